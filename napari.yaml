@@ -1,0 +1,4 @@
+name: napari-multifocus
+display_name: Multifocus
+visibility: public
+categories: ["Image Processing"]

@@ -1,0 +1,54 @@
+"""Filling pixels that were not measured, so that no method has to know of them."""
+
+import numpy as np
+
+
+def nearest_measured(missing: np.ndarray) -> np.ndarray:
+    """Along axis 0, the index of the nearest entry that is not missing; the lower one in a tie.
+
+    Where all are missing, it is the entry's own index.
+    """
+    count = len(missing)
+    own = np.arange(count, dtype=np.int32).reshape(-1, *[1] * (missing.ndim - 1))
+    far = np.int32(2 * count)
+    below = np.maximum.accumulate(np.where(missing, -far, own))
+    above = np.minimum.accumulate(np.where(missing, far + count, own)[::-1])[::-1]
+    nearest = np.where(own - below <= above - own, below, above)
+    return np.where((nearest < 0) | (nearest >= count), own, nearest)
+
+
+def fill_along_z(channels: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """A copy in which each missing pixel is taken from the nearest plane that has it."""
+    filled = channels.copy(order="K")
+    for planes, gaps in zip(filled, missing, strict=True):
+        touched = gaps.any(0)
+        planes[:, touched] = np.take_along_axis(
+            planes[:, touched], nearest_measured(gaps[:, touched]), axis=0
+        )
+    return filled
+
+
+def fill_holes(channels: np.ndarray, holes: np.ndarray, reach: int) -> None:
+    """Fill, in place, the pixels (C, Y, X) that every plane lacks.
+
+    They take the nearest pixel within `reach` along their row, or failing that their column, so
+    that the rim of a hole is no edge for a method to find. What is still open is further than
+    `reach` from any measured pixel, where its value cannot matter.
+    """
+    for planes, open_ in zip(channels, holes.copy(), strict=True):
+        for view, gaps in ((planes.swapaxes(1, 2), open_.T), (planes, open_)):
+            nearest = nearest_measured(gaps)
+            distance = np.abs(nearest - np.arange(len(gaps))[:, None])
+            along, across = np.nonzero((distance > 0) & (distance <= reach))
+            view[:, along, across] = view[:, nearest[along, across], across]
+            gaps[along, across] = False
+        planes[:, open_] = 0 if open_.all() else planes[0][~open_][0]
+
+
+def redirect(decision: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """The decision, moved from missing pixels (Z, Y, X) to the planes that filled them."""
+    astray = np.take_along_axis(missing, decision[None], axis=0)[0]
+    donors = nearest_measured(missing[:, astray])
+    decision = decision.copy()
+    decision[astray] = np.take_along_axis(donors, decision[astray][None], axis=0)[0]
+    return decision

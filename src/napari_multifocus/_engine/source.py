@@ -1,0 +1,154 @@
+"""Getting windows of a stack into tasks.
+
+Every chunk of a lazy stack is computed once, by one task, and tiles depend on the chunks that
+they overlap. That alone would hold a whole stack in memory whenever its chunks are planes, or
+whenever a whole-stack quantity has to be known before the first tile. So the chunks of a large
+volume are parked on disk as they are decoded, and tiles map just their own part of each.
+"""
+
+import bisect
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+
+from .._model import Stack
+from .spill import Scratch
+from .volumes import Volume, Window
+
+MOST_BYTES_HELD = 256 * 2**20
+
+
+class Reader(Protocol):
+    """A volume's pixels, inside a task."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def volume(self) -> Volume: ...
+
+    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
+        """(channels, Z, Y, X) in a working dtype, and which pixels are missing, if any are."""
+
+
+@dataclass(frozen=True, eq=False)
+class ChunkReader:
+    """Reads windows out of the chunks that cover them."""
+
+    volume: Volume
+    shape: tuple[int, int]
+    dtype: np.dtype
+    origins: Sequence[tuple[int, ...]]
+    chunks: Sequence[Any]
+
+    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
+        block = self._assemble(self.volume.region(window))
+        channels = self.volume.to_channels(block).astype(working_dtype(self.dtype), copy=False)
+        if channels.dtype.kind != "f":
+            return channels, None
+        finite = np.isfinite(channels)
+        return channels, None if finite.all() else ~finite
+
+    def _assemble(self, region: tuple[slice, ...]) -> np.ndarray:
+        block = np.empty([span.stop - span.start for span in region], self.dtype)
+        for origin, chunk in zip(self.origins, self.chunks, strict=True):
+            inside, outside = [], []
+            for span, start, size in zip(region, origin, chunk.shape, strict=True):
+                low, high = max(span.start, start), min(span.stop, start + size)
+                if low >= high:
+                    break
+                inside.append(slice(low - start, high - start))
+                outside.append(slice(low - span.start, high - span.start))
+            else:
+                part = np.asarray(chunk[tuple(inside)])
+                if part.shape == block.shape:
+                    return part
+                block[tuple(outside)] = part
+        return block
+
+
+def working_dtype(dtype: np.dtype) -> np.dtype:
+    """The nearest type that numpy's filters and the compiled kernels all take."""
+    if dtype.kind == "b":
+        return np.dtype(np.uint8)
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    return dtype.newbyteorder("=")
+
+
+class Graph:
+    """A dask graph over one stack, while it is being built."""
+
+    def __init__(self, stack: Stack, largest: Volume) -> None:
+        self.stack = stack
+        self.shape = (stack.sizes["Y"], stack.sizes["X"])
+        self._token = uuid4().hex
+        self._tasks: dict[Any, Any] = {}
+        self._name = f"multifocus-{self._token}"
+        size = largest.channel_count * largest.size("Z") * math.prod(self.shape)
+        parks = stack.is_lazy and size * stack.dtype.itemsize > MOST_BYTES_HELD
+        self._scratch = Scratch() if parks else None
+        chunks = stack.data.chunks if stack.is_lazy else [(size,) for size in stack.shape]
+        self._starts = [list(itertools.accumulate(sizes[:-1], initial=0)) for sizes in chunks]
+
+    def add(self, label: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+        """Add a task. Its arguments may be earlier tasks, or dask Lists of them."""
+        key = (f"{label}-{self._token}", len(self._tasks))
+        self._tasks[key] = Task(key, function, *arguments)
+        return TaskRef(key)
+
+    def reader(self, volume: Volume, window: Window | None = None) -> Any:
+        """An argument for `add` that arrives as a `Reader` of this window, or of everything."""
+        region = volume.region(window or (slice(0, self.shape[0]), slice(0, self.shape[1])))
+        overlapped = (
+            range(
+                bisect.bisect_right(starts, span.start) - 1, bisect.bisect_left(starts, span.stop)
+            )
+            for starts, span in zip(self._starts, region, strict=True)
+        )
+        indices = list(itertools.product(*overlapped))
+        origins = [tuple(s[i] for s, i in zip(self._starts, at, strict=True)) for at in indices]
+        make = partial(ChunkReader, volume, self.shape, self.stack.dtype, origins)
+        if not self.stack.is_lazy:
+            return make([self.stack.data])
+        return Task(None, make, List(*map(self._chunk, indices)))
+
+    def _chunk(self, index: tuple[int, ...]) -> TaskRef:
+        own: Any = (self.stack.data.name, *index)
+        chunk = TaskRef(own)
+        if self._scratch is None:
+            return chunk
+        key: Any = (f"park-{self._token}", *index)
+        if key not in self._tasks:
+            self._tasks[key] = Task(key, self._scratch.park, chunk)
+        return TaskRef(key)
+
+    def array(
+        self,
+        label: str,
+        blocks: dict[tuple[int, ...], tuple[Any, ...]],
+        chunks: Sequence[Sequence[int]],
+        dtype: Any,
+    ) -> da.Array:
+        """A dask array whose blocks are these calls, each a function and its arguments.
+
+        Call it once the tasks that the blocks refer to have all been added.
+        """
+        name = f"{label}-{self._token}"
+        layer: Any = {(name, *at): Task((name, *at), *call) for at, call in blocks.items()}
+        source = [self.stack.data] if self.stack.is_lazy else []
+        shared = HighLevelGraph.from_collections(self._name, self._tasks, source)
+        graph = HighLevelGraph(
+            {**shared.layers, name: layer}, {**shared.dependencies, name: {self._name}}
+        )
+        meta = np.empty((0,) * len(chunks), dtype)
+        return da.Array(graph, name, tuple(map(tuple, chunks)), meta=meta)

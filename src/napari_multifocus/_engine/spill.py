@@ -1,0 +1,60 @@
+"""Parking decoded chunks on disk, so that a large stack is decoded once and held nowhere."""
+
+import shutil
+import sys
+import tempfile
+import weakref
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import dask
+import numpy as np
+
+from .._model import FusionError
+
+
+class Scratch:
+    """A temporary folder that is made on first use and goes when its graph does.
+
+    Copies sent to a cluster's workers share the folder, and leave its removal to the original.
+    """
+
+    def __init__(self) -> None:
+        root = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
+        self.folder = Path(root, f"multifocus-{uuid4().hex}")
+        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+
+    def park(self, chunk: Any) -> "Parked":
+        chunk = np.ascontiguousarray(chunk)
+        parked = Parked(self.folder / uuid4().hex, chunk.shape, chunk.dtype)
+        # In one process, the file can go as soon as dask lets go of it. On a cluster, copies of
+        # the handle may outlive this one.
+        if not _in_worker():
+            weakref.finalize(parked, parked.path.unlink, missing_ok=True)
+        try:
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            parked.path.write_bytes(chunk.reshape(-1).view(np.uint8).data)
+        except OSError as error:
+            raise FusionError(
+                f"The stack is too large for memory, and writing it to {self.folder.parent} failed "
+                f"({error.strerror}). Free some space there, or set the environment variable "
+                "DASK_TEMPORARY_DIRECTORY to a folder on a larger disk."
+            ) from error
+        return parked
+
+
+class Parked:
+    """A chunk on disk that can be sliced like the array that it was."""
+
+    def __init__(self, path: Path, shape: tuple[int, ...], dtype: np.dtype) -> None:
+        self.path, self.shape, self.dtype = path, shape, dtype
+
+    def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
+        # Mapped afresh each time: pages of a lasting map would all count as this process's memory.
+        return np.asarray(np.memmap(self.path, self.dtype, "r", shape=self.shape)[region])
+
+
+def _in_worker() -> bool:
+    module = sys.modules.get("distributed.worker")
+    return module is not None and hasattr(module.thread_state, "execution_state")

@@ -1,0 +1,98 @@
+"""What happens to one tile inside a task: read it, have it fused, and dress the result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..methods import Method
+from ..methods._tile import Fused, Range, Tile
+from . import missing as gaps
+from .source import Reader
+from .tiling import grown, within
+from .volumes import Window
+
+
+def read_tile(
+    reader: Reader, core: Window, halo: int, ranges: tuple[Range, ...] = (), learned: Any = None
+) -> Tile:
+    """A tile with its halo and no gaps. For floats, `reader` must cover twice the halo."""
+    window = grown(core, halo, reader.shape)
+    channels, missing = reader.read(window)
+    if missing is not None and missing.all(1).any():
+        wider = grown(window, halo, reader.shape)
+        channels, missing = reader.read(wider)
+        assert missing is not None
+        channels = gaps.fill_along_z(channels, missing)
+        gaps.fill_holes(channels, np.all(missing, axis=1), halo)
+        inner = (..., *within(window, wider))
+        channels, missing = channels[inner], missing[inner]
+    elif missing is not None:
+        channels = gaps.fill_along_z(channels, missing)
+    return Tile(channels, reader.volume.guides, within(core, window), ranges, learned, missing)
+
+
+@dataclass(frozen=True)
+class TileFuser:
+    """All that the tiles of one run have in common."""
+
+    method: Method
+    halo: int
+    planes: range
+    dtype: np.dtype
+    image_axes: str
+    map_axes: str
+
+    def __call__(
+        self, reader: Reader, core: Window, ranges: tuple[Range, ...], learned: Any
+    ) -> dict[str, np.ndarray]:
+        """The tile's blocks of the result's arrays, by name."""
+        tile = read_tile(reader, core, self.halo, ranges, learned)
+        fused = self.method.fuse_tile(tile) if len(self.planes) > 1 else _only_plane(tile)
+        image = to_dtype(fused.image[(..., *tile.core)], self.dtype)
+        maps = {"decision": fused.decision[tile.core].astype(np.uint16, copy=False)}
+        if self.method.gives_height:
+            assert fused.height is not None
+            assert fused.confidence is not None
+            maps |= {"height": fused.height[tile.core], "confidence": fused.confidence[tile.core]}
+        if tile.missing is not None:
+            image = _mark_missing(tile, image, maps)
+        if (self.planes.start, self.planes.step) != (0, 1):
+            for name in maps.keys() - {"confidence"}:
+                maps[name] = maps[name] * self.planes.step + self.planes.start
+        blocks = {name: reader.volume.from_channels(m, self.map_axes) for name, m in maps.items()}
+        return blocks | {"image": reader.volume.from_channels(image, self.image_axes)}
+
+
+def to_dtype(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Round and clip into a dtype, so that nothing wraps or overflows."""
+    if values.dtype == dtype:
+        return values
+    if dtype.kind == "b":
+        return values > 0.5
+    if dtype.kind == "f":
+        return np.clip(values, np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype)
+    limits = np.iinfo(dtype)
+    if values.dtype.kind != "f":
+        own = np.iinfo(values.dtype)
+        return np.clip(values, max(limits.min, own.min), min(limits.max, own.max)).astype(dtype)
+    # The largest 32- and 64-bit integers round up as floats; stay on this side of them.
+    highest = np.nextafter(values.dtype.type(limits.max + 1), values.dtype.type(0))
+    return np.clip(np.rint(values), limits.min, highest).astype(dtype)
+
+
+def _only_plane(tile: Tile) -> Fused:
+    zeros = np.zeros(tile.channels.shape[-2:], np.float32)
+    return Fused(tile.channels[:, 0], zeros.astype(np.uint16), zeros, zeros)
+
+
+def _mark_missing(tile: Tile, image: np.ndarray, maps: dict[str, np.ndarray]) -> np.ndarray:
+    """Keep the decision on measured planes, and put NaN where there is none."""
+    assert tile.missing is not None
+    missing = tile.missing[(..., *tile.core)]
+    unjudged = np.any(missing[list(tile.guides)], axis=0)
+    maps["decision"] = gaps.redirect(maps["decision"], unjudged)
+    if "confidence" in maps:
+        maps["confidence"] = np.where(unjudged.all(0), np.float32(0), maps["confidence"])
+    holes = missing.all(1)
+    return np.where(holes, np.nan, image) if holes.any() else image

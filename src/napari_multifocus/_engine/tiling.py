@@ -1,0 +1,85 @@
+"""Cutting the picture into tiles."""
+
+import math
+import numbers
+from dataclasses import dataclass
+
+import psutil
+
+from .._model import FusionError, Stack
+from .._model.running import thread_count
+from ..methods import Method
+from .volumes import Volume, Window
+
+_MOST_BYTES_A_TILE = 450 * 2**20
+_SMALLEST_EDGE = 32
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Square tiles over a picture. The edge and the halo are multiples of the method's grid."""
+
+    shape: tuple[int, int]
+    edge: int
+    halo: int
+
+    @property
+    def count(self) -> int:
+        return math.prod(math.ceil(size / self.edge) for size in self.shape)
+
+    def spans(self, axis: int) -> list[slice]:
+        size = self.shape[axis]
+        return [slice(start, min(start + self.edge, size)) for start in range(0, size, self.edge)]
+
+    def cores(self) -> dict[tuple[int, int], Window]:
+        """Each tile's own pixels, by its row and column."""
+        return {
+            (i, j): (rows, columns)
+            for i, rows in enumerate(self.spans(0))
+            for j, columns in enumerate(self.spans(1))
+        }
+
+
+def grown(window: Window, margin: int, shape: tuple[int, int]) -> Window:
+    """The window with a margin around it, as far as the picture goes."""
+    rows, columns = (
+        slice(max(span.start - margin, 0), min(span.stop + margin, size))
+        for span, size in zip(window, shape, strict=True)
+    )
+    return rows, columns
+
+
+def within(inner: Window, outer: Window) -> Window:
+    """Where one window lies in an array that holds another."""
+    rows, columns = (
+        slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True)
+    )
+    return rows, columns
+
+
+def plan_tiles(stack: Stack, volume: Volume, method: Method, tile: int | None) -> Tiling:
+    """The user's tile edge, or the method's, halved until memory suffices and no core is idle."""
+    shape = (stack.sizes["Y"], stack.sizes["X"])
+    halo = _round_up(method.halo, method.grid)
+    if tile is not None:
+        if isinstance(tile, bool) or not isinstance(tile, numbers.Integral) or tile < 1:
+            raise FusionError(f"tile must be a number of pixels, such as 512, not {tile!r}.")
+        return Tiling(shape, _round_up(int(tile), method.grid), halo)
+
+    threads, channels = thread_count(), volume.channel_count
+    budget = min(_MOST_BYTES_A_TILE, psutil.virtual_memory().available / (3 * threads))
+    per_pixel = volume.size("Z") * (
+        channels * stack.dtype.itemsize + method.working_bytes(channels)
+    )
+    edge = method.tile_edge
+    while edge > max(_SMALLEST_EDGE, halo / 2):
+        too_large = math.prod(min(edge + 2 * halo, size) for size in shape) * per_pixel > budget
+        too_few = Tiling(shape, edge, halo).count < threads and edge > max(256, 4 * halo)
+        if not (too_large or too_few):
+            break
+        edge //= 2
+    return Tiling(shape, _round_up(edge, method.grid), halo)
+
+
+def _round_up(value: int, multiple: int) -> int:
+    return math.ceil(value / multiple) * multiple

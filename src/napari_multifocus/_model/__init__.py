@@ -1,0 +1,8 @@
+"""The plain data that every other part passes around."""
+
+from .errors import FusionError, FusionWarning
+from .fusion import Fusion
+from .running import Progress
+from .stack import Array, Stack, as_stack
+
+__all__ = ["Array", "Fusion", "FusionError", "FusionWarning", "Progress", "Stack", "as_stack"]

@@ -1,0 +1,111 @@
+"""The result of fusing a stack."""
+
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from .errors import FusionWarning
+from .running import Progress, run
+from .stack import Array
+
+MAPS = ("decision", "height", "confidence", "retouched")
+PER_PLANE = ("transforms", "gains", "guessed")
+
+
+@dataclass(frozen=True, eq=False)
+class Fusion:
+    """A fused image, the maps that explain it, and what is needed to save or repeat it.
+
+    The arrays are numpy if the stack was, and otherwise dask until `compute` is called.
+
+    Attributes
+    ----------
+    image : array
+        The source's axes less Z, in its dtype and its counts.
+    decision : uint16 array
+        The plane, from 0, that each pixel's detail chiefly comes from. Its axes are `map_axes`.
+    height : float32 array or None
+        The focus position in planes, finer than one plane. Times `z_step`, it is in `z_unit`.
+    confidence : float32 array or None
+        From 0 to 1: how clearly one focus stands above the noise.
+    axes, scale, units
+        Of `image`, as in `Stack`.
+    settings : dict
+        The arguments of the run as plain values: ``fuse(stack, **result.settings)`` repeats it.
+    map_axes : str
+        `axes` without S, and without C if there is a reference channel.
+    plane_count : int
+        How many planes the whole stack has.
+    retouched : uint8 array or None
+        1 where the plane was chosen by hand. Its axes are `map_axes`.
+    transforms : float64 array (..., planes, 3, 3) or None
+        With `align`: for each looped position and each plane of the whole stack, the matrix that
+        takes a pixel ``(y, x, 1)`` of the result to its place in that plane.
+    guessed : bool array (..., planes) or None
+        With `align`: the planes that had nothing to lock on to and took their neighbours' motion.
+    gains : float64 array (..., [channels,] planes) or None
+        With `match_brightness`: what each plane was multiplied by.
+    """
+
+    image: Array
+    decision: Array
+    height: Array | None
+    confidence: Array | None
+    axes: str
+    scale: tuple[float, ...]
+    units: tuple[str | None, ...]
+    settings: dict[str, Any]
+    map_axes: str
+    plane_count: int
+    z_step: float = 1.0
+    z_unit: str | None = None
+    channel_names: tuple[str, ...] = ()
+    name: str = ""
+    sources: tuple[Path, ...] = ()
+    retouched: Array | None = None
+    transforms: Array | None = None
+    guessed: Array | None = None
+    gains: Array | None = None
+
+    def arrays(self) -> dict[str, Array]:
+        """Every array that this result has, by attribute name."""
+        found = {name: getattr(self, name) for name in ("image", *MAPS, *PER_PLANE)}
+        return {name: array for name, array in found.items() if array is not None}
+
+    def compute(self, progress: Progress | None = None, *, local: bool = False) -> "Fusion":
+        """The same result with numpy arrays, all from one pass over the stack.
+
+        Parameters
+        ----------
+        progress : callable, optional
+            Called as ``progress(done, total)``. To cancel, raise from it.
+        local : bool
+            Use this machine's threads even if a dask.distributed client is active.
+        """
+        lazy = {name: a for name, a in self.arrays().items() if isinstance(a, da.Array)}
+        if not lazy:
+            if progress is not None:
+                progress(1, 1)
+            return self
+        arrays = run(list(lazy.values()), progress=progress, local=local)
+        computed: dict[str, Any] = dict(zip(lazy, arrays, strict=True))
+        warn_of_guessed_planes(computed.get("guessed"))
+        return replace(self, **computed)
+
+
+def warn_of_guessed_planes(guessed: np.ndarray | None) -> None:
+    """Tell the user which planes alignment could not measure."""
+    if guessed is None or not guessed.any():
+        return
+    planes = np.flatnonzero(guessed.reshape(-1, guessed.shape[-1]).any(0))
+    warnings.warn(
+        f"Alignment found nothing to lock on to in {len(planes)} of {guessed.shape[-1]} planes "
+        f"({', '.join(map(str, planes))}, counted from 0), so they take their neighbours' motion. "
+        "If they hold nothing sharp, leave them out of the plane range.",
+        FusionWarning,
+        stacklevel=3,
+    )

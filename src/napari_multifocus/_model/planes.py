@@ -1,0 +1,32 @@
+"""Plane ranges: as slices in scripts, and as text such as ``2:10`` in settings and commands."""
+
+from .errors import FusionError
+
+
+def plane_range(planes: slice | str | None, count: int) -> range:
+    """The planes to use out of `count`, in ascending order."""
+    try:
+        if isinstance(planes, str) and ":" in planes:
+            planes = slice(*(int(part) if part.strip() else None for part in planes.split(":")))
+        chosen = range(count)[slice(None) if planes is None else planes]  # type: ignore[index]
+    except (TypeError, ValueError, IndexError):
+        chosen = None
+    if not isinstance(chosen, range):
+        raise FusionError(
+            f"planes must be a range of Z counted from 0, such as slice(2, 10) or '2:10', "
+            f"not {planes!r}."
+        )
+    if not chosen:
+        raise FusionError(
+            f"The plane range {plane_text(planes)} selects none of the {count} planes. "
+            f"Choose a range within 0:{count}."
+        )
+    return chosen if chosen.step > 0 else chosen[::-1]
+
+
+def plane_text(planes: slice | str | None) -> str | None:
+    """The range as text, with open ends left open so that it suits other stacks too."""
+    if not isinstance(planes, slice):
+        return planes
+    parts = [planes.start, planes.stop] + ([] if planes.step in (None, 1) else [planes.step])
+    return ":".join("" if part is None else str(part) for part in parts)

@@ -1,0 +1,131 @@
+"""Computing dask arrays in one pass, with progress and cancelling, here or on a cluster."""
+
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeAlias
+from uuid import uuid4
+
+import dask
+import dask.array as da
+import dask.threaded
+import numpy as np
+from dask.array.core import slices_from_chunks
+from dask.core import flatten
+from dask.optimization import cull
+from dask.system import CPU_COUNT
+from dask.task_spec import Task, TaskRef
+
+Progress: TypeAlias = Callable[[int, int], object]
+"""Called with (steps done, steps in all) on the calling thread. If it raises, the run stops."""
+
+
+def thread_count() -> int:
+    """All cores, unless dask's ``num_workers`` or ``scheduler`` setting says otherwise."""
+    if dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded"):
+        return 1
+    return dask.config.get("num_workers", None) or CPU_COUNT
+
+
+def run(
+    keep: Sequence[da.Array] = (),
+    write: Sequence[tuple[da.Array, Any]] = (),
+    progress: Progress | None = None,
+    *,
+    local: bool = False,
+) -> list[np.ndarray]:
+    """Compute arrays together, so that the work they share is done once.
+
+    Parameters
+    ----------
+    keep : dask arrays
+        These are returned as numpy arrays.
+    write : pairs of a dask array and a target
+        Each chunk is written as ``target[region] = chunk`` by whichever thread or worker made it,
+        with no lock, and then forgotten.
+    progress : callable, optional
+        See `Progress`. When a local run stops early, no task of it is still running.
+    local : bool
+        Use this machine's threads even if a dask.distributed client is active.
+    """
+    graph: dict[Any, Any] = {}
+    for array in [*keep, *(array for array, _ in write)]:
+        graph.update(array.__dask_graph__())
+    results = [np.empty(array.shape, array.dtype) for array in keep]
+    pairs = list(zip(keep, results, strict=True))
+    client = None if local else _active_client()
+    if client is None:
+        _run_on_threads(graph, _add_writes(graph, [*write, *pairs]), progress)
+    else:
+        _run_on_cluster(client, graph, _add_writes(graph, write), pairs, progress)
+    return results
+
+
+def _chunks(array: da.Array) -> list[tuple[Any, tuple[slice, ...]]]:
+    keys = flatten(array.__dask_keys__())
+    return list(zip(keys, slices_from_chunks(array.chunks), strict=True))
+
+
+class _Writer:
+    """Hides a target from dask, which would otherwise hash all of it."""
+
+    def __init__(self, target: Any) -> None:
+        self.target = target
+
+    def __call__(self, region: tuple[slice, ...], chunk: np.ndarray) -> None:
+        self.target[region] = chunk
+
+
+def _add_writes(graph: dict[Any, Any], pairs: Sequence[tuple[da.Array, Any]]) -> list[Any]:
+    keys = []
+    for array, target in pairs:
+        writer, name = _Writer(target), f"write-{uuid4().hex}"
+        for number, (chunk, region) in enumerate(_chunks(array)):
+            graph[name, number] = Task((name, number), writer, region, TaskRef(chunk))
+            keys.append((name, number))
+    return keys
+
+
+def _run_on_threads(graph: dict[Any, Any], keys: list[Any], progress: Progress | None) -> None:
+    def report(_key: Any, _result: Any, _graph: Any, state: dict[str, Any], _worker: Any) -> None:
+        done = len(state["finished"])
+        left = len(state["ready"]) + len(state["running"]) + len(state["waiting"])
+        if progress is not None:
+            progress(done, done + left)
+
+    # A callback given to this one call, unlike `with Callback()`, leaves napari's own reads alone.
+    callbacks = [(None, None, None, report, None)]
+    with ThreadPoolExecutor(thread_count(), "multifocus") as pool:
+        dask.threaded.get(cull(graph, keys)[0], keys, pool=pool, callbacks=callbacks)
+
+
+def _active_client() -> Any:
+    if "distributed" not in sys.modules:
+        return None
+    owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    return owner if isinstance(owner, sys.modules["distributed"].Client) else None
+
+
+def _run_on_cluster(
+    client: Any,
+    graph: dict[Any, Any],
+    writes: list[Any],
+    keep: Sequence[tuple[da.Array, np.ndarray]],
+    progress: Progress | None,
+) -> None:
+    from distributed import as_completed
+
+    places: dict[Any, list[tuple[np.ndarray, tuple[slice, ...]]]] = {key: [] for key in writes}
+    for array, result in keep:
+        for key, region in _chunks(array):
+            places.setdefault(key, []).append((result, region))
+    futures = client.get(cull(graph, list(places))[0], list(places), sync=False)
+    try:
+        for done, future in enumerate(as_completed(futures), 1):
+            chunk = future.result()
+            for result, region in places[future.key]:
+                result[region] = chunk
+            if progress is not None:
+                progress(done, len(futures))
+    finally:
+        client.cancel(futures)

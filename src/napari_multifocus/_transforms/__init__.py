@@ -1,0 +1,1 @@
+"""Image transforms and filters. They hold no fusion rules."""

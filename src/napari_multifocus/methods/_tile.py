@@ -1,0 +1,94 @@
+"""What a method is given, and what it gives back."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+LUMINANCE = (0.298936, 0.587043, 0.114021)
+
+
+@dataclass(frozen=True)
+class Range:
+    """The least and the greatest value in a whole stack."""
+
+    low: float
+    high: float
+
+    @property
+    def span(self) -> float:
+        """Never 0, so that it can divide."""
+        return float(self.high - self.low) or 1.0
+
+    def to_unit(self, values: np.ndarray) -> np.ndarray:
+        """float32 from 0 to 1, whatever the offset and the magnitude of the values."""
+        return (np.subtract(values, self.low, dtype=np.float64) / self.span).astype(np.float32)
+
+    def from_unit(self, values: np.ndarray) -> np.ndarray:
+        return values.astype(np.float64) * self.span + self.low
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """A piece of one stack, in memory, with its halo.
+
+    Attributes
+    ----------
+    channels : array (C, Z, Y, X)
+        All that is to be fused. Integers, float32 or float64 in native byte order, all finite.
+        It may be a strided, read-only view of the user's array.
+    guides : tuple of int
+        The channels that focus is judged on: one, or the three of an RGB picture.
+    core : pair of slices
+        The rows and columns that are kept. The rest of a result may hold anything.
+    ranges : tuple of Range
+        One per channel, if the method asks for them. The samples of RGB share one.
+    learned
+        What the method's `learn` returned.
+    missing : bool array (C, Z, Y, X) or None
+        The pixels that were not measured. They have been filled from the nearest plane that has
+        them, so most methods need not look.
+    """
+
+    channels: np.ndarray
+    guides: tuple[int, ...] = (0,)
+    core: tuple[slice, slice] = (slice(None), slice(None))
+    ranges: tuple[Range, ...] = ()
+    learned: Any = None
+    missing: np.ndarray | None = None
+
+    @cached_property
+    def guide(self) -> np.ndarray:
+        """(Z, Y, X): the reference channel as it is, or the luminance of RGB as floats."""
+        if len(self.guides) == 1:
+            return self.channels[self.guides[0]]
+        real = np.float32 if self.channels.dtype.itemsize <= 2 else np.float64
+        red, green, blue = (self.channels[index] for index in self.guides)
+        return red * real(LUMINANCE[0]) + green * real(LUMINANCE[1]) + blue * real(LUMINANCE[2])
+
+    @property
+    def guide_range(self) -> Range:
+        return self.ranges[self.guides[0]]
+
+    def take(self, decision: np.ndarray) -> np.ndarray:
+        """(C, Y, X): each pixel from the plane that `decision` names."""
+        return np.take_along_axis(self.channels, decision[None, None], axis=1)[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Fused:
+    """A fused tile, as large as the tile that it was made from.
+
+    Attributes
+    ----------
+    image : array (C, Y, X)
+        In the source's counts and any real dtype: the engine rounds and clips it to the source's.
+    decision : integer array (Y, X)
+    height, confidence : float32 arrays (Y, X) or None
+    """
+
+    image: np.ndarray
+    decision: np.ndarray
+    height: np.ndarray | None = None
+    confidence: np.ndarray | None = None
