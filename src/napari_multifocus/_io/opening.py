@@ -1,0 +1,212 @@
+"""`open_stack`, and opening what `save` wrote."""
+
+import numbers
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TypeAlias
+
+import dask.array as da
+
+from .._model import Fusion, FusionError, FusionWarning, Stack
+from .._model.fusion import MAPS
+from .read import ome_zarr
+from .read.files import SUFFIXES, base_name, file_scenes, record_of
+from .read.folder import files_image, folder_image, plane_files
+from .read.image import Image, Scene, blaming, damaged
+from .read.names import natural_order
+from .record import ATTRIBUTES, FUSION, STACK, Record
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = PathLike | Iterable[PathLike]
+MAPS_GROUP = "maps"
+
+
+def open_stack(path: Source, *, scene: int | str | None = None, axes: str | None = None) -> Stack:
+    """Open a microscope file, without reading its pixels.
+
+    Parameters
+    ----------
+    path : path or list of paths
+        A TIFF (plain, ImageJ, OME, BigTIFF, STK or LSM), an OME-Zarr, an ND2, LIF or CZI file, a
+        folder of planes, or a list of planes. A folder is put in the order of the numbers in its
+        names. So is a list that is in alphabetical order; any other list is taken as it is.
+    scene : int or str, optional
+        Of a file that holds several stacks, the one to open: its number from 0, or its name.
+        Without it, such a file opens as its first scene, with a warning that lists the others.
+    axes : str, optional
+        One letter per axis, in place of those that the file gives.
+
+    Returns
+    -------
+    Stack
+        With dask data, and the axes, scale, units and channel names that the file gives. Axes
+        of length 1 are left out. If the only stack axis has no name, it is Z.
+
+    Raises
+    ------
+    FusionError
+        If the file is missing, damaged or of an unknown kind.
+
+    Examples
+    --------
+    >>> stack = open_stack("embryo.ome.tif")  # doctest: +SKIP
+    >>> stack.axes, stack.scale, stack.units  # doctest: +SKIP
+    ('ZYX', (0.5, 0.1, 0.1), ('µm', 'µm', 'µm'))
+    """
+    place, found = _scenes(path)
+    number = _scene_number(place, found, scene)
+    image = found[number].load()
+    name = base_name(place) + (f" {found[number].name}" if len(found) > 1 else "")
+    record = record_of(image)
+    try:
+        if record is None:
+            stack = image.stack(name)
+        else:
+            described = {key: record.attributes[key] for key in ATTRIBUTES[STACK]}
+            described["name"] = name
+            data = _restored(image, record, "image")[0]
+            stack = Stack(data, **described, sources=image.sources)
+        return stack if axes is None else stack.renamed(axes)
+    except FusionError as error:
+        raise FusionError(f"'{place}': {error}") from None
+
+
+def scene_names(path: Source) -> list[str]:
+    """The names of the stacks that a file holds, each different. Most files hold one."""
+    return [scene.name for scene in _scenes(path)[1]]
+
+
+def can_open(path: Source) -> bool:
+    """Whether this looks like something that `open_stack` opens, going by names alone."""
+    paths = _paths(path)
+    return bool(paths) and all(
+        ome_zarr.is_store(p) or bool(plane_files(p)) if p.is_dir() else p.suffix.lower() in SUFFIXES
+        for p in paths
+    )
+
+
+def read_record(path: PathLike) -> Record | None:
+    """What `save` noted in a file, or None if it did not write it."""
+    (place,) = _paths(path)
+    return None if _is_folder(place) else record_of(file_scenes(place)[0].load())
+
+
+def is_result(path: PathLike) -> bool:
+    """Whether `open_result` applies: the file is a saved `Fusion` with its maps."""
+    record = read_record(path)
+    return record is not None and record.kind == FUSION and "decision" in record.layouts
+
+
+def open_result(path: PathLike) -> Fusion:
+    """The whole `Fusion` that `save` wrote, with the image and the maps as dask arrays."""
+    (place,) = _paths(path)
+    record = read_record(place)
+    if record is None or record.kind != FUSION or "decision" not in record.layouts:
+        raise FusionError(
+            f"'{place}' is not a result that this package saved as OME-TIFF or OME-Zarr. "
+            "Open it with open_stack."
+        )
+    images = _stored_images(place, record)
+    arrays = {name: _restored(image, record, name)[0] for name, image in images.items()}
+    found = dict.fromkeys(MAPS) | arrays | dict(record.per_plane) | dict(record.attributes)
+    return Fusion(**found, sources=(place,))  # type: ignore[arg-type]
+
+
+def open_levels(
+    path: Source, name: str = "image", *, scene: int | str | None = None
+) -> list[da.Array]:
+    """An image at each resolution that its file stores, the full one first.
+
+    The axes are those that `open_stack` gives. For a result, `name` may also be a map's.
+    """
+    place, found = _scenes(path)
+    image = found[_scene_number(place, found, scene)].load()
+    record = record_of(image)
+    if name not in (record.layouts if record else ["image"]):
+        raise FusionError(f"'{place}' holds no {name} map.")
+    if record is None:
+        return [level.lazy() for level in image.levels]
+    return _restored(
+        image if name == "image" else _stored_images(place, record)[name], record, name
+    )
+
+
+def _paths(source: Source) -> list[Path]:
+    given = [source] if isinstance(source, str | os.PathLike) else source
+    try:
+        # Absolute, since a cluster's workers have working folders of their own.
+        paths = [Path(os.path.abspath(Path(p).expanduser())) for p in given]  # noqa: PTH100
+    except TypeError:
+        raise FusionError(
+            f"Expected a path or a list of paths, not a {type(source).__name__} of this kind. "
+            "Pixels that are already in memory go straight to fuse."
+        ) from None
+    return [path.parent if path.name in (*ome_zarr.MARKERS, ".zattrs") else path for path in paths]
+
+
+def _is_folder(path: Path) -> bool:
+    with blaming(path):
+        return path.is_dir() and not ome_zarr.is_store(path)
+
+
+def _scenes(source: Source) -> tuple[Path, list[Scene]]:
+    """What to call the source, and its scenes under names that tell them apart."""
+    paths = _paths(source)
+    if not paths:
+        raise FusionError("The list holds no files. Pass at least one.")
+    place = paths[0] if len(paths) == 1 else paths[0].parent
+    if len(paths) > 1:
+        alphabetical = paths in (sorted(paths), sorted(paths, key=lambda p: str(p).casefold()))
+        files = sorted(paths, key=natural_order) if alphabetical else paths
+        found = [Scene("", partial(files_image, files, keep_order=not alphabetical))]
+    elif _is_folder(place):
+        found = [Scene("", partial(folder_image, place))]
+    else:
+        found = file_scenes(place)
+        if place.is_file() and len(found) > 1 and found[1].name in MAPS:
+            found = found[:1] if record_of(found[0].load()) else found  # maps are no scenes
+    names = [scene.name or f"Scene {number}" for number, scene in enumerate(found)]
+    return place, [
+        Scene(name if names.count(name) == 1 else f"{name} ({number})", scene.load)
+        for number, (name, scene) in enumerate(zip(names, found, strict=True))
+    ]
+
+
+def _scene_number(place: Path, found: Sequence[Scene], scene: int | str | None) -> int:
+    names = [each.name for each in found]
+    listed = ", ".join(f"{n} ({name!r})" for n, name in enumerate(names[:20]))
+    listed += ", ..." if len(names) > 20 else ""
+    if scene is None:
+        if len(found) > 1:
+            warnings.warn(
+                f"'{place}' holds {len(found)} scenes, and only the first is opened. "
+                f"Choose one with scene=, by number or name: {listed}.",
+                FusionWarning,
+                stacklevel=3,
+            )
+        return 0
+    if scene in names:
+        return names.index(str(scene))
+    is_number = isinstance(scene, numbers.Integral) and not isinstance(scene, bool)
+    if (is_number or str(scene).isdecimal()) and -len(found) <= int(scene) < len(found):
+        return int(scene) % len(found)
+    raise FusionError(f"'{place}' has no scene {scene!r}. Choose by number or name: {listed}.")
+
+
+def _stored_images(place: Path, record: Record) -> dict[str, Image]:
+    """A result's image and maps, by name."""
+    found = file_scenes(place)
+    if place.is_dir():
+        found += [file_scenes(place / MAPS_GROUP / name)[0] for name in list(record.layouts)[1:]]
+    images = {name: scene.load() for name, scene in zip(record.layouts, found, strict=False)}
+    for name, layout in record.layouts.items():
+        if name not in images or not layout.fits(images[name].axes, images[name].shape):
+            raise damaged(place, f"its {name} map is missing or has been changed")
+    return images
+
+
+def _restored(image: Image, record: Record, name: str) -> list[da.Array]:
+    return [record.layouts[name].restore(level.lazy(), image.axes) for level in image.levels]

@@ -1,0 +1,86 @@
+"""A stack whose planes are separate files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..._engine.limits import MOST_PLANES
+from ..._model import FusionError
+from .files import PLANE_SUFFIXES, file_scenes, is_image, is_result
+from .image import Image, Pixels, Region, blaming, extent
+from .names import arrange, natural_order, one_series, pattern
+
+
+def plane_files(folder: Path) -> list[Path]:
+    with blaming(folder):
+        files = [f for f in folder.iterdir() if f.suffix.lower() in PLANE_SUFFIXES and is_image(f)]
+    return sorted(files, key=natural_order)
+
+
+def folder_image(folder: Path) -> Image:
+    files = plane_files(folder)
+    if not files:
+        raise FusionError(
+            f"The folder '{folder}' holds no planes (TIFF, PNG, JPEG or BMP files). "
+            "Open the folder that does, or one file."
+        )
+    if len(set(map(pattern, files))) > 1:  # a result saved beside its planes is not one of them
+        files = [file for file in files if not _is_result(file)] or files
+    return files_image(one_series(folder, files), keep_order=False)
+
+
+def _is_result(file: Path) -> bool:
+    try:
+        return is_result(file_scenes(file)[0].load())
+    except FusionError:
+        return False
+
+
+def files_image(files: Sequence[Path], keep_order: bool) -> Image:
+    """Stack files of one shape along the axes that their names give."""
+    first = file_scenes(files[0])[0].load()
+    if set(files) <= set(first.sources):  # the files of an OME-TIFF set describe themselves
+        return first
+    arranged = arrange(files, keep_order)
+    if max(arranged.shape) > 10 * MOST_PLANES:
+        raise FusionError(
+            f"'{files[0].parent}' holds a series of {max(arranged.shape):,} files, and the limit "
+            f"is {10 * MOST_PLANES:,}. Put the planes of each stack in a folder of their own."
+        )
+    images = [file_scenes(file)[0].load() for file in arranged.files]
+    kinds = [f"{' x '.join(map(str, i.shape))} ({i.axes}, {i.levels[0].dtype})" for i in images]
+    for file, kind in zip(arranged.files, kinds, strict=True):
+        if kind != kinds[0]:
+            raise FusionError(
+                f"The planes in '{file.parent}' differ in size or type: {arranged.files[0].name} "
+                f"is {kinds[0]} and {file.name} is {kind}. Move the odd one away."
+            )
+    planes = np.empty(len(images), object)
+    planes[:] = [image.levels[0] for image in images]
+    plane = images[0].levels[0]
+    pixels = Pixels(
+        _Files(planes.reshape(arranged.shape)),
+        (*arranged.shape, *plane.shape),
+        plane.dtype,
+        (*[1] * len(arranged.shape), *plane.chunks),
+    )
+    names = images[0].channel_names
+    if "C" in arranged.axes and "C" not in first.axes:
+        by_channel = np.arange(len(images)).reshape(arranged.shape)
+        by_channel = by_channel.swapaxes(0, arranged.axes.index("C"))
+        names = ["".join(images[np.ravel(n)[0]].channel_names[:1]) for n in by_channel]
+    axes, sources = arranged.axes + images[0].axes, tuple(arranged.files)
+    return replace(
+        images[0], levels=[pixels], axes=axes, sources=sources, channel_names=names, record=None
+    ).tidied()
+
+
+@dataclass(frozen=True, eq=False)
+class _Files:
+    planes: np.ndarray  # of Pixels
+
+    def __call__(self, region: Region) -> np.ndarray:
+        plane = self.planes[region[: self.planes.ndim]].item()
+        return plane.read(region[self.planes.ndim :]).reshape(extent(region))

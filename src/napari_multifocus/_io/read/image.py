@@ -1,0 +1,201 @@
+"""What every reader gives: pixels that can be read later, and what the file says of them."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from string import ascii_uppercase
+from typing import Any, TypeAlias
+
+import dask.array as da
+import numpy as np
+
+from ..._engine.limits import MOST_BYTES, MOST_PIXELS_A_SIDE
+from ..._model import FusionError, Stack
+from ..units import UNCALIBRATED, Step
+
+Region: TypeAlias = tuple[slice, ...]
+UNNAMED = "?"
+CHUNK_BYTES = 8 * 2**20
+_BEST_COMPRESSION = 40_000  # zstd on a constant image reaches 32,768 to 1
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """An array in a file. `read` gives one chunk, is picklable, and leaves no file open."""
+
+    read: Callable[[Region], np.ndarray]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    chunks: tuple[int, ...]
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def keeping(self, axes: Sequence[int]) -> "Pixels":
+        """Without the other axes, which must be of length 1."""
+        return Pixels(
+            partial(_read_kept, self, tuple(axes)),
+            tuple(self.shape[axis] for axis in axes),
+            self.dtype,
+            tuple(self.chunks[axis] for axis in axes),
+        )
+
+    def lazy(self) -> da.Array:
+        meta = np.empty((0,) * self.ndim, self.dtype)
+        return da.from_array(self, self.chunks, name=False, getitem=_read_chunk, meta=meta)
+
+
+def _read_chunk(pixels: Pixels, region: Region) -> np.ndarray:
+    return pixels.read(region)
+
+
+def _read_kept(pixels: Pixels, kept: tuple[int, ...], region: Region) -> np.ndarray:
+    spans = dict(zip(kept, region, strict=True))
+    whole = tuple(spans.get(axis, slice(0, 1)) for axis in range(pixels.ndim))
+    return pixels.read(whole).reshape(extent(region))
+
+
+def extent(region: Region) -> tuple[int, ...]:
+    return tuple(span.stop - span.start for span in region)
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """One image of a file.
+
+    Attributes
+    ----------
+    levels : list of Pixels
+        The full resolution, then any smaller copies.
+    axes : str
+        One letter per axis, or `UNNAMED` where the file does not say.
+    sources : tuple of paths
+        Every file that its pixels are in.
+    steps : mapping
+        The calibration by axis letter.
+    record : str or None
+        The record of `save`, if that wrote the file.
+    """
+
+    levels: Sequence[Pixels]
+    axes: str
+    sources: tuple[Path, ...]
+    steps: Mapping[str, Step] = field(default_factory=dict)
+    channel_names: Sequence[str] = ()
+    record: Any = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.levels[0].shape
+
+    def tidied(self) -> "Image":
+        """Without axes of length 1, and with a letter for each axis.
+
+        Where the file has no Z and leaves just one axis unnamed, that one is Z.
+        """
+        kept = [n for n, letter in enumerate(self.axes) if letter in "YX" or self.shape[n] != 1]
+        axes = "".join(self.axes[n] for n in kept)
+        axes = "".join(UNNAMED if a in axes[n + 1 :] else a for n, a in enumerate(axes))
+        if axes.count(UNNAMED) == 1 and "Z" not in axes:
+            axes = axes.replace(UNNAMED, "Z")
+        for spare in "QR" + ascii_uppercase:
+            if spare not in axes + "TCSZ":
+                axes = axes.replace(UNNAMED, spare, 1)
+        return replace(self, levels=[level.keeping(kept) for level in self.levels], axes=axes)
+
+    def stack(self, name: str) -> Stack:
+        """The full resolution of a `tidied` image."""
+        steps = [self.steps.get(letter, UNCALIBRATED) for letter in self.axes]
+        channels = self.shape[self.axes.index("C")] if "C" in self.axes else 1
+        names = self.channel_names
+        return Stack(
+            self.levels[0].lazy(),
+            self.axes,
+            [abs(s) if a in "YX" else s for a, (s, _) in zip(self.axes, steps, strict=True)],
+            [unit for _, unit in steps],
+            [str(n) or f"Channel {c}" for c, n in enumerate(names)]
+            if len(names) == channels and any(names)
+            else None,
+            name,
+            self.sources,
+        )
+
+
+@dataclass(frozen=True)
+class Scene:
+    """An image that a file holds, before the work of looking at it."""
+
+    name: str
+    load: Callable[[], Image]
+
+
+def damaged(path: Path, cause: str) -> FusionError:
+    return FusionError(
+        f"Cannot read '{path}': {cause}. The file may be cut short or damaged: "
+        "copy or export it again."
+    )
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Turn whatever a library raises over a bad file into a message that names the file."""
+    try:
+        yield
+    except (FusionError, Warning):
+        raise
+    except (FileNotFoundError, PermissionError) as error:
+        raise FusionError(
+            f"Cannot read '{path}': {error.strerror or error}. "
+            "Check that it is still there, and that you may read it."
+        ) from error
+    except Exception as error:
+        raise damaged(path, str(error).strip(". \n")[:300] or type(error).__name__) from error
+
+
+def check_declared_size(path: Path, shape: Sequence[int], dtype: np.dtype) -> None:
+    """Refuse what a header claims before anything of that size is built."""
+    size = math.prod(shape) * dtype.itemsize
+    if min(shape) < 1:
+        raise damaged(path, f"it declares the empty shape {tuple(shape)}")
+    if size > MOST_BYTES or max(shape) > MOST_PIXELS_A_SIDE:
+        sizes = " x ".join(str(length) for length in shape if length > 1)
+        raise FusionError(
+            f"'{path}' declares a size of {sizes} ({size / 1e12:,.1f} TB), and the limits are "
+            f"{MOST_BYTES / 1e12:.0f} TB and {MOST_PIXELS_A_SIDE:,} along any axis. "
+            "If its header is not damaged, export it in parts."
+        )
+
+
+def check_compression(path: Path, declared: int, stored: int) -> None:
+    """Refuse a large block of pixels that so few bytes cannot hold."""
+    if declared > max(8 * CHUNK_BYTES, stored * _BEST_COMPRESSION):
+        raise damaged(path, f"it declares {declared:,} bytes of pixels where it has {stored:,}")
+
+
+def grown_chunks(
+    stored: Sequence[int], shape: Sequence[int], y: int, x: int, dtype: np.dtype
+) -> tuple[int, ...]:
+    """Whole stored chunks, side by side in Y and X, up to a few megabytes."""
+    chunks = [min(chunk, size) for chunk, size in zip(stored, shape, strict=True)]
+    while 2 * math.prod(chunks) * dtype.itemsize <= CHUNK_BYTES:
+        growing = [axis for axis in (x, y) if chunks[axis] < shape[axis]]
+        if not growing:
+            break
+        axis = min(growing, key=chunks.__getitem__)
+        chunks[axis] = min(2 * chunks[axis], shape[axis])
+    return tuple(chunks)
+
+
+def stamp(path: Path) -> tuple[int, int]:
+    """What changes when a file does."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def check_unchanged(path: Path, seen: tuple[int, int]) -> None:
+    if stamp(path) != seen:
+        raise FusionError(f"'{path}' has changed since it was opened. Open it again.")

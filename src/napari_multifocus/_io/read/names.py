@@ -1,0 +1,153 @@
+"""What the numbers in file names say about the order and the axes of planes."""
+
+import itertools
+import re
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+from ..._model import FusionError, FusionWarning
+from .image import UNNAMED
+
+_NUMBER = re.compile(r"([-+]?)([0-9]+(?:\.[0-9]+)?)")
+_LABELS = {
+    "Z": ("z", "zs", "slice", "plane", "focus", "depth"),
+    "T": ("t", "tp", "time", "timepoint"),
+    "C": ("c", "ch", "chan", "channel", "w"),
+}
+# A camera also calls its pictures "frame" or "p": these name an axis only beside another number.
+_WEAK_LABELS = {"T": ("frame",), "P": ("p", "s", "pos", "position", "xy", "site", "field", "tile")}
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """Files in the order of an array that has these axes and this shape."""
+
+    files: list[Path]
+    axes: str
+    shape: tuple[int, ...]
+
+
+def natural_order(path: Path) -> list[tuple[int, str]]:
+    """A sort key that puts z2 before z10."""
+    parts = re.split(r"([0-9]+)", str(path).casefold())
+    return [(int(part), "") if n % 2 else (0, part) for n, part in enumerate(parts)]
+
+
+def pattern(path: Path) -> str:
+    """The name with a ``#`` for each number."""
+    return _NUMBER.sub("#", path.stem.casefold().replace("#", "_"))
+
+
+def one_series(folder: Path, files: Sequence[Path]) -> list[Path]:
+    """A folder's numbered files without the odd ones out; or all, if no two are named alike."""
+    counts = Counter(map(pattern, files))
+    series = [name for name, count in counts.items() if count > 1 and "#" in name]
+    if len(series) > 1:
+        raise FusionError(
+            f"'{folder}' holds several series of planes ({_some(series)}). Put each in a folder "
+            "of its own, or choose one with a list of its files or a pattern such as 'name*.tif'."
+        )
+    odd = [file.name for file in files if series and pattern(file) != series[0]]
+    if odd:
+        _warn(f"In '{folder}', left out for not being named like the planes: {_some(odd)}.")
+    return sorted((file for file in files if file.name not in odd), key=natural_order)
+
+
+def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
+    """Give each number that differs between the names an axis.
+
+    With `keep_order`, files that differ in one number stay as they are listed.
+    """
+    folder, listed = files[0].parent, Arrangement(list(files), UNNAMED, (len(files),))
+    if len(set(map(pattern, files))) > 1:
+        repeated = [name for name, count in Counter(map(pattern, files)).items() if count > 1]
+        if not keep_order and repeated:
+            return arrange(one_series(folder, files), keep_order)
+        return listed
+    columns = _varying(files)
+    if not columns:
+        return listed
+    distinct = [column for column in columns if len(set(column[1])) == len(files)]
+    focus = [column for column in distinct if _letter(column[0]) == "Z"]
+    if len(distinct) == len(columns) or (
+        focus and all(c in distinct or _letter(c[0]) == UNNAMED for c in columns)
+    ):
+        label, numbers = (focus or distinct)[0]  # the others, such as a time stamp, just go along
+        if keep_order and numbers != sorted(numbers):
+            if numbers != sorted(numbers, reverse=True):
+                _warn(f"The planes in '{folder}' are taken as listed, not by their numbers.")
+            return Arrangement(list(files), _letter(label), listed.shape)
+        return _grid(files, [numbers], _letter(label))
+    axes = "".join(_letter(label, weak=len(columns) > 1) for label, _ in columns)
+    return _grid(files, [numbers for _, numbers in columns], axes)
+
+
+def _varying(files: Sequence[Path]) -> list[tuple[str, list[Decimal]]]:
+    """For each number that is not the same in all names: the word before it, and its values."""
+    words = [re.findall(r"([a-z]*)[ _=.]?$", text)[0] for text in pattern(files[0]).split("#")]
+    found = zip(*(_NUMBER.findall(file.stem) for file in files), strict=True)
+    columns = []
+    for word, column in zip(words, found, strict=False):
+        signed = len({sign for sign, _ in column}) > 1  # a dash that all have is only a dash
+        numbers = [Decimal(sign * signed + digits) for sign, digits in column]
+        if len(set(numbers)) > 1:
+            columns.append((word, numbers))
+    return columns
+
+
+def _letter(word: str, weak: bool = False) -> str:
+    labels = [*_LABELS.items(), *(_WEAK_LABELS.items() if weak else ())]
+    return next((letter for letter, words in labels if word in words), UNNAMED)
+
+
+def _grid(files: Sequence[Path], columns: Sequence[list[Decimal]], axes: str) -> Arrangement:
+    folder, values = files[0].parent, [sorted(set(column)) for column in columns]
+    places: dict[tuple[Decimal, ...], Path] = {}
+    for file, place in zip(files, zip(*columns, strict=True), strict=True):
+        if places.setdefault(place, file) != file:
+            raise FusionError(
+                f"In '{folder}', {places[place].name} and {file.name} carry the same number. "
+                "Move one of them away."
+            )
+    for place in itertools.product(*values):
+        if place not in places:
+            raise FusionError(
+                f"The names in '{folder}', such as {files[0].name}, differ in {len(columns)} "
+                f"numbers, but no file has the numbers {', '.join(map(str, place))}. Add it, or "
+                "put the planes of each stack in a folder of their own."
+            )
+    for numbers in values:
+        _report_gaps(folder, numbers)
+    return Arrangement([places[at] for at in sorted(places)], axes, tuple(map(len, values)))
+
+
+def _report_gaps(folder: Path, numbers: Sequence[Decimal]) -> None:
+    steps = {after - before for before, after in itertools.pairwise(numbers)}
+    if len(steps) < 2:
+        return
+    least = min(steps)
+    count = int((numbers[-1] - numbers[0]) / least)
+    if count < 3 * len(numbers) and not any(size % least for size in steps):
+        missing = sorted({numbers[0] + n * least for n in range(count)} - set(numbers))
+        gap = f"has a gap: number {_some(missing)} is missing"
+        if len(missing) > 1:
+            gap = f"has gaps: numbers {_some(missing)} are missing"
+    else:
+        gap = "is not evenly spaced"
+    _warn(
+        f"The numbering of the files in '{folder}' {gap}. The rest are used in order, "
+        "and heights count them as evenly spaced."
+    )
+
+
+def _some(items: Sequence[object]) -> str:
+    more = f" and {len(items) - 8} more" if len(items) > 8 else ""
+    return ", ".join(map(str, items[:8])) + more
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, FusionWarning, stacklevel=2)

@@ -1,0 +1,121 @@
+"""OME-Zarr 0.4 and 0.5: single images, bioformats2raw's collections and plates; and bare arrays."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._model import FusionError
+from ..._model.axes import axes_from_names
+from ..record import KEY
+from ..units import step
+from .image import (
+    UNNAMED,
+    Image,
+    Pixels,
+    Region,
+    Scene,
+    blaming,
+    check_declared_size,
+    grown_chunks,
+)
+
+SUFFIXES = (".zarr",)
+MARKERS = ("zarr.json", ".zgroup", ".zarray")
+_BY_TYPE = {"time": "T", "channel": "C"}
+
+
+def is_store(path: Path) -> bool:
+    return any((path / marker).is_file() for marker in MARKERS)
+
+
+def scenes(path: Path) -> list[Scene]:
+    import zarr
+
+    root = zarr.open(path, mode="r")
+    if isinstance(root, zarr.Array):
+        return [Scene("", partial(_bare_image, path, root))]
+    found = [Scene(name, partial(_image, path, group)) for name, group in _images(root)]
+    if not found:
+        raise FusionError(
+            f"'{path}' is a zarr group with no OME-Zarr image in it. "
+            "Open the image or the array inside it."
+        )
+    return found
+
+
+def _metadata(group: Any) -> Mapping[str, Any]:
+    attributes = group.attrs.asdict()
+    return attributes.get("ome", attributes)
+
+
+def _images(group: Any) -> Iterator[tuple[str, Any]]:
+    ome = _metadata(group)
+    if "multiscales" in ome:
+        yield group.path, group
+        return
+    listed = ome.get("plate", {}).get("wells") or ome.get("well", {}).get("images")
+    if listed:
+        children = [child["path"] for child in listed]
+    else:
+        children = sorted(group.group_keys(), key=lambda name: (len(name), name))
+    for child in children:
+        if child != "labels":
+            yield from _images(group[child])
+
+
+def _image(path: Path, group: Any) -> Image:
+    ome = _metadata(group)
+    multiscale = ome["multiscales"][0]
+    arrays = [group[dataset["path"]] for dataset in multiscale["datasets"]]
+    described = [
+        {"name": axis} if isinstance(axis, str) else axis
+        for axis in multiscale.get("axes", "tczyx")  # before 0.3 the axes were fixed
+    ]
+    if len(described) != arrays[0].ndim:
+        raise ValueError(f"it names {len(described)} axes for an array of {arrays[0].ndim}")
+    names = [_BY_TYPE.get(axis.get("type", ""), axis["name"]) for axis in described]
+    axes = axes_from_names(names) or _letters(names)
+    scale = np.ones(len(axes))
+    for owner in (multiscale["datasets"][0], multiscale):
+        for transformation in owner.get("coordinateTransformations") or ():
+            scale *= transformation.get("scale", 1)
+    units = [axis.get("unit") for axis in described]
+    return Image(
+        [_pixels(path, array, axes) for array in arrays],
+        axes,
+        (path,),
+        dict(zip(axes, map(step, scale, units), strict=True)),
+        [channel.get("label") or "" for channel in (ome.get("omero") or {}).get("channels", ())],
+        group.attrs.get(KEY),
+    )
+
+
+def _letters(names: list[str]) -> str:
+    """For axes that are not all known by name: the picture's two come last."""
+    outer = ((axes_from_names([name, "y", "x"]) or UNNAMED)[0] for name in names[:-2])
+    return "".join(outer) + "YX"
+
+
+def _bare_image(path: Path, array: Any) -> Image:
+    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
+    picture = "YXS" if array.ndim > 3 and array.shape[-1] in (3, 4) else "YX"
+    if array.ndim < 2:
+        raise FusionError(f"'{path}' holds an array of shape {array.shape}, which is no image.")
+    axes = axes_from_names(names or ()) or picture.rjust(array.ndim, UNNAMED)
+    return Image([_pixels(path, array, axes)], axes, (path,))
+
+
+def _pixels(path: Path, array: Any, axes: str) -> Pixels:
+    dtype = np.dtype(array.dtype).newbyteorder("=")
+    check_declared_size(path, array.shape, dtype)
+    chunks = grown_chunks(array.chunks, array.shape, axes.index("Y"), axes.index("X"), dtype)
+    return Pixels(partial(_read, path, array, dtype), array.shape, dtype, chunks)
+
+
+def _read(path: Path, array: Any, dtype: np.dtype, region: Region) -> np.ndarray:
+    with blaming(path):
+        path.stat()  # zarr would read a store that has gone, or that a worker cannot see, as zeros
+        return array[region].astype(dtype, copy=False)

@@ -1,0 +1,200 @@
+"""The TIFF family: plain, BigTIFF, ImageJ, OME, STK and LSM.
+
+tifffile makes the best of a damaged file, filling in or leaving out what is missing. A stack with
+planes missing would fuse without complaint, so here that is an error.
+"""
+
+import json
+import math
+import struct
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import tifffile
+
+from ..._model import FusionError
+from ..record import KEY
+from . import tiff_metadata
+from .image import UNNAMED, Image, Pixels, Scene, damaged
+from .tiff_pages import file_of, page_pixels
+
+SUFFIXES = (".tif", ".tiff", ".btf", ".tf2", ".tf8", ".stk", ".lsm")
+SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+MOST_PAGES = 2_000_000
+_UNDESCRIBED = ("generic", "uniform", "shaped")
+
+
+def scenes(path: Path) -> list[Scene]:
+    with _opened(path) as (tiff, ome):
+        found = [s for s in tiff.series if not s.keyframe.is_reduced] or tiff.series
+        _check_whole(path, tiff, found[0].kind)
+        if len(found) > 1 and _are_planes(found):
+            pages = sorted((page for s in found for page in s), key=lambda page: page.index)
+            shape, axes = (len(pages), *pages[0].shape), "I" + pages[0].axes
+            found = [tifffile.TiffPageSeries(pages, shape, pages[0].dtype, axes, kind="generic")]
+        described = [] if ome is None else ome.findall("{*}Image/{*}Pixels/{*}TiffData/../..")
+        if ome is None or found[0].kind != "ome":
+            images = [_with_tags(_image(path, series), tiff, series) for series in found]
+        elif len(described) != len(found):
+            raise damaged(path, f"it declares {len(described)} images, but has {len(found)}")
+        else:
+            record = ome.findtext(f".//{{*}}CommentAnnotation[@Namespace='{KEY}']/{{*}}Value")
+            images = []
+            for series, element in zip(found, described, strict=True):
+                steps, names = tiff_metadata.from_ome(element)
+                image = _image(path, series)
+                images.append(replace(image, steps=steps, channel_names=names, record=record))
+        return [Scene(s.name, partial(replace, i)) for s, i in zip(found, images, strict=True)]
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Any, ElementTree.Element | None]]:
+    """The open file, and its OME metadata, which may be kept in another file of its set."""
+    with tifffile.TiffFile(path) as tiff:
+        if not tiff.pages:
+            raise damaged(path, "it holds no image")
+        ome = _parsed(path, tiff.ome_metadata)
+        pointer = None if ome is None else ome.find("{*}BinaryOnly")
+        keeper = (
+            path if pointer is None else path.parent / Path(pointer.get("MetadataFile", "")).name
+        )
+        if keeper == path or not keeper.is_file():
+            yield tiff, ome
+            return
+    is_tiff = keeper.suffix.lower() in SUFFIXES
+    text: Any = tifffile.tiffcomment(keeper) if is_tiff else keeper.read_text("utf-8-sig")
+    ome = _parsed(path, text)
+    with tifffile.TiffFile(path, omexml=text) as tiff:
+        yield tiff, ome
+
+
+def _parsed(path: Path, text: str | None) -> ElementTree.Element | None:
+    if not text:
+        return None
+    ome = ElementTree.fromstring(text)
+    # tifffile makes a list as long as the planes that are declared.
+    planes = sum(
+        math.prod(int(pixels.get(f"Size{letter}", 1)) for letter in "TCZ")
+        for pixels in ome.iterfind("{*}Image/{*}Pixels")
+    )
+    runs = [int(data.get("PlaneCount", 1)) for data in ome.iterfind(".//{*}TiffData")]
+    if (most := max([planes, *runs])) > MOST_PAGES:
+        raise FusionError(
+            f"'{path}' declares {most:,} planes in all, and the limit is {MOST_PAGES:,}. "
+            "If its header is not damaged, export it in parts."
+        )
+    return ome
+
+
+def _check_whole(path: Path, tiff: Any, kind: str) -> None:
+    """Notice where tifffile fell back on the pages that it could find."""
+    if kind not in _UNDESCRIBED:
+        return
+    first, layout, file = tiff.pages.first, tiff.tiff, tiff.filehandle
+    file.seek(tiff.pages.next_page_offset)
+    ending = file.read(layout.offsetsize)
+    file.seek(first.offset)
+    (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
+    codes = {
+        struct.unpack_from(f"{tiff.byteorder}H", file.read(layout.tagsize)) for _ in range(count)
+    }
+    declared = 1
+    if first.shaped_description and first.shaped_description.startswith("{"):
+        declared = math.prod(json.loads(first.shaped_description)["shape"]) // max(first.size, 1)
+        if first.is_final and math.prod(tiff.series[0].shape) == declared * first.size:
+            if declared > 1 and len(tiff.series) == 1:
+                return  # its planes follow the first, where `page_pixels` counts them
+            declared = 1
+    elif tiff.is_imagej:
+        declared = tiff.imagej_metadata.get("images", 1)
+        counts = [tiff.imagej_metadata.get(key, 1) for key in ("frames", "slices", "channels")]
+        declared = max(declared, math.prod(counts))
+    if declared > len(tiff.pages):
+        raise damaged(path, f"it declares {declared:,} planes, but lists {len(tiff.pages):,}")
+    if ending != bytes(layout.offsetsize):
+        raise damaged(path, f"its list of planes breaks off after {len(tiff.pages):,}")
+    if (270,) in codes and 270 not in first.tags:
+        raise damaged(path, "its description, which names the axes, is missing")
+    if tiff.is_ome and "BinaryOnly" in first.description and len(tiff.pages) > 1:
+        raise FusionError(
+            f"'{path}' is one of a set of OME-TIFF files, and the one that names its axes is not "
+            "beside it. Keep the files of the set together, under their own names."
+        )
+
+
+def _are_planes(found: Sequence[Any]) -> bool:
+    """Whether these series are only the planes of one stack, written one at a time."""
+    first = found[0].keyframe
+    return all(
+        series.kind in _UNDESCRIBED
+        and (series.kind != "shaped" or math.prod(series.shape) == first.size)
+        and (series.keyframe.shaped, series.dtype) == (first.shaped, first.dtype)
+        for series in found
+    )
+
+
+def _image(path: Path, series: Any) -> Image:
+    levels = [_level(path, level) for level in series.levels]
+    files = dict.fromkeys([path, *(file_of(page) for page in _pages(series) if page is not None)])
+    axes = levels[0][1]
+    return Image([pixels for pixels, own in levels if own == axes], axes, tuple(files))
+
+
+def _pages(series: Any) -> list[Any]:
+    # Asked for the planes that merely follow its first, a series would go and look for their tags.
+    if series.kind != "ome" and series.dataoffset is not None:
+        return [series.keyframe]
+    return list(series)
+
+
+def _level(path: Path, series: Any) -> tuple[Pixels, str]:
+    page, pages = series.keyframe, _pages(series)
+    if pages[0] is None:
+        raise damaged(path, "its first plane is missing, perhaps with another file of its set")
+    shape, axes = tuple(series.shape), series.axes.upper()
+    count = math.prod(shape) // max(page.size, 1)
+    outer = next((n for n in range(len(shape)) if math.prod(shape[:n]) == count), 0)
+    inner = [(a, size) for a, size in zip(axes[outer:], shape[outer:], strict=True) if size > 1]
+    letters = "SZYXS"
+    if [size for _, size in inner] == [size for size in page.shaped if size > 1]:
+        named = iter(letter for letter, _ in inner)
+        letters = "".join(
+            next(named) if size > 1 else a for a, size in zip(letters, page.shaped, strict=True)
+        )
+        axes, counts = axes[:outer] + letters, shape[:outer]
+    else:
+        axes, counts = UNNAMED + letters, (count,)
+    pixels = page_pixels(path, pages, counts)
+    axes = axes.replace("I", UNNAMED).replace("Q", UNNAMED)
+    return pixels, _name_samples(axes, pixels.shape, series)
+
+
+def _name_samples(axes: str, shape: Sequence[int], series: Any) -> str:
+    """Keep S for colour. Other samples of a pixel are channels, or the planes themselves."""
+    page = series.keyframe
+    long = [n for n, letter in enumerate(axes) if shape[n] > 1 and letter not in "YX"]
+    at = next((n for n in long if axes[n] == "S"), None)
+    if at is None:
+        return axes
+    colour = page.photometric in (2, 6) and shape[at] in (3, 4)
+    stated = series.kind not in _UNDESCRIBED or '"axes"' in page.description
+    # Unless told otherwise, tifffile long wrote 3 or 4 grey planes as one picture in colour.
+    by_default = series.kind == "shaped" and at < axes.index("Y")
+    if long == [at] and not stated and (by_default or not colour):
+        letter = UNNAMED
+    elif colour or (stated and series.kind == "shaped" and shape[at] in (3, 4)):
+        letter = "S"
+    else:
+        letter = UNNAMED if any(axes[n] == "C" for n in long) else "C"
+    return axes[:at] + letter + axes[at + 1 :]
+
+
+def _with_tags(image: Image, tiff: Any, series: Any) -> Image:
+    sizes = {a: size for a, size in zip(image.axes, image.shape, strict=True) if size > 1}
+    steps, names = tiff_metadata.from_tags(tiff, series.keyframe, sizes)
+    return replace(image, steps=steps, channel_names=names)

@@ -1,0 +1,176 @@
+"""Reading regions of TIFF pages.
+
+Where each strip or tile lies is noted when the file is opened. A read then costs the same however
+many pages the file has, and decodes only the strips or tiles that it needs.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+
+from .image import (
+    Pixels,
+    Region,
+    blaming,
+    check_compression,
+    check_declared_size,
+    check_unchanged,
+    damaged,
+    extent,
+    grown_chunks,
+    stamp,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Encoding:
+    """How the pages that share a keyframe are stored.
+
+    Shapes are tifffile's: planar samples, depth, Y, X, interleaved samples.
+    """
+
+    path: Path
+    stamp: tuple[int, int]
+    keyframe: int  # where its tags are
+    shape: tuple[int, ...]
+    segment: tuple[int, ...]
+    dtype: np.dtype
+    raw: bool
+
+    @property
+    def grid(self) -> list[int]:
+        return [math.ceil(size / part) for size, part in zip(self.shape, self.segment, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Page:
+    encoding: _Encoding
+    offsets: Sequence[int]
+    counts: Sequence[int]
+    jpeg_tables: bytes | None = None
+
+    def read(self, region: Region, out: np.ndarray) -> None:
+        path = self.encoding.path
+        with blaming(path), path.open("rb") as file:
+            check_unchanged(path, self.encoding.stamp)
+            (self._read_rows if self.encoding.raw else self._read_segments)(file, region, out)
+
+    def _read_rows(self, file: BinaryIO, region: Region, out: np.ndarray) -> None:
+        shape, dtype = self.encoding.shape, self.encoding.dtype
+        rows = np.empty((out.shape[2], *shape[3:]), dtype)
+        for sample, depth in np.ndindex(out.shape[:2]):
+            plane = (region[0].start + sample) * shape[1] + region[1].start + depth
+            file.seek(self.offsets[0] + (plane * shape[2] + region[2].start) * rows[0].nbytes)
+            if file.readinto(rows.view(np.uint8).data) < rows.nbytes:  # type: ignore[attr-defined]
+                raise EOFError("it ends in the middle of a plane")
+            out[sample, depth] = rows[:, region[3], region[4]]
+
+    def _read_segments(self, file: BinaryIO, region: Region, out: np.ndarray) -> None:
+        how = self.encoding
+        decode, jpeg_header = _decoder(how.path, how.stamp, how.keyframe)
+        touched = (
+            range(span.start // size, math.ceil(span.stop / size))
+            for span, size in zip(region, how.segment, strict=True)
+        )
+        for at in itertools.product(*touched):
+            index = int(np.ravel_multi_index(at, how.grid))
+            inside, outside = [], []
+            for span, number, size in zip(region, at, how.segment, strict=True):
+                low, high = max(span.start, number * size), min(span.stop, (number + 1) * size)
+                inside.append(slice(low - number * size, high - number * size))
+                outside.append(slice(low - span.start, high - span.start))
+            if not self.counts[index]:  # a sparse file leaves out its empty tiles
+                out[tuple(outside)] = 0
+                continue
+            file.seek(self.offsets[index])
+            data = file.read(self.counts[index])
+            segment = decode(data, index, jpegtables=self.jpeg_tables, jpegheader=jpeg_header)[0]
+            out[tuple(outside)] = segment[None][tuple(inside)]
+
+
+@lru_cache(maxsize=64)
+def _decoder(path: Path, _stamp: object, keyframe: int) -> tuple[Callable[..., Any], bytes | None]:
+    """tifffile's decoder for a page's segments. It needs no open file, but cannot be pickled."""
+    with tifffile.TiffFile(path) as tiff:
+        tiff.filehandle.seek(keyframe)
+        page = tifffile.TiffPage(tiff, index=int(keyframe != tiff.pages.first.offset))
+        return page.decode, page.jpegheader
+
+
+@dataclass(frozen=True, eq=False)
+class _Pages:
+    pages: Sequence[_Page]
+    counts: tuple[int, ...]
+    dtype: np.dtype
+
+    def __call__(self, region: Region) -> np.ndarray:
+        out = np.empty(extent(region), self.dtype)
+        outer, inner = region[:-5], region[-5:]
+        for at in np.ndindex(extent(outer)):
+            number = 0
+            for index, span, count in zip(at, outer, self.counts, strict=True):
+                number = number * count + span.start + index
+            self.pages[number].read(inner, out[at])
+        return out
+
+
+def page_pixels(path: Path, pages: Sequence[Any], counts: tuple[int, ...]) -> Pixels:
+    """Pages of one shape as an array: the axes in `counts`, and then a page's five."""
+    first = pages[0].keyframe
+    if first.dtype is None:
+        raise damaged(path, f"its {first.bitspersample}-bit pixels are of no known type")
+    dtype, shape, wanted = np.dtype(first.dtype), (*counts, *first.shaped), math.prod(counts)
+    check_declared_size(path, shape, dtype)
+    encodings: dict[int, _Encoding] = {}
+    found = []
+    for page in filter(lambda page: page is not None, pages):
+        if id(page.keyframe) not in encodings:
+            encodings[id(page.keyframe)] = _encoding(page.keyframe)
+        found.append(_checked_page(page, encodings[id(page.keyframe)]))
+    if len(pages) == 1 and found[0].encoding.raw and wanted > 1:
+        # ImageJ and MetaMorph describe only the first plane, and the rest follow it.
+        how, start = found[0].encoding, found[0].offsets[0]
+        fitting = min(wanted, (how.stamp[0] - start) // first.nbytes)
+        found = [_Page(how, (start + n * first.nbytes,), ()) for n in range(fitting)]
+    if len(found) < wanted:
+        raise damaged(path, f"it declares {wanted:,} planes, but only {len(found):,} are there")
+    stored = (*[1] * len(counts), *found[0].encoding.segment)
+    chunks = grown_chunks(stored, shape, len(shape) - 3, len(shape) - 2, dtype)
+    return Pixels(_Pages(found, counts, dtype), shape, dtype, chunks)
+
+
+def file_of(page: Any) -> Path:
+    return Path(page.parent.filehandle.path)
+
+
+def _encoding(keyframe: Any) -> _Encoding:
+    path, shape = file_of(keyframe), keyframe.shaped
+    raw = keyframe.is_final and not keyframe.is_tiled
+    segment: tuple[int, ...]
+    if keyframe.is_tiled:
+        segment = (1, keyframe.tiledepth, keyframe.tilelength, keyframe.tilewidth, shape[4])
+    else:
+        segment = (1, 1, 1 if raw else min(keyframe.rowsperstrip, shape[2]), *shape[3:])
+    dtype = np.dtype(keyframe.dtype).newbyteorder(keyframe.parent.byteorder)
+    return _Encoding(path, stamp(path), keyframe.offset, shape, segment, dtype, raw)
+
+
+def _checked_page(page: Any, how: _Encoding) -> _Page:
+    offsets, counts = page.dataoffsets, page.databytecounts
+    if how.raw:
+        offsets, counts = offsets[:1], (page.keyframe.nbytes,)
+    elif min(len(offsets), len(counts)) < math.prod(how.grid) or not any(counts):
+        raise damaged(how.path, f"a plane of {how.shape[2]} x {how.shape[3]} lacks its pixels")
+    else:
+        check_compression(how.path, math.prod(how.segment) * how.dtype.itemsize, max(counts))
+    end = max(map(sum, zip(offsets, counts, strict=False)))
+    if end > how.stamp[0]:
+        raise damaged(how.path, f"its pixels run to byte {end:,}, but it has {how.stamp[0]:,}")
+    return _Page(how, offsets, counts, page.jpegtables)

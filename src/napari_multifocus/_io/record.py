@@ -1,0 +1,114 @@
+"""The record that `save` leaves in a file: all that the file's own format has no place for.
+
+It is JSON, and docs/files.md lists its keys. Every later release must read format 1. Keys may be
+added freely; `FORMAT` goes up only when an earlier release would misread the file.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._model import FusionError
+from .._model.version import __version__
+from .layout import Layout
+
+KEY = "napari-multifocus"
+FORMAT = 1
+SOFTWARE = f"{KEY} {__version__}"
+FUSION, STACK = "fusion", "stack"
+
+
+@dataclass(frozen=True)
+class Record:
+    """
+    Attributes
+    ----------
+    kind : str
+        `FUSION` or `STACK`.
+    layouts : dict
+        Of the image and then each map, in the order in which they are stored.
+    attributes : dict
+        The plain attributes of the `Fusion` or `Stack`, such as its scale and its settings.
+    per_plane : dict of arrays
+        The transforms, guessed planes and gains, where there are any.
+    inputs : list of str
+        The names of the files that it was made from.
+    fingerprint : str or None
+        Of those files, if a batch made it.
+    """
+
+    kind: str
+    layouts: Mapping[str, Layout]
+    attributes: Mapping[str, Any]
+    per_plane: Mapping[str, np.ndarray] = field(default_factory=dict)
+    inputs: list[str] = field(default_factory=list)
+    fingerprint: str | None = None
+
+    def plain(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "software": SOFTWARE,
+            "kind": self.kind,
+            **self.attributes,
+            "inputs": self.inputs,
+            "fingerprint": self.fingerprint,
+            "arrays": [{"name": name, **asdict(how)} for name, how in self.layouts.items()],
+            "per_plane": {name: array.tolist() for name, array in self.per_plane.items()},
+        }
+
+    def text(self) -> str:
+        return json.dumps(self.plain(), default=plain_value)
+
+
+ATTRIBUTES = {
+    STACK: ("name", "axes", "scale", "units", "channel_names"),
+    FUSION: (
+        *("name", "axes", "scale", "units", "channel_names"),
+        *("settings", "map_axes", "plane_count", "z_step", "z_unit"),
+    ),
+}
+
+
+def plain_value(value: Any) -> Any:
+    """For `json.dumps`: numpy's numbers as Python's, and anything else, such as a unit, as text."""
+    return value.item() if isinstance(value, np.generic) else str(value)
+
+
+def check_format(stored: Mapping[str, Any], path: Path) -> None:
+    version = stored.get("format")
+    if type(version) is not int or version < 1:
+        raise FusionError(f"'{path}' gives its format as {version!r}. It should be {FORMAT}.")
+    if version > FORMAT:
+        raise FusionError(
+            f"'{path}' is in format {version}, from {stored.get('software', 'a newer release')}, "
+            f"and {SOFTWARE} reads formats up to {FORMAT}. "
+            "Update with: pip install --upgrade napari-multifocus"
+        )
+
+
+def parse_record(stored: str | Mapping[str, Any], path: Path) -> Record:
+    try:
+        plain = json.loads(stored) if isinstance(stored, str) else stored
+        check_format(plain, path)
+        attributes = {name: plain[name] for name in ATTRIBUTES[plain["kind"]]}
+        return Record(
+            plain["kind"],
+            {
+                a["name"]: Layout(a["axes"], a["shape"], a["dtype"], a["stored"])
+                for a in plain["arrays"]
+            },
+            {name: tuple(v) if isinstance(v, list) else v for name, v in attributes.items()},
+            {name: np.array(values) for name, values in plain["per_plane"].items()},
+            plain["inputs"],
+            plain["fingerprint"],
+        )
+    except FusionError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise FusionError(
+            f"The record of settings in '{path}' is damaged ({error!r}). Make the file again."
+        ) from error

@@ -1,0 +1,103 @@
+"""Settings files, and the settings inside a result."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .._model import FusionError
+from .._model.planes import plane_text
+from ..methods import make_method
+from .opening import PathLike, read_record
+from .read.files import SUFFIXES
+from .read.image import blaming
+from .record import FORMAT, FUSION, SOFTWARE, check_format, plain_value
+from .write.atomic import replacing
+
+_MOST_BYTES = 2**20
+_KINDS = {
+    "method": ((str,), "a name"),
+    "axes": ((str, type(None)), 'letters such as "ZCYX", or null'),
+    "reference_channel": ((int, str, type(None)), "a number, a name or null"),
+    "planes": ((str, type(None)), 'a range such as "2:10", or null'),
+    "align": ((str, type(None)), '"translation", "similarity" or null'),
+    "match_brightness": ((bool,), "true or false"),
+    "tile": ((int, type(None)), "a number of pixels, or null"),
+}
+
+
+def read_settings(path: PathLike) -> dict[str, Any]:
+    """The arguments for `fuse` that a settings file or an earlier result holds."""
+    path = Path(path).expanduser()
+    if path.is_dir() or path.suffix.lower() in SUFFIXES:
+        record = read_record(path)
+        if record is None or record.kind != FUSION:
+            raise FusionError(
+                f"'{path}' holds no settings. Choose a result that this package saved, or a "
+                "settings file."
+            )
+        settings = record.attributes["settings"]
+    else:
+        settings = _read_json(path)
+        if isinstance(settings, dict) and {"format", "settings"} & settings.keys():
+            check_format({"format": FORMAT} | settings, path)
+            settings = settings.get("settings")
+    if not isinstance(settings, dict):
+        raise FusionError(f"""'{path}' holds no settings, such as {{"method": "adaptive"}}.""")
+    try:
+        check_settings(settings)
+    except FusionError as error:
+        raise FusionError(f"In the settings of '{path}': {error}") from None
+    return settings
+
+
+def write_settings(settings: Mapping[str, Any], path: PathLike) -> None:
+    """Write arguments for `fuse`, such as a result's `settings`, over any earlier settings file."""
+    path = Path(path).expanduser()
+    if path.suffix.lower() in SUFFIXES:
+        raise FusionError(f"'{path.name}' is an image's name. End a settings file's in .json.")
+    plain = {k: plane_text(v) if isinstance(v, slice) else v for k, v in settings.items()}
+    stored = {"format": FORMAT, "software": SOFTWARE, "settings": plain}
+    text = json.dumps(stored, indent=2, ensure_ascii=False, default=plain_value)
+    check_settings(json.loads(text)["settings"])
+    with replacing(path, overwrite=True) as new:
+        new.write_text(text + "\n", "utf-8")
+
+
+def check_settings(settings: Mapping[str, Any]) -> None:
+    """Refuse what is wrong with settings whatever the stack."""
+    for name, (kinds, allowed) in _KINDS.items():
+        if name in settings and type(settings[name]) not in kinds:
+            raise FusionError(f"{name} must be {allowed}, not {settings[name]!r}.")
+    make_method(settings.get("method", "adaptive"), method_options(settings))
+
+
+def method_options(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that are the method's own, and no arguments of `fuse`."""
+    return {name: value for name, value in settings.items() if name not in _KINDS}
+
+
+def _read_json(path: Path) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for name, value in pairs:
+            if found.setdefault(name, value) != value:
+                raise FusionError(f"'{path}' gives {name} twice. Remove one.")
+        return found
+
+    with blaming(path), path.open("rb") as file:
+        data = file.read(_MOST_BYTES)
+    try:
+        # Given bytes, json tells UTF-8, UTF-16 and UTF-32 apart, with or without a byte-order mark.
+        return json.loads(data, object_pairs_hook=without_repeats)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise FusionError(
+            f"Line {line} of '{path}' is not UTF-8 or UTF-16 text. "
+            "If it is a settings file, save it again as UTF-8."
+        ) from None
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise FusionError(
+            f"'{path}' is not a settings file in JSON: {error}. "
+            "Mend it there, or take the settings from an earlier result."
+        ) from None

@@ -1,0 +1,54 @@
+"""Calibration as files spell it."""
+
+import html
+import math
+import re
+from typing import Any, TypeAlias
+
+Step: TypeAlias = tuple[float, str | None]
+"""The distance between neighbours along an axis, and its unit."""
+
+UNCALIBRATED: Step = (1.0, None)
+MICROMETRE = "µm"
+
+# By symbol, as OME-XML writes them: the name that OME-Zarr uses, then other spellings.
+LENGTHS = {
+    "pm": ("picometer",),
+    "Å": ("angstrom", "ångström", "å"),
+    "nm": ("nanometer",),
+    MICROMETRE: ("micrometer", "micron", "um", "\N{GREEK SMALL LETTER MU}m", "µ"),
+    "mm": ("millimeter",),
+    "cm": ("centimeter",),
+    "m": ("meter",),
+    "in": ("inch", "inches"),
+}
+TIMES = {
+    "µs": ("microsecond", "us"),
+    "ms": ("millisecond", "msec"),
+    "s": ("second", "sec"),
+    "min": ("minute",),
+    "h": ("hour", "hr"),
+    "d": ("day",),
+}
+_SYMBOLS = {word: unit for unit, words in (LENGTHS | TIMES).items() for word in (unit, *words)}
+_NO_UNIT = ("", "pixel", "px", "none", "unknown", "dimensionless", "reference frame")
+
+
+def symbol(unit: object) -> str | None:
+    """The usual symbol for a unit, however it is spelt or escaped. An unknown one is kept."""
+    text = html.unescape(str(unit)).strip()
+    text = re.sub(r"\\+(?:u00|x)([0-9a-fA-F]{2})", lambda code: chr(int(code[1], 16)), text)
+    text = re.sub(r"\\+u03[bB][cC]|Âµ", "µ", text)
+    word = text.lower().replace("metre", "meter")
+    if word.removesuffix("s") in _NO_UNIT and word != "s":
+        return None
+    return _SYMBOLS.get(word) or _SYMBOLS.get(word.removesuffix("s"), text)
+
+
+def step(size: Any, unit: object) -> Step:
+    """A step from a file's metadata. One that is missing, 0 or no number is no calibration."""
+    try:
+        value = float(size)
+    except (TypeError, ValueError):
+        return UNCALIBRATED
+    return (value, symbol(unit)) if value and math.isfinite(value) else UNCALIBRATED

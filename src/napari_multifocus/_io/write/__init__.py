@@ -1,0 +1,1 @@
+"""The writers, one file per format, and what they share."""

@@ -1,0 +1,104 @@
+"""Putting an output under its name only once it is whole."""
+
+import ctypes
+import os
+import platform
+import shutil
+import sys
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from uuid import uuid4
+
+import psutil
+
+from ..._model import FusionError
+from ..read.ome_zarr import is_store
+
+
+def check_destination(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
+    """Refuse to touch an input, an existing output unasked, or a folder that is no output."""
+    for source in inputs:
+        if _is_within(source.resolve(), path) or (source.is_dir() and _is_within(path, source)):
+            raise FusionError(
+                f"Saving as '{path}' would change the input '{source}', and an input is never "
+                "overwritten. Choose another name."
+            )
+    if path.is_dir() and not (path.suffix.lower() == ".zarr" and _is_output_folder(path)):
+        raise FusionError(f"'{path}' is a folder of other things. Choose another name.")
+    if path.exists() and not overwrite:
+        raise FusionError(
+            f"'{path}' already exists. Choose another name, or ask to overwrite it "
+            "(overwrite=True in a script, --overwrite in the command)."
+        )
+
+
+def _is_output_folder(path: Path) -> bool:
+    return is_store(path) or not any(path.iterdir())
+
+
+def _is_within(inner: Path, outer: Path) -> bool:
+    """By identity, so that links and a disk that ignores case deceive nobody."""
+    return outer.exists() and any(p.exists() and p.samefile(outer) for p in (inner, *inner.parents))
+
+
+@contextmanager
+def replacing(path: Path, inputs: Iterable[Path] = (), overwrite: bool = False) -> Iterator[Path]:
+    """Give a path to write a file or a folder at, which becomes `path` if all goes well.
+
+    It lies in a hidden folder beside `path`, which the writer may use for scratch files too.
+    """
+    path = path.resolve()
+    # The name says whose it is, so that what a killed process left can be cleared away.
+    prefix = f".multifocus-{zlib.crc32(os.fsencode(platform.node() + path.name)):08x}-"
+    workshop = path.with_name(f"{prefix}{os.getpid()}-{uuid4().hex[:8]}.partial")
+    try:
+        check_destination(path, inputs, overwrite)
+        workshop.mkdir(parents=True)
+        for left in path.parent.glob(f"{prefix}*.partial"):
+            if not psutil.pid_exists(int(left.name.split("-")[2])):
+                shutil.rmtree(left, ignore_errors=True)
+        yield workshop / "new"
+        _flush(workshop / "new")
+        check_destination(path, (), overwrite)  # another run may have finished meanwhile
+        _move_into_place(workshop / "new", path)
+    except OSError as error:
+        if error.errno is None:  # not the system's, so it came from the caller or the source
+            raise
+        raise FusionError(
+            f"Saving '{path}' failed: {error.strerror}. Nothing under that name has changed. "
+            "Check that the disk has room and that you may write there."
+        ) from error
+    finally:
+        shutil.rmtree(workshop, ignore_errors=True)
+
+
+def _flush(new: Path) -> None:
+    if new.is_file():
+        with new.open("r+b") as file:
+            os.fsync(file.fileno())
+
+
+def _move_into_place(new: Path, path: Path) -> None:
+    if not (path.exists() and new.is_dir()):
+        new.replace(path)
+    elif not _exchange(new, path):
+        # A kill between these two steps leaves the old one under this name, never cleared away.
+        old = path.rename(path.with_name(f"{path.name}.replaced-{uuid4().hex[:8]}"))
+        try:
+            new.rename(path)
+        except BaseException:
+            old.rename(path)
+            raise
+        with suppress(OSError):
+            old.rename(new)  # to go with the rest of the hidden folder
+
+
+def _exchange(a: Path, b: Path) -> bool:
+    """Swap two folders in one step, where the system and the disk can."""
+    if sys.platform != "linux":
+        return False
+    rename = getattr(ctypes.CDLL(None), "renameat2", None)
+    here, exchange = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
+    return bool(rename and rename(here, os.fsencode(a), here, os.fsencode(b), exchange) == 0)

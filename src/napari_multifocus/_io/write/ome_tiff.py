@@ -1,0 +1,122 @@
+"""Tiled OME-TIFF: the image as the first series, and each map as one more.
+
+A TIFF is written from start to end by one process, while tiles are fused in any order and by many.
+So a small result is gathered in memory first, and a large one on disk beside the output.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ..._model import Fusion, FusionError, Progress, Stack
+from ..._model.running import thread_count
+from ..record import SOFTWARE, Record
+from ..units import MICROMETRE
+from .content import Content, Part, content_of, share
+from .ome_xml import ome_xml, stored_dtype
+from .pyramid import EDGE, halved, level_count, store_pyramids
+
+MOST_BYTES_GATHERED = 128 * 2**20
+PYRAMID_FROM = 4096  # pixels along the longer side
+BIGTIFF_FROM = 2 * 2**30  # bytes before compression, leaving room for data that will not shrink
+_FUSING = 0.75  # its share of the progress bar
+
+
+def write(source: Fusion | Stack, path: Path, fingerprint: str | None, progress: Progress) -> None:
+    content = content_of(source, fingerprint, interleaved=True)
+    large = content.parts[0].longest_side >= PYRAMID_FROM
+    start = _FUSING if content.is_lazy else 0
+    levels = level_count(content.parts[0]) if large else 1
+    pyramids, record = _gather(content, levels, path.parent, share(progress, 0, start))
+
+    report, written = share(progress, start, 1), 0
+    total = sum(math.prod(array.shape) for arrays in pyramids for array in arrays)
+
+    def count(tile: np.ndarray) -> None:
+        nonlocal written
+        report(written, total)
+        written += tile.size
+
+    size = sum(part.data.size * stored_dtype(part.data.dtype).itemsize for part in content.parts)
+    description: bytes | None = ome_xml(content.parts, record)
+    big = large or size >= BIGTIFF_FROM
+    with tifffile.TiffWriter(path, bigtiff=big, byteorder="<", ome=False) as tiff:
+        for part, arrays in zip(content.parts, pyramids, strict=True):
+            for level, array in enumerate(arrays):
+                tile = tuple(min(EDGE, 16 * math.ceil(part.layout.size(a) / 16)) for a in "YX")
+                tiff.write(
+                    _tiles(array, part.axes, tile, count),
+                    shape=array.shape,
+                    tile=tile,
+                    subifds=None if level else levels - 1,
+                    subfiletype=int(level > 0),
+                    description=description,
+                    **_page_options(part, level),
+                )
+                description = None
+
+
+def _gather(
+    content: Content, levels: int, scratch: Path, progress: Progress
+) -> tuple[list[list[Any]], Record]:
+    """Each part's levels, as arrays that are cheap to slice."""
+    if content.is_lazy and content.nbytes > MOST_BYTES_GATHERED:
+        folders = [scratch / part.name for part in content.parts]
+        return store_pyramids(content, folders, levels, None, progress)
+    arrays, record = content.run([part.data for part in content.parts], (), progress)
+    pyramids = [[array] for array in arrays]
+    for part, pyramid in zip(content.parts, pyramids, strict=True):
+        for _ in range(1, levels):
+            pyramid.append(halved(pyramid[-1], part.axes, part.holds_labels))
+    return pyramids, record
+
+
+def _page_options(part: Part, level: int) -> dict[str, Any]:
+    dtype, samples = stored_dtype(part.data.dtype), part.layout.size("S")
+    options = {
+        "dtype": dtype,
+        "photometric": "rgb" if samples > 1 else "minisblack",
+        "planarconfig": "contig" if samples > 1 else None,
+        "extrasamples": ["unassalpha"] if samples == 4 else None,
+        "compression": "zlib",
+        "compressionargs": {"level": 1},
+        "predictor": dtype.kind != "f",
+        "metadata": None,
+        "software": SOFTWARE,
+        "maxworkers": thread_count(),
+        "buffersize": 16 * 2**20,
+    }
+    steps = [part.steps[letter] for letter in "XY"]
+    if all(unit == MICROMETRE and 1e-5 < size < 1e6 for size, unit in steps):
+        per_centimetre = [1e4 / (size * 2**level) for size, _ in steps]
+        options |= {"resolution": per_centimetre, "resolutionunit": "centimeter"}
+    return options
+
+
+def _tiles(
+    array: Any, axes: str, tile: tuple[int, ...], count: Callable[[np.ndarray], None]
+) -> Iterator[np.ndarray]:
+    y = axes.index("Y")
+    wide = 8 * tile[1]  # several tiles are read at once
+    starts = range(0, array.shape[y], tile[0]), range(0, array.shape[y + 1], wide)
+    for plane in np.ndindex(array.shape[:y]):
+        for top, left in itertools.product(*starts):
+            band = _as_stored(array[(*plane, slice(top, top + tile[0]), slice(left, left + wide))])
+            for start in range(0, band.shape[1], tile[1]):
+                part = band[:, start : start + tile[1]]
+                count(part)
+                yield part
+
+
+def _as_stored(pixels: np.ndarray) -> np.ndarray:
+    if pixels.dtype.kind in "iu" and max(int(pixels.max()), -int(pixels.min())) > 2**53:
+        raise FusionError(
+            "OME-TIFF has no 64-bit integers, and these values are too large to keep exactly as "
+            "floats. Save as .ome.zarr instead."
+        )
+    return pixels.astype(stored_dtype(pixels.dtype), copy=False)

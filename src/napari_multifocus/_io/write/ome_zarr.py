@@ -1,0 +1,86 @@
+"""Multiscale OME-Zarr, in version 0.4, which more programs read than any other."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._model import Fusion, Progress, Stack
+from ..opening import MAPS_GROUP
+from ..record import KEY
+from ..units import LENGTHS, TIMES
+from .content import Part, content_of
+from .pyramid import level_count, store_pyramids
+
+_TYPES = {"T": "time", "C": "channel"}
+_SAMPLES = {"red": "FF0000", "green": "00FF00", "blue": "0000FF", "alpha": "FFFFFF"}
+_COLOURS = ("00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF")
+
+
+def write(source: Fusion | Stack, path: Path, fingerprint: str | None, progress: Progress) -> None:
+    import numcodecs
+    import zarr
+
+    content = content_of(source, fingerprint, interleaved=False)
+    root = zarr.create_group(path, zarr_format=2)
+    groups = [root] + [root.create_group(f"{MAPS_GROUP}/{p.name}") for p in content.parts[1:]]
+    pyramids, record = store_pyramids(
+        content,
+        [path / group.path for group in groups],
+        level_count(content.parts[0]),
+        numcodecs.Blosc("zstd", 1, numcodecs.Blosc.SHUFFLE),
+        progress,
+    )
+    for part, group, levels in zip(content.parts, groups, pyramids, strict=True):
+        name = (source.name or part.name) if group is root else part.name
+        multiscale = _multiscale(part, name, len(levels))
+        group.attrs.update(multiscales=[multiscale], omero=_display(part, levels[-1]))
+    root.attrs[KEY] = json.loads(record.text())
+    for abandoned in path.rglob("*.partial"):  # by a worker that died while writing a chunk
+        abandoned.unlink()
+
+
+def _multiscale(part: Part, name: str, levels: int) -> dict[str, Any]:
+    axes = []
+    for letter in part.axes:
+        known, unit = TIMES if letter == "T" else LENGTHS, part.steps[letter][1]
+        axes.append({"name": letter.lower(), "type": _TYPES.get(letter, "space")})
+        if letter != "C" and unit in known:
+            axes[-1]["unit"] = known[unit][0]
+    finest = np.abs([part.steps[letter][0] for letter in part.axes])
+    datasets = []
+    for level in range(levels):
+        scale = finest * [2**level if letter in "YX" else 1 for letter in part.axes]
+        shift = (scale - finest) * (0 if part.holds_labels else 0.5)  # a mean lies between pixels
+        moves = [
+            {"type": "scale", "scale": scale.tolist()},
+            {"type": "translation", "translation": shift.tolist()},
+        ]
+        datasets.append({"path": str(level), "coordinateTransformations": moves})
+    return {"version": "0.4", "name": name, "axes": axes, "datasets": datasets}
+
+
+def _display(part: Part, thumbnail: Any) -> dict[str, Any]:
+    """The channels' names, with colours and contrast limits for a first look."""
+    count, samples = part.layout.size("C"), part.layout.size("S")
+    names = part.channel_names or [""] * count
+    if samples > 1:
+        colours = list(_SAMPLES.items())[:samples]
+        looks = [(f"{name} {sample}".strip(), code) for name in names for sample, code in colours]
+    else:
+        looks = [(n, _COLOURS[c % 6] if count > 1 else "FFFFFF") for c, n in enumerate(names)]
+    channels = []
+    for number, (label, colour) in enumerate(looks):
+        at = {"C": number, "Y": slice(None), "X": slice(None)}
+        sizes = zip(part.axes, thumbnail.shape, strict=True)
+        plane = thumbnail[tuple(at.get(letter, size // 2) for letter, size in sizes)]
+        values = plane[np.isfinite(plane)]
+        low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+        if samples > 1 and plane.dtype == np.uint8:
+            low, high = 0.0, 255.0
+        window = {"min": low, "max": high, "start": low, "end": high}
+        channels.append({"color": colour, "window": window, "active": True})
+        if label:
+            channels[-1]["label"] = label
+    return {"version": "0.4", "channels": channels}
