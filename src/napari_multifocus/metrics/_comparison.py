@@ -1,0 +1,115 @@
+"""Running several methods on one stack, and tabling their times and scores."""
+
+import csv
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from .. import _engine
+from .._engine.fuse import select_planes
+from .._model import Fusion, FusionError, Progress, Stack, as_stack
+from .._model.planes import plane_range
+from ..methods import Method
+from ._evaluate import evaluate
+from ._inputs import of_stack
+
+_STEPS = 1000  # of progress, for each fusion and each evaluation
+_WARM_UP_SHAPE = {"Z": 3, "Y": 40, "X": 40, "S": 4}
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One method's result. `seconds` leaves out compiling and scoring, but not reading."""
+
+    method: str
+    seconds: float
+    metrics: dict[str, float]
+    fusion: Fusion
+
+
+def compare(
+    stack: Any,
+    methods: Sequence[str | Method],
+    *,
+    reference: Any = None,
+    progress: Progress | None = None,
+    **fuse_args: Any,
+) -> list[Row]:
+    """Fuse a stack by each method, and score each result against the planes that it was made from.
+
+    `reference` is as in `evaluate`, and `fuse_args` go to `fuse`.
+    """
+    source = as_stack(stack, fuse_args.pop("axes", None))
+    if not methods:
+        raise FusionError("There are no methods to compare. Choose at least one.")
+    plans = [_engine.fuse_lazily(source, method, **fuse_args) for method in methods]
+    of_stack(source, plans[0], reference)  # a reference of the wrong shape fails before any work
+
+    def report(stage: int, done: int, total: int) -> None:
+        if progress is not None:
+            progress(stage * _STEPS + done * _STEPS // max(total, 1), 2 * len(plans) * _STEPS)
+
+    rows = []
+    for number, (method, plan) in enumerate(zip(methods, plans, strict=True)):
+        _warm_up(source, method)
+        start = time.perf_counter()
+        fusion = plan.compute(partial(report, 2 * number), local=not source.is_lazy)
+        seconds = time.perf_counter() - start
+        scoring = partial(report, 2 * number + 1)
+        scores = evaluate(_as_seen(source, fusion), fusion, reference=reference, progress=scoring)
+        rows.append(Row(fusion.settings["method"], seconds, scores, fusion))
+    return rows
+
+
+def write_csv(rows: Sequence[Row], path: str | Path) -> None:
+    """Write one line per row, replacing the file only once all of it is written."""
+    path = Path(path)
+    names = list(dict.fromkeys(name for row in rows for name in row.metrics))
+    unfinished = path.with_name(f".{uuid4().hex}.part")
+    try:
+        # With the byte order mark, Excel reads names outside ASCII rightly; with none, it is left
+        # out, since other readers take it for part of the first heading.
+        plain = all(row.fusion.name.isascii() for row in rows)
+        with unfinished.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
+            table = csv.writer(file)
+            table.writerow(["method", "seconds", *names, "stack"])
+            for row in rows:
+                scores = [row.metrics.get(name, "") for name in names]
+                table.writerow(
+                    [as_text(row.method), row.seconds, *scores, as_text(row.fusion.name)]
+                )
+        unfinished.replace(path)
+    except OSError as error:
+        raise FusionError(
+            f"{path} could not be written ({error.strerror}). Choose a file in a folder that "
+            "exists and can be written to, and close it in other programs."
+        ) from error
+    finally:
+        if unfinished.exists():
+            unfinished.unlink()
+
+
+def as_text(cell: str) -> str:
+    """A CSV cell that a spreadsheet will not take for a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def _warm_up(stack: Stack, method: str | Method) -> None:
+    """Have the method's kernels compiled for this kind of stack."""
+    shape = [min(size, _WARM_UP_SHAPE.get(letter, 1)) for letter, size in stack.sizes.items()]
+    noise = np.random.default_rng(0).integers(0, 100, shape).astype(stack.dtype)
+    for tile in (None, 32):  # whole arrays and parts of them are compiled for separately
+        _engine.fuse(replace(stack, data=noise, channel_names=()), method, tile=tile)
+
+
+def _as_seen(stack: Stack, fusion: Fusion) -> Stack:
+    """The planes that went into a fusion, aligned and matched as they were."""
+    if fusion.transforms is not None or fusion.gains is not None:
+        stack = _engine.as_fused(stack, fusion)
+    return select_planes(stack, plane_range(fusion.settings["planes"], stack.sizes["Z"]))
