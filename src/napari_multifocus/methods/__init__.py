@@ -7,22 +7,50 @@ from typing import Any
 from .._model import FusionError
 from ._base import Method
 from .adaptive import Adaptive
+from .dwt_sparse import DwtSparse
+from .morphological_wavelet import Haar, MorphologicalHaar, MorphologicalWavelet
+from .nsct import Nsct
+from .pixel_clarity import PixelClarity
 from .projections import Max, Mean, Min
+from .pyramid_and_lifting import IntegerWavelet, LaplacianPyramid
 from .sharpest_plane import SharpestPlane
+from .toolbox import Dwt, RatioPyramid, Sidwt
 
 __all__ = [
     "METHODS",
     "Adaptive",
+    "Dwt",
+    "DwtSparse",
+    "Haar",
+    "IntegerWavelet",
+    "LaplacianPyramid",
     "Max",
     "Mean",
     "Method",
     "Min",
+    "MorphologicalHaar",
+    "MorphologicalWavelet",
+    "Nsct",
+    "PixelClarity",
+    "RatioPyramid",
     "SharpestPlane",
+    "Sidwt",
 ]
 
 _REGISTERED: tuple[type[Method], ...] = (
     Adaptive,
     SharpestPlane,
+    MorphologicalWavelet,
+    PixelClarity,
+    DwtSparse,
+    Nsct,
+    LaplacianPyramid,
+    IntegerWavelet,
+    Haar,
+    MorphologicalHaar,
+    Dwt,
+    Sidwt,
+    RatioPyramid,
     Max,
     Min,
     Mean,
