@@ -93,8 +93,9 @@ def run_batch(
             try:
                 report(0, 1)
                 stack = open_stack(job.files, scene=job.scene, axes=axes)
-                own = axes or fitting_axes(stack, settings.get("axes"), made_from)
-                result = fuse(stack, **{**settings, "axes": own})
+                stack = stack.renamed(axes or _fitted_axes(stack, settings.get("axes"), made_from))
+                channel = fitted_channel(stack, settings.get("reference_channel"))
+                result = fuse(stack, **{**settings, "axes": None, "reference_channel": channel})
                 status, message = _save(result, job, inputs, overwrite, report)
             except _Cancelled as cancelled:
                 raise cancelled.args[0] from None
@@ -114,10 +115,16 @@ def summary(outcomes: Sequence[Outcome]) -> str:
     )
 
 
-def fitting_axes(stack: Stack, inherited: str | None, made_from: Collection[str]) -> str | None:
+def fitted_channel(stack: Stack, channel: int | str | None) -> int | str | None:
+    """A number that is too large for a channel's, such as 488, may be its name."""
+    named = str(channel) in stack.channel_names
+    return str(channel) if named and channel not in range(len(stack.channel_names)) else channel
+
+
+def _fitted_axes(stack: Stack, inherited: str | None, made_from: Collection[str]) -> str:
     """The axes of an earlier run, unless they would rename those that another file gives."""
     if inherited is None or len(inherited) != len(stack.axes):
-        return None
+        return stack.axes
     if "Z" not in stack.axes or stack.sources[0].name in made_from:
         return inherited
     if inherited.upper() != stack.axes:
@@ -127,7 +134,7 @@ def fitting_axes(stack: Stack, inherited: str | None, made_from: Collection[str]
             FusionWarning,
             stacklevel=2,
         )
-    return None
+    return stack.axes
 
 
 def _save(

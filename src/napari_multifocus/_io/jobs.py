@@ -53,10 +53,13 @@ class Job:
     @property
     def label(self) -> str:
         """What to call it in a report."""
-        here = Path.cwd()
-        inside = here in self.place.parents
-        name = str(self.place.relative_to(here) if inside else self.place)
+        name = short_path(self.place)
         return f"{name}, scene {self.scene} ({self.scene_name})" if self.scene_name else name
+
+
+def short_path(path: Path) -> str:
+    here = Path.cwd()
+    return str(path.relative_to(here) if here in path.parents else path)
 
 
 def plan(

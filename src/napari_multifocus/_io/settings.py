@@ -1,6 +1,7 @@
 """Settings files, and the settings inside a result."""
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,19 +18,25 @@ from .write.atomic import replacing
 _MOST_BYTES = 2**20
 _KINDS = {
     "method": ((str,), "a name"),
-    "axes": ((str, type(None)), 'letters such as "ZCYX", or null'),
-    "reference_channel": ((int, str, type(None)), "a number, a name or null"),
-    "planes": ((str, type(None)), 'a range such as "2:10", or null'),
-    "align": ((str, type(None)), '"translation", "similarity" or null'),
+    "axes": ((str, type(None)), 'letters such as "ZCYX"'),
+    "reference_channel": ((int, str, type(None)), "a number or a name"),
+    "planes": ((str, type(None)), 'a range such as "2:10"'),
+    "align": ((str, type(None)), '"translation" or "similarity"'),
     "match_brightness": ((bool,), "true or false"),
-    "tile": ((int, type(None)), "a number of pixels, or null"),
+    "tile": ((int, type(None)), "a number of pixels, such as 512"),
+}
+_FORMS = {
+    "axes": r"[A-Za-z]{3,}",
+    "planes": r"( *-?[0-9]* *:){1,2} *-?[0-9]* *",
+    "align": r"translation|similarity",
+    "tile": r"[1-9][0-9]*",
 }
 
 
 def read_settings(path: PathLike) -> dict[str, Any]:
     """The arguments for `fuse` that a settings file or an earlier result holds."""
     path = Path(path).expanduser()
-    if path.is_dir() or path.suffix.lower() in SUFFIXES:
+    if _is_image(path):
         record = read_record(path)
         if record is None or record.kind != FUSION:
             raise FusionError(
@@ -51,10 +58,20 @@ def read_settings(path: PathLike) -> dict[str, Any]:
     return settings
 
 
+def made_from(path: Path) -> list[str]:
+    """The names of the files that an earlier result was made from. A settings file has none."""
+    record = read_record(path) if _is_image(path) else None
+    return [] if record is None else record.inputs
+
+
+def _is_image(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() in SUFFIXES
+
+
 def write_settings(settings: Mapping[str, Any], path: PathLike) -> None:
     """Write arguments for `fuse`, such as a result's `settings`, over any earlier settings file."""
     path = Path(path).expanduser()
-    if path.suffix.lower() in SUFFIXES:
+    if _is_image(path):
         raise FusionError(f"'{path.name}' is an image's name. End a settings file's in .json.")
     plain = {k: plane_text(v) if isinstance(v, slice) else v for k, v in settings.items()}
     stored = {"format": FORMAT, "software": SOFTWARE, "settings": plain}
@@ -69,6 +86,9 @@ def check_settings(settings: Mapping[str, Any]) -> None:
     for name, (kinds, allowed) in _KINDS.items():
         if name in settings and type(settings[name]) not in kinds:
             raise FusionError(f"{name} must be {allowed}, not {settings[name]!r}.")
+    for name, form in _FORMS.items():
+        if settings.get(name) is not None and not re.fullmatch(form, str(settings[name])):
+            raise FusionError(f"{name} must be {_KINDS[name][1]}, not {settings[name]!r}.")
     make_method(settings.get("method", "adaptive"), method_options(settings))
 
 

@@ -1,0 +1,65 @@
+"""The command's entry point."""
+
+import io
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from .._io.record import SOFTWARE
+from .._model import FusionError
+from . import compare, fuse
+from .terminal import complain
+
+REFUSED = 2  # the status of a command that could not start; 1 is for a batch with failures
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.command("fuse", epilog=fuse.EPILOG, no_args_is_help=True)(fuse.command)
+app.command("compare", no_args_is_help=True)(compare.command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(SOFTWARE)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the release."),
+    ] = False,
+) -> None:
+    """Turn microscope z-stacks into images that are sharp everywhere.
+
+    \b
+    multifocus fuse embryo.ome.tif -o embryo_fused.ome.tif
+    multifocus fuse --help
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command, and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a file's name must not crash the report
+            stream.reconfigure(errors="backslashreplace")
+    logging.getLogger("tifffile").addHandler(logging.NullHandler())  # the readers say it better
+    # A job scheduler ends a run with SIGTERM. Taken as Ctrl+C, it leaves no scratch files.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(arguments, prog_name="multifocus")
+    except FusionError as error:
+        complain(f"Error: {error}")
+        sys.exit(REFUSED)
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,141 @@
+"""``multifocus fuse``"""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .._io.batch import FORMATS, Job, Outcome, plan, run_batch, summary
+from .._io.jobs import short_path
+from .._io.settings import check_settings, made_from, method_options, read_settings
+from ..methods import METHODS
+from . import flags
+from .cluster import scheduler_at
+from .terminal import complain, progress_bar, say
+
+EPILOG = "\b\nMethods:\n" + "\n".join(
+    textwrap.fill(method.summary, 76, initial_indent=f"  {name:23}", subsequent_indent=" " * 25)
+    for name, method in METHODS.items()
+)
+
+
+@flags.with_method_flags
+def command(
+    inputs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="INPUT",
+            help="Files, folders, or patterns such as 'night/**/*.nd2'. A folder may hold stacks, "
+            "the planes of one stack, or more folders.",
+            show_default=False,
+        ),
+    ],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A folder; or, for one input, a file that ends in .ome.tif, .ome.zarr or .png.",
+        ),
+    ],
+    method: Annotated[
+        str | None,
+        flags.text_flag("--method", "NAME", "One of the methods below. The default is adaptive."),
+    ] = None,
+    axes: flags.Axes = None,
+    reference_channel: flags.ReferenceChannel = None,
+    planes: flags.Planes = None,
+    align: flags.Align = None,
+    match_brightness: flags.MatchBrightness = None,
+    tile: flags.Tile = None,
+    scene: flags.Scene = None,
+    settings: Annotated[
+        Path | None,
+        flags.text_flag(
+            "--settings",
+            "PATH",
+            "Repeat a run, from a settings file or an earlier result. Other flags override it.",
+        ),
+    ] = None,
+    format: Annotated[
+        str | None,
+        flags.text_flag(
+            "--format", "|".join(FORMATS), "For the outputs in a folder. The default is ome-tiff."
+        ),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Fuse everything anew, replacing earlier outputs.")
+    ] = False,
+    scheduler: flags.Scheduler = None,
+    **options: Any,
+) -> None:
+    """Fuse z-stacks, each into one image that is sharp everywhere.
+
+    Reads TIFF (OME, ImageJ, STK, LSM), OME-Zarr, ND2, LIF, CZI and folders of planes, of any size.
+    Each output keeps the calibration, and holds the maps and the settings that made it.
+
+    A batch goes past a bad file and then exits with status 1. Run it again, and it skips what was
+    done from the same input with the same settings.
+
+    \b
+    multifocus fuse embryo.ome.tif -o embryo_fused.ome.tif
+    multifocus fuse night/ -o fused/ --reference-channel DAPI
+    multifocus fuse 'day2/*.nd2' -o fused/ --settings embryo_fused.ome.tif
+    """
+    chosen = {} if settings is None else read_settings(settings)
+    if method is not None and method != chosen.get("method", "adaptive"):
+        chosen = {name: chosen[name] for name in chosen if name not in method_options(chosen)}
+    chosen |= flags.fuse_arguments(
+        method=method,
+        axes=axes,
+        reference_channel=reference_channel,
+        planes=planes,
+        align=align,
+        match_brightness=match_brightness,
+        tile=tile,
+    )
+    chosen |= flags.method_arguments(chosen.get("method", "adaptive"), options)
+    check_settings(chosen)
+    jobs = plan(inputs, output, format=format, scene=scene, axes=chosen.get("axes"))
+    origin = () if settings is None else made_from(settings)
+    outcomes: list[Outcome] = []
+    try:
+        with scheduler_at(scheduler):
+            for outcome in _run(jobs, chosen, axes=axes, made_from=origin, overwrite=overwrite):
+                outcomes.append(outcome)
+                _report(outcome)
+    except KeyboardInterrupt:
+        complain(f"Stopped: {summary(outcomes)} Run the same command again to go on.")
+        raise typer.Exit(130) from None
+    failed = [outcome for outcome in outcomes if outcome.status == "failed"]
+    say(summary(outcomes))
+    if failed and len(outcomes) > 1:
+        say("Failed:\n" + "\n".join(f"  {outcome.job.label}" for outcome in failed))
+    raise typer.Exit(1 if failed else 0)
+
+
+def _run(jobs: Sequence[Job], settings: dict[str, Any], **how: Any) -> Iterator[Outcome]:
+    """`run_batch`, with a fresh bar for each job so that none is drawn while a line is printed."""
+
+    def report(job: Job, done: int, total: int) -> None:
+        show(f"{number}/{len(jobs)} {job.place.name}", done, total)
+
+    outcomes = run_batch(jobs, settings, progress=report, **how)
+    for number in range(1, len(jobs) + 1):  # noqa: B007
+        with progress_bar() as show:
+            outcome = next(outcomes)
+        yield outcome
+
+
+def _report(outcome: Outcome) -> None:
+    job = outcome.job
+    if outcome.status == "fused":
+        say(f"fused    {job.label} -> {short_path(job.output)} ({outcome.seconds:.1f} s)")
+    else:
+        tell = complain if outcome.status == "failed" else say
+        tell(f"{outcome.status:8} {job.label}: {outcome.message}")
+    for note in outcome.notes:
+        complain(f"warning  {job.label}: {note}")
