@@ -15,11 +15,11 @@ import numpy as np
 from .filters import Vector, filter_twice
 from .multilevel import Transform
 
-_LOWPASS = np.array([-1, 0, 9, 16, 9, 0, -1]) / 32
+_LOWPASS = [tap / 32 for tap in (-1, 0, 9, 16, 9, 0, -1)]
 # Lagrange's half-sample interpolator, modulated: its response is near i * sign(frequency). Two of
 # these along different vectors give a checkerboard of signs, which is the diamond filter of
 # Phoong, Kim, Vaidyanathan and Ansari turned into a fan and upsampled.
-_SIGN = np.array([-3, -25, -150, 150, 25, 3]) / 256
+_SIGN = [tap / 256 for tap in (-3, -25, -150, 150, 25, 3)]
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Contourlet(Transform):
 
 
 def _smoothed(image: np.ndarray, level: int) -> np.ndarray:
-    return filter_twice(image, _LOWPASS.tolist(), (2**level, 0), (0, 2**level))
+    return filter_twice(image, _LOWPASS, (2**level, 0), (0, 2**level))
 
 
 def _fan(
@@ -91,9 +91,7 @@ def _fan(
 ) -> np.ndarray:
     """P: pass one half of this wedge. At coarser levels it is upsampled, as the pyramid is."""
     first, second = ((y << level, x << level) for y, x in _fan_vectors(stage, index))
-    result = np.subtract(image, filter_twice(image, _SIGN.tolist(), first, second), out=out)
-    result *= 0.5
-    return result
+    return filter_twice(image, _SIGN, first, second, gain=-0.5, own=0.5, out=out)
 
 
 def _fan_vectors(stage: int, index: int) -> tuple[Vector, Vector]:

@@ -10,23 +10,23 @@ from .compiled import kernel
 PATCH = 8
 ATOMS = 256
 _SIZE = PATCH * PATCH
+_GROUP = 6
+_TRUSTED = 1e-5  # float32 can follow an error this far down before it must be measured afresh
 _DEPENDENT = 1e-5  # an atom with less of its energy outside those chosen adds only rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Dictionary:
-    """Unit atoms, in float32. Each row holds an atom's row of the Gram matrix, then the atom."""
+    """Unit atoms (256, 64), their transpose and their Gram matrix, in float32."""
 
-    table: np.ndarray
+    atoms: np.ndarray
+    transposed: np.ndarray
+    gram: np.ndarray
 
     @classmethod
     def of(cls, atoms: np.ndarray) -> "Dictionary":
         gram = np.einsum("ik,jk->ij", atoms, atoms)
-        return cls(np.hstack([gram, atoms]).astype(np.float32))
-
-    @property
-    def atoms(self) -> np.ndarray:
-        return self.table[:, ATOMS:]
+        return cls(*(array.astype(np.float32, "C") for array in (atoms, atoms.T, gram)))
 
     def encode(self, patches: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
         """Code each patch (..., 64) until its residual's norm is within `tolerance`.
@@ -35,7 +35,7 @@ class Dictionary:
         """
         flat = np.ascontiguousarray(patches, np.float32).reshape(-1, _SIZE)
         codes, residuals = np.zeros((len(flat), ATOMS), np.float32), np.empty_like(flat)
-        _pursue(self.table, np.ascontiguousarray(self.atoms.T), flat, tolerance, codes, residuals)
+        _pursue(self.atoms, self.transposed, self.gram, flat, float(tolerance), codes, residuals)
         return codes.reshape(*patches.shape[:-1], ATOMS), (flat - residuals).reshape(patches.shape)
 
 
@@ -88,85 +88,108 @@ def _update_atom(atom: np.ndarray, weights: np.ndarray, residuals: np.ndarray) -
 
 @kernel
 def _pursue(
-    table: np.ndarray,
+    atoms: np.ndarray,
     transposed: np.ndarray,
+    gram: np.ndarray,
     patches: np.ndarray,
     tolerance: float,
     codes: np.ndarray,
     residuals: np.ndarray,
 ) -> None:
-    """Batch-OMP, with the Cholesky factor of the chosen atoms' Gram matrix grown step by step.
+    """Batch-OMP, which needs the residual only through its products with the atoms.
 
-    Like the table's rows, `state` and each row of `basis` hold a vector's products with all atoms
-    and then the vector itself: the residual, and the chosen atoms made orthonormal. Carrying the
-    residual lets float32 tell a small error from a large patch.
+    The chosen atoms are made orthonormal as they come. `basis` holds each such vector's products
+    with all atoms, and `lower` is the Cholesky factor of the chosen atoms' Gram matrix.
     """
-    state = np.empty(ATOMS + _SIZE, np.float32)
-    basis = np.empty((_SIZE, ATOMS + _SIZE), np.float32)
+    products, new = np.empty(ATOMS, np.float32), np.empty(ATOMS, np.float32)
+    basis, lower = np.empty((_SIZE, ATOMS), np.float32), np.empty((_SIZE, _SIZE), np.float32)
     chosen, amounts = np.empty(_SIZE, np.int64), np.empty(_SIZE, np.float32)
+    bits = products.view(np.int32)
     for number in range(len(patches)):
-        state[:] = 0
-        for pixel in range(_SIZE):
-            state[ATOMS + pixel] = patches[number, pixel]
-            _add_scaled(state, transposed[pixel], patches[number, pixel])
+        patch, code, residual = patches[number], codes[number], residuals[number]
+        products[:] = 0
+        _subtract_rows(products, transposed, -patch, _SIZE)
         count = 0
-        while count < _SIZE and _energy(state[ATOMS:]) > tolerance**2:
-            atom = _largest(state[:ATOMS])
-            new = basis[count]
-            _orthogonalise(table[atom], basis[:count], atom, new)
+        error = checked = _solve(patch, atoms, lower, chosen[:0], amounts, code, residual)
+        while count < _SIZE and error > tolerance**2:
+            atom, along = _largest(bits), lower[count]
+            for x in range(ATOMS):
+                new[x] = gram[atom, x]
+            for step in range(count):
+                along[step] = basis[step, atom]
+            _subtract_rows(new, basis, along, count)
             if new[atom] < _DEPENDENT:
                 break
-            scale = np.float32(1) / np.sqrt(new[atom])
-            for x in range(len(new)):
-                new[x] *= scale
-            chosen[count], amounts[count] = atom, state[atom] * scale
-            _add_scaled(state, new, -amounts[count])
+            along[count] = np.sqrt(new[atom])
+            scale = np.float32(1) / along[count]
+            amount = products[atom] * scale
+            for x in range(ATOMS):
+                unit = new[x] * scale
+                basis[count, x] = unit
+                products[x] -= amount * unit
+            chosen[count], amounts[count] = atom, amount
             count += 1
-        for step in range(count - 1, -1, -1):  # back-substitution
-            atom = chosen[step]
-            weight = codes[number, atom] = amounts[step] / basis[step, atom]
-            for earlier in range(step):
-                amounts[earlier] -= weight * basis[earlier, atom]
-        for pixel in range(_SIZE):
-            residuals[number, pixel] = state[ATOMS + pixel]
+            error -= amount * amount
+            if error <= tolerance**2 or error < _TRUSTED * checked or count == _SIZE:
+                error = checked = _solve(
+                    patch, atoms, lower, chosen[:count], amounts, code, residual
+                )
+        if error != checked:
+            _solve(patch, atoms, lower, chosen[:count], amounts, code, residual)
 
 
 @kernel
-def _add_scaled(total: np.ndarray, vector: np.ndarray, weight: float) -> None:
-    for x in range(len(vector)):
-        total[x] += weight * vector[x]
+def _solve(
+    patch: np.ndarray,
+    atoms: np.ndarray,
+    lower: np.ndarray,
+    chosen: np.ndarray,
+    amounts: np.ndarray,
+    code: np.ndarray,
+    residual: np.ndarray,
+) -> float:
+    """Fill in the code by back-substitution, and the residual. Gives the residual's energy."""
+    left = amounts.copy()
+    for x in range(_SIZE):
+        residual[x] = patch[x]
+    for step in range(len(chosen) - 1, -1, -1):
+        atom, weight = chosen[step], left[step] / lower[step, step]
+        code[atom] = weight
+        for earlier in range(step):
+            left[earlier] -= weight * lower[step, earlier]
+        for x in range(_SIZE):
+            residual[x] -= weight * atoms[atom, x]
+    energy = 0.0
+    for x in range(_SIZE):
+        energy += residual[x] * residual[x]
+    return energy
 
 
 @kernel
-def _orthogonalise(row: np.ndarray, basis: np.ndarray, atom: int, out: np.ndarray) -> None:
-    """Remove from an atom's row its part along each basis vector, four at a time for speed."""
-    for x in range(len(out)):
-        out[x] = row[x]
-    whole = len(basis) - len(basis) % 4
-    for first in range(0, whole, 4):
-        a, b, c, d = basis[first], basis[first + 1], basis[first + 2], basis[first + 3]
-        along_a, along_b, along_c, along_d = a[atom], b[atom], c[atom], d[atom]
-        for x in range(len(out)):
-            out[x] = out[x] - along_a * a[x] - along_b * b[x] - along_c * c[x] - along_d * d[x]
-    for rest in range(whole, len(basis)):
-        _add_scaled(out, basis[rest], -basis[rest, atom])
+def _subtract_rows(total: np.ndarray, rows: np.ndarray, weights: np.ndarray, count: int) -> None:
+    """Subtract the first `count` rows, weighted. This is where nearly all the time goes.
+
+    They go in groups, and in the opposite order to the call before, whose last rows are still in
+    the cache.
+    """
+    groups = count // _GROUP
+    for group in range(groups):
+        i = _GROUP * (group if count % 2 else groups - 1 - group)
+        a, b, c = weights[i], weights[i + 1], weights[i + 2]
+        d, e, f = weights[i + 3], weights[i + 4], weights[i + 5]
+        for x in range(ATOMS):
+            half = total[x] - a * rows[i, x] - b * rows[i + 1, x] - c * rows[i + 2, x]
+            total[x] = half - d * rows[i + 3, x] - e * rows[i + 4, x] - f * rows[i + 5, x]
+    for i in range(_GROUP * groups, count):
+        a = weights[i]
+        for x in range(ATOMS):
+            total[x] -= a * rows[i, x]
 
 
 @kernel
-def _energy(vector: np.ndarray) -> float:
-    a = b = c = d = np.float32(0)
-    for x in range(_SIZE // 4):
-        a += vector[4 * x] ** 2
-        b += vector[4 * x + 1] ** 2
-        c += vector[4 * x + 2] ** 2
-        d += vector[4 * x + 3] ** 2
-    return float((a + b) + (c + d))
-
-
-@kernel
-def _largest(products: np.ndarray) -> int:
-    """The first index of the largest magnitude. As integer keys, the search is vectorised."""
-    bits, best = products.view(np.int32), 0
+def _largest(bits: np.ndarray) -> int:
+    """The first atom whose product is largest in magnitude. On the floats' bits, it vectorises."""
+    best = 0
     for x in range(ATOMS):
         best = max(best, (bits[x] & 0x7FFFFFFF) * ATOMS + (ATOMS - 1 - x))
     return ATOMS - 1 - best % ATOMS

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import partial
 from operator import itemgetter
 from typing import Any, ClassVar
 
@@ -15,7 +16,7 @@ from ._tile import Fused, Tile
 from ._units import Units, luminance
 
 VOTE_RADIUS = 6
-_VOTING_LEVELS = 2  # coarser detail is much the same in many planes
+_VOTING_LEVELS = 3  # coarser detail is much the same in many planes
 
 
 def levels_option(default: int, maximum: int = 7) -> Any:
@@ -125,21 +126,26 @@ def _decision(
     """Let the fine coefficients vote for their planes, each with its energy."""
     _, planes, *shape = tile.channels.shape
     spans = [range(size)[core] for size, core in zip(shape, tile.core, strict=True)]
-    rows, columns = (
-        np.arange(max(span.start - VOTE_RADIUS, 0), min(span.stop + VOTE_RADIUS, size))
+    window = [
+        slice(max(span.start - VOTE_RADIUS, 0), min(span.stop + VOTE_RADIUS, size))
         for span, size in zip(spans, shape, strict=True)
-    )
+    ]
     scale = np.float32(2**19 / units[tile.guides[0]].full)  # fine steps, yet sums fit in int64
     choices, weights = [], []
     for level in range(min(transform.levels, _VOTING_LEVELS)):
-        stride, shift = transform.placing(level)
-        energy = sum(np.square(fused[c][level].astype(np.float32) * scale) for c in tile.guides)
-        for votes, values in ((choices, rules[level].winners), (weights, np.int64(energy))):
-            votes.append(
-                values.take((rows + shift) // stride, 1).take((columns + shift) // stride, 2)
-            )
+        under = partial(_under, window, *transform.placing(level))
+        choices.append(under(rules[level].winners))
+        details = [under(fused[channel][level]).astype(np.float32) for channel in tile.guides]
+        weights.append(np.sum([np.square(d * scale) for d in details], 0).astype(np.int64))
     decision = np.zeros(shape, np.uint16)
-    decision[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1] = window_vote(
+    decision[*window] = window_vote(
         np.concatenate(choices), np.concatenate(weights), planes, VOTE_RADIUS
     )
     return decision
+
+
+def _under(window: list[slice], stride: int, shift: int, bands: np.ndarray) -> np.ndarray:
+    """The coefficient of each band that lies under each pixel of a window."""
+    for axis, span in ((2, window[1]), (1, window[0])):
+        bands = bands.take((np.arange(span.start, span.stop) + shift) // stride, axis)
+    return bands

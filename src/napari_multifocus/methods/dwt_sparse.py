@@ -44,8 +44,8 @@ class DwtSparse(Multiscale):
     summary = "Wavelet detail chosen by sparse codes. Very slow, unless step is 4 and candidates 2."
     eight_bit = True
 
-    levels: int = levels_option(3, maximum=5)
-    wavelet: str = wavelet_option("db2")
+    levels: int = levels_option(2, maximum=5)
+    wavelet: str = wavelet_option("bior2.2")
     dictionary: str = option(
         "dct",
         "The patterns that patches are built from: fixed cosines, or learned from this stack.",
@@ -125,6 +125,8 @@ class _LargestCode(Rule):
     def __init__(self, method: DwtSparse, level: int, tile: Tile) -> None:
         self._method, self._level, self._tile = method, level, tile
         self._dictionary = tile.learned or dct_dictionary()
+        # A coefficient is credited to the patch whose middle is nearest: from this far into it.
+        self._lead = (PATCH - method.step + 1) // 2
 
     def offer(self, z: int, guide: Bands, channels: Sequence[np.ndarray]) -> None:
         layers = [*channels, guide[self._level]] if len(self._tile.guides) > 1 else channels
@@ -140,27 +142,27 @@ class _LargestCode(Rule):
         total, overlaps = np.zeros((channels, *shape), np.float32), np.zeros(shape[1:], np.float32)
         winners = np.zeros(shape, np.uint16)
         tops, lefts = (self._origins(axis, shape[1 + axis]) for axis in (0, 1))
+        nearest = np.searchsorted(lefts + self._lead, np.arange(shape[2]), "right").clip(1) - 1
         for top in tops:
             planes, fused = self._fuse_patches(patches[:, :, :, top], lefts)
             rows = slice(top, top + PATCH)
             for column in reversed(range(PATCH)):
                 total[:, :, rows, lefts + column] += fused[..., column].swapaxes(-1, -2)
                 overlaps[rows, lefts + column] += 1
-            # A coefficient is credited to the patch whose middle is nearest to it.
-            lead = (PATCH - self._method.step + 1) // 2
-            nearest = np.searchsorted(lefts + lead, np.arange(shape[2]), "right").clip(1) - 1
-            winners[:, top + lead if top else 0 : top + PATCH] = planes[:, np.newaxis, nearest]
+            winners[:, top + self._lead if top else 0 : top + PATCH] = planes[
+                :, np.newaxis, nearest
+            ]
         self.winners = winners[:, :height, :width]
         return list((total / np.maximum(overlaps, 1))[..., :height, :width])
 
     def _origins(self, axis: int, size: int) -> np.ndarray:
         """Where the patches begin that matter to the tile's core. The last ends with the band."""
-        transform = self._method.transform
+        transform, step = self._method.transform, self._method.step
         core = range(self._tile.channels.shape[2 + axis])[self._tile.core[axis]]
-        stride, _ = transform.placing(self._level)
-        first = (core.start - VOTE_RADIUS) // stride
-        last = (core.stop + VOTE_RADIUS) // stride + transform.overhang
-        origins = np.append(np.arange(0, size - PATCH, self._method.step), size - PATCH)
+        stride, shift = transform.placing(self._level)
+        first = min(core[0], core[0] - VOTE_RADIUS + shift) // stride
+        last = max(core[-1] + stride * transform.overhang, core[-1] + VOTE_RADIUS + shift) // stride
+        origins = np.append(np.arange(0, size - PATCH, step), size - PATCH)
         return origins[(origins > first - PATCH) & (origins <= last)]
 
     def _fuse_patches(self, row: np.ndarray, lefts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

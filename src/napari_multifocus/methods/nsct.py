@@ -22,7 +22,7 @@ import numpy as np
 
 from .._transforms.compiled import kernel
 from .._transforms.contourlet import Contourlet
-from .._transforms.filters import filter_along, mirrored, window_sum
+from .._transforms.filters import mirrored, window_sum
 from .._transforms.multilevel import Bands, Transform
 from ._base import option
 from ._multiscale import Multiscale, levels_option
@@ -32,12 +32,12 @@ from ._tile import Tile
 
 def leov(bands: Bands, radius: int) -> np.ndarray:
     """Equation 10: the local energy of the lowpass image's second differences, three ways."""
-    low = mirrored(bands[-1][0], 1)
-    across, down = (0, 1), (1, 0)
-    rows = filter_along(filter_along(low, [1, 1, 1], across), [-1, 2, -1], down)
-    columns = filter_along(filter_along(low, [1, 1, 1], down), [-1, 2, -1], across)
-    corners = filter_along(filter_along(low, [1, 0, 1], down), [1, 0, 1], across)
-    return window_sum(rows**2 + columns**2 + (4 * bands[-1][0] - corners) ** 2, radius)
+    here, low = bands[-1][0], mirrored(bands[-1][0], 1)
+    across, down = low[:, :-2] + low[:, 1:-1] + low[:, 2:], low[:-2] + low[1:-1] + low[2:]
+    rows = 2 * across[1:-1] - across[:-2] - across[2:]
+    columns = 2 * down[:, 1:-1] - down[:, :-2] - down[:, 2:]
+    diagonals = 4 * here - low[:-2, :-2] - low[:-2, 2:] - low[2:, :-2] - low[2:, 2:]
+    return window_sum(rows**2 + columns**2 + diagonals**2, radius)
 
 
 def leog(bands: Bands, radius: int) -> np.ndarray:
@@ -48,24 +48,18 @@ def leog(bands: Bands, radius: int) -> np.ndarray:
 
 def direction_sum(wedges: np.ndarray) -> np.ndarray:
     """Equation 18. It is large at edges and small in noise."""
-    total = np.abs(wedges[0])
-    for wedge in wedges[1:]:
-        total += np.abs(wedge)
+    total = np.zeros(wedges.shape[1:], wedges.dtype)
+    _add_magnitudes(wedges, total)
     return total
-
-
-def mslc(wedge: np.ndarray) -> np.ndarray:
-    """The sum of modified Laplacians in equation 14."""
-    out = np.empty_like(wedge)
-    _mslc(mirrored(wedge, 1), out)
-    return out
 
 
 def _vector_contrast(wedges: np.ndarray, ground: np.ndarray, radius: int) -> np.ndarray:
     """Equations 14, 15 and 19."""
-    scores, strength = np.empty_like(wedges), direction_sum(wedges)
+    scores, contrast, strength = np.empty_like(wedges), np.empty_like(ground), direction_sum(wedges)
     for wedge, score in zip(wedges, scores, strict=True):
-        np.multiply(window_sum(mslc(wedge) / ground, radius), strength, out=score)
+        _mslc_contrast(wedge, ground, contrast)
+        window_sum(contrast, radius, out=score)
+        score *= strength
     return scores
 
 
@@ -154,12 +148,34 @@ class Nsct(Multiscale):
 
 
 @kernel
-def _mslc(padded: np.ndarray, out: np.ndarray) -> None:
-    four = np.float32(4)
-    for y in range(len(out)):
-        above, here, below, row = padded[y], padded[y + 1], padded[y + 2], out[y]
-        for x in range(len(row)):
-            twice = here[x + 1] + here[x + 1]
-            straight = abs(twice - above[x + 1] - below[x + 1]) + abs(twice - here[x] - here[x + 2])
-            slanted = abs(twice - above[x + 2] - below[x]) + abs(twice - above[x] - below[x + 2])
-            row[x] = four * straight + slanted
+def _add_magnitudes(wedges: np.ndarray, total: np.ndarray) -> None:
+    for y in range(len(total)):
+        for wedge in range(len(wedges)):
+            for x in range(total.shape[1]):
+                total[y, x] += abs(wedges[wedge, y, x])
+
+
+@kernel
+def _mslc_contrast(wedge: np.ndarray, ground: np.ndarray, out: np.ndarray) -> None:
+    """Equation 14. Beyond the border, the edge coefficient repeats."""
+    height, width = wedge.shape
+    for y in range(height):
+        above, here, below = wedge[max(y - 1, 0)], wedge[y], wedge[min(y + 1, height - 1)]
+        row = out[y]
+        for x in range(width - 2):
+            row[x + 1] = _mslc(above, here, below, x, x + 1, x + 2)
+        for x in (0, width - 1):
+            row[x] = _mslc(above, here, below, max(x - 1, 0), x, min(x + 1, width - 1))
+        for x in range(width):
+            row[x] /= ground[y, x]
+
+
+@kernel
+def _mslc(
+    above: np.ndarray, here: np.ndarray, below: np.ndarray, left: int, x: int, right: int
+) -> float:
+    """The sum of modified Laplacians, in four directions."""
+    twice = here[x] + here[x]
+    straight = abs(twice - above[x] - below[x]) + abs(twice - here[left] - here[right])
+    slanted = abs(twice - above[right] - below[left]) + abs(twice - above[left] - below[right])
+    return np.float32(4) * straight + slanted
