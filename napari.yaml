@@ -2,3 +2,83 @@ name: napari-multifocus
 display_name: Multifocus
 visibility: public
 categories: ["Image Processing"]
+contributions:
+  commands:
+    - id: napari-multifocus.fuse
+      python_name: napari_multifocus._widgets.fuse:FuseWidget
+      title: Fuse z-stack
+    - id: napari-multifocus.inspect
+      python_name: napari_multifocus._widgets.inspect_focus:InspectWidget
+      title: Inspect focus
+    - id: napari-multifocus.compare
+      python_name: napari_multifocus._widgets.compare:CompareWidget
+      title: Compare methods
+    - id: napari-multifocus.retouch
+      python_name: napari_multifocus._widgets.retouch:RetouchWidget
+      title: Retouch
+    - id: napari-multifocus.relief
+      python_name: napari_multifocus._widgets.relief:ReliefWidget
+      title: Relief
+    - id: napari-multifocus.align
+      python_name: napari_multifocus._widgets.align:AlignWidget
+      title: Align z-stack
+    - id: napari-multifocus.batch
+      python_name: napari_multifocus._widgets.batch:BatchWidget
+      title: Batch
+    - id: napari-multifocus.read
+      python_name: napari_multifocus.viewer._reader:get_reader
+      title: Open a microscope file
+    - id: napari-multifocus.write
+      python_name: napari_multifocus.viewer._writer:write
+      title: Save with calibration and maps
+    - id: napari-multifocus.pond_water
+      python_name: napari_multifocus.viewer._samples:pond_water_layers
+      title: Simulate a brightfield z-stack
+    - id: napari-multifocus.cells
+      python_name: napari_multifocus.viewer._samples:cells_layers
+      title: Simulate a fluorescence z-stack
+  widgets:
+    - command: napari-multifocus.fuse
+      display_name: Fuse z-stack
+    - command: napari-multifocus.inspect
+      display_name: Inspect focus
+    - command: napari-multifocus.compare
+      display_name: Compare methods
+    - command: napari-multifocus.retouch
+      display_name: Retouch
+    - command: napari-multifocus.relief
+      display_name: Relief
+    - command: napari-multifocus.align
+      display_name: Align z-stack
+    - command: napari-multifocus.batch
+      display_name: Batch
+  menus:
+    napari/layers/project:
+      - command: napari-multifocus.fuse
+    napari/layers/measure:
+      - command: napari-multifocus.inspect
+      - command: napari-multifocus.compare
+    napari/layers/register:
+      - command: napari-multifocus.align
+  readers:
+    # PNG and JPEG are left to napari, unless they come as a folder of planes.
+    - command: napari-multifocus.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.stk", "*.lsm", "*.zarr", "*.nd2", "*.lif", "*.czi"]
+  writers:
+    - command: napari-multifocus.write
+      display_name: OME-TIFF
+      layer_types: ["image*", "labels*"]
+      filename_extensions: [".ome.tif", ".ome.tiff"]
+    - command: napari-multifocus.write
+      display_name: OME-Zarr
+      layer_types: ["image*", "labels*"]
+      filename_extensions: [".ome.zarr"]
+  sample_data:
+    - command: napari-multifocus.pond_water
+      key: pond_water
+      display_name: Pond water (simulated colour brightfield z-stack)
+    - command: napari-multifocus.cells
+      key: cells
+      display_name: Cells (simulated two-channel fluorescence z-stack)

@@ -1,0 +1,1 @@
+"""The dock widgets: magicgui containers, and the workers that keep them responsive."""

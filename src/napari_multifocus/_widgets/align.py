@@ -1,0 +1,60 @@
+"""The Align z-stack widget."""
+
+from functools import partial
+
+from napari.components import ViewerModel
+
+from .._model import FusionError
+from ..viewer._aligning import aligned_data
+from ..viewer._placing import place, uncover
+from ..viewer._shown import LayerData
+from ..viewer._source import Source
+from .choosers import StackChooser
+from .controls import Text, column, main_button
+from .panel import Panel
+from .settings_rows import AlignRows, ChannelRow
+from .tasks import Report
+
+
+class AlignWidget(Panel):
+    """Add a copy of a stack whose planes lie on top of each other."""
+
+    title = "Align z-stack"
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        self.stack = StackChooser(self)
+        self.channel = ChannelRow(
+            "Measure on",
+            "The channel in which the motion is measured. All channels are moved alike.",
+            without="Automatic",
+        )
+        self.alignment = AlignRows("similarity")
+        self.align_button = main_button("Align", self.align)
+        about = Text("Adds a copy of the stack, with every plane moved onto the middle one.")
+        form = column(about, self.stack.box, self.channel.box, self.alignment.box)
+        self.extend([form, self.align_button, self.meter, self.notice])
+        self.locked = [form, self.align_button]
+        self.stack.changed.connect(self._stack_changed)
+        self._stack_changed()
+
+    def align(self) -> None:
+        def work(report: Report) -> list[LayerData]:
+            report.stage("Aligning…")
+            return aligned_data(source, settings, report)
+
+        with self.telling():
+            source = self.stack.source()
+            settings = self.alignment.setting | {"reference_channel": self.channel.setting}
+            if not (settings["align"] or settings["match_brightness"]):
+                raise FusionError("There is nothing to do. Turn on Align or Match brightness.")
+            self.run(work, partial(self._aligned, source), source.layers)
+
+    def _aligned(self, source: Source, made: list[LayerData]) -> str:
+        layers = [place(self.viewer, data) for data in made]
+        uncover(layers[0], source)
+        return "Aligned. Move the slider to check that the picture stands still."
+
+    def _stack_changed(self) -> None:
+        source = self.stack.source_if_any()
+        self.channel.fit(source and source.stack)

@@ -1,0 +1,137 @@
+"""The Batch widget."""
+
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import CheckBox, LineEdit, TextEdit
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QFileDialog
+
+from .._io.batch import FORMATS, Job, Outcome, plan, run_batch, summary
+from .._model import FusionError
+from .._workbench.settings import described
+from .controls import Choice, Text, button, column, main_button, row, show, tip
+from .fuse import FuseWidget
+from .panel import Panel
+from .tasks import Report
+
+_FORMAT_TITLES = {"ome-tiff": "OME-TIFF", "ome-zarr": "OME-Zarr", "png": "PNG, without the maps"}
+
+
+class BatchWidget(Panel):
+    """Fuse a folder of stacks from file to file, with the Fuse widget's settings."""
+
+    title = "Batch"
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        self.outcomes: list[Outcome] = []
+        self._logged = 0
+        self.inputs, self.output, self.axes = LineEdit(), LineEdit(), LineEdit()
+        self.inputs.native.setPlaceholderText("A folder of stacks")
+        self.output.native.setPlaceholderText("A folder for the results")
+        self.axes.native.setPlaceholderText("As each file says")
+        self.format = Choice([(_FORMAT_TITLES.get(name, name), name) for name in FORMATS])
+        self.overwrite = CheckBox(
+            text="Replace existing results",
+            tooltip=tip("Otherwise, stacks that are already done are skipped."),
+        )
+        self.settings_line = Text()
+        self.settings_button = button("Change the settings…", self._open_fuse)
+        self.run_button = main_button("Fuse all", self.fuse_all)
+        self.log = TextEdit()
+        self.log.read_only = True
+        self.log.native.setFixedHeight(170)
+        form = column(
+            row(
+                "Stacks",
+                self.inputs,
+                button("…", self._ask_for_inputs, "Choose a folder."),
+                help="A folder of stacks, one file, or a pattern such as night/*.nd2.",
+            ),
+            row(
+                "Results",
+                self.output,
+                button("…", self._ask_for_output, "Choose a folder."),
+                help="The folder for the results. It is made if need be.",
+            ),
+            row("Format", self.format, help="OME-TIFF opens in Fiji. OME-Zarr suits huge images."),
+            row("Axes", self.axes, help="Only for files that name theirs wrongly, such as ZCYX."),
+            self.overwrite,
+            self.settings_line,
+            self.settings_button,
+        )
+        self.extend([form, self.run_button, self.meter, self.notice, self.log])
+        self.locked = [form, self.run_button]
+        show(self.log, False)
+        self._ticking = self.new_timer(250, self._tick)
+        self._tick()
+
+    def settings(self) -> dict[str, Any]:
+        fuse = FuseWidget.found_in(self.viewer)
+        return {"method": "adaptive"} if fuse is None else fuse.file_settings()
+
+    def fuse_all(self) -> None:
+        inputs, output = self.inputs.value.strip(), self.output.value.strip()
+        settings, axes = self.settings(), self.axes.value.strip() or None
+        format, overwrite = self.format.value, self.overwrite.value
+        outcomes: list[Outcome] = []
+
+        def work(report: Report) -> None:
+            def progress(job: Job, done: int, total: int) -> None:
+                report.text = f"{len(outcomes) + 1} of {len(jobs)}: {_name(job)}"
+                report(len(outcomes) * total + done, len(jobs) * total)
+
+            report.stage("Looking for stacks…")
+            jobs = plan([inputs], output, format=format, axes=axes)
+            # One at a time, so that the log shows each as it ends.
+            for done in run_batch(
+                jobs, settings, axes=axes, overwrite=overwrite, progress=progress
+            ):
+                outcomes.append(done)
+
+        with self.telling():
+            if not (inputs and output):
+                raise FusionError("Choose the folder of stacks, and a folder for the results.")
+            self.outcomes, self._logged, self.log.value = outcomes, 0, ""
+            self.run(work, self._finished)
+
+    def _finished(self, _: None) -> str:
+        self._write_log()
+        return summary(self.outcomes)
+
+    def _tick(self) -> None:
+        """Keep up with the worker, and with a Fuse widget that may come and go."""
+        self._write_log()
+        if not self.busy:
+            fuse = FuseWidget.found_in(self.viewer)
+            self.settings_line.say(f"Settings: {described(fuse.settings() if fuse else {})}.")
+        if self.is_open:
+            self._ticking.start()
+
+    def _write_log(self) -> None:
+        for outcome in self.outcomes[self._logged :]:
+            self._logged += 1
+            said = " ".join([outcome.message, *outcome.notes]).strip()
+            line = f"{outcome.status.capitalize()}: {_name(outcome.job)}"
+            cursor = self.log.native.textCursor()
+            cursor.movePosition(cursor.MoveOperation.End)
+            cursor.insertText(f"{line}. {said}\n" if said else f"{line}\n")
+            self.log.native.setTextCursor(cursor)
+            show(self.log, True)
+
+    def _open_fuse(self) -> None:
+        FuseWidget.shown_in(self.viewer)
+
+    def _ask_for_inputs(self) -> None:
+        if folder := QFileDialog.getExistingDirectory(self.native, "The folder of stacks"):
+            self.inputs.value = folder
+            self.output.value = self.output.value or f"{Path(folder)}_fused"
+
+    def _ask_for_output(self) -> None:
+        if folder := QFileDialog.getExistingDirectory(self.native, "The folder for the results"):
+            self.output.value = folder
+
+
+def _name(job: Job) -> str:
+    return f"{job.place.name}, {job.scene_name}" if job.scene_name else job.place.name

@@ -1,0 +1,231 @@
+"""Choosing a stack, or a result, among the viewer's layers."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+from weakref import WeakKeyDictionary, WeakSet
+
+from magicgui.widgets import LineEdit
+from napari.layers import Labels, Layer
+from psygnal import Signal
+
+from .._model import FusionError
+from .._model.axes import require_z
+from ..viewer._candidates import Group, candidates, pointed_at
+from ..viewer._shown import Tag, tag_of, tagged
+from ..viewer._source import Source, image_layers, known_axes, likely_axes, shared_name
+from .controls import Choice, Text, column, row
+from .panel import Panel
+
+_LIST_EVENTS = {"inserted", "removed", "reordered", "name"}
+_LAYER_EVENTS = {"data", "axis_labels"}
+_COUNTED = {"Z": "plane", "C": "channel", "T": "time point"}
+_NO_STACK = "Open a z-stack, or try File > Open Sample > Multifocus."
+
+
+@dataclass(frozen=True)
+class Several:
+    """A list entry for more than one layer. Qt would turn a bare tuple into a list."""
+
+    layers: Group
+
+
+def entry(group: Group) -> tuple[str, Any]:
+    if len(group) == 1:
+        return group[0].name, group[0]
+    return f"{shared_name(group)[0]} ({len(group)} layers)", Several(group)
+
+
+def group_of(value: Any) -> Group:
+    return value.layers if isinstance(value, Several) else () if value is None else (value,)
+
+
+class StackChooser:
+    """The Stack and Axes rows. It follows the selection in the layer list, and reads no pixels."""
+
+    changed = Signal()
+    _typed: ClassVar[WeakKeyDictionary[Layer, dict[Any, str]]] = WeakKeyDictionary()
+    """The axes that the user gave, which hold in every widget."""
+    _all: ClassVar[WeakSet["StackChooser"]] = WeakSet()
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel, self._viewer = panel, panel.viewer
+        self._state: Any = None
+        self.layer, self.axes, self.summary = Choice(), LineEdit(), Text()
+        self.box = column(
+            row(
+                "Stack",
+                self.layer,
+                help="The layer that holds the z-stack. For one layer per channel or per plane, "
+                "select them all in the layer list.",
+            ),
+            row(
+                "Axes",
+                self.axes,
+                help="One letter for each axis of the data, in order. Z is focus, which is fused. "
+                "Y and X are the picture, C is channel, S is the colours of RGB, and T (or any "
+                "other letter) is fused one by one. Change them if the line below is wrong.",
+            ),
+            self.summary,
+        )
+        self.layer.changed.connect(self._picked)
+        self.axes.changed.connect(self._axes_typed)
+        panel.listen(self._viewer.layers.events, self._layers_changed)
+        panel.listen(self._viewer.layers.selection.events.changed, self._selection_changed)
+        self._all.add(self)
+        self.choose(pointed_at(self._viewer))
+
+    @property
+    def group(self) -> Group:
+        return group_of(self.layer.value)
+
+    def source(self, *, needs_z: bool = True) -> Source:
+        """The chosen stack as it is now. Raises a FusionError if there is none to fuse."""
+        if not self.group:
+            raise FusionError(_NO_STACK)
+        source = Source(image_layers(self.group), self.axes.value.strip())
+        if needs_z:
+            require_z(source.axes, source.stack.shape)
+        return source
+
+    def source_if_any(self, *, needs_z: bool = True) -> Source | None:
+        try:
+            return self.source(needs_z=needs_z)
+        except FusionError:
+            return None
+
+    def choose(self, group: Group | None) -> None:
+        """Bring the list up to date, and choose this stack, or else keep the present one."""
+        groups = candidates(self._viewer)
+        group = group or self.group
+        if not group or not all(layer in self._viewer.layers for layer in group):
+            group = next((g for g in groups if len(g) > 1 or g[0].ndim > 2), (*groups, ())[0])
+        if group and group not in groups:
+            groups.insert(0, group)
+        self.layer.offer([*map(entry, groups)], entry(group)[1] if group else None)
+        self._refresh()
+
+    def _key(self) -> Any:
+        return len(self.group), tuple(self.group[0].data.shape)
+
+    def _refresh(self, *, force: bool = False) -> None:
+        group, guessed = self.group, False
+        axes = self._typed.get(group[0], {}).get(self._key()) if group else ""
+        if axes is None:
+            axes = known_axes(group, self._viewer)
+            guessed = axes is None
+            axes = axes or likely_axes(group[0])
+            try:
+                axes = Source(group, axes).axes
+            except FusionError:  # the summary says why
+                guessed = False
+        if axes != self.axes.value:
+            with self.axes.changed.blocked():
+                self.axes.value = axes
+        try:
+            summary = _described(self.source())
+            guess = " These axes are a guess: check them." if guessed else ""
+            self.summary.say(summary + guess, "warning" if guessed else "plain")
+        except FusionError as error:
+            self.summary.say(str(error), "warning" if group else "plain")
+        state = [id(layer) for layer in group], axes.upper()
+        if force or state != self._state:
+            self._state = state
+            self.changed.emit()
+
+    def _picked(self) -> None:
+        group = self.group
+        self._viewer.layers.selection.clear()
+        self._viewer.layers.selection.update(group)
+        self.choose(group)
+
+    def _axes_typed(self) -> None:
+        if self.group:
+            self._typed.setdefault(self.group[0], {})[self._key()] = self.axes.value
+            for chooser in self._all:
+                if chooser._panel.is_open and chooser.group == self.group:
+                    chooser._refresh()
+
+    def _layers_changed(self, event: Any) -> None:
+        if event.type in _LIST_EVENTS:
+            pointed = pointed_at(self._viewer) if event.type == "inserted" else None
+            self.choose(pointed if pointed and event.value in pointed else None)
+        elif event.type in _LAYER_EVENTS and event.sources[0] in self.group:
+            self._refresh(force=True)
+
+    def _selection_changed(self) -> None:
+        selection = self._viewer.layers.selection
+        stays = len(selection) == 1 and selection.active in self.group
+        self.choose(None if stays else pointed_at(self._viewer))
+
+
+class ResultChooser:
+    """The Result row: one entry for each decision layer."""
+
+    changed = Signal()
+
+    def __init__(self, panel: Panel, help: str) -> None:
+        self._viewer = panel.viewer
+        self._state: Tag | None = None
+        self.choice = Choice()
+        self.box = row("Result", self.choice, help=help)
+        self.choice.changed.connect(self._announce)
+        panel.listen(self._viewer.layers.events, self._layers_changed)
+        panel.listen(self._viewer.layers.selection.events.changed, self._follow_selection)
+        self._follow_selection()
+
+    @property
+    def layer(self) -> Labels | None:
+        return self.choice.value
+
+    def tag(self) -> Tag:
+        tag = None if self.layer is None else tag_of(self.layer)
+        if tag is None:
+            raise FusionError("Fuse a stack first, with Plugins > Multifocus > Fuse z-stack.")
+        return tag
+
+    def _layers_changed(self, event: Any) -> None:
+        if event.type in _LIST_EVENTS or event.type == "data":
+            self._offer(self.layer)
+
+    def _follow_selection(self) -> None:
+        active = self._viewer.layers.selection.active
+        wanted = None if active is None else tag_of(active)
+        fitting = [
+            layer
+            for layer, tag in self._decisions()
+            if wanted and tag.shown is wanted.shown and tag.channel in (None, wanted.channel)
+        ]
+        self._offer(fitting[0] if fitting else self.layer)
+
+    def _decisions(self) -> list[tuple[Layer, Tag]]:
+        return [
+            (layer, tag) for layer, tag in tagged(self._viewer.layers) if tag.role == "decision"
+        ]
+
+    def _offer(self, layer: Layer | None) -> None:
+        self.choice.offer([(each.name, each) for each, _ in self._decisions()], layer)
+        self._announce()
+
+    def _announce(self) -> None:
+        tag = None if self.layer is None else tag_of(self.layer)
+        if tag is not self._state:
+            self._state = tag
+            self.changed.emit()
+
+
+def _described(source: Source) -> str:
+    """Such as "45 planes 0.5 µm apart, 2 channels, 133 x 130 pixels."."""
+    stack = source.stack
+    sizes, z = stack.sizes, stack.axes.index("Z")
+    parts = []
+    for letter in "Z" + "".join(a for a in stack.axes if a not in "ZYXS" and sizes[a] > 1):
+        counted = _COUNTED.get(letter)
+        plural = "" if sizes[letter] == 1 else "s"
+        parts.append(
+            f"{sizes[letter]} {counted}{plural}" if counted else f"{sizes[letter]} along {letter}"
+        )
+    if stack.units[z]:
+        parts[0] += f" {abs(stack.scale[z]):.3g} {stack.units[z]} apart"
+    colour = " colour" if sizes.get("S", 1) > 1 else ""
+    size = f"{sizes['X']}\N{NO-BREAK SPACE}\N{MULTIPLICATION SIGN}\N{NO-BREAK SPACE}{sizes['Y']}"
+    return f"{', '.join(parts)}, {size}{colour} pixels."

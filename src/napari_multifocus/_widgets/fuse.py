@@ -1,0 +1,270 @@
+"""The Fuse z-stack widget."""
+
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import CheckBox, PushButton
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QApplication, QMenu
+
+from .. import _engine, _io
+from .._engine.volumes import looped_axes
+from .._model import FusionError
+from .._workbench.settings import Settings, method_of
+from ..viewer._fusing import Job
+from ..viewer._placing import show as show_result
+from ..viewer._repeating import axes_for_file, axes_from_file, python_script
+from ..viewer._shown import Shown, shown_for
+from ..viewer._source import Source
+from ..viewer._view import position_on_view
+from .choosers import StackChooser
+from .controls import Fold, ask_to_open, ask_to_save, beside, button, column, main_button, show, tip
+from .panel import Panel, bring_to_front, open_panel
+from .previewing import LookAhead, compile_first
+from .settings_rows import AlignRows, ChannelRow, MethodRows, PlaneRow
+from .tasks import Report
+
+_QUALITY_MAPS = {
+    "qabf": ("Edges kept (Q^AB/F)", "how well the planes' edges come through"),
+    "piella_qw": ("Structure kept (Qw)", "how like the most detailed plane the result is"),
+    "gradient_similarity": ("Gradient similarity", "how near the result is to the steepest slope"),
+}
+_OTHER_WIDGETS = ("Inspect focus", "Compare methods", "Retouch", "Relief", "Align z-stack", "Batch")
+_RESULT_FILES = "OME-TIFF (*.ome.tif);;OME-Zarr (*.ome.zarr);;Plain picture (*.png)"
+
+
+class FuseWidget(Panel):
+    """Choose a stack and press Fuse."""
+
+    title = "Fuse z-stack"
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        self.stack = StackChooser(self)
+        self.method = MethodRows()
+        self.channel = ChannelRow(
+            "Focus on",
+            "The reference channel. Choose one to take all channels from where that one is sharp, "
+            "as you should before comparing channels pixel by pixel.",
+            without="Each channel by itself",
+        )
+        self.planes = PlaneRow()
+        self.alignment = AlignRows(None)
+        self.lazy = CheckBox(
+            text="Fuse each time point when it is viewed",
+            tooltip=tip("See a long time-lapse at once. Such a result cannot be retouched."),
+        )
+        self.metrics = {
+            name: CheckBox(text=text, tooltip=tip(f"Add a layer that shows, from 0 to 1, {what}."))
+            for name, (text, what) in _QUALITY_MAPS.items()
+        }
+        self.quality_fold = Fold("Quality maps", column(*self.metrics.values()))
+        self.ahead = LookAhead(self, self.stack, self.settings)
+        self.fuse_button = main_button(
+            "Fuse", self.fuse, "Make one image that is sharp everywhere."
+        )
+        self.align_button = button("Align and fuse again", self._fuse_aligned)
+        self.save_button = button(
+            "Save result…",
+            self._ask_and_save,
+            "Save the fused image with its maps, its calibration and the settings that made it.",
+        )
+        self.more_button = self._more_button()
+        self._drift = self.new_task()
+
+        form = column(
+            self.stack.box,
+            self.method.box,
+            self.channel.box,
+            self.planes.box,
+            self.alignment.box,
+            self.method.fold,
+            self.quality_fold,
+            self.lazy,
+            self.ahead.switch,
+            self.ahead.line,
+        )
+        footer = beside(self.save_button, self.more_button)
+        self.extend([form, self.fuse_button, self.meter, self.notice, self.align_button, footer])
+        self.locked = [form, self.fuse_button, footer]
+        show(self.align_button, False)
+        folds = self.method.fold, self.quality_fold
+        for one, other in (folds, folds[::-1]):  # both at once would not fit a laptop
+            one.header.native.clicked.connect(lambda _=None, other=other: other.set_open(False))
+        self.stack.changed.connect(self._stack_changed)
+        for part in (self.method, self.channel, self.planes, self.alignment):
+            part.changed.connect(self.ahead.settings_changed)
+        self.listen(self.viewer.layers.events.removed, self._update_buttons)
+        self._stack_changed()
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments for `fuse`, less the axes."""
+        chosen = {"reference_channel": self.channel.setting, "planes": self.planes.setting}
+        return self.method.setting | chosen | self.alignment.setting
+
+    def file_settings(self) -> dict[str, Any]:
+        """The settings as the command takes them, with any axes in the file's own order."""
+        source = self.stack.source_if_any()
+        return self.settings() | {"axes": source and axes_for_file(source)}
+
+    def set_settings(self, settings: Settings) -> None:
+        """Raises a FusionError at the first setting that does not suit the stack."""
+        self.method.set(method_of(settings))
+        self.alignment.set(settings.get("align"), settings.get("match_brightness", False))
+        source = self.stack.source_if_any(needs_z=False)
+        if source and settings.get("axes") and (axes := axes_from_file(source, settings["axes"])):
+            self.stack.axes.value = Source(source.layers, axes).axes
+        self.channel.set(settings.get("reference_channel"))
+        self.planes.set(settings.get("planes"))
+
+    def fuse(self) -> None:
+        with self.telling():
+            source, settings = self.stack.source(), self.settings()
+            job = Job(
+                source,
+                settings,
+                metrics=[name for name, box in self.metrics.items() if box.value],
+                lazy=self.lazy.value and _is_time_lapse(source),
+                position=position_on_view(self.viewer, source),
+            )
+            self.ahead.pause()
+            self._forget_drift()
+            start = time.perf_counter()
+            self.run(partial(_work, job), partial(self._fused, job, start), source.layers)
+
+    def save_result(self, path: Path) -> None:
+        def work(report: Report) -> None:
+            report.stage("Saving…")
+            _io.save(result, path, overwrite=True, progress=report)
+
+        with self.telling():
+            if (shown := self._shown()) is None:
+                raise FusionError("There is no result to save yet. Press Fuse first.")
+            result = shown.current()
+            self.run(work, lambda _: f"Saved as {path.name}.")
+
+    def save_settings(self, path: Path) -> None:
+        with self.telling():
+            _io.write_settings(self.file_settings(), path)
+            self.notice.say(f"Saved the settings as {path.name}.")
+
+    def load_settings(self, path: Path) -> None:
+        with self.telling():
+            self.set_settings(_io.read_settings(path))
+            self.notice.say(f"Loaded the settings of {path.name}.")
+
+    def copy_as_python(self) -> None:
+        with self.telling():
+            script = python_script(self.stack.source(), self.settings())
+            QApplication.clipboard().setText(script)  # type: ignore[union-attr]
+            self.notice.say("A script that repeats this run is on the clipboard.")
+
+    def tidy_up(self) -> None:
+        self.ahead.pause()
+
+    def _fused(self, job: Job, start: float, shown: Shown) -> str:
+        count = len(self.viewer.layers)
+        earlier = shown_for(self.viewer.layers, job.source.layers)
+        retouched = bool(earlier and earlier.painter and earlier.painter.chosen is not None)
+        show_result(self.viewer, job.source, shown)
+        self._update_buttons()
+        self._check_drift(job)
+        if job.lazy:
+            return "Each time point is fused when you move to it."
+        told = f"Fused in {time.perf_counter() - start:.1f} s."
+        if retouched and shown.painter and shown.painter.chosen is not None:
+            return f"{told} Your retouching is kept."
+        if retouched:
+            return f"{told} Your retouching does not fit it, so the earlier layers are kept too."
+        if shown.keep is not None:
+            return (
+                f"{told} It is too large for memory, and on disk only for now: save it to keep it."
+            )
+        is_new = earlier is None and len(self.viewer.layers) > count
+        return f"{told} Its maps are in the layer list, hidden." if is_new else told
+
+    def _check_drift(self, job: Job) -> None:
+        def offer(pixels: float | None, _: list[str]) -> None:
+            if pixels is not None:
+                self.notice.say(
+                    f"{self.notice.value.split('. ')[0].rstrip('.')}. The picture drifts by about "
+                    f"{pixels:.0f} pixels between planes, which can double its edges.",
+                    "warning",
+                )
+                show(self.align_button, True)
+
+        if job.settings["align"] is None:
+            chosen = {name: job.settings[name] for name in ("reference_channel", "planes")}
+            self._drift.start(lambda _: _engine.plain_drift(job.source.stack, **chosen), offer)
+
+    def _forget_drift(self) -> None:
+        self._drift.cancel()
+        show(self.align_button, False)
+
+    def _fuse_aligned(self) -> None:
+        self.alignment.choice.value = "similarity"
+        self.fuse()
+
+    def _stack_changed(self) -> None:
+        source = self.stack.source_if_any()
+        for part in (self.channel, self.planes):
+            part.fit(source and source.stack)
+        show(self.lazy, source is not None and _is_time_lapse(source))
+        self._forget_drift()
+        if not self.busy:
+            self.notice.say("")
+        self._update_buttons()
+
+    def _update_buttons(self) -> None:
+        self.save_button.enabled = self._shown() is not None
+
+    def _shown(self) -> Shown | None:
+        return shown_for(self.viewer.layers, self.stack.group) if self.stack.group else None
+
+    def _more_button(self) -> PushButton:
+        more = PushButton(text="More")
+        menu = QMenu(more.native)
+        for title in _OTHER_WIDGETS:
+            menu.addAction(
+                title, lambda title=title: bring_to_front(open_panel(self.viewer, title))
+            )
+        menu.addSeparator()
+        menu.addAction("Save settings…", self._ask_and_save_settings)
+        menu.addAction("Load settings…", self._ask_and_load_settings)
+        menu.addAction("Copy as Python", self.copy_as_python)
+        more.native.setMenu(menu)
+        return more
+
+    def _ask_and_save(self) -> None:
+        source = self.stack.source_if_any()
+        folder = Path(source.origin.path).parent if source and source.origin.path else Path()
+        name = "".join(
+            c if c.isalnum() or c in " -" else "_" for c in (source.name if source else "")
+        )
+        if path := ask_to_save(
+            self, "Save result", folder / f"{name}_fused.ome.tif", _RESULT_FILES
+        ):
+            self.save_result(path)
+
+    def _ask_and_save_settings(self) -> None:
+        if path := ask_to_save(self, "Save settings", "settings.json", "Settings (*.json)"):
+            self.save_settings(path)
+
+    def _ask_and_load_settings(self) -> None:
+        kinds = "Settings or an earlier result (*.json *.tif *.tiff *.png);;All files (*)"
+        if path := ask_to_open(self, "Load settings", kinds):
+            self.load_settings(path)
+
+
+def _is_time_lapse(source: Source) -> bool:
+    return any(source.stack.sizes[letter] > 1 for letter in looped_axes(source.axes))
+
+
+def _work(job: Job, report: Report) -> Shown:
+    compile_first(job.source.stack, job.settings, report)
+    report.stage("Aligning and fusing…" if job.settings["align"] else "Fusing…")
+    shown = job.fuse(report)
+    report.stage("Making the quality maps…" if job.metrics else report.text)
+    return job.measure(shown, report)

@@ -1,0 +1,233 @@
+"""The controls for the arguments of `fuse`. Each holds a `setting`, which is its plain value."""
+
+import math
+from typing import Any
+
+from magicgui.widgets import CheckBox, FloatSpinBox, Label, SpinBox
+from psygnal import Signal
+from qtpy.QtCore import Qt
+
+from .._engine.volumes import reference_index
+from .._model import FusionError, Stack
+from .._model.planes import plane_range
+from ..methods import METHODS, Method
+from ..methods._base import Option
+from .controls import Choice, Fold, Text, column, row, show, tip
+
+_OPTION_LABEL_WIDTH = 128
+_ALIGNMENTS = [("Shift", "translation"), ("Shift, scale and rotate", "similarity")]
+
+
+class MethodRows:
+    """The method, what it is good for, and its options, which come from its fields."""
+
+    changed = Signal()
+
+    def __init__(self) -> None:
+        self.choice = Choice([(name, name) for name in METHODS])
+        self.choice.native.setMaxVisibleItems(len(METHODS))
+        for index, method in enumerate(METHODS.values()):
+            self.choice.native.setItemData(index, tip(method.summary), Qt.ItemDataRole.ToolTipRole)
+        self.summary = Text()
+        help = "How the planes are combined. Start with adaptive."
+        self.box = column(row("Method", self.choice, help=help), self.summary)
+        self._forms = column()
+        self.fold = Fold("", self._forms)
+        self._controls: dict[str, dict[str, Any]] = {}
+        self.choice.changed.connect(self._method_changed)
+        self._method_changed()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The chosen method's controls, by the option's name."""
+        return self._controls[self.choice.value]
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        return {"method": self.choice.value} | {k: c.value for k, c in self.options.items()}
+
+    def set(self, method: Method) -> None:
+        with self.changed.blocked():
+            self.choice.value = method.name
+            for name, control in self.options.items():
+                control.value = getattr(method, name)
+        self.changed.emit()
+
+    def _method_changed(self) -> None:
+        method = METHODS[self.choice.value]
+        if method.name not in self._controls:
+            controls = {option.name: _control(option) for option in method.options()}
+            self._controls[method.name] = controls
+            self._forms.append(
+                column(*(_option_row(o, controls[o.name]) for o in method.options()))
+            )
+            for control in controls.values():
+                control.changed.connect(lambda: self.changed.emit())
+        for name, form in zip(self._controls, self._forms, strict=True):
+            show(form, name == method.name)
+        self.summary.say(method.summary)
+        self.fold.set_title(f"Options of {method.name}")
+        show(self.fold, bool(self.options))
+        self.changed.emit()
+
+
+def _control(option: Option) -> Any:
+    if option.type is bool:
+        return CheckBox(value=bool(option.default), text=_title(option))
+    if option.choices:
+        choice = Choice([(name, name) for name in option.choices])
+        choice.value = option.default
+        return choice
+    low, high, default = option.minimum or 0, option.maximum or 0, float(option.default)
+    if option.type is int:
+        box: Any = SpinBox(value=int(default), min=int(low), max=int(high), step=1)
+    else:
+        power = math.floor(math.log10((abs(default) or (high - low) / 10) / 2))
+        box = FloatSpinBox(min=low, max=high, step=10.0**power, value=low)
+        box.native.setDecimals(max(2 - power, 2))
+        box.min, box.max, box.value = low, high, default
+    box.native.setKeyboardTracking(False)
+    return box
+
+
+def _title(option: Option) -> str:
+    return option.name.replace("_", " ").capitalize()
+
+
+def _option_row(option: Option, control: Any) -> Any:
+    default = (
+        {True: "on", False: "off"}[bool(option.default)] if option.type is bool else option.default
+    )
+    control.tooltip = tip(help := f"{option.help} Default: {default}.")
+    if option.type is bool:
+        return control
+    return row(_title(option), control, help=help, width=_OPTION_LABEL_WIDTH)
+
+
+class ChannelRow:
+    """The reference channel. The row is there only for a stack with channels."""
+
+    changed = Signal()
+
+    def __init__(self, title: str, help: str, without: str | None = None) -> None:
+        self._without = [] if without is None else [(without, -1)]
+        self._stack: Stack | None = None
+        self.setting: int | str | None = None
+        self.choice = Choice()
+        self.box = row(title, self.choice, help=help)
+        self.choice.changed.connect(self._picked)
+
+    def set(self, channel: int | str | None) -> None:
+        """Raises a FusionError if the stack has no such channel."""
+        self.setting = reference_index(self._stack, channel) if self._stack else channel
+        self.fit(self._stack)
+        self.changed.emit()
+
+    def fit(self, stack: Stack | None) -> None:
+        self._stack = stack
+        count = stack.sizes.get("C", 1) if stack else 1
+        if stack is not None:
+            try:
+                self.setting = reference_index(stack, self.setting) if count > 1 else None
+            except FusionError:
+                self.setting = None
+        names = stack.channel_names if stack else ()
+        if len(set(names)) < count:
+            names = tuple(f"channel {number}" for number in range(count))
+        self.choice.offer([*self._without, *zip(names, range(count), strict=True)], self.setting)
+        show(self.box, count > 1)
+
+    def _picked(self) -> None:
+        self.setting = None if self.choice.value == -1 else self.choice.value
+        self.changed.emit()
+
+
+class PlaneRow:
+    """The first and the last plane to use, numbered as on napari's slider."""
+
+    changed = Signal()
+
+    def __init__(self) -> None:
+        self._count: int | None = None
+        self.setting: str | None = None
+        self.first, self.last, self._to = SpinBox(max=0), SpinBox(max=0), Label(value="to")
+        self.box = row(
+            "Planes",
+            self.first,
+            self._to,
+            self.last,
+            help="The first and the last plane to use, numbered as on the slider under the "
+            "picture. Leaving out planes in which nothing is sharp saves time.",
+        )
+        for box in (self.first, self.last):
+            box.native.setKeyboardTracking(False)
+            box.changed.connect(self._picked)
+
+    def set(self, planes: str | None) -> None:
+        """Raises a FusionError if the range selects none of the stack's planes."""
+        if self._count is not None:
+            self._display(plane_range(planes, self._count))
+        self.setting = planes
+        self.changed.emit()
+
+    def fit(self, stack: Stack | None) -> None:
+        """A range is kept for another stack only if that has as many planes."""
+        if stack is None:
+            return
+        count = stack.sizes["Z"]
+        if self._count not in (None, count):
+            self.setting = None
+        self._count = count
+        try:
+            self._display(plane_range(self.setting, count))
+        except FusionError:
+            self.setting = None
+            self._display(range(count))
+
+    def _display(self, planes: range) -> None:
+        for box, value in ((self.first, planes[0]), (self.last, planes[-1])):
+            with box.changed.blocked():
+                box.max = (self._count or 1) - 1
+                box.value = value
+        self._to.value = "to" if planes.step == 1 else f"by {planes.step} to"
+
+    def _picked(self) -> None:
+        first, last = sorted((self.first.value, self.last.value))
+        text = f"{first or ''}:{'' if last + 1 == self._count else last + 1}"
+        self.setting, self._to.value = None if text == ":" else text, "to"
+        self.changed.emit()
+
+
+class AlignRows:
+    """Alignment and brightness matching."""
+
+    changed = Signal()
+
+    def __init__(self, default: str | None) -> None:
+        self.choice = Choice([("Off", "off"), *_ALIGNMENTS])
+        self.choice.value = default or "off"
+        self.brightness = CheckBox(
+            text="Match the planes' brightness",
+            tooltip=tip(
+                "For a lamp or a camera that flickers between planes. Leave it off for "
+                "fluorescence, where brightness is signal."
+            ),
+        )
+        help = (
+            "For a picture that shifts or changes size with focus, as on stereo microscopes and "
+            "manual stages. A motorised stage does not need it."
+        )
+        self.box = column(row("Align", self.choice, help=help), row("", self.brightness))
+        self.brightness.text = "Match brightness"
+        for control in (self.choice, self.brightness):
+            control.changed.connect(lambda: self.changed.emit())
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        align = None if self.choice.value == "off" else self.choice.value
+        return {"align": align, "match_brightness": self.brightness.value}
+
+    def set(self, align: str | None, match_brightness: bool) -> None:
+        if (align or "off") not in self.choice.choices:
+            raise FusionError(f"align must be 'translation', 'similarity' or None, not {align!r}.")
+        self.choice.value, self.brightness.value = align or "off", bool(match_brightness)

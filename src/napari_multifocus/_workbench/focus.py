@@ -1,0 +1,153 @@
+"""How sharp each plane is, place by place, and what that says about the stack."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._engine.limits import check_size
+from .._engine.volumes import reference_index
+from .._model import Progress, Stack, as_stack
+from .._model.axes import require_z
+from ..methods._tile import LUMINANCE
+from .regions import checked_position, crop, picture_at, region_at
+
+_SMALLEST_PATCH = 16  # pixels a side: enough that noise alone makes no clear peak
+_MOST_PATCHES_A_SIDE = 256
+_MOST_PIXELS_READ = 2**27
+_MOST_PIXELS_FILTERED = 2**22
+_CLEAR_PEAK = 2.5  # times the focus of the blurred planes
+_STRAY_SHARE = 0.01
+_MUCH = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class FocusProfile:
+    """Focus against Z. Planes are counted from 0.
+
+    Attributes
+    ----------
+    patches : float64 array (planes, rows, columns)
+        The energy of fine detail in each square patch of each plane.
+    patch : int
+        A patch's edge, in pixels.
+    """
+
+    patches: np.ndarray
+    patch: int
+
+    @property
+    def whole(self) -> np.ndarray:
+        """Each plane's focus over the whole picture."""
+        return self.patches.mean((1, 2))
+
+    def at(self, y: float, x: float) -> np.ndarray:
+        """Each plane's focus in the patch that holds this pixel."""
+        row, column = np.clip(
+            [int(y) // self.patch, int(x) // self.patch], 0, np.subtract(self.patches.shape[1:], 1)
+        )
+        return self.patches[:, row, column]
+
+    @cached_property
+    def sharpest(self) -> np.ndarray:
+        """The share of the specimen that is sharpest in each plane; zeros if nothing is sharp.
+
+        The specimen is the patches whose focus has a clear peak, which leaves out the background.
+        """
+        lit = self.whole > 0  # a dropped frame would make every other plane look sharp
+        if not lit.any():
+            return np.zeros(len(lit))
+        blurred = np.quantile(self.patches[lit], 0.2, axis=0, method="lower")
+        specimen = self.patches.max(0) > _CLEAR_PEAK * blurred
+        counts = np.bincount(self.patches.argmax(0)[specimen], minlength=len(lit))
+        return counts / max(counts.sum(), 1)
+
+    @property
+    def useful_planes(self) -> slice:
+        """The planes in which the specimen is sharp, and one more at each end."""
+        count = len(self.sharpest)
+        if not self.sharpest.any():
+            return slice(0, count)
+        first, last = np.searchsorted(self.sharpest.cumsum(), [_STRAY_SHARE, 1 - _STRAY_SHARE])
+        return slice(max(int(first) - 1, 0), min(int(last) + 2, count))
+
+    @property
+    def stops_short(self) -> dict[str, float]:
+        """The ends ("first", "last") where much of the specimen is sharpest, with that share.
+
+        The specimen most likely goes on beyond such an end.
+        """
+        ends = {"first": float(self.sharpest[0]), "last": float(self.sharpest[-1])}
+        return {end: share for end, share in ends.items() if share >= _MUCH}
+
+
+def focus_profile(
+    stack: Any,
+    *,
+    axes: str | None = None,
+    channel: int | str | None = None,
+    position: Mapping[str, int] | None = None,
+    progress: Progress | None = None,
+) -> FocusProfile:
+    """Measure focus against Z, reading one plane at a time.
+
+    Parameters
+    ----------
+    stack, axes
+        As for `fuse`.
+    channel : int or str, optional
+        By default the first. RGB is measured on its luminance.
+    position : dict, optional
+        The time point, such as ``{"T": 3}``. By default the first.
+    progress : callable, optional
+        Called as ``progress(done, total)``. To cancel, raise from it.
+    """
+    whole = as_stack(stack, axes)
+    require_z(whole.axes, whole.shape)
+    check_size(whole)
+    at = checked_position(whole.sizes, position)
+    if (index := reference_index(whole, channel)) is not None:
+        at["C"] = index
+    volume = crop(whole, region_at({"C": 0} | at))
+    planes, height, width = (volume.sizes[letter] for letter in "ZYX")
+    patch = max(_SMALLEST_PATCH, math.ceil(max(height, width) / _MOST_PATCHES_A_SIDE))
+    measured = []
+    for z in range(planes):
+        if progress is not None:
+            progress(z, planes)
+        measured.append(_plane_focus(crop(volume, region_at({"Z": z})), patch))
+    return FocusProfile(np.stack(measured), patch)
+
+
+def _plane_focus(plane: Stack, patch: int) -> np.ndarray:
+    """Read in few large bands, since a file may decode the whole plane for each."""
+    read, filtered = (
+        patch * max(most // (patch * plane.sizes["X"]), 1)
+        for most in (_MOST_PIXELS_READ, _MOST_PIXELS_FILTERED)
+    )
+    rows = []
+    for top in range(0, plane.sizes["Y"], read):
+        band = picture_at(crop(plane, {"Y": slice(top, top + read)}).data, plane.axes, {})
+        rows += [_detail(band[y : y + filtered], patch) for y in range(0, len(band), filtered)]
+    return np.concatenate(rows)
+
+
+def _detail(picture: np.ndarray, patch: int) -> np.ndarray:
+    """The mean squared Laplacian of the smoothed picture, by patch. Missing pixels count as 0."""
+    from scipy import ndimage
+
+    grey = picture.astype(np.float32 if picture.itemsize <= 2 else np.float64)
+    if grey.ndim == 3:
+        grey = (
+            grey[..., :3] @ np.array(LUMINANCE, grey.dtype) if grey.shape[2] > 1 else grey[..., 0]
+        )
+    grey[~np.isfinite(grey)] = np.nan
+    energy = np.nan_to_num(ndimage.laplace(ndimage.gaussian_filter(grey, 1.2)), copy=False) ** 2
+    for axis in (1, 0):
+        starts = np.arange(0, energy.shape[axis], patch)
+        sizes = np.diff(starts, append=energy.shape[axis])
+        energy = np.add.reduceat(energy, starts, axis) / np.expand_dims(sizes, 1 - axis)
+    return energy
