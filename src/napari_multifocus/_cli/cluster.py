@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import dask
+
 from .._model import FusionError
 from .terminal import complain
 
@@ -21,13 +23,14 @@ def scheduler_at(address: str | None) -> Iterator[None]:
             'Install it with: pip install "napari-multifocus[cluster]"'
         ) from error
     try:
-        client = Client(address, timeout=10)
+        # As the default it would stay so even after failing to connect.
+        client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise FusionError(
             f"No dask scheduler answers at '{address}' ({error}). Check that it is running, and "
             "give the address that it printed, such as tcp://HOST:8786."
         ) from error
-    with client:
+    with client, dask.config.set(scheduler=client):
         if not client.nthreads():
             complain(f"The scheduler at {address} has no workers yet. Waiting for one.")
         yield

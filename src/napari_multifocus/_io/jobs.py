@@ -180,19 +180,19 @@ def _sort_out(
                 told = axes is not None and len(axes) == len(image.axes) and "Z" in axes.upper()
                 alone = len(scenes) == len(image.sources) == 1 and file.is_file()
                 if alone and set(image.axes) <= set("CYXS") and not told:
-                    planes.append(job)
+                    planes.append(file)
         except FusionError as error:
             job = replace(job, error=str(error))
         jobs.append(job)
-    if len(planes) == 1 and not named and len(jobs) > 1:
-        return [replace(j, ignored="a single picture") if j in planes else j for j in jobs]
-    if len(planes) < 2:
-        return jobs
     # A damaged plane must fail its stack, which would otherwise be fused without it.
-    series = {pattern(job.place) for job in planes}
-    among = {j.place for j in jobs if j.error and pattern(j.place) in series}
-    among |= {job.place for job in planes}
-    stack = Job(folder, tuple(f for f in files if f in among), prefix[:-1] or folder.name)
+    series = set(map(pattern, planes))
+    among = {*planes, *(j.place for j in jobs if j.error and pattern(j.place) in series)}
+    if len(among) < 2:
+        stray = among if len(jobs) > 1 and not named else ()
+        return [replace(j, ignored="a single picture") if j.place in stray else j for j in jobs]
+    # Sorted, `open_stack` goes by their numbers. Only files that have none keep a user's order.
+    listed = [f for f in files if f in among] if named and len(series) == len(among) else None
+    stack = Job(folder, tuple(listed or sorted(among)), prefix[:-1] or folder.name)
     return [stack, *(job for job in jobs if job.place not in among)]
 
 

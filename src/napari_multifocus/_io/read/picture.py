@@ -47,7 +47,7 @@ def _opened(path: Path) -> Iterator[tuple[Any, str, np.dtype]]:
         grey = picture.mode in ("1", "L", "LA") or (deep and head[_PNG_DEPTH + 1] in (0, 4))
         if picture.mode == "P":
             colours = np.frombuffer(picture.palette.palette, np.uint8)
-            colours = colours.reshape(-1, len(picture.palette.rawmode))[:, :3]
+            colours = colours.reshape(-1, len(picture.palette.rawmode or "RGB"))[:, :3]
             grey = bool((colours == colours[:, :1]).all())
         mode = "L" if grey else "RGBA" if picture.mode == "RGBA" else "RGB"
         yield picture, mode, np.dtype(np.uint16 if deep else np.uint8)

@@ -41,8 +41,10 @@ def _reader(path: Path, scene: int | None = None) -> Any:
             f"Reading '{path}' needs the {suffix[1:].upper()} reader, which is not installed. "
             f'Install it with: pip install "napari-multifocus[{_EXTRAS[suffix]}]"'
         ) from error
-    # Left to themselves, the LIF and CZI readers make one chunk of a whole z-stack.
-    reader = module.Reader(path, **({} if suffix == ".nd2" else {"chunk_dims": ["Y", "X", "S"]}))
+    # Left to themselves, the LIF and CZI readers make one chunk of a whole z-stack. The latter
+    # knows colour as A, and unless that is in the chunk it gives blue for all three samples.
+    plane = {".lif": "YXS", ".czi": "YXSA"}.get(suffix)
+    reader = module.Reader(path, **({"chunk_dims": list(plane)} if plane else {}))
     if scene is not None:
         reader.set_scene(scene)
     return reader
@@ -75,7 +77,9 @@ def _read(path: Path, seen: tuple[int, int], scene: int, region: Region) -> np.n
     """Run the reader's own tasks here, so that what they raise can name the file."""
     with blaming(path):
         check_unchanged(path, seen)
-        _, data, tasks = _opened(path, seen, scene)
+        reader, data, tasks = _opened(path, seen, scene)
         at = (span.start // size for span, size in zip(region, data.chunksize, strict=True))
         keys = [(data.name, *at)]
-        return np.asarray(dask.core.get(cull(tasks, keys)[0], keys)[0]).reshape(extent(region))
+        chunk = np.asarray(dask.core.get(cull(tasks, keys)[0], keys)[0]).reshape(extent(region))
+        blue_first = path.suffix.lower() == ".czi" and reader.xarray_dask_data.dims[-1] == "S"
+        return chunk[..., ::-1] if blue_first else chunk

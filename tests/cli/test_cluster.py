@@ -1,0 +1,86 @@
+"""The same graph on a cluster of processes gives the same file, even if a worker dies."""
+
+import os
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+
+from napari_multifocus import fuse
+from napari_multifocus._engine import source
+from napari_multifocus._io import open_result, open_stack, save
+from napari_multifocus._io.write import ome_tiff
+from support import two_halves
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        yield cluster
+
+
+def assert_same_files(found, expected):
+    found, expected = (open_result(path).compute(local=True) for path in (found, expected))
+    assert found.settings == expected.settings
+    for name, array in expected.arrays().items():
+        assert_array_equal(getattr(found, name), array, name, strict=True)
+
+
+@pytest.mark.parametrize("name", ["b.ome.tif", "b.ome.zarr"])
+def test_the_scheduler_flag(multifocus, cluster, name):
+    multifocus("fuse a.tif -o here.tif --tile 32")
+    before = cluster.scheduler.n_tasks
+    multifocus(f"fuse a.tif -o {name} --tile 32 --scheduler {cluster.scheduler_address}")
+    assert cluster.scheduler.n_tasks > before
+    assert_same_files(name, "here.tif")
+
+
+@pytest.mark.parametrize(("kind", "name"), [("in.tif", "b.ome.zarr"), ("in.ome.zarr", "b.ome.tif")])
+def test_a_worker_killed_midway(cluster, stack, monkeypatch, kind, name):
+    """At sizes where the stack is parked on disk, and the workers write the tiles themselves."""
+    monkeypatch.setattr(source, "MOST_BYTES_HELD", 0)
+    monkeypatch.setattr(ome_tiff, "MOST_BYTES_GATHERED", 0)
+    tifffile.imwrite("large.tif", two_halves((520, 700)))
+    save(open_stack("large.tif"), kind)
+    result = fuse(open_stack(kind), tile=128)
+    save(result, "here.tif")
+    killed = []
+
+    def kill_one(done, total):
+        if done > total / 8 and not killed:
+            killed.append(victim)
+            psutil.Process(victim).kill()
+
+    with distributed.Client(cluster) as client:
+        client.wait_for_workers(2, timeout=60)
+        victim = min(client.run(os.getpid).values())
+        save(result, name, progress=kill_one)
+    assert killed
+    assert not psutil.pid_exists(victim) or psutil.Process(victim).status() == "zombie"
+    assert not list(Path().rglob("*.partial"))
+    assert_same_files(name, "here.tif")
+
+
+def test_a_workers_message_reaches_the_user(multifocus, cluster):
+    data = bytearray(Path("a.tif").read_bytes())
+    data[1000:1100] = bytes(100)
+    Path("a.tif").write_bytes(data)
+    line = f"fuse a.tif -o b.zarr --method max --scheduler {cluster.scheduler_address}"
+    assert "a.tif': " in multifocus(line, status=1)
+    assert not Path("b.zarr").exists()
+
+
+def test_without_distributed(multifocus, cluster, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    line = f"fuse a.tif -o b.tif --scheduler {cluster.scheduler_address}"
+    assert "napari-multifocus[cluster]" in multifocus(line, status=2)
+
+
+def test_an_address_that_is_none(multifocus):
+    assert "No dask scheduler" in multifocus("fuse a.tif -o b.tif --scheduler no://", status=2)

@@ -1,0 +1,157 @@
+import csv
+import inspect
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+
+from napari_multifocus import fuse
+from napari_multifocus._io import batch, open_result, read_settings, write_settings
+from napari_multifocus.methods import METHODS
+from napari_multifocus.metrics import evaluate
+
+COMMAND = [sys.executable, "-m", "napari_multifocus._cli"]
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX terminals and signals")
+
+
+@pytest.fixture
+def channels(stack):
+    data = np.stack([stack, stack[::-1]], axis=1)
+    tifffile.imwrite(
+        "c.ome.tif", data, metadata={"axes": "ZCYX", "Channel": {"Name": ["0", "488"]}}
+    )
+    return data
+
+
+def test_the_result_is_that_of_a_script(multifocus, stack):
+    assert "1 fused" in multifocus("fuse a.tif -o b.ome.tif")
+    assert_array_equal(tifffile.imread("b.ome.tif"), fuse(stack).image)
+
+
+def test_help_names_every_argument_method_and_option(multifocus):
+    printed = multifocus("fuse --help")
+    names = inspect.signature(fuse).parameters.keys() - {"stack", "options"}
+    names |= {option.name for method in METHODS.values() for option in method.options()}
+    assert not [name for name in names if f"--{name.replace('_', '-')} " not in printed]
+    assert not [name for name in METHODS if f"  {name}  " not in printed]
+
+
+@pytest.mark.parametrize("channel", ["1", "488"])
+def test_flags_reach_fuse(multifocus, channels, channel):
+    flags = f"--method pixel-clarity --radius 2 --alpha 0.5 --reference-channel {channel}"
+    multifocus(f"fuse c.ome.tif -o out --format ome-zarr --tile 32 --planes 1: {flags}")
+    options = {"radius": 2, "alpha": 0.5, "planes": "1:", "reference_channel": 1}
+    expected = fuse(channels, "pixel-clarity", axes="ZCYX", **options)
+    assert_array_equal(open_result("out/c_fused.ome.zarr").image, expected.image)
+
+
+def test_settings_repeat_a_run_and_flags_override_them(multifocus, channels):
+    flags = "--method pixel-clarity --radius 2 --axes CZYX --reference-channel 3"
+    multifocus(f"fuse c.ome.tif -o 1.tif {flags}")
+    first = read_settings("1.tif")
+    multifocus("fuse c.ome.tif -o 2.tif --settings 1.tif")
+    assert read_settings("2.tif") == first
+    assert_array_equal(tifffile.imread("2.tif"), tifffile.imread("1.tif"))
+    write_settings(first | {"axes": None, "reference_channel": 1}, "s.json")
+    multifocus("fuse c.ome.tif -o 3.tif --settings s.json --radius 3")
+    assert read_settings("3.tif") == first | {"axes": "ZCYX", "reference_channel": 1, "radius": 3}
+    multifocus("fuse c.ome.tif -o 4.tif --settings s.json --method max --reference-channel none")
+    assert read_settings("4.tif").items() >= {"method": "max", "reference_channel": None}.items()
+
+
+def test_a_batch_goes_on_sums_up_and_resumes(multifocus, stack):
+    Path("[b]bad.tif").write_bytes(Path("a.tif").read_bytes()[:3000])
+    printed = multifocus("fuse *.tif -o out --method max", status=1)
+    assert "1 fused, 0 skipped, 1 failed.\nFailed:\n  [b]bad.tif" in printed
+    tifffile.imwrite("[b]bad.tif", stack)
+    assert "1 fused, 1 skipped, 0 failed." in multifocus("fuse *.tif -o out --method max")
+    assert "--overwrite" in multifocus("fuse *.tif -o out --method min", status=1)
+    assert "2 fused" in multifocus("fuse *.tif -o out --method min --overwrite")
+
+
+def test_the_message_about_axes_names_the_flag_that_mends_it(multifocus, stack):
+    for name in ("t1.tif", "t2.tif"):
+        tifffile.imwrite(name, stack, imagej=True, metadata={"axes": "CYX"})
+    assert "--axes" in multifocus("fuse t1.tif -o out --method max", status=1)
+    assert "2 fused" in multifocus("fuse t*.tif -o out --method max --axes ZYX")
+
+
+def test_warnings_are_printed(multifocus, stack):
+    Path("planes").mkdir()
+    for z in (0, 1, 3):
+        tifffile.imwrite(f"planes/z{z}.tif", stack[z])
+    assert "number 2 is missing" in multifocus("fuse planes -o b.png --method max")
+
+
+def test_the_input_is_never_the_output(multifocus, stack):
+    assert "never overwritten" in multifocus("fuse a.tif -o a.tif --overwrite", status=1)
+    assert_array_equal(tifffile.imread("a.tif"), stack)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--method best", "Choose one of"),
+        ("--method max --radius 2", "no option 'radius'"),
+        ("--method pixel-clarity --radius big", "whole number"),
+        ("--method pixel-clarity --radius 0", "whole number from"),
+        ("--planes 2-4", "2:10"),
+        ("--align rigid", "similarity"),
+        ("--tile 0", "pixels"),
+        ("--settings none.json", "none.json"),
+    ],
+)
+def test_bad_flags_stop_it_before_any_work(multifocus, flags, message):
+    assert message in multifocus(f"fuse a.tif -o out {flags}", status=2)
+    assert not Path("out").exists()
+
+
+@posix
+def test_being_terminated_leaves_nothing(multifocus, monkeypatch):
+    def save(result, path, overwrite, progress, *rest, real=batch.save_noting):
+        real(result, path, overwrite, lambda *_: signal.raise_signal(signal.SIGTERM), *rest)
+
+    monkeypatch.setattr(batch, "save_noting", save)
+    assert "Stopped" in multifocus("fuse a.tif -o out --method max", status=130)
+    assert not list(Path("out").iterdir())
+
+
+def test_compare(multifocus, stack):
+    tifffile.imwrite("truth.tif", stack[1])
+    line = "compare a.tif --method max,mean --method min --reference truth.tif --csv t.csv"
+    heading, *lines = (text.split() for text in multifocus(line).splitlines())
+    rows = list(csv.DictReader(Path("t.csv").read_text().splitlines()))
+    assert (
+        [words[0] for words in lines] == [row["method"] for row in rows] == ["max", "mean", "min"]
+    )
+    for name, value in evaluate(stack, stack.max(0), reference=stack[1]).items():
+        assert float(lines[0][heading.index(name)]) == pytest.approx(value, rel=1e-4)
+        assert float(rows[0][name]) == pytest.approx(value)
+    assert "already exists" in multifocus(line, status=2)
+    assert "never overwritten" in multifocus("compare a.tif --csv a.tif --overwrite", status=2)
+
+
+def test_a_small_run_imports_nothing_heavy(stack):
+    command = [COMMAND[0], "-X", "importtime", *COMMAND[1:], "fuse", "a.tif", "-o", "b.tif"]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
+    heavy = {"napari", "qtpy", "zarr", "pandas", "ome_types", "bioio", "skimage", "distributed"}
+    assert imported & (heavy | {"tifffile"}) == {"tifffile"}
+
+
+@posix
+def test_a_terminal_gets_a_progress_bar(stack):
+    screen, terminal = os.openpty()
+    command = [*COMMAND, "fuse", "a.tif", "-o", "b.tif", "--method", "max"]
+    subprocess.run(command, stderr=terminal, env=os.environ | {"TERM": "xterm"}, check=True)
+    shown = os.read(screen, 2**16).decode(errors="replace")
+    os.close(terminal)
+    os.close(screen)
+    assert "1/1 a.tif" in shown
+    assert "100%" in shown
