@@ -30,7 +30,7 @@ def scheduler_at(address: str | None) -> Iterator[None]:
             f"No dask scheduler answers at '{address}' ({error}). Check that it is running, and "
             "give the address that it printed, such as tcp://HOST:8786."
         ) from error
-    with client, dask.config.set(scheduler=client):
+    with client, client.as_current(), dask.config.set(scheduler=client):
         if not client.nthreads():
             complain(f"The scheduler at {address} has no workers yet. Waiting for one.")
         yield

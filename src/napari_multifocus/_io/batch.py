@@ -17,6 +17,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
+from unicodedata import normalize
 
 from .._engine import fuse
 from .._model import Fusion, FusionError, FusionWarning, Progress, Stack
@@ -116,9 +117,11 @@ def summary(outcomes: Sequence[Outcome]) -> str:
 
 
 def fitted_channel(stack: Stack, channel: int | str | None) -> int | str | None:
-    """A number that is too large for a channel's, such as 488, may be its name."""
-    named = str(channel) in stack.channel_names
-    return str(channel) if named and channel not in range(len(stack.channel_names)) else channel
+    """The stack's own spelling of a name. A number too large for a channel's, like 488, is one."""
+    if channel is None or channel in range(len(stack.channel_names)):
+        return channel
+    names = {normalize("NFC", name): name for name in stack.channel_names}
+    return names.get(normalize("NFC", str(channel)), channel)
 
 
 def _fitted_axes(stack: Stack, inherited: str | None, made_from: Collection[str]) -> str:

@@ -101,8 +101,9 @@ def _read_json(path: Path) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for name, value in pairs:
-            if found.setdefault(name, value) != value:
+            if name in found:
                 raise FusionError(f"'{path}' gives {name} twice. Remove one.")
+            found[name] = value
         return found
 
     with blaming(path), path.open("rb") as file:
