@@ -32,12 +32,13 @@ def outputs(inputs, output="out", **how):
 def test_a_folder_of_stacks_and_of_folders_of_planes(tiff, stack, tmp_path):
     tiff("night/a.tif", stack)
     tiff("night/snapshot.tif", stack[0])
+    tiff("night/label.tif", stack[0])
     save(Stack(stack), "night/b.ome.zarr")
     (tmp_path / "night/notes.txt").write_text("")
     for z, plane in enumerate(stack):
         tiff(f"night/well 1/z{z + 8}.tif", plane)
     outcomes = run(["night"])
-    assert summary(outcomes) == "3 fused, 0 skipped, 0 failed, 1 ignored."
+    assert summary(outcomes) == "3 fused, 0 skipped, 0 failed, 2 ignored."
     for name in ("a", "b", "well 1"):
         assert_array_equal(open_result(f"out/{name}_fused.ome.tif").decision, stack.argmax(0))
 
@@ -53,6 +54,14 @@ def test_planes_named_in_any_order_are_put_in_theirs(tiff, stack):
     names = [tiff(f"z{z + 8}.tif", plane) for z, plane in enumerate(stack)]
     run([*names[2:], *names[:2]], "a.tif")
     assert_array_equal(open_result("a.tif").decision, stack.argmax(0))
+
+
+def test_files_of_channels_are_planes_only_if_something_says_so(tiff, stack):
+    for name in ("cells/stack1", "cells/stack2", "planes/z1", "planes/z2"):
+        tiff(f"{name}.tif", stack, imagej=True, metadata={"axes": "CYX"})
+    assert statuses(["cells"]) == ["failed", "failed"]
+    assert outputs(["cells"], axes="ZCYX") == ["cells_fused.ome.tif"]
+    assert statuses(["cells"], "one.tif") == statuses(["planes"]) == ["fused"]
 
 
 def test_two_series_in_a_folder_are_not_joined(tiff, stack):

@@ -220,8 +220,17 @@ def test_scenes(tmp_path, stack):
     assert open_stack(path, scene=1).scale[0] == 2
     with pytest.warns(FusionWarning, match="3 scenes.*scene=.*left"):
         assert open_stack(path).name == "a left"
+    with pytest.raises(FusionError, match="3 scenes"):
+        open_stack(tmp_path)
     with pytest.raises(FusionError, match=r"no scene 3.*left"):
         open_stack(path, scene=3)
+
+
+def test_ome_metadata_that_was_given_as_a_description(tiff, channels):
+    text = tifffile.tiffcomment(tiff("a.ome.tif", channels, metadata=OME))
+    assert open_stack(tiff("b.tif", channels, description=text)).axes == "ZCYX"
+    with pytest.warns(FusionWarning, match="does not fit"):
+        open_stack(tiff("c.tif", channels[..., :9], description=text))
 
 
 def test_a_pyramid_is_one_scene(tmp_path, stack):

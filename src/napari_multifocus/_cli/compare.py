@@ -12,7 +12,7 @@ import typer
 
 from .._io import open_stack
 from .._io.batch import fitted_channel
-from .._io.jobs import find_stacks
+from .._io.inputs import find_stacks
 from .._io.settings import check_settings
 from .._io.write.atomic import check_destination, replacing
 from .._model import FusionError, FusionWarning
@@ -82,7 +82,7 @@ def command(
     )
     for name in names:
         check_settings({"method": name, **arguments})
-    job, *others = (job for job in find_stacks(inputs, axes) if not job.ignored)
+    job, *others = (job for job in find_stacks(inputs, axes, expect_one=True) if not job.ignored)
     if job.error or others:
         raise FusionError(job.error or f"There are {len(others) + 1} stacks. Choose one.")
     with warnings.catch_warnings():

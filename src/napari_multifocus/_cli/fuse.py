@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from .._io.batch import FORMATS, Job, Outcome, plan, run_batch, summary
-from .._io.jobs import short_path
+from .._io.inputs import short_path
 from .._io.settings import check_settings, made_from, method_options, read_settings
 from ..methods import METHODS
 from . import flags

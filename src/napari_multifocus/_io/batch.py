@@ -10,6 +10,7 @@ Examples
 
 import hashlib
 import json
+import os
 import time
 import warnings
 from collections import Counter
@@ -21,8 +22,9 @@ from unicodedata import normalize
 
 from .._engine import fuse
 from .._model import Fusion, FusionError, FusionWarning, Progress, Stack
-from .jobs import FORMATS, Job, plan
+from .inputs import Job
 from .opening import is_result, open_result, open_stack, read_record
+from .outputs import FORMATS, plan
 from .read.image import blaming, stamp
 from .record import FUSION
 from .saving import save_noting
@@ -74,7 +76,7 @@ def run_batch(
     progress : callable, optional
         Called as ``progress(job, done, total)``. To cancel the batch, raise from it.
     """
-    inputs = [file for job in jobs if not job.ignored for file in job.files]
+    inputs = {_identity(file): file for job in jobs if not job.ignored for file in job.files}
     for job in jobs:
         if job.ignored or job.error:
             yield Outcome(job, "ignored" if job.ignored else "failed", job.ignored or job.error)
@@ -141,7 +143,7 @@ def _fitted_axes(stack: Stack, inherited: str | None, made_from: Collection[str]
 
 
 def _save(
-    result: Fusion, job: Job, inputs: Sequence[Path], overwrite: bool, progress: Progress
+    result: Fusion, job: Job, inputs: Mapping[str, Path], overwrite: bool, progress: Progress
 ) -> tuple[Status, str]:
     mark = _fingerprint(result, job)
     if job.output.exists() and not overwrite:
@@ -152,8 +154,14 @@ def _save(
                 "ask to overwrite it (--overwrite)."
             )
         return "skipped", "already done from the same input with the same settings"
-    save_noting(result, job.output, overwrite, progress, mark, inputs if overwrite else ())
+    places = map(_identity, [job.output, *job.output.parents])
+    at_risk = [inputs[place] for place in places if place in inputs]
+    save_noting(result, job.output, overwrite, progress, mark, at_risk)
     return "fused", ""
+
+
+def _identity(path: Path) -> str:
+    return os.path.realpath(path).casefold()
 
 
 def _difference(output: Path, result: Fusion, fingerprint: str) -> str | None:
@@ -165,7 +173,7 @@ def _difference(output: Path, result: Fusion, fingerprint: str) -> str | None:
     except FusionError:
         return "cannot be read"
     if record is None or record.kind != FUSION or record.fingerprint is None:
-        return "no batch made it"
+        return "neither the command nor the Batch widget made it"
     if record.fingerprint != fingerprint:
         return "it was made from another input, or the input has changed since"
     before, now = record.attributes["settings"], json.loads(json.dumps(result.settings))

@@ -13,7 +13,7 @@ import dask.array as da
 from .._model import Fusion, FusionError, FusionWarning, Stack
 from .._model.fusion import MAPS
 from .read import ome_zarr
-from .read.files import SUFFIXES, base_name, file_scenes, record_of
+from .read.files import SUFFIXES, base_name, file_scenes, record_of, stack_scenes
 from .read.folder import files_image, folder_image, plane_files
 from .read.image import Image, Scene, blaming, damaged
 from .read.names import natural_order
@@ -134,11 +134,15 @@ def open_levels(
     )
 
 
+def absolute(path: PathLike) -> Path:
+    """A cluster's workers have working folders of their own. Links are left as they are named."""
+    return Path(os.path.abspath(Path(path).expanduser()))  # noqa: PTH100
+
+
 def _paths(source: Source) -> list[Path]:
     given = [source] if isinstance(source, str | os.PathLike) else source
     try:
-        # Absolute, since a cluster's workers have working folders of their own.
-        paths = [Path(os.path.abspath(Path(p).expanduser())) for p in given]  # noqa: PTH100
+        paths = list(map(absolute, given))
     except TypeError:
         raise FusionError(
             f"Expected a path or a list of paths, not a {type(source).__name__} of this kind. "
@@ -165,9 +169,7 @@ def _scenes(source: Source) -> tuple[Path, list[Scene]]:
     elif _is_folder(place):
         found = [Scene("", partial(folder_image, place))]
     else:
-        found = file_scenes(place)
-        if place.is_file() and len(found) > 1 and found[1].name in MAPS:
-            found = found[:1] if record_of(found[0].load()) else found  # maps are no scenes
+        found = stack_scenes(place)
     names = [scene.name or f"Scene {number}" for number, scene in enumerate(found)]
     return place, [
         Scene(name if names.count(name) == 1 else f"{name} ({number})", scene.load)

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ..._model import FusionError
+from ..._model.fusion import MAPS
 from ..record import FUSION, Record, parse_record
 from . import ome_zarr, picture, tiff, vendor
 from .image import Image, Scene, blaming
@@ -35,6 +36,13 @@ def file_scenes(path: Path) -> list[Scene]:
     if not found:
         raise FusionError(f"'{path}' holds no image. Check that it was saved completely.")
     return [replace(scene, load=partial(_load, path, scene)) for scene in found]
+
+
+def stack_scenes(path: Path) -> list[Scene]:
+    """`file_scenes` without a result's maps, which a TIFF stores as if they were scenes."""
+    found = file_scenes(path)
+    has_maps = len(found) > 1 and found[1].name in MAPS and is_result(found[0].load())
+    return found[:1] if has_maps else found
 
 
 def _by_content(path: Path) -> list[Scene]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._engine.limits import MOST_PLANES
 from ..._model import FusionError
-from .files import PLANE_SUFFIXES, file_scenes, is_image, is_result
+from .files import PLANE_SUFFIXES, is_image, is_result, stack_scenes
 from .image import Image, Pixels, Region, blaming, extent
 from .names import arrange, natural_order, one_series, pattern
 
@@ -33,14 +33,23 @@ def folder_image(folder: Path) -> Image:
 
 def _is_result(file: Path) -> bool:
     try:
-        return is_result(file_scenes(file)[0].load())
+        return is_result(_only_image(file))
     except FusionError:
         return False
 
 
+def _only_image(file: Path) -> Image:
+    found = stack_scenes(file)
+    if len(found) > 1:
+        raise FusionError(
+            f"'{file}' holds {len(found)} scenes, so it is no plane of a stack. Open it by itself."
+        )
+    return found[0].load()
+
+
 def files_image(files: Sequence[Path], keep_order: bool) -> Image:
     """Stack files of one shape along the axes that their names give."""
-    first = file_scenes(files[0])[0].load()
+    first = _only_image(files[0])
     if set(files) <= set(first.sources):  # the files of an OME-TIFF set describe themselves
         return first
     arranged = arrange(files, keep_order)
@@ -49,7 +58,7 @@ def files_image(files: Sequence[Path], keep_order: bool) -> Image:
             f"'{files[0].parent}' holds a series of {max(arranged.shape):,} files, and the limit "
             f"is {10 * MOST_PLANES:,}. Put the planes of each stack in a folder of their own."
         )
-    images = [file_scenes(file)[0].load() for file in arranged.files]
+    images = [_only_image(file) for file in arranged.files]
     kinds = [f"{' x '.join(map(str, i.shape))} ({i.axes}, {i.levels[0].dtype})" for i in images]
     for file, kind in zip(arranged.files, kinds, strict=True):
         if kind != kinds[0]:

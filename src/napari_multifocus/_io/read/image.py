@@ -152,6 +152,11 @@ def blaming(path: Path) -> Iterator[None]:
             f"Cannot read '{path}': {error.strerror or error}. "
             "Check that it is still there, and that you may read it."
         ) from error
+    except MemoryError as error:
+        raise FusionError(
+            f"There is too little memory to read a plane of '{path}'. If its header is not "
+            "damaged, export it as a tiled OME-TIFF or as OME-Zarr."
+        ) from error
     except Exception as error:
         raise damaged(path, str(error).strip(". \n")[:300] or type(error).__name__) from error
 

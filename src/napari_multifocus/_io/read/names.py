@@ -42,6 +42,16 @@ def pattern(path: Path) -> str:
     return _NUMBER.sub("#", path.stem.casefold().replace("#", "_"))
 
 
+def names_a_plane(path: Path) -> bool:
+    """Whether one of the numbers in the name is called z, or the like."""
+    return any(_letter(word) == "Z" for word in _labels(path))
+
+
+def _labels(path: Path) -> list[str]:
+    """The word before each number."""
+    return [re.findall(r"([a-z]*)[ _=.]?$", text)[0] for text in pattern(path).split("#")[:-1]]
+
+
 def one_series(folder: Path, files: Sequence[Path]) -> list[Path]:
     """A folder's numbered files without the odd ones out; or all, if no two are named alike."""
     counts = Counter(map(pattern, files))
@@ -88,10 +98,9 @@ def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
 
 def _varying(files: Sequence[Path]) -> list[tuple[str, list[Decimal]]]:
     """For each number that is not the same in all names: the word before it, and its values."""
-    words = [re.findall(r"([a-z]*)[ _=.]?$", text)[0] for text in pattern(files[0]).split("#")]
     found = zip(*(_NUMBER.findall(file.stem) for file in files), strict=True)
     columns = []
-    for word, column in zip(words, found, strict=False):
+    for word, column in zip(_labels(files[0]), found, strict=True):
         signed = len({sign for sign, _ in column}) > 1  # a dash that all have is only a dash
         numbers = [Decimal(sign * signed + digits) for sign, digits in column]
         if len(set(numbers)) > 1:

@@ -7,6 +7,7 @@ planes missing would fuse without complaint, so here that is an error.
 import json
 import math
 import struct
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,7 +18,7 @@ from xml.etree import ElementTree
 
 import tifffile
 
-from ..._model import FusionError
+from ..._model import FusionError, FusionWarning
 from ..record import KEY
 from . import tiff_metadata
 from .image import UNNAMED, Image, Pixels, Scene, damaged
@@ -39,6 +40,9 @@ def scenes(path: Path) -> list[Scene]:
             found = [tifffile.TiffPageSeries(pages, shape, pages[0].dtype, axes, kind="generic")]
         described = [] if ome is None else ome.findall("{*}Image/{*}Pixels/{*}TiffData/../..")
         if ome is None or found[0].kind != "ome":
+            if described and found[0].kind in _UNDESCRIBED and len(tiff.pages) > 1:
+                message = f"The OME metadata of '{path}' does not fit its planes, and is ignored."
+                warnings.warn(message, FusionWarning, stacklevel=2)
             images = [_with_tags(_image(path, series), tiff, series) for series in found]
         elif len(described) != len(found):
             raise damaged(path, f"it declares {len(described)} images, but has {len(found)}")
@@ -59,6 +63,8 @@ def _opened(path: Path) -> Iterator[tuple[Any, ElementTree.Element | None]]:
         if not tiff.pages:
             raise damaged(path, "it holds no image")
         ome = _parsed(path, tiff.ome_metadata)
+        if ome is not None:  # tifffile would put a description of its own before the OME one
+            tiff.is_shaped = False
         pointer = None if ome is None else ome.find("{*}BinaryOnly")
         keeper = (
             path if pointer is None else path.parent / Path(pointer.get("MetadataFile", "")).name

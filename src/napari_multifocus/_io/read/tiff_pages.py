@@ -152,9 +152,9 @@ def file_of(page: Any) -> Path:
 
 def _encoding(keyframe: Any) -> _Encoding:
     path, shape = file_of(keyframe), keyframe.shaped
-    raw = keyframe.is_final and not keyframe.is_tiled
+    raw = keyframe.is_final
     segment: tuple[int, ...]
-    if keyframe.is_tiled:
+    if keyframe.is_tiled and not raw:
         segment = (1, keyframe.tiledepth, keyframe.tilelength, keyframe.tilewidth, shape[4])
     else:
         segment = (1, 1, 1 if raw else min(keyframe.rowsperstrip, shape[2]), *shape[3:])

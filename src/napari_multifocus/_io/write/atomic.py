@@ -64,8 +64,11 @@ def replacing(path: Path, inputs: Iterable[Path] = (), overwrite: bool = False) 
         check_destination(path, (), overwrite)  # another run may have finished meanwhile
         _move_into_place(workshop / "new", path)
     except OSError as error:
-        if error.errno is None:  # not the system's, so it came from the caller or the source
-            raise
+        at = Path(os.fsdecode(error.filename or path))
+        if error.errno is None or not (
+            at in (path, *workshop.parents) or at.is_relative_to(workshop)
+        ):
+            raise  # it is about the source, or comes from the caller
         raise FusionError(
             f"Saving '{path}' failed: {error.strerror}. Nothing under that name has changed. "
             "Check that the disk has room and that you may write there."
