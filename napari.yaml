@@ -70,11 +70,15 @@ contributions:
     - command: napari-multifocus.write
       display_name: OME-TIFF
       layer_types: ["image*", "labels*"]
-      filename_extensions: [".ome.tif", ".ome.tiff"]
+      filename_extensions: [".ome.tif", ".ome.tiff", ".tif", ".tiff"]
     - command: napari-multifocus.write
       display_name: OME-Zarr
       layer_types: ["image*", "labels*"]
-      filename_extensions: [".ome.zarr"]
+      filename_extensions: [".ome.zarr", ".zarr"]
+    - command: napari-multifocus.write
+      display_name: PNG
+      layer_types: ["image+"]
+      filename_extensions: [".png"]
   sample_data:
     - command: napari-multifocus.pond_water
       key: pond_water

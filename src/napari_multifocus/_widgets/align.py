@@ -56,5 +56,4 @@ class AlignWidget(Panel):
         return "Aligned. Move the slider to check that the picture stands still."
 
     def _stack_changed(self) -> None:
-        source = self.stack.source_if_any()
-        self.channel.fit(source and source.stack)
+        self.channel.fit(self.stack.source_if_any())

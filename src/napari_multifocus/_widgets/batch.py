@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, LineEdit, TextEdit
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
 from .._io.batch import FORMATS, Job, Outcome, plan, run_batch, summary
 from .._model import FusionError
@@ -42,6 +42,7 @@ class BatchWidget(Panel):
         self.log = TextEdit()
         self.log.read_only = True
         self.log.native.setFixedHeight(170)
+        self.log.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         form = column(
             row(
                 "Stacks",

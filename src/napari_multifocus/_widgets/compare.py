@@ -50,6 +50,7 @@ _COLUMNS = {
     "spatial_frequency": ("SF", "Spatial frequency: how much neighbouring pixels differ."),
 }
 _NO_REFERENCE = "None"
+_MAP_BYTES = 10  # a pixel, for the decision, the height and the confidence
 
 
 class _Number(QTableWidgetItem):
@@ -168,6 +169,7 @@ class CompareWidget(Panel):
         return methods, {name: settings[name] for name in RUN_ARGUMENTS if name in settings}
 
     def _show(self, source: Source, region: Region, told: str, rows: list[Row]) -> str:
+        self.take_the_stage()
         self.tidy_up()
         self.rows, self.side_by_side = rows, SideBySide(self.viewer, source, region, rows)
         _fill(self.table, rows)
@@ -192,9 +194,9 @@ class CompareWidget(Panel):
 
 
 def _check_fits(source: Source, region: Region, count: int) -> None:
-    part = crop(source.stack, region)
-    with_maps = part.data[(slice(None),) * part.axes.index("Z") + (0,)].astype("complex128")
-    if _storing.is_too_large([with_maps] * count, part):
+    plane = crop(source.stack, {**region, "Z": slice(0, 1)})
+    with_maps = plane.data.size * (plane.dtype.itemsize + _MAP_BYTES)
+    if _storing.is_too_large(count * with_maps, plane):
         raise FusionError(
             "These results would not fit in memory. Compare the region on screen, or fewer methods."
         )

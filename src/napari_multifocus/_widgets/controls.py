@@ -1,6 +1,7 @@
 """The small parts that the widgets are laid out from."""
 
 import html
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, ProgressBar, PushButton, Widget
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QFileDialog, QSizePolicy
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QFileDialog, QMessageBox, QSizePolicy
 
 LABEL_WIDTH = 84
 _RULES = {"plain": "transparent", "warning": "#e3a008", "error": "#e0483e"}
@@ -31,7 +32,8 @@ def row(title: str, *widgets: Widget, help: str = "", width: int = LABEL_WIDTH) 
     """Controls after their title. The titles of all rows line up."""
     label = Label(value=title)
     label.native.setFixedWidth(width)
-    widgets[0].label = title
+    if title:
+        widgets[0].label = title
     for widget in (label, *widgets):
         if isinstance(widget.native, QAbstractSpinBox):  # or it would ask for a wide dock
             widget.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -167,6 +169,15 @@ def ask_to_open(parent: Widget, title: str, kinds: str) -> Path | None:
 
 
 def ask_to_save(parent: Widget, title: str, suggestion: Path | str, kinds: str) -> Path | None:
-    """The dialog asks before it gives the name of a file that exists."""
-    name, _ = QFileDialog.getSaveFileName(parent.native, title, str(suggestion), kinds)
-    return Path(name) if name else None
+    """A name with the chosen kind's ending. If the file exists, the user agreed to replace it."""
+    name, kind = QFileDialog.getSaveFileName(parent.native, title, str(suggestion), kinds)
+    endings = tuple(f".{ending}" for ending in re.findall(r"\*\S*\.(\w+)", kinds))
+    if not name or name.lower().endswith(endings):
+        return Path(name) if name else None
+    path = Path(name + re.findall(r"\*([.\w]+)", kind or kinds)[0])
+    return None if path.exists() and not agrees(parent, "Replace the existing file?") else path
+
+
+def agrees(parent: Widget, question: str) -> bool:
+    answer = QMessageBox.question(parent.native, "Multifocus", question)
+    return answer == QMessageBox.StandardButton.Yes

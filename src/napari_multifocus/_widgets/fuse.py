@@ -20,7 +20,18 @@ from ..viewer._shown import Shown, shown_for
 from ..viewer._source import Source
 from ..viewer._view import position_on_view
 from .choosers import StackChooser
-from .controls import Fold, ask_to_open, ask_to_save, beside, button, column, main_button, show, tip
+from .controls import (
+    Fold,
+    Text,
+    ask_to_open,
+    ask_to_save,
+    beside,
+    button,
+    column,
+    main_button,
+    show,
+    tip,
+)
 from .panel import Panel, bring_to_front, open_panel
 from .previewing import LookAhead, compile_first
 from .settings_rows import AlignRows, ChannelRow, MethodRows, PlaneRow
@@ -60,11 +71,12 @@ class FuseWidget(Panel):
             name: CheckBox(text=text, tooltip=tip(f"Add a layer that shows, from 0 to 1, {what}."))
             for name, (text, what) in _QUALITY_MAPS.items()
         }
-        self.quality_fold = Fold("Quality maps", column(*self.metrics.values()))
+        self.extras = Fold("", column(*self.metrics.values(), self.lazy))
         self.ahead = LookAhead(self, self.stack, self.settings)
         self.fuse_button = main_button(
             "Fuse", self.fuse, "Make one image that is sharp everywhere."
         )
+        self.drift_notice = Text()
         self.align_button = button("Align and fuse again", self._fuse_aligned)
         self.save_button = button(
             "Save result…",
@@ -81,16 +93,25 @@ class FuseWidget(Panel):
             self.planes.box,
             self.alignment.box,
             self.method.fold,
-            self.quality_fold,
-            self.lazy,
+            self.extras,
             self.ahead.switch,
             self.ahead.line,
         )
         footer = beside(self.save_button, self.more_button)
-        self.extend([form, self.fuse_button, self.meter, self.notice, self.align_button, footer])
+        self.extend(
+            [
+                form,
+                self.fuse_button,
+                self.meter,
+                self.notice,
+                self.drift_notice,
+                self.align_button,
+                footer,
+            ]
+        )
         self.locked = [form, self.fuse_button, footer]
         show(self.align_button, False)
-        folds = self.method.fold, self.quality_fold
+        folds = self.method.fold, self.extras
         for one, other in (folds, folds[::-1]):  # both at once would not fit a laptop
             one.header.native.clicked.connect(lambda _=None, other=other: other.set_open(False))
         self.stack.changed.connect(self._stack_changed)
@@ -129,6 +150,7 @@ class FuseWidget(Panel):
                 lazy=self.lazy.value and _is_time_lapse(source),
                 position=position_on_view(self.viewer, source),
             )
+            self.take_the_stage()
             self.ahead.pause()
             self._forget_drift()
             start = time.perf_counter()
@@ -188,9 +210,9 @@ class FuseWidget(Panel):
     def _check_drift(self, job: Job) -> None:
         def offer(pixels: float | None, _: list[str]) -> None:
             if pixels is not None:
-                self.notice.say(
-                    f"{self.notice.value.split('. ')[0].rstrip('.')}. The picture drifts by about "
-                    f"{pixels:.0f} pixels between planes, which can double its edges.",
+                self.drift_notice.say(
+                    f"The picture drifts by about {pixels:.0f} pixels through the stack, which "
+                    "can double its edges.",
                     "warning",
                 )
                 show(self.align_button, True)
@@ -201,6 +223,7 @@ class FuseWidget(Panel):
 
     def _forget_drift(self) -> None:
         self._drift.cancel()
+        self.drift_notice.say("")
         show(self.align_button, False)
 
     def _fuse_aligned(self) -> None:
@@ -210,8 +233,10 @@ class FuseWidget(Panel):
     def _stack_changed(self) -> None:
         source = self.stack.source_if_any()
         for part in (self.channel, self.planes):
-            part.fit(source and source.stack)
-        show(self.lazy, source is not None and _is_time_lapse(source))
+            part.fit(source)
+        timed = source is not None and _is_time_lapse(source)
+        show(self.lazy, timed)
+        self.extras.set_title("Quality maps and time-lapse" if timed else "Quality maps")
         self._forget_drift()
         if not self.busy:
             self.notice.say("")
@@ -243,9 +268,7 @@ class FuseWidget(Panel):
         name = "".join(
             c if c.isalnum() or c in " -" else "_" for c in (source.name if source else "")
         )
-        if path := ask_to_save(
-            self, "Save result", folder / f"{name}_fused.ome.tif", _RESULT_FILES
-        ):
+        if path := ask_to_save(self, "Save result", folder / f"{name}_fused", _RESULT_FILES):
             self.save_result(path)
 
     def _ask_and_save_settings(self) -> None:

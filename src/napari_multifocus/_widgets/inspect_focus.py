@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 from napari.components import ViewerModel
 
-from .._model.planes import plane_text
 from .._workbench.focus import FocusProfile, focus_profile
 from .._workbench.regions import index_of
 from ..viewer._shown import shown_for
@@ -71,8 +70,8 @@ class InspectWidget(Panel):
             source, _, profile = self._measured
             fuse = FuseWidget.shown_in(self.viewer)
             fuse.stack.choose(source.layers)
-            with self.telling():
-                fuse.planes.set(plane_text(profile.useful_planes))
+            useful = profile.useful_planes
+            fuse.planes.first.value, fuse.planes.last.value = useful.start, useful.stop - 1
 
     def _show(self, source: Source, position: dict[str, int], profile: FocusProfile) -> str:
         self._measured = source, position, profile
@@ -136,9 +135,8 @@ class InspectWidget(Panel):
             self.measure()
 
     def _stack_changed(self) -> None:
-        source = self.stack.source_if_any()
         self.cancel()
-        self.channel.fit(source and source.stack)
+        self.channel.fit(self.stack.source_if_any())
         self._measured = None
         self.notice.say("")
         show(self.findings, False)

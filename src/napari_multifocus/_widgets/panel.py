@@ -134,6 +134,12 @@ class Panel(Container):
     def tidy_up(self) -> None:
         """Take away whatever the widget has put in the viewer for the time being."""
 
+    def take_the_stage(self) -> None:
+        """End the other widgets' previews, comparisons and painting, which would be in the way."""
+        for panel in list(self._open):
+            if panel is not self and panel.viewer is self.viewer:
+                panel.tidy_up()
+
     def _set_busy(self, busy: bool) -> None:
         self._needed = ()
         show(self.meter, busy)

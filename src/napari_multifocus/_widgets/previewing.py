@@ -83,7 +83,9 @@ class LookAhead:
             self._timer.start(_REST_MS)
 
     def _switched(self) -> None:
-        if not self.switch.value:
+        if self.switch.value:
+            self._panel.take_the_stage()
+        else:
             self._previewer = None
             self.line.say("")
             layers, self.layers = self.layers, []

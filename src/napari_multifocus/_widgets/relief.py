@@ -85,8 +85,7 @@ class ReliefWidget(Panel):
     def tidy_up(self) -> None:
         spotlight, self._spotlight = self._spotlight, None
         if spotlight is not None:
-            if self.surface is not None:
-                self.surface.visible = False
+            self._remove_surface()  # even hidden, it would change the steps of the Z slider
             spotlight.end()
         show(self.back_button, False)
 
@@ -98,14 +97,14 @@ class ReliefWidget(Panel):
             return make(result, min_confidence=least, **displayed)
 
         with self.telling():
+            self.take_the_stage()
             tag, least = self.result.tag(), self.confidence.value
             result = tag.shown.current()
             displayed = as_displayed(self.viewer, tag, all_channels=all_channels)
             self.run(work, partial(done, tag))
 
     def _surface_made(self, tag: Tag, mesh: Relief) -> str:
-        if self.surface is not None and self.surface in self.viewer.layers:
-            self.viewer.layers.remove(self.surface)
+        self._remove_surface()
         # Alone, since in 3-D napari would load the whole stack to draw it.
         self._spotlight = self._spotlight or Spotlight(self.viewer)
         self.surface = place(
@@ -117,6 +116,11 @@ class ReliefWidget(Panel):
             self.viewer.fit_to_view(margin=0.02)
         show(self.back_button, True)
         return self._caveat(tag) or "Drag the picture to turn it."
+
+    def _remove_surface(self) -> None:
+        surface, self.surface = self.surface, None
+        if surface is not None and surface in self.viewer.layers:
+            self.viewer.layers.remove(surface)
 
     def _picture_made(self, tag: Tag, picture: np.ndarray) -> str:
         self.tidy_up()

@@ -5,18 +5,18 @@ from typing import Any
 from magicgui.widgets import CheckBox, Slider, SpinBox
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer
-from qtpy.QtWidgets import QMessageBox
 
 from .._model import FusionError
 from ..viewer._shown import tagged
 from ..viewer._source import Source
 from ..viewer._view import plane_on_view
 from .choosers import ResultChooser
-from .controls import Text, beside, button, column, main_button, row, tip
+from .controls import Text, agrees, beside, button, column, main_button, row, tip
 from .panel import Panel
 
 _START, _STOP = "Start painting", "Stop painting"
 _OVERLAY_OPACITY = 0.45
+_WIDEST_BRUSH = 300
 
 
 class RetouchWidget(Panel):
@@ -39,7 +39,7 @@ class RetouchWidget(Panel):
                 "back as soon as you paint."
             ),
         )
-        self.plane, self.brush = SpinBox(max=0), Slider(min=1, max=200, value=20)
+        self.plane, self.brush = SpinBox(max=0), Slider(min=1, max=_WIDEST_BRUSH, value=20)
         self.peek = CheckBox(
             text="Show the stack, not the result",
             tooltip=tip("Look at the plane on view. Untick it to see the fused image again."),
@@ -85,6 +85,7 @@ class RetouchWidget(Panel):
                     "Only a result in memory can be retouched. Fuse all time points at once, or "
                     "crop the stack until its result fits."
                 )
+            self.take_the_stage()
             self._canvas = layer, source, layer.opacity
             self.plane.max = shown.result.plane_count - 1
             layer.visible = True
@@ -166,7 +167,7 @@ class RetouchWidget(Panel):
                 self.plane.value = layer.selected_label - 1
         elif event.type == "brush_size":
             with self.brush.changed.blocked():
-                self.brush.value = min(max(round(layer.brush_size), 1), self.brush.max)
+                self.brush.value = min(max(round(layer.brush_size), 1), _WIDEST_BRUSH)
 
     def _edit(self, action: str) -> None:
         if self._canvas is not None:
@@ -174,7 +175,5 @@ class RetouchWidget(Panel):
             getattr(self._canvas[0], action)()
 
     def _ask_and_discard(self) -> None:
-        question = "Discard all the retouching of this result? This cannot be undone."
-        answer = QMessageBox.question(self.native, "Discard retouching", question)
-        if answer == QMessageBox.StandardButton.Yes:
+        if agrees(self, "Discard all the retouching of this result? This cannot be undone."):
             self.discard()

@@ -12,9 +12,11 @@ from .._model import FusionError, Stack
 from .._model.planes import plane_range
 from ..methods import METHODS, Method
 from ..methods._base import Option
+from ..viewer._source import Source
 from .controls import Choice, Fold, Text, column, row, show, tip
 
-_OPTION_LABEL_WIDTH = 128
+_OPTION_LABEL_WIDTH = 150
+_FEW_OPTIONS = 5
 _ALIGNMENTS = [("Shift", "translation"), ("Shift, scale and rotate", "similarity")]
 
 
@@ -35,6 +37,7 @@ class MethodRows:
         self.fold = Fold("", self._forms)
         self._controls: dict[str, dict[str, Any]] = {}
         self.choice.changed.connect(self._method_changed)
+        self.fold.header.native.toggled.connect(self._summarise)
         self._method_changed()
 
     @property
@@ -61,14 +64,20 @@ class MethodRows:
             self._forms.append(
                 column(*(_option_row(o, controls[o.name]) for o in method.options()))
             )
+            self._forms[-1].native.layout().setSpacing(3)
             for control in controls.values():
                 control.changed.connect(lambda: self.changed.emit())
         for name, form in zip(self._controls, self._forms, strict=True):
             show(form, name == method.name)
-        self.summary.say(method.summary)
+        self._summarise()
         self.fold.set_title(f"Options of {method.name}")
         show(self.fold, bool(self.options))
         self.changed.emit()
+
+    def _summarise(self, *_: object) -> None:
+        """The options take the summary's room while they are open."""
+        crowded = self.fold.header.native.isChecked() and len(self.options) > _FEW_OPTIONS
+        self.summary.say("" if crowded else METHODS[self.choice.value].summary)
 
 
 def _control(option: Option) -> Any:
@@ -120,11 +129,15 @@ class ChannelRow:
     def set(self, channel: int | str | None) -> None:
         """Raises a FusionError if the stack has no such channel."""
         self.setting = reference_index(self._stack, channel) if self._stack else channel
-        self.fit(self._stack)
+        self._offer()
         self.changed.emit()
 
-    def fit(self, stack: Stack | None) -> None:
-        self._stack = stack
+    def fit(self, source: Source | None) -> None:
+        self._stack = None if source is None else source.stack
+        self._offer()
+
+    def _offer(self) -> None:
+        stack = self._stack
         count = stack.sizes.get("C", 1) if stack else 1
         if stack is not None:
             try:
@@ -170,11 +183,11 @@ class PlaneRow:
         self.setting = planes
         self.changed.emit()
 
-    def fit(self, stack: Stack | None) -> None:
+    def fit(self, source: Source | None) -> None:
         """A range is kept for another stack only if that has as many planes."""
-        if stack is None:
+        if source is None:
             return
-        count = stack.sizes["Z"]
+        count = source.stack.sizes["Z"]
         if self._count not in (None, count):
             self.setting = None
         self._count = count
@@ -207,7 +220,7 @@ class AlignRows:
         self.choice = Choice([("Off", "off"), *_ALIGNMENTS])
         self.choice.value = default or "off"
         self.brightness = CheckBox(
-            text="Match the planes' brightness",
+            text="Match brightness",
             tooltip=tip(
                 "For a lamp or a camera that flickers between planes. Leave it off for "
                 "fluorescence, where brightness is signal."
@@ -218,7 +231,6 @@ class AlignRows:
             "manual stages. A motorised stage does not need it."
         )
         self.box = column(row("Align", self.choice, help=help), row("", self.brightness))
-        self.brightness.text = "Match brightness"
         for control in (self.choice, self.brightness):
             control.changed.connect(lambda: self.changed.emit())
 

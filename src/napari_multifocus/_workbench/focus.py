@@ -15,11 +15,13 @@ from .._model.axes import require_z
 from ..methods._tile import LUMINANCE
 from .regions import checked_position, crop, picture_at, region_at
 
-_SMALLEST_PATCH = 16  # pixels a side: enough that noise alone makes no clear peak
+_SMALLEST_PATCH = 16  # pixels a side
 _MOST_PATCHES_A_SIDE = 256
 _MOST_PIXELS_READ = 2**27
 _MOST_PIXELS_FILTERED = 2**22
-_CLEAR_PEAK = 2.5  # times the focus of the blurred planes
+# A peak over the blurred planes' focus. Noise reaches the first in a patch now and then, but
+# not in its neighbours too.
+_CLEAR, _CLEAR_ALONE = 2.2, 8
 _STRAY_SHARE = 0.01
 _MUCH = 0.15
 
@@ -57,11 +59,15 @@ class FocusProfile:
 
         The specimen is the patches whose focus has a clear peak, which leaves out the background.
         """
+        from scipy import ndimage
+
         lit = self.whole > 0  # a dropped frame would make every other plane look sharp
         if not lit.any():
             return np.zeros(len(lit))
-        blurred = np.quantile(self.patches[lit], 0.2, axis=0, method="lower")
-        specimen = self.patches.max(0) > _CLEAR_PEAK * blurred
+        around = ndimage.uniform_filter(self.patches[lit], 3, axes=(1, 2), mode="constant")
+        specimen = _peaks(self.patches[lit], _CLEAR_ALONE) | (
+            _peaks(self.patches[lit], _CLEAR) & _peaks(around, _CLEAR)
+        )
         counts = np.bincount(self.patches.argmax(0)[specimen], minlength=len(lit))
         return counts / max(counts.sum(), 1)
 
@@ -122,6 +128,10 @@ def focus_profile(
     return FocusProfile(np.stack(measured), patch)
 
 
+def _peaks(focus: np.ndarray, ratio: float) -> np.ndarray:
+    return focus.max(0) > ratio * np.quantile(focus, 0.2, axis=0, method="lower")
+
+
 def _plane_focus(plane: Stack, patch: int) -> np.ndarray:
     """Read in few large bands, since a file may decode the whole plane for each."""
     read, filtered = (
@@ -147,7 +157,8 @@ def _detail(picture: np.ndarray, patch: int) -> np.ndarray:
     grey[~np.isfinite(grey)] = np.nan
     energy = np.nan_to_num(ndimage.laplace(ndimage.gaussian_filter(grey, 1.2)), copy=False) ** 2
     for axis in (1, 0):
-        starts = np.arange(0, energy.shape[axis], patch)
+        # A sliver at the edge would be mostly noise, so it joins the patch before it.
+        starts = np.arange(0, max(energy.shape[axis] - patch // 2, 1), patch)
         sizes = np.diff(starts, append=energy.shape[axis])
         energy = np.add.reduceat(energy, starts, axis) / np.expand_dims(sizes, 1 - axis)
     return energy

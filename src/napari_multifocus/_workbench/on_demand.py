@@ -30,8 +30,8 @@ class OnDemand:
     ----------
     result : Fusion
         Of all time points, with one dask chunk each.
-    first : Fusion
-        Of the first time point, lazy.
+    bytes_each : int
+        The memory that one time point's result takes.
     """
 
     def __init__(self, stack: Stack, settings: Settings) -> None:
@@ -39,9 +39,9 @@ class OnDemand:
         self._looped = looped_axes(stack.axes)
         self._lock = threading.Lock()
         self._progress: Progress | None = None
-        first = self.first = self._lazy((0,) * len(self._looped))
-        size = sum(array.nbytes for array in first.arrays().values())
-        self._fused = lru_cache(max(_BYTES_KEPT // size, 2))(self._fuse)
+        first = self._lazy((0,) * len(self._looped))
+        self.bytes_each = sum(array.nbytes for array in first.arrays().values())
+        self._fused = lru_cache(max(_BYTES_KEPT // self.bytes_each, 2))(self._fuse)
         axes = {"image": first.axes} | dict.fromkeys(MAPS, first.map_axes)
         arrays: dict[str, Any] = {
             name: self._array(name, array, axes.get(name, self._looped))
@@ -68,7 +68,7 @@ class OnDemand:
     def _array(self, name: str, one: da.Array, axes: str) -> da.Array:
         """`one` time point's array, repeated along the looped axes among its leading `axes`."""
         places = {letter: axes.index(letter) for letter in self._looped}
-        chunks = [(size,) for size in one.shape]
+        chunks: list[tuple[int, ...]] = [(size,) for size in one.shape]
         for letter, axis in places.items():
             chunks[axis] = (1,) * self._stack.sizes[letter]
         key = f"{name}-on-demand-{uuid4().hex}"

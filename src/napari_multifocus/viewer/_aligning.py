@@ -17,7 +17,7 @@ def aligned_data(source: Source, settings: Settings, progress: Progress | None) 
     """Align in memory, or into a temporary store if it is too large. A worker can run this."""
     stack = _engine.align_lazily(source.gathered(_storing.memory_budget()), **settings)
     scratch = None
-    if _storing.is_too_large([stack.data], stack):
+    if _storing.is_too_large(stack.data.nbytes, stack):
         path, scratch = _storing.store(stack, None, progress)
         levels = _io.open_levels(path)
     else:

@@ -61,9 +61,10 @@ def relief_data(viewer: ViewerModel, tag: Tag, mesh: Relief, stretch: float) -> 
 
 def depth_picture_data(tag: Tag, picture: np.ndarray) -> LayerData:
     result, layout = tag.shown.result, replace(tag.shown.layout, colour="S")
-    options = layout.placement("YX") | {
+    options: dict[str, Any] = layout.placement("YX") | {
         "name": layer_name(result, tag.channel, "by depth"),
         "rgb": True,
+        "interpolation2d": "linear",
         "multiscale": False,
         "metadata": {PASSING: True},
     }

@@ -112,7 +112,7 @@ class Job:
         alive = [weakref.ref(layer) for layer in source.layers]
         if self.lazy and looped_axes(source.axes):
             on_demand = OnDemand(source.stack, self.settings)
-            if _storing.is_too_large(on_demand.first.arrays().values(), source.stack):
+            if _storing.is_too_large(on_demand.bytes_each, source.stack):
                 raise FusionError(
                     "Even one time point is too large for memory, so it cannot be fused when it "
                     "is viewed. Fuse them all at once, and the result will go to disk."
@@ -120,7 +120,8 @@ class Job:
             on_demand.at(self.position, progress)
             return Shown(on_demand.result, source.layout, source_layers=alive)
         result = _engine.fuse_lazily(source.gathered(_storing.memory_budget()), **self.settings)
-        if self.store is None and not _storing.is_too_large(result.arrays().values(), source.stack):
+        size = sum(array.nbytes for array in result.arrays().values())
+        if self.store is None and not _storing.is_too_large(size, source.stack):
             shown = Shown(result.compute(progress), source.layout, source_layers=alive)
             shown.painter = Painter(shown)
             return shown

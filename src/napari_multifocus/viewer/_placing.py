@@ -1,10 +1,12 @@
 """Adding layers to the viewer, or bringing earlier ones up to date."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
+from vispy.gloo import get_current_canvas
 
 from .._model import Array, FusionError
 from .._workbench.regions import Region
@@ -59,6 +61,7 @@ def uncover(lowest: Layer, source: Source) -> None:
 def place(viewer: ViewerModel, made: LayerData, old: Layer | None = None) -> Layer:
     """Add a layer, or give an old one the new data while keeping how the user has it displayed."""
     data, options, kind = made
+    viewer.layers.events.removing.connect(_use_canvas_context)
     if old is not None and not _can_take(old, made):
         viewer.layers.remove(old)
         old = None
@@ -101,6 +104,16 @@ def picture_data(
         }
         made.append((data if len(data) > 1 else data[0], options, "image"))
     return made
+
+
+def _use_canvas_context() -> None:
+    """napari frees a removed layer's buffers in whichever OpenGL context is current.
+
+    After a repaint that is Qt's own, and with Mesa's drivers the next draw then crashes.
+    """
+    if (canvas := get_current_canvas()) is not None:
+        with suppress(RuntimeError):  # its window has been closed
+            canvas.set_current()
 
 
 def _can_take(layer: Layer, made: LayerData) -> bool:

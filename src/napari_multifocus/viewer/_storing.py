@@ -1,14 +1,13 @@
 """Keeping what does not fit in memory in a temporary OME-Zarr store."""
 
 import shutil
-from collections.abc import Iterable
 from pathlib import Path
 
 import psutil
 
 from .. import _io
 from .._engine.spill import Scratch
-from .._model import Array, Fusion, Progress, Stack
+from .._model import Fusion, Progress, Stack
 
 _LARGEST_TEXTURE = 16_384  # pixels a side that a graphics card takes in one piece
 
@@ -18,9 +17,10 @@ def memory_budget() -> float:
     return psutil.virtual_memory().available / 4
 
 
-def is_too_large(arrays: Iterable[Array], stack: Stack) -> bool:
+def is_too_large(size: int, stack: Stack) -> bool:
+    """Whether so many bytes, made from this stack, cannot be shown from memory."""
     widest = max(stack.sizes["Y"], stack.sizes["X"])
-    return widest > _LARGEST_TEXTURE or sum(a.nbytes for a in arrays) > memory_budget()
+    return widest > _LARGEST_TEXTURE or size > memory_budget()
 
 
 def store(

@@ -102,14 +102,16 @@ class Spotlight:
         grid, camera = viewer.canvas.grid, viewer.scene.camera
         self._grid = grid.enabled, grid.stride, grid.shape, grid.spacing
         self._camera = camera.center, camera.zoom
-        self._ndisplay = viewer.dims.ndisplay
+        self._ndisplay, self._point = viewer.dims.ndisplay, viewer.dims.point
         for layer in self._hidden:
             layer.visible = False
 
     def end(self) -> None:
         viewer = self._viewer
         grid, camera = viewer.canvas.grid, viewer.scene.camera
-        viewer.dims.ndisplay = self._ndisplay
+        if viewer.dims.ndisplay != self._ndisplay:
+            viewer.dims.ndisplay = self._ndisplay
+            viewer.dims.point = self._point
         grid.enabled, grid.stride, grid.shape, grid.spacing = self._grid
         for layer in self._hidden:
             layer.visible = True

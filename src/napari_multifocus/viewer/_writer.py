@@ -15,7 +15,10 @@ def write(path: str, layers: Sequence[LayerData]) -> list[str]:
 
     napari has already asked before it gives the name of a file that exists.
     """
-    return [str(_io.save(_as_result(layers) or _as_stack(layers), path, overwrite=True))]
+    try:
+        return [str(_io.save(_as_result(layers) or _as_stack(layers), path, overwrite=True))]
+    except FusionError as error:  # napari takes a ValueError to mean "no writer", and drops it
+        raise OSError(str(error)) from error
 
 
 def _as_result(layers: Sequence[LayerData]) -> Fusion | None:

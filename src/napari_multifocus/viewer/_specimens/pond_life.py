@@ -134,7 +134,8 @@ def _colony(
 def _specks(scene: Scene, rng: np.random.Generator) -> None:
     """Bacteria and silt, at every depth."""
     for _ in range(130):
-        window, along, across = patch(*rng.uniform(0, SHAPE), 9, rng.uniform(0, np.pi))
+        y, x = rng.uniform(0, SHAPE)
+        window, along, across = patch(y, x, 9, rng.uniform(0, np.pi))
         rod = np.hypot(np.maximum(abs(along) - rng.uniform(-2, 4), 0), across)
         amount = rng.uniform(0.2, 0.7) * inside(rng.uniform(0.9, 1.8) - rod)
         scene.add(amount, WALL, np.full(rod.shape, rng.uniform(1, PLANES - 2)), window)

@@ -1,0 +1,92 @@
+"""Make the tutorial's pictures in docs/images, from the sample stacks.
+
+xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/screenshots.py
+"""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import napari
+import numpy as np
+from PIL import Image
+from qtpy.QtWidgets import QApplication
+
+PLUGIN = "napari-multifocus"
+IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
+WINDOW, WIDTH_SAVED = (1340, 720), 1100
+
+
+def settle(widget: Any = None, seconds: float = 0.5) -> None:
+    """Let napari draw, and wait for the widget's run."""
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        if widget is not None and widget.busy:
+            end = time.monotonic() + seconds
+        QApplication.processEvents()
+        time.sleep(0.01)
+
+
+def dock(viewer: napari.Viewer, title: str) -> Any:
+    widget = viewer.window.add_plugin_dock_widget(PLUGIN, title)[1]
+    settle()
+    return widget
+
+
+def shoot(viewer: napari.Viewer, name: str, widget: Any = None) -> None:
+    settle(widget)
+    picture = Image.fromarray(np.ascontiguousarray(viewer.window.screenshot(flash=False)[..., :3]))
+    picture.thumbnail((WIDTH_SAVED, WIDTH_SAVED), Image.Resampling.LANCZOS)
+    picture.save(IMAGES / f"{name}.jpg", quality=80, optimize=True)
+
+
+def main() -> None:
+    IMAGES.mkdir(exist_ok=True)
+    viewer = napari.Viewer()
+    viewer.theme = "dark"
+    viewer.window.resize(*WINDOW)
+    fuse = dock(viewer, "Fuse z-stack")
+    viewer.open_sample(PLUGIN, "pond_water")
+    settle()
+    viewer.fit_to_view()
+    shoot(viewer, "stack")
+    fuse.fuse()
+    shoot(viewer, "fused", fuse)
+
+    inspect = dock(viewer, "Inspect focus")
+    inspect.measure()
+    settle(inspect)
+    viewer.cursor.position = (21, 70, 66)
+    shoot(viewer, "inspect")
+
+    compare, camera = dock(viewer, "Compare methods"), viewer.scene.camera
+    camera.center, camera.zoom = (0, 100, 130), 3 * camera.zoom
+    compare.compare()
+    shoot(viewer, "compare", compare)
+    compare.tidy_up()
+
+    retouch = dock(viewer, "Retouch")
+    retouch.start()
+    viewer.dims.current_step = (3, 0, 0)
+    retouch.peek.value, retouch.colours.value, retouch.brush.value = False, True, 50
+    for x in range(200, 260, 5):
+        retouch.result.layer.paint((200, x), retouch.result.layer.selected_label)
+    shoot(viewer, "retouch")
+    retouch.tidy_up()
+
+    viewer.layers.clear()
+    viewer.open_sample(PLUGIN, "cells")
+    fuse.channel.choice.value = 0
+    fuse.fuse()
+    settle(fuse)
+    relief = dock(viewer, "Relief")
+    relief.stretch.value = 3
+    relief.show_surface()
+    shoot(viewer, "relief", relief)
+    relief.add_picture()
+    shoot(viewer, "depth", relief)
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main()
