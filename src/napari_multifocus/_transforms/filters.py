@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .compiled import kernel
+from .compiled import kernel, row_helper
 
 Vector = tuple[int, int]
 """A step in rows and columns."""
@@ -89,13 +89,13 @@ def _filter_twice(
             _add_taps(halfway, y, second_taps, second, total)
 
 
-@kernel
+@row_helper
 def _mirror(index: int, size: int) -> int:
     index %= 2 * size
     return min(index, 2 * size - 1 - index)
 
 
-@kernel
+@row_helper
 def _add_taps(ring: np.ndarray, y: int, taps: np.ndarray, step: Vector, total: np.ndarray) -> None:
     """Add the taps that begin at row `y`, three at a time for speed."""
     down, right = step

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import kernel
+from .compiled import row_helper, row_kernel
 from .multilevel import Transform, even_sized, from_quarters, quarters
 
 
@@ -30,7 +30,7 @@ class Lifting53(Transform):
         return from_quarters(*bands)
 
 
-@kernel
+@row_helper
 def _predict(odd: np.ndarray, before: np.ndarray, after: np.ndarray, sign: int) -> None:
     """Equation 1: take the mean of the even neighbours from the odd samples, or put it back."""
     for x in range(len(odd)):
@@ -38,7 +38,7 @@ def _predict(odd: np.ndarray, before: np.ndarray, after: np.ndarray, sign: int) 
         odd[x] -= mean if sign > 0 else -mean
 
 
-@kernel
+@row_helper
 def _correct(even: np.ndarray, before: np.ndarray, after: np.ndarray, sign: int) -> None:
     """Equation 2: add a quarter of the neighbouring details to the even samples, or remove it."""
     for x in range(len(even)):
@@ -46,7 +46,7 @@ def _correct(even: np.ndarray, before: np.ndarray, after: np.ndarray, sign: int)
         even[x] += quarter if sign > 0 else -quarter
 
 
-@kernel
+@row_kernel
 def _lift_rows(evens: np.ndarray, odds: np.ndarray, inverse: bool) -> None:
     """In place. At either end, the one neighbour stands for both."""
     sign = -1 if inverse else 1
@@ -61,7 +61,7 @@ def _lift_rows(evens: np.ndarray, odds: np.ndarray, inverse: bool) -> None:
                 _correct(even[1:], odd, odd[1:], sign)
 
 
-@kernel
+@row_kernel
 def _lift_columns(evens: np.ndarray, odds: np.ndarray, inverse: bool) -> None:
     sign, last = -1 if inverse else 1, len(evens) - 1
     for predicting in (not inverse, inverse):

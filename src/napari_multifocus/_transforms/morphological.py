@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import kernel
+from .compiled import row_kernel
 from .multilevel import Transform, even_sized, from_quarters, quarters
 from .wavelets import block_differences
 
@@ -35,7 +35,7 @@ class MorphologicalHaarWavelet(Transform):
         return from_quarters(*(low + (below.min(0) - below)))
 
 
-@kernel
+@row_kernel
 def _split_at_maxima(image: np.ndarray, bands: np.ndarray) -> None:
     for y in range(bands.shape[1]):
         upper, lower = image[2 * y], image[2 * y + 1]

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from .compiled import kernel
+from .compiled import kernel, row_helper
 
 PATCH = 8
 ATOMS = 256
@@ -165,7 +165,7 @@ def _solve(
     return energy
 
 
-@kernel
+@row_helper
 def _subtract_rows(total: np.ndarray, rows: np.ndarray, weights: np.ndarray, count: int) -> None:
     """Subtract the first `count` rows, weighted. This is where nearly all the time goes.
 
@@ -186,7 +186,7 @@ def _subtract_rows(total: np.ndarray, rows: np.ndarray, weights: np.ndarray, cou
             total[x] -= a * rows[i, x]
 
 
-@kernel
+@row_helper
 def _largest(bits: np.ndarray) -> int:
     """The first atom whose product is largest in magnitude. On the floats' bits, it vectorises."""
     best = 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import kernel
+from .compiled import kernel, row_kernel
 from .filters import mirrored
 
 _FIXED_POINT = 2.0**32
@@ -22,7 +22,9 @@ def window_entropy(levels: np.ndarray, radius: int) -> np.ndarray:
     # In fixed point, the running total is exact, and so does not depend on where a row begins.
     terms = np.rint(-shares * np.log2(np.maximum(shares, 1 / area)) * _FIXED_POINT)
     out = np.empty(levels.shape, np.float32)
-    _entropy(mirrored(levels, radius), np.diff(terms).astype(np.int64), out)
+    _entropy(
+        mirrored(levels, radius), np.diff(terms).astype(np.int64), np.empty(256, np.uint32), out
+    )
     return out
 
 
@@ -39,7 +41,7 @@ def window_vote(
     return out
 
 
-@kernel
+@row_kernel
 def _deviation(
     padded: np.ndarray, centres: np.ndarray, weights: np.ndarray, out: np.ndarray
 ) -> None:
@@ -54,11 +56,10 @@ def _deviation(
                     total[x] += weight * (abs(left[x] - centre[x]) + abs(right[x] - centre[x]))
 
 
-@kernel
-def _entropy(padded: np.ndarray, gains: np.ndarray, out: np.ndarray) -> None:
+@row_kernel
+def _entropy(padded: np.ndarray, gains: np.ndarray, counts: np.ndarray, out: np.ndarray) -> None:
     """Slide a histogram down each column. `gains[n]` is what a level's n+1st pixel adds."""
     size = len(padded) - len(out) + 1
-    counts = np.empty(256, np.uint32)
     for x in range(out.shape[1]):
         counts[:] = 0
         total = 0

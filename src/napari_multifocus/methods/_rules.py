@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._transforms.compiled import kernel
+from .._transforms.compiled import row_kernel
 from .._transforms.filters import block_sum
 from .._transforms.multilevel import Bands
 
@@ -86,7 +86,7 @@ def block_variance(low: np.ndarray, size: int) -> np.ndarray:
     return block_sum(low**2, size) / count - (block_sum(low, size) / count) ** 2
 
 
-@kernel
+@row_kernel
 def _challenge(scores: np.ndarray, z: int, best: np.ndarray, winners: np.ndarray) -> None:
     plane = np.uint16(z)
     for i in range(len(scores)):
@@ -95,7 +95,7 @@ def _challenge(scores: np.ndarray, z: int, best: np.ndarray, winners: np.ndarray
         winners[i] = plane if score > held else holder
 
 
-@kernel
+@row_kernel
 def _keep_won(values: np.ndarray, z: int, winners: np.ndarray, kept: np.ndarray) -> None:
     plane = np.uint16(z)
     for i in range(len(values)):

@@ -35,7 +35,7 @@ class Units:
         if known is None:
             return cls(0, 1, _SIXTEEN_BITS, dtype)
         most = _WIDEST_INTEGERS if integer else _SIXTEEN_BITS
-        step = max(2.0 ** math.frexp(known.span)[1] / most, math.ulp(0))
+        step = max(math.ldexp(1 / most, math.frexp(known.span)[1]), math.ulp(0))
         if integer and source.kind != "f":
             step = max(step, 1)
         return cls(known.low, step, known.span / step, dtype)

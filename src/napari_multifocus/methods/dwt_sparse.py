@@ -5,7 +5,7 @@ and sparse representation".
 
 Readings
 --------
-- The wavelet and the levels are not given: see the options' defaults.
+- The wavelet and the levels are not given: they are `dwt`'s bior2.2, and 2.
 - The tolerance of 0.1 is the norm of a patch's residual, on the scale of 0 to 255. It makes the
   method slightly lossy.
 - Where fused patches overlap, they are averaged.
@@ -36,8 +36,8 @@ _TRAINING_PATCHES = 2048
 class DwtSparse(Multiscale):
     """Keep the detail patches whose codes have the largest L1 norm.
 
-    The defaults are the paper's, and take minutes on a large stack. ``step=4, candidates=2`` is
-    about 200 times quicker on 24 planes.
+    The defaults are the paper's, and suit small pairs. For a large stack, ``step=4, candidates=2``
+    codes a sixteenth of the patches, in two of the planes.
     """
 
     name = "dwt-sparse"

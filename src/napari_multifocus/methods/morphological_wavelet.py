@@ -48,7 +48,7 @@ class MorphologicalWavelet(_BrightestApproximation):
     """Fuse the maxima of 2 x 2 blocks and the distances below them, in integers."""
 
     name = "morphological-wavelet"
-    summary = "De and Chanda's integer wavelet of maxima. Quick, but blocky and a little brighter."
+    summary = "De and Chanda's integer wavelet of maxima. Quick, but it can look blocky."
     integer = True
 
     @property

@@ -20,7 +20,7 @@ from functools import partial
 
 import numpy as np
 
-from .._transforms.compiled import kernel
+from .._transforms.compiled import row_helper, row_kernel
 from .._transforms.contourlet import Contourlet
 from .._transforms.filters import mirrored, window_sum
 from .._transforms.multilevel import Bands, Transform
@@ -147,7 +147,7 @@ class Nsct(Multiscale):
         return _HIGHPASS_SCORES[self.details](bands[level], ground, self.radius)
 
 
-@kernel
+@row_kernel
 def _add_magnitudes(wedges: np.ndarray, total: np.ndarray) -> None:
     for y in range(len(total)):
         for wedge in range(len(wedges)):
@@ -155,7 +155,7 @@ def _add_magnitudes(wedges: np.ndarray, total: np.ndarray) -> None:
                 total[y, x] += abs(wedges[wedge, y, x])
 
 
-@kernel
+@row_kernel
 def _mslc_contrast(wedge: np.ndarray, ground: np.ndarray, out: np.ndarray) -> None:
     """Equation 14. Beyond the border, the edge coefficient repeats."""
     height, width = wedge.shape
@@ -170,7 +170,7 @@ def _mslc_contrast(wedge: np.ndarray, ground: np.ndarray, out: np.ndarray) -> No
             row[x] /= ground[y, x]
 
 
-@kernel
+@row_helper
 def _mslc(
     above: np.ndarray, here: np.ndarray, below: np.ndarray, left: int, x: int, right: int
 ) -> float:

@@ -53,7 +53,7 @@ class RatioPyramid(Multiscale):
     """The ratio of low-pass pyramid: Toet, 1989. The ratio farthest from 1 is kept."""
 
     name = "ratio-pyramid"
-    summary = "A pyramid of contrasts: a baseline for dwt-sparse. It overshoots on dark ground."
+    summary = "A pyramid of contrasts: a baseline for dwt-sparse."
     eight_bit = True
 
     levels: int = levels_option(4, maximum=6)
