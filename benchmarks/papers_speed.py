@@ -2,7 +2,7 @@
 
     python benchmarks/papers_speed.py
 
-It takes about three minutes on two idle cores, and fails if a method misses its limit.
+It takes about two minutes on two idle cores, and fails if a method misses its limit.
 """
 
 import sys
