@@ -69,7 +69,7 @@ def test_a_vendor_file_that_is_cut_short(pattern, tmp_path):
     path = tmp_path / f"cut{whole.suffix}"
     path.write_bytes(whole.read_bytes()[: whole.stat().st_size * 2 // 3])
     with pytest.raises(FusionError, match=path.name):
-        open_stack(path).data.compute()
+        open_stack(path).data.compute(scheduler="sync")
 
 
 @needs_data

@@ -6,7 +6,9 @@ many pages the file has, and decodes only the strips or tiles that it needs.
 
 import itertools
 import math
+import threading
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -27,6 +29,11 @@ from .image import (
     grown_chunks,
     stamp,
 )
+
+_SMALL_PAGES = 2**19  # bytes
+# A page stored as one strip is decoded whole, so with many cores memory would grow with them.
+_HUGE_SEGMENT = 64 * 2**20
+_TWO_AT_A_TIME = threading.Semaphore(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +82,8 @@ class _Page:
     def _read_segments(self, file: BinaryIO, region: Region, out: np.ndarray) -> None:
         how = self.encoding
         decode, jpeg_header = _decoder(how.path, how.stamp, how.keyframe)
+        jpeg = {"jpegtables": self.jpeg_tables, "jpegheader": jpeg_header}
+        huge = math.prod(how.segment) * how.dtype.itemsize > _HUGE_SEGMENT
         touched = (
             range(span.start // size, math.ceil(span.stop / size))
             for span, size in zip(region, how.segment, strict=True)
@@ -90,9 +99,9 @@ class _Page:
                 out[tuple(outside)] = 0
                 continue
             file.seek(self.offsets[index])
-            data = file.read(self.counts[index])
-            segment = decode(data, index, jpegtables=self.jpeg_tables, jpegheader=jpeg_header)[0]
-            out[tuple(outside)] = segment[None][tuple(inside)]
+            with _TWO_AT_A_TIME if huge else nullcontext():
+                segment = decode(file.read(self.counts[index]), index, **jpeg)[0]
+                out[tuple(outside)] = segment[None][tuple(inside)]
 
 
 @lru_cache(maxsize=64)
@@ -142,8 +151,12 @@ def page_pixels(path: Path, pages: Sequence[Any], counts: tuple[int, ...]) -> Pi
     if len(found) < wanted:
         raise damaged(path, f"it declares {wanted:,} planes, but only {len(found):,} are there")
     stored = (*[1] * len(counts), *found[0].encoding.segment)
-    chunks = grown_chunks(stored, shape, len(shape) - 3, len(shape) - 2, dtype)
-    return Pixels(_Pages(found, counts, dtype), shape, dtype, chunks)
+    chunks = list(grown_chunks(stored, shape, len(shape) - 3, len(shape) - 2, dtype))
+    together = _SMALL_PAGES // first.nbytes  # a task for each would cost more than reading it
+    for axis in reversed(range(len(counts))):
+        chunks[axis] = max(1, min(together, counts[axis]))
+        together //= counts[axis]
+    return Pixels(_Pages(found, counts, dtype), shape, dtype, tuple(chunks))
 
 
 def file_of(page: Any) -> Path:
