@@ -41,7 +41,9 @@ SHARED: dict[str, Callable[[], Scene]] = {
 WIDER: dict[str, Callable[[], Scene]] = {
     "oversampled": lambda: section(data.coffee(), 16, 60, Optics(0.18, 0.25), COLOUR_8_BIT, 11),
     "oversampled-dim": lambda: surface(data.grass().T, 20, 70, Optics(0.2, 0.2), SPARSE_16_BIT, 12),
-    "undersampled": lambda: surface(data.coins(), 16, 50, Optics(0.9, 0.5), BRIGHT_12_BIT, 13),
+    "undersampled": lambda: surface(
+        data.grass()[:, ::-1], 16, 50, Optics(0.9, 0.5), BRIGHT_12_BIT, 13
+    ),
     "spherical": lambda: surface(data.gravel().T, 20, 55, Optics(spherical=0.8), BRIGHT_12_BIT, 14),
     "very-dim": lambda: surface(data.grass()[::-1], 24, 70, Optics(defocus=0.25), VERY_DIM, 15),
     "confocal": lambda: surface(

@@ -11,9 +11,22 @@ F = TypeVar("F", bound=Callable[..., Any])
 # vectorised body of a loop and in its scalar tail, or tiled would not equal whole. Kernels never
 # see NaN or infinity, because the engine fills missing pixels first.
 _FAST_MATH = {"nnan", "ninf", "nsz", "contract"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
     """Compile on first use, cache on disk, and release the GIL so that dask's threads scale."""
-    compile_ = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=_FAST_MATH)
-    return cast(F, compile_(function))
+    return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def row_kernel(function: F) -> F:
+    """A `kernel` that allocates nothing, and so need not count references.
+
+    Counting costs an atomic operation for every row that is sliced, on memory that threads share.
+    """
+    return cast(F, numba.njit(cache=True, _nrt=False, **_OPTIONS)(function))
+
+
+def row_helper(function: F) -> F:
+    """A part of a `row_kernel`. It cannot be called from Python."""
+    return cast(F, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))

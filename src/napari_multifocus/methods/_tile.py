@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._transforms.rows import take
+
 LUMINANCE = (0.298936, 0.587043, 0.114021)
 
 
@@ -73,7 +75,7 @@ class Tile:
 
     def take(self, decision: np.ndarray) -> np.ndarray:
         """(C, Y, X): each pixel from the plane that `decision` names."""
-        return np.take_along_axis(self.channels, decision[None, None], axis=1)[:, 0]
+        return take(self.channels, decision)
 
 
 @dataclass(frozen=True, eq=False)

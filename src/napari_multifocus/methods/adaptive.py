@@ -1,62 +1,338 @@
-"""The default method: a noise-aware blend of Laplacian bands."""
+"""The default method: a noise-aware blend of the planes near focus, one size of detail at a time.
+
+Other stackers keep the strongest coefficient, and with it the strongest noise. But several planes
+are near focus, and at coarse scales nearly all agree, so a blend is cleaner than any one plane.
+
+1. `_focus` gives each place a focus curve at every level.
+2. Each band of a Laplacian pyramid is blended with weights that follow its level's curve. The two
+   finest bands share level 0's, and so are blended as one, straight from the pixels.
+3. Planes that are slightly out of focus have lost some contrast, which is given back.
+4. Where the very finest detail is no more than noise, it is taken from the mean of all planes.
+5. Each pixel is held between its own least and greatest value along Z.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ._base import Method, option
+from .._transforms import bands
+from .._transforms.bands import F, expand_line, expand_row, neighbour
+from .._transforms.compiled import row_kernel
+from .._transforms.rows import Rows, load_row
+from ._base import option
+from ._focus import NOISE_GAIN, Curves, Focus, at_level, luminance_in_place
+from ._focused import FocusedMethod, FocusedTile
 from ._tile import Fused, Tile
+
+# A plane whose focus is less than 1 - 1 / steepness of the best has no weight. By level:
+_STEEPNESS = (1.1, 1.9, 1.8)
+_BASE_STEEPNESS = 4.0
+# Below about this signal-to-noise ratio, all planes count alike.
+_EVEN_BELOW, _BASE_EVEN_BELOW = 0.01, 0.6
+_CONTRAST_GAIN = F(2.9)
+_CONTRAST_FROM_SNR = F(5)
+_NOISE_MARGIN = 2.1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Adaptive(Method):
-    """Blend the planes near focus, band by band."""
+class Adaptive(FocusedMethod):
+    """Blend the planes near focus, as widely as the noise calls for."""
 
     name = "adaptive"
     summary = "Sharp, and cleaner than any one plane. The choice for nearly every specimen."
-    gives_height = True
 
-    levels: int = option(
-        4,
-        "How many sizes of detail are judged. More suits finely sampled images.",
-        minimum=1,
-        maximum=6,
+    smoothing: float = option(
+        1.0,
+        "How firmly the finest grain is averaged over the planes where it looks like noise. "
+        "0 keeps all grain, and 2 gives a calmer picture.",
+        minimum=0,
+        maximum=4,
     )
 
-    @property
-    def halo(self) -> int:
-        return 4 * 2**self.levels + 16
-
-    def needs_ranges(self, dtype: np.dtype) -> bool:
-        return True
-
     def fuse_tile(self, tile: Tile) -> Fused:
-        image, energy = 0.0, None
-        channels, guide = (
-            tile.channels.astype(np.float64),
-            tile.guide_range.to_unit(tile.guide) * np.float64(1),
+        focused = FocusedTile(tile, self.levels, all_channels=True)
+        fine = _blend_fine_bands(focused)
+        rows, columns = focused.cells
+        coarse = bands.expand(_blend_coarse_bands(focused.focus), focused.focus.noise[0].shape)
+        addition = coarse[:, rows, columns] + _lost_contrast(fine)
+        noise = focused.focus.noise[0][rows, columns] * F(
+            self.smoothing * _NOISE_MARGIN / NOISE_GAIN
         )
-        for level in range(self.levels):
-            low_guide, low = (
-                smooth(guide, 2.0**level / 2 + 0.3),
-                smooth(channels, 2.0**level / 2 + 0.3),
+        grain, grain_share = _noise_in_finest_band(fine, noise, tile.guides)
+
+        image = np.zeros(focused.pixels[:, 0].shape, focused.pixels.dtype)
+        top, left = (span.start for span in focused.window)
+        lines = np.empty((3, fine.detail.shape[-1]), F)
+        rounding = F(0.5 if image.dtype.kind == "u" else 0)
+        _finish(fine, addition, grain, grain_share, top, left, rounding, image, lines)
+        if tile.ranges:  # held again, since the way back to counts rounds
+            image = np.clip(focused.to_counts(image), tile.channels.min(1), tile.channels.max(1))
+        return Fused(image, *focused.maps())
+
+
+class _Fine(NamedTuple):
+    """The blend of the two finest bands over a tile's window, whose size is rounded up to even.
+
+    Attributes
+    ----------
+    detail : (C, Y, X)
+    sharpening : (C, Y, X)
+        `detail`, less the same bands of the plain mean of all planes.
+    least, greatest : (C, Y, X)
+        Of the source along Z.
+    low : (C, Y / 2, X / 2)
+        The same blend of what lies below these bands.
+    blur, scatter : (Y / 2, X / 2)
+        How much contrast the blend has lost, and the sum of its squared weights.
+    """
+
+    detail: np.ndarray
+    sharpening: np.ndarray
+    least: np.ndarray
+    greatest: np.ndarray
+    low: np.ndarray
+    blur: np.ndarray
+    scatter: np.ndarray
+
+
+def _blend_fine_bands(focused: FocusedTile) -> _Fine:
+    count, planes = focused.rows.shape[:2]
+    height, width = focused.peaks.height.shape
+    top, left = (span.start for span in focused.cells)
+    full = np.empty((4, count, 2 * height, 2 * width), F)
+    fine = _Fine(*full, np.empty((count, height, width), F), *np.empty((2, height, width), F))
+    quarter = focused.focus.quarter
+    mean = bands.expand(quarter.mean(1), focused.focus.noise[0].shape)[:, *focused.cells]
+    mean = np.ascontiguousarray(mean)
+    wide, lines = np.empty((2, planes, 2 * width), F), np.empty((3, 2 * width + 2), F)
+    for start, strip in focused.strips():
+        first = start - top
+        rows = slice(first, first + len(strip.snr))
+        weights = _weights(strip, _STEEPNESS[0], _EVEN_BELOW, fine.blur[rows], fine.scatter[rows])
+        _blend_expanded(weights, quarter, start, left, fine.low, first, lines)
+        _blend_pixels(focused.rows, weights, mean, top, left, first, fine, wide, lines)
+    fine.scatter[...] -= F(
+        1 / planes - 1e-3
+    )  # the mean's share of the noise cancels in `sharpening`
+    return fine
+
+
+def _blend_coarse_bands(focus: Focus) -> np.ndarray:
+    """(C, Y, X) at level 1: the base and the remaining bands, blended and put together again."""
+    pyramid = [focus.quarter]
+    for _ in focus.coarse[1:]:
+        pyramid.append(bands.reduce(pyramid[-1]))
+
+    def weights(level: int, steepness: float, even_below: float) -> np.ndarray:
+        curves = focus.coarse[level - 1]
+        return _weights(curves, steepness, even_below, *np.empty((2, *curves.snr.shape), F))
+
+    base = weights(len(pyramid), _BASE_STEEPNESS, _BASE_EVEN_BELOW)
+    base = np.where(focus.dropped.transpose(1, 0, 2), F(0), base + F(1e-9))
+    image = _weighted_sum(base / base.sum(1, keepdims=True), pyramid[-1])
+    for level in range(len(pyramid) - 1, 0, -1):
+        band = weights(level, at_level(_STEEPNESS, level), _EVEN_BELOW)
+        blend = _weighted_sum(band, pyramid[level - 1])
+        low, lines = np.empty_like(blend), np.empty((3, blend.shape[-1] + 2), F)
+        _blend_expanded(band, pyramid[level], 0, 0, low, 0, lines)
+        image = bands.expand(image, blend.shape) + (blend - low)
+    return image
+
+
+def _lost_contrast(fine: _Fine) -> np.ndarray:
+    """What to add at level 0, so that the blend has the contrast of the sharpest plane."""
+    half = bands.reduce(fine.detail, bands.BOX)
+    half += fine.low
+    half -= bands.smooth(half, 0.25)
+    half *= fine.blur
+    return half
+
+
+def _noise_in_finest_band(
+    fine: _Fine, noise: np.ndarray, guides: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """What focusing added to the finest band, and for each channel the share of it to take back.
+
+    A channel that only follows the guide keeps it all: it may have fine detail where the guide
+    has none.
+    """
+    grain = fine.sharpening
+    grain -= bands.expand(bands.reduce(grain, bands.SHARP), grain.shape, bands.CUBIC)
+    judged = grain[guides[0]] if len(guides) == 1 else luminance_in_place(grain.copy(), guides)
+    energy = bands.smooth(bands.reduce(np.square(judged), bands.BOX))
+    expected = np.square(noise * fine.scatter)
+    share = np.zeros_like(fine.low)
+    share[list(guides)] = expected / (expected + np.square(energy) + F(1e-30))
+    return grain, share
+
+
+def _weights(
+    curves: Curves, steepness: float, even_below: float, blur: np.ndarray, scatter: np.ndarray
+) -> np.ndarray:
+    """Turn the curves, in place, into weights (Y, Z, X) that sum to 1 along Z."""
+    lines = np.empty((2, curves.snr.shape[1]), F)
+    _weigh(curves, F(steepness), F(even_below), blur, scatter, lines)
+    return curves.focus
+
+
+def _weighted_sum(weights: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    out = np.zeros(channels[:, 0].shape, F)
+    _add_weighted(weights, channels, out)
+    return out
+
+
+@row_kernel
+def _weigh(
+    curves: Curves,
+    steepness: float,
+    even_below: float,
+    blur: np.ndarray,
+    scatter: np.ndarray,
+    lines: np.ndarray,
+) -> None:
+    rows, planes, width = curves.focus.shape
+    even, total = lines[0], lines[1]
+    for y in range(rows):
+        snr, sharpness, squares = curves.snr[y], blur[y], scatter[y]
+        for x in range(width):
+            even[x] = F(0.5) * even_below / (snr[x] + F(1e-6))
+            total[x] = sharpness[x] = squares[x] = F(0)
+        for z in range(planes):
+            row = curves.focus[y, z]
+            for x in range(width):
+                near = max(F(1) - steepness * (F(1) - row[x]), F(0))
+                weight = near * near + even[x]
+                total[x] += weight
+                sharpness[x] += weight * row[x]
+                squares[x] += weight * weight
+                row[x] = weight
+        for x in range(width):
+            scale = F(1) / total[x]
+            trust = snr[x] / (snr[x] + _CONTRAST_FROM_SNR)
+            sharpness[x] = _CONTRAST_GAIN * trust * (F(1) - sharpness[x] * scale)
+            squares[x] *= scale * scale
+            total[x] = scale
+        for z in range(planes):
+            row = curves.focus[y, z]
+            for x in range(width):
+                row[x] *= total[x]
+
+
+@row_kernel
+def _add_weighted(weights: np.ndarray, channels: np.ndarray, out: np.ndarray) -> None:
+    for channel in range(len(out)):
+        for y in range(len(weights)):
+            row = out[channel, y]
+            for z in range(weights.shape[1]):
+                weight, values = weights[y, z], channels[channel, z, y]
+                for x in range(len(row)):
+                    row[x] += weight[x] * values[x]
+
+
+@row_kernel
+def _blend_expanded(
+    weights: np.ndarray,
+    coarser: np.ndarray,
+    top: int,
+    left: int,
+    out: np.ndarray,
+    first: int,
+    lines: np.ndarray,
+) -> None:
+    """The weighted sum of the next level's planes, expanded, into `out` from row `first` on."""
+    rows, planes, width = weights.shape
+    line, values = lines[0, : (width + 1) // 2], lines[1]
+    for channel in range(len(out)):
+        for j in range(rows):
+            own, near = (top + j) // 2, neighbour(top + j, coarser.shape[2])
+            row = out[channel, first + j]
+            for x in range(width):
+                row[x] = F(0)
+            for z in range(planes):
+                plane, weight = coarser[channel, z], weights[j, z]
+                expand_row(plane[own, left // 2 :], plane[near, left // 2 :], line, values)
+                for x in range(width):
+                    row[x] += weight[x] * values[x]
+
+
+@row_kernel
+def _blend_pixels(
+    rows: Rows,
+    weights: np.ndarray,
+    mean_low: np.ndarray,
+    top: int,
+    left: int,
+    first: int,
+    fine: _Fine,
+    wide: np.ndarray,
+    lines: np.ndarray,
+) -> None:
+    """Fill `fine` for the pixel rows that lie between a strip's rows of weights.
+
+    The strip starts at row `first` of the window, which starts at the cell (`top`, `left`).
+    """
+    count, planes, cells = weights.shape
+    width, all_rows = 2 * cells, fine.low.shape[1]
+    values, line = lines[0, :width], lines[1, :cells]
+    start = 0 if first == 0 else 2 * first + 1
+    stop = 2 * all_rows if first + count == all_rows else 2 * (first + count) - 1
+    widened = first - 1
+    for y in range(start, stop):
+        own, near = y // 2, neighbour(y, all_rows)
+        while widened < max(own, near):
+            widened += 1
+            for z in range(planes):
+                expand_line(weights[widened - first, z], wide[widened % 2, z])
+        for channel in range(len(fine.low)):
+            blend, total = fine.detail[channel, y], fine.sharpening[channel, y]
+            least, greatest = fine.least[channel, y], fine.greatest[channel, y]
+            for x in range(width):
+                blend[x], total[x], least[x], greatest[x] = F(0), F(0), F(1e30), F(-1e30)
+            for z in range(planes):
+                load_row(rows, channel, z, 2 * top + y, 2 * left, values)
+                own_weight, near_weight = wide[own % 2, z], wide[near % 2, z]
+                for x in range(width):
+                    value = values[x]
+                    blend[x] += (own_weight[x] + F(0.25) * (near_weight[x] - own_weight[x])) * value
+                    total[x] += value
+                    least[x], greatest[x] = min(least[x], value), max(greatest[x], value)
+            expand_row(fine.low[channel, own], fine.low[channel, near], line, values)
+            for x in range(width):
+                blend[x] -= values[x]
+            expand_row(mean_low[channel, own], mean_low[channel, near], line, values)
+            each = F(1) / F(planes)
+            for x in range(width):
+                total[x] = blend[x] - (total[x] * each - values[x])
+
+
+@row_kernel
+def _finish(
+    fine: _Fine,
+    addition: np.ndarray,
+    grain: np.ndarray,
+    grain_share: np.ndarray,
+    top: int,
+    left: int,
+    rounding: float,
+    image: np.ndarray,
+    lines: np.ndarray,
+) -> None:
+    """Put the bands together in `image`, from the pixel (`top`, `left`) on."""
+    channels, rows, cells = addition.shape
+    added, share, line = lines[0], lines[1], lines[2, :cells]
+    for c in range(channels):
+        for y in range(min(2 * rows, image.shape[1] - top)):
+            own, near = y // 2, neighbour(y, rows)
+            expand_row(addition[c, own], addition[c, near], line, added)
+            expand_row(grain_share[c, own], grain_share[c, near], line, share)
+            detail, noise, least, greatest = (
+                fine.detail[c, y],
+                grain[c, y],
+                fine.least[c, y],
+                fine.greatest[c, y],
             )
-            band_energy = smooth((guide - low_guide) ** 2, 3.0)
-            energy = band_energy if energy is None else energy
-            weight = (band_energy / (band_energy.max(0) + 1e-300)) ** 2 + 1e-12
-            weight /= weight.sum(0)
-            image = image + (weight * (channels - low)).sum(1)
-            channels, guide = low, low_guide
-        assert energy is not None
-        image = np.clip(
-            image + (weight * channels).sum(1), tile.channels.min(1), tile.channels.max(1)
-        )
-        decision = energy.argmax(0)
-        confidence = 1 - (energy.mean(0) + 1e-300) / (energy.max(0) + 1e-300)
-        return Fused(image, decision, decision.astype(np.float32), confidence.astype(np.float32))
-
-
-def smooth(array: np.ndarray, sigma: float) -> np.ndarray:
-    from scipy import ndimage
-
-    return ndimage.gaussian_filter(array, sigma, axes=(-2, -1), truncate=3)
+            row = image[c, top + y, left:]
+            for x in range(min(2 * cells, len(row))):
+                value = detail[x] + added[x] - share[x] * noise[x]
+                row[x] = min(max(value, least[x]), greatest[x]) + rounding

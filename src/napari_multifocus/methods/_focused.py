@@ -1,0 +1,108 @@
+"""What `adaptive` and `sharpest-plane` share: they find the focus in the same way."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._transforms.bands import F
+from .._transforms.rows import DIRECT_DTYPES, as_rows, take
+from ._base import Method, option
+from ._focus import Curves, luminance_in_place, measure_focus
+from ._maps import REACH, Peaks
+from ._tile import Tile
+
+_FULL_SCALE = 65535
+
+
+@dataclass(frozen=True, kw_only=True)
+class FocusedMethod(Method):
+    gives_height = True
+    tile_edge = 1024
+
+    levels: int = option(
+        4,
+        "How many sizes of detail are looked at. Raise it if smooth areas of a highly magnified "
+        "specimen come out blotchy.",
+        minimum=4,
+        maximum=6,
+    )
+
+    @property
+    def grid(self) -> int:
+        return 2**self.levels
+
+    @property
+    def halo(self) -> int:
+        return 4 * self.grid + 32
+
+    def working_bytes(self, channels: int) -> float:
+        return 2.5 + 0.5 * channels
+
+    def needs_ranges(self, dtype: np.dtype) -> bool:
+        return dtype.kind == "f" or dtype.itemsize > 2
+
+
+class FocusedTile:
+    """A tile whose focus has been measured.
+
+    The coarse levels need the whole halo. The costly finest one is worked out only in `window`,
+    which is the core and as much around it as the maps look at.
+    """
+
+    def __init__(self, tile: Tile, levels: int, *, all_channels: bool) -> None:
+        self.tile = tile
+        self.pixels = _workable(tile)
+        self.rows = as_rows(self.pixels)
+        self.focus = measure_focus(self.rows, tile.guides, levels, all_channels=all_channels)
+        spans = []
+        for core, size in zip(tile.core, tile.channels.shape[2:], strict=True):
+            start, stop, _ = core.indices(size)
+            spans.append(slice(max(start - 2 * REACH, 0), min(stop + 2 * REACH, size)))
+        self.window = tuple(spans)
+        self.cells = tuple(slice(span.start // 2, (span.stop + 1) // 2) for span in spans)
+        self.peaks = Peaks(self.focus, *self.cells)
+
+    def strips(self) -> Iterator[tuple[int, Curves]]:
+        """The finest curves, as `Focus.finest` gives them. `maps` needs them all to have passed."""
+        for top, strip in self.focus.finest(*self.cells):
+            self.peaks.add(top, strip)
+            yield top, strip
+
+    def maps(self) -> tuple[np.ndarray, ...]:
+        """The decision, the height and the confidence, at the tile's size."""
+        guides = self.tile.guides
+        corners = self.pixels[guides[0] : guides[-1] + 1, :, *self.window][..., ::2, ::2]
+        picture = take(corners, self.peaks.sharpest()).astype(F)
+        brightness = luminance_in_place(picture, (0, 1, 2)[: len(guides)])
+        return tuple(map(self._doubled, self.peaks.maps(brightness)))
+
+    def _doubled(self, cells: np.ndarray) -> np.ndarray:
+        height, width = self.pixels.shape[2:]
+        rows, columns = self.cells
+        full = np.zeros(((height + 1) // 2, 2, width + width % 2), cells.dtype)
+        wide = full[rows, 0, 2 * columns.start : 2 * columns.stop]
+        wide[:, ::2] = wide[:, 1::2] = cells
+        full[rows, 1, 2 * columns.start : 2 * columns.stop] = wide
+        return full.reshape(-1, full.shape[-1])[:height, :width]
+
+    def to_counts(self, image: np.ndarray) -> np.ndarray:
+        """From the scale of `pixels` back to the source's."""
+        if not self.tile.ranges:
+            return image
+        pairs = zip(self.tile.ranges, image, strict=True)
+        return np.stack(
+            [limits.from_unit(channel / np.float64(_FULL_SCALE)) for limits, channel in pairs]
+        )
+
+
+def _workable(tile: Tile) -> np.ndarray:
+    """The channels in a dtype that the kernels read, and at a scale where float32 is enough."""
+    if not tile.ranges:
+        direct = tile.channels.dtype in DIRECT_DTYPES
+        return tile.channels if direct else tile.channels.astype(F)
+    pixels = np.empty(tile.channels.shape, F)
+    for limits, planes, out in zip(tile.ranges, tile.channels, pixels, strict=True):
+        for z, plane in enumerate(planes):
+            np.multiply(limits.to_unit(plane), _FULL_SCALE, out=out[z])
+    return pixels

@@ -1,0 +1,198 @@
+"""From the finest focus curves to the decision, the height and the confidence.
+
+Each curve's peak gives a raw height. Where the evidence is weak, that is replaced by the height
+that most of its surroundings agree on, and evened out with theirs.
+"""
+
+import numpy as np
+
+from .._transforms import bands
+from .._transforms.bands import F
+from .._transforms.compiled import row_kernel
+from ._focus import NOISE_GAIN, Curves, Focus
+
+REACH = 16
+"""How far the maps look around a cell, in cells of level 0."""
+
+_SPACINGS = (5, 2, 1)
+_SAME_SURFACE = F(1.6)  # planes
+_SAME_BRIGHTNESS = 50.0  # noise variances
+# The rest are in units of evidence, which is energy above the noise over the noise.
+_SAY_FROM, _HOLD_FROM, _OWN_HEIGHT_FROM = F(1), F(8), F(15)
+_CHANCE_EVIDENCE = 1.3  # what picking the best of many planes finds in pure noise
+_HALF_CONFIDENT_AT = 3.0
+
+
+class Peaks:
+    """The peaks of the curves in a window of level 0, gathered strip by strip."""
+
+    def __init__(self, focus: Focus, rows: slice, columns: slice) -> None:
+        self._focus, self._top, self._left = focus, rows.start, columns.start
+        self.noise = focus.noise[0][rows, columns]
+        self.height = np.empty(self.noise.shape, F)
+        self.evidence = np.empty(self.noise.shape, F)
+
+    def add(self, top: int, strip: Curves) -> None:
+        rows = slice(top - self._top, top - self._top + len(strip.snr))
+        energy, noise = self._focus.energy[0], self._focus.noise[0]
+        lines = np.empty((2, self.noise.shape[1]), F)
+        _peaks(strip, energy, noise, top, self._left, self.height[rows], self.evidence[rows], lines)
+
+    def sharpest(self) -> np.ndarray:
+        return np.rint(self.height).astype(np.uint16)
+
+    def maps(self, brightness: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The decision, the height and the confidence, given the picture at the sharpest planes.
+
+        A strong edge is seen well beyond the object that it belongs to. So in the poll a cell
+        counts for less the stronger the edges around it, and for more the more it looks like the
+        cell that asks. Where the poll overrules such an edge, the decision stays with it: in its plane the ground
+        beside it is blurred, but free of its halo.
+        """
+        own = self.evidence
+        near = bands.expand(bands.smooth(bands.reduce(own)), own.shape)
+        say = np.square(own / (own + _SAY_FROM)) / (1 + near / 6) + F(1e-4)
+        hold = 100 * np.square(np.square(own / (own + _HOLD_FROM + 4 * near)))
+        unlike = F(NOISE_GAIN / _SAME_BRIGHTNESS) / self.noise
+        height = _agree(self.height, say, hold, own / _OWN_HEIGHT_FROM, brightness, unlike)
+
+        agrees = np.abs(height - self.height) < _SAME_SURFACE
+        decision = np.where(agrees, height, self.height)
+        supported = bands.smooth(bands.smooth(own * agrees))
+        clear = np.maximum(supported - F(_CHANCE_EVIDENCE), F(0))
+        return np.rint(decision).astype(np.uint16), height, clear / (clear + F(_HALF_CONFIDENT_AT))
+
+
+def _agree(
+    height: np.ndarray,
+    say: np.ndarray,
+    hold: np.ndarray,
+    weight: np.ndarray,
+    brightness: np.ndarray,
+    unlike: np.ndarray,
+) -> np.ndarray:
+    """Let each cell poll eight others, at ever smaller spacings."""
+    margin = max(_SPACINGS)
+    around = np.empty((3, height.shape[0] + 2 * margin, height.shape[1] + 2 * margin), F)
+    _pad(brightness, margin, around[2])
+    height, lines = height.copy(), np.empty((22, height.shape[1]), F)
+    for spacing in _SPACINGS:
+        _pad(height, margin, around[0])
+        _pad(say, margin, around[1])
+        _poll(around, spacing, hold, weight, unlike, height, say, lines)
+    return height
+
+
+def _pad(plain: np.ndarray, margin: int, out: np.ndarray) -> None:
+    inside = slice(margin, -margin)
+    out[inside, inside] = plain
+    out[inside, :margin], out[inside, -margin:] = plain[:, :1], plain[:, -1:]
+    out[:margin], out[-margin:] = out[margin], out[-margin - 1]
+
+
+@row_kernel
+def _peaks(
+    strip: Curves,
+    energy: np.ndarray,
+    noise: np.ndarray,
+    top: int,
+    left: int,
+    height: np.ndarray,
+    evidence: np.ndarray,
+    lines: np.ndarray,
+) -> None:
+    """Each curve's peak, and how far level 0's own energy there stands above the noise."""
+    rows, planes, width = strip.focus.shape
+    below, above = lines[0], lines[1]
+    for j in range(rows):
+        sharpest, floor, row, found = (
+            strip.sharpest[j],
+            noise[top + j, left:],
+            height[j],
+            evidence[j],
+        )
+        for x in range(width):
+            z = sharpest[x]
+            inner = 1 if 0 < z < planes - 1 else 0
+            below[x], above[x] = strip.focus[j, z - inner, x], strip.focus[j, z + inner, x]
+            found[x] = energy[z, top + j, left + x]
+        for x in range(width):
+            # A parabola through fourth roots fits a bell as well as one through logarithms, and
+            # roots vectorise.
+            a, b = np.sqrt(np.sqrt(below[x])), np.sqrt(np.sqrt(above[x]))
+            shift = F(0.5) * (b - a) / max(F(2) - a - b, F(1e-4))
+            row[x] = F(sharpest[x]) + min(max(shift, F(-0.499)), F(0.499))
+            found[x] = max(found[x] / floor[x] - F(1), F(0))
+
+
+@row_kernel
+def _poll(
+    around: np.ndarray,
+    spacing: int,
+    hold: np.ndarray,
+    weight: np.ndarray,
+    unlike: np.ndarray,
+    height: np.ndarray,
+    say: np.ndarray,
+    lines: np.ndarray,
+) -> None:
+    """Of the nine heights around each cell, take the one that the others object to least.
+
+    `around` holds the heights, their say and the brightness, padded. The cell itself
+    gains `hold` times the say of all. The winner is then averaged with the opposite pairs that
+    lie on its surface, which evens out noise and keeps slopes; `weight` is its lead in that mean.
+    """
+    width = height.shape[1]
+    margin = (around.shape[2] - width) // 2
+    heights, says = lines[:9], lines[9:18]
+    total, cost, least, count = lines[18], lines[19], lines[20], lines[21]
+    for y in range(len(height)):
+        own_look, strictness = around[2, y + margin, margin:], unlike[y]
+        winner, winning_say, own_hold, own_weight = height[y], say[y], hold[y], weight[y]
+        for x in range(width):
+            total[x], least[x], winner[x], winning_say[x] = F(0), F(1e30), F(0), F(0)
+        for i in range(9):
+            top, left = y + margin + (i // 3 - 1) * spacing, margin + (i % 3 - 1) * spacing
+            its_height, its_say, look = (
+                around[0, top, left:],
+                around[1, top, left:],
+                around[2, top, left:],
+            )
+            copied, heard = heights[i], says[i]
+            for x in range(width):
+                contrast = look[x] - own_look[x]
+                copied[x] = its_height[x]
+                heard[x] = its_say[x] / (F(1) + contrast * contrast * strictness[x])
+                total[x] += heard[x]
+        own_height, own_say = heights[4], says[4]
+        for x in range(width):
+            own_say[x] += own_hold[x] * total[x]
+
+        for i in range(9):
+            top, left = y + margin + (i // 3 - 1) * spacing, margin + (i % 3 - 1) * spacing
+            candidate, its_say = heights[i], around[1, top, left:]
+            for x in range(width):
+                objection = F(0)
+                for k in range(9):
+                    objection += says[k, x] * min(
+                        abs(heights[k, x] - candidate[x]), F(2) * _SAME_SURFACE
+                    )
+                cost[x] = objection
+            for x in range(width):
+                better = F(cost[x] < least[x])  # as a factor, since a branch would not vectorise
+                winner[x] += better * (candidate[x] - winner[x])
+                winning_say[x] += better * (its_say[x] - winning_say[x])
+                least[x] = min(least[x], cost[x])
+
+        for x in range(width):
+            stays = F(abs(own_height[x] - winner[x]) <= _SAME_SURFACE)
+            count[x], total[x] = F(1) + stays * own_weight[x], F(0)
+        for i in range(4):
+            one, opposite = heights[i], heights[8 - i]
+            for x in range(width):
+                a, b = one[x] - winner[x], opposite[x] - winner[x]
+                both = F(max(abs(a), abs(b)) <= _SAME_SURFACE)
+                total[x] += both * (a + b)
+                count[x] += both + both
+        for x in range(width):
+            winner[x] += total[x] / count[x]
