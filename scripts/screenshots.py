@@ -10,6 +10,7 @@ from typing import Any
 import napari
 import numpy as np
 from PIL import Image
+from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
 PLUGIN = "napari-multifocus"
@@ -24,6 +25,7 @@ def settle(widget: Any = None, seconds: float = 0.5) -> None:
         if widget is not None and widget.busy:
             end = time.monotonic() + seconds
         QApplication.processEvents()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         time.sleep(0.01)
 
 

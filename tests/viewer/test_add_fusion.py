@@ -40,6 +40,7 @@ def test_it_adds_the_image_on_show_and_the_maps_hidden(viewer):
         decision.get_color(label)[2] - decision.get_color(label)[0] for label in (2, 5)
     ]
     assert blue_less_red[0] > 0 > blue_less_red[1]
+    assert decision.colormap.map(0)[3] == 0
 
 
 @pytest.mark.parametrize(

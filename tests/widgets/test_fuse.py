@@ -5,6 +5,7 @@ import threading
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QFileDialog, QLabel, QMessageBox
@@ -109,6 +110,21 @@ def test_planes_as_layers_go_by_their_numbers(viewer, widget, press):
     widget.method.choice.value = "max"
     press(widget.fuse_button, widget)
     assert (viewer.layers[-1].data == 3).all()
+
+
+def test_of_several_scenes_the_one_on_show_is_chosen(viewer, widget, tmp_path):
+    with tifffile.TiffWriter(tmp_path / "two.ome.tif") as file:
+        for _ in range(2):
+            file.write(CHANNELS, metadata={"axes": "CZYX"})
+    layers = viewer.open(tmp_path / "two.ome.tif", plugin="napari-multifocus")
+    assert widget.stack.group == tuple(layers[:2])
+
+
+def test_fusing_a_colour_stack_leaves_the_3d_view(viewer, widget, press):
+    viewer.add_image(np.stack([STACK // 16] * 3, -1).astype(np.uint8))
+    viewer.dims.ndisplay, widget.method.choice.value = 3, "max"
+    press(widget.fuse_button, widget)
+    assert (viewer.dims.ndisplay, len(viewer.layers)) == (2, 3)
 
 
 def test_it_fuses_over_the_axis_that_it_names(viewer, widget, press):

@@ -30,12 +30,17 @@ def pointed_at(viewer: ViewerModel) -> Group | None:
     selected = _selected(viewer)
     if len(selected) > 1:
         return selected
-    if selected:
+    if selected and not _is_hidden_scene(selected[0]):
         return next(group for group in candidates(viewer) if selected[0] in group)
     active = viewer.layers.selection.active
     tag = None if active is None else tag_of(active)
     source = None if tag is None else tag.shown.source()
     return source.layers if source and all(x in viewer.layers for x in source.layers) else None
+
+
+def _is_hidden_scene(layer: Layer) -> bool:
+    """napari selects the last layer that a file gives, but only its first scene is on show."""
+    return bool(layer.metadata.get(ORIGIN, {}).get("scene")) and not layer.visible
 
 
 def _stack_layers(layers: Sequence[Layer]) -> list[Layer]:

@@ -60,7 +60,9 @@ def relief_data(viewer: ViewerModel, tag: Tag, mesh: Relief, stretch: float) -> 
 
 
 def depth_picture_data(tag: Tag, picture: np.ndarray) -> LayerData:
-    result, layout = tag.shown.result, replace(tag.shown.layout, colour="S")
+    result, layout = tag.shown.result, tag.shown.layout
+    # The source's own colours may lie along a slider, and these do not.
+    layout = replace(layout, dims=layout.dims.replace("S", "s"), colour="S")
     options: dict[str, Any] = layout.placement("YX") | {
         "name": layer_name(result, tag.channel, "by depth"),
         "rgb": True,

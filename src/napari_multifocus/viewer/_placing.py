@@ -62,6 +62,8 @@ def place(viewer: ViewerModel, made: LayerData, old: Layer | None = None) -> Lay
     """Add a layer, or give an old one the new data while keeping how the user has it displayed."""
     data, options, kind = made
     viewer.layers.events.removing.connect(_use_canvas_context)
+    if kind != "surface":  # in 3-D, a flat picture is buried in its stack
+        viewer.dims.ndisplay = 2
     if old is not None and not _can_take(old, made):
         viewer.layers.remove(old)
         old = None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from napari.layers import Layer
-from napari.utils.colormaps import Colormap, DirectLabelColormap
+from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
 from .._model import Array, Fusion
 from .._workbench.depth_colours import depth_colours
@@ -126,14 +126,13 @@ class Shown:
         """Label 0 is transparent in napari, so plane n has label n + 1."""
         count, unit = self.result.plane_count, self.result.z_unit
         planes = np.arange(count)
-        colours: dict[int | None, Any] = {None: "grey", 0: "transparent"}
-        colours |= dict(enumerate(depth_colours(planes / max(count - 1, 1)), 1))
-        features = {"plane on the slider": [None, *planes.tolist()]}
+        # The first colour is label 0's. A DirectLabelColormap would be slow to set up.
+        colours = depth_colours(np.r_[0, planes / max(count - 1, 1)])
+        columns = {"plane on the slider": planes}
         if unit:
-            features[f"height ({unit})"] = [None, *(planes * self.result.z_step).tolist()]
-        features = {title: np.array(column, object) for title, column in features.items()}  # type: ignore[misc]
-        colormap = DirectLabelColormap(color_dict=colours)
-        return {"colormap": colormap, "features": features, "opacity": 0.6}
+            columns[f"height ({unit})"] = planes * self.result.z_step
+        features = {title: np.array([None, *c.tolist()], object) for title, c in columns.items()}
+        return {"colormap": CyclicLabelColormap(colours), "features": features, "opacity": 0.6}
 
     def _height_look(self) -> dict[str, Any]:
         """The same colour for the same plane as in the decision layer."""
