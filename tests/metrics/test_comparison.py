@@ -1,6 +1,8 @@
 import csv
 
+import numpy as np
 import pytest
+from skimage import data
 
 import napari_multifocus as mf
 from napari_multifocus.metrics import evaluate
@@ -46,3 +48,11 @@ def test_a_failed_write_leaves_nothing(tmp_path):
     with pytest.raises(mf.FusionError, match="could not be written"):
         write_csv(compare(S, ["max"]), tmp_path / "taken")
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
+
+
+def test_an_aligned_result_is_scored_against_the_aligned_planes():
+    picture = data.camera()
+    stack = np.stack([picture[100 + 3 * z : 260 + 3 * z, 150:310] for z in range(4)])
+    (row,) = compare(stack, ["mean"], align="translation", match_brightness=True, planes="1:4")
+    assert row.metrics["piella_qw"] > 0.9
+    assert evaluate(stack[1:4], row.fusion)["piella_qw"] < 0.7

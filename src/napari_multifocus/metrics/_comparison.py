@@ -15,6 +15,7 @@ from .. import _engine
 from .._engine.fuse import select_planes
 from .._model import Fusion, FusionError, Progress, Stack, as_stack
 from .._model.planes import plane_range
+from .._model.running import run
 from ..methods import Method
 from ._evaluate import evaluate
 from ._inputs import of_stack
@@ -57,7 +58,7 @@ def compare(
 
     rows = []
     for number, (method, plan) in enumerate(zip(methods, plans, strict=True)):
-        _warm_up(source, method)
+        _warm_up(source, method, plan.settings)
         start = time.perf_counter()
         fusion = plan.compute(partial(report, 2 * number), local=not source.is_lazy)
         seconds = time.perf_counter() - start
@@ -100,12 +101,15 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def _warm_up(stack: Stack, method: str | Method) -> None:
-    """Have the method's kernels compiled for this kind of stack."""
+def _warm_up(stack: Stack, method: str | Method, settings: dict[str, Any]) -> None:
+    """Have the kernels of these settings compiled for this kind of stack."""
     shape = [min(size, _WARM_UP_SHAPE.get(letter, 1)) for letter, size in stack.sizes.items()]
     noise = np.random.default_rng(0).integers(0, 100, shape).astype(stack.dtype)
+    sample = replace(stack, data=noise, channel_names=())
+    corrections = {name: settings[name] for name in ("align", "match_brightness")}
     for tile in (None, 32):  # whole arrays and parts of them are compiled for separately
-        _engine.fuse(replace(stack, data=noise, channel_names=()), method, tile=tile)
+        plan = _engine.fuse_lazily(sample, method, tile=tile, **corrections)
+        run([plan.image], local=True)  # `compute` would warn that noise cannot be aligned
 
 
 def _as_seen(stack: Stack, fusion: Fusion) -> Stack:
