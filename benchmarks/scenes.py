@@ -64,6 +64,7 @@ WIDER: dict[str, Callable[[], Scene]] = {
     "spots": lambda: spots(20, Optics(), SPARSE_16_BIT, 22),
 }
 SCENES = SHARED | WIDER
+BRIGHTFIELD = ("histology", "coarse-steps", "oversampled", "jpeg", "two-planes")
 
 
 def load(name: str) -> Scene:

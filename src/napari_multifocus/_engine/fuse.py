@@ -1,23 +1,23 @@
 """`fuse`: check the arguments, and build the graph that leads from a stack to a result."""
 
 from collections.abc import Callable
-from dataclasses import asdict, replace
-from functools import partial
+from dataclasses import asdict
 from operator import getitem
 from typing import Any
 
 import numpy as np
 
-from .._model import Fusion, Stack, as_stack
-from .._model.axes import require_z
-from .._model.planes import plane_range, plane_text
+from .._model import Fusion, as_stack
+from .._model.planes import plane_text
 from ..methods import Method, make_method
 from . import survey
-from .limits import check_size, check_tile_count
+from .alignment.plan import AlignmentPlan, Corrections
+from .checked import checked_source, select_planes
+from .limits import check_tile_count
 from .source import Graph
 from .tiles import TileFuser
-from .tiling import Tiling, grown, plan_tiles
-from .volumes import Volume, Window, reference_index, volumes
+from .tiling import Tiling, chunks_of, grown, plan_tiles
+from .volumes import Volume, Window, volumes
 
 
 def fuse(
@@ -27,6 +27,8 @@ def fuse(
     axes: str | None = None,
     reference_channel: int | str | None = None,
     planes: slice | str | None = None,
+    align: str | None = None,
+    match_brightness: bool = False,
     tile: int | None = None,
     **options: Any,
 ) -> Fusion:
@@ -48,6 +50,11 @@ def fuse(
     planes : slice or str, optional
         The planes to use, such as ``slice(2, 10)`` or ``"2:10"``. The maps keep the whole
         stack's numbering.
+    align : {"translation", "similarity"}, optional
+        Undo shifts between the planes, or shifts, scale and rotation. The middle plane stays put.
+    match_brightness : bool
+        Undo flicker with one gain per plane. Leave it off for fluorescence, where brightness is
+        signal.
     tile : int, optional
         The tile edge in pixels, by default chosen from the memory at hand. It never changes the
         result.
@@ -78,6 +85,8 @@ def fuse(
         method,
         reference_channel=reference_channel,
         planes=planes,
+        align=align,
+        match_brightness=match_brightness,
         tile=tile,
         **options,
     )
@@ -91,16 +100,15 @@ def fuse_lazily(
     axes: str | None = None,
     reference_channel: int | str | None = None,
     planes: slice | str | None = None,
+    align: str | None = None,
+    match_brightness: bool = False,
     tile: int | None = None,
     **options: Any,
 ) -> Fusion:
     """`fuse`, but lazy even for a stack in memory, so that the caller can show progress."""
-    whole = as_stack(stack, axes)
-    require_z(whole.axes, whole.shape)
-    check_size(whole)
+    whole, reference, used = checked_source(stack, axes, reference_channel, planes)
     method = make_method(method, options)
-    reference = reference_index(whole, reference_channel)
-    used = plane_range(planes, whole.sizes["Z"])
+    corrections = Corrections(align, match_brightness)
     source = select_planes(whole, used)
 
     image_axes = source.axes.replace("Z", "")
@@ -112,13 +120,16 @@ def fuse_lazily(
 
     dtype = source.dtype.newbyteorder("=")
     fuser = TileFuser(method, tiling.halo, used, dtype, image_axes, map_axes)
-    graph = Graph(source, first)
-    tiles = []
-    for volume in volumes(source, reference):
-        tiles += _add_tiles(graph, volume, partial(graph.reader, volume), tiling, fuser)
+    graph = Graph(source, next(volumes(source, 0)) if corrections else first)
+    alignment = AlignmentPlan(graph, corrections, reference)
+    tiles = [
+        (volume, index, task)
+        for volume in volumes(source, reference)
+        for index, task in _add_tiles(graph, volume, alignment.readers(volume), tiling, fuser)
+    ]
 
     def output(name: str, axes: str, dtype: Any) -> Any:
-        blocks = {tuple(at[a] for a in axes): (getitem, task, name) for at, task in tiles}
+        blocks = {v.block_index(index, axes): (getitem, task, name) for v, index, task in tiles}
         return graph.array(name, blocks, chunks_of(source, first, tiling, axes), dtype)
 
     z = whole.axes.index("Z")
@@ -136,6 +147,8 @@ def fuse_lazily(
             "axes": whole.axes,
             "reference_channel": reference_channel if named else reference,
             "planes": plane_text(planes),
+            "align": align,
+            "match_brightness": bool(match_brightness),
             **asdict(method),
         },
         map_axes=map_axes,
@@ -145,32 +158,14 @@ def fuse_lazily(
         channel_names=whole.channel_names,
         name=whole.name,
         sources=whole.sources,
+        **alignment.arrays(used, whole.sizes["Z"]),
     )
-
-
-def select_planes(stack: Stack, planes: range) -> Stack:
-    if len(planes) == stack.sizes["Z"]:
-        return stack
-    index = (slice(None),) * stack.axes.index("Z") + (
-        slice(planes[0], planes[-1] + 1, planes.step),
-    )
-    return replace(stack, data=stack.data[index])
-
-
-def chunks_of(stack: Stack, volume: Volume, tiling: Tiling, axes: str) -> list[list[int]]:
-    """The chunks of an array with these axes that has one block per volume and tile."""
-    return [
-        [span.stop - span.start for span in tiling.spans("YX".index(letter))]
-        if letter in "YX"
-        else [volume.size(letter)] * (stack.sizes[letter] // volume.size(letter))
-        for letter in axes
-    ]
 
 
 def _add_tiles(
     graph: Graph, volume: Volume, reader: Callable[[Window], Any], tiling: Tiling, fuser: TileFuser
-) -> list[tuple[dict[str, int], Any]]:
-    """Add one volume's tasks. Gives each tile's task, with its block index by axis letter."""
+) -> list[tuple[tuple[int, int], Any]]:
+    """Add one volume's tasks. Gives each tile's task, after its row and column."""
     method, cores = fuser.method, tiling.cores()
     ranges: Any = ()
     learned = None
@@ -180,13 +175,8 @@ def _add_tiles(
         samples = [(reader(window), window) for window in survey.sample_windows(tiling.shape)]
         learned = survey.add_learning(graph, samples, method, ranges)
     reach = tiling.halo * (2 if fuser.dtype.kind == "f" else 1)
-    position = {letter: span.start for letter, span in volume.spans.items()}
-    return [
-        (
-            position | {"Y": i, "X": j},
-            graph.add(
-                "fuse", fuser, reader(grown(core, reach, tiling.shape)), core, ranges, learned
-            ),
-        )
-        for (i, j), core in cores.items()
-    ]
+    tasks = []
+    for index, core in cores.items():
+        around = reader(grown(core, reach, tiling.shape))
+        tasks.append((index, graph.add("fuse", fuser, around, core, ranges, learned)))
+    return tasks

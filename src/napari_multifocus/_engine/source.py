@@ -88,13 +88,14 @@ def working_dtype(dtype: np.dtype) -> np.dtype:
 class Graph:
     """A dask graph over one stack, while it is being built."""
 
-    def __init__(self, stack: Stack, largest: Volume) -> None:
+    def __init__(self, stack: Stack, largest: Volume | None) -> None:
+        """`largest` is the most that will be needed at once, or None for just a few chunks."""
         self.stack = stack
         self.shape = (stack.sizes["Y"], stack.sizes["X"])
         self._token = uuid4().hex
         self._tasks: dict[Any, Any] = {}
         self._name = f"multifocus-{self._token}"
-        size = largest.channel_count * largest.size("Z") * math.prod(self.shape)
+        size = largest.channel_count * largest.size("Z") * math.prod(self.shape) if largest else 0
         parks = stack.is_lazy and size * stack.dtype.itemsize > MOST_BYTES_HELD
         self._scratch = Scratch() if parks else None
         chunks = stack.data.chunks if stack.is_lazy else [(size,) for size in stack.shape]

@@ -81,5 +81,15 @@ def plan_tiles(stack: Stack, volume: Volume, method: Method, tile: int | None) -
     return Tiling(shape, _round_up(edge, method.grid), halo)
 
 
+def chunks_of(stack: Stack, volume: Volume, tiling: Tiling, axes: str) -> list[list[int]]:
+    """The chunks of an array with these axes that has one block per volume and tile."""
+    return [
+        [span.stop - span.start for span in tiling.spans("YX".index(letter))]
+        if letter in "YX"
+        else [volume.size(letter)] * (stack.sizes[letter] // volume.size(letter))
+        for letter in axes
+    ]
+
+
 def _round_up(value: int, multiple: int) -> int:
     return math.ceil(value / multiple) * multiple

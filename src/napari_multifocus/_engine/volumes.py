@@ -44,6 +44,11 @@ class Volume:
         spans = {**self.spans, "Y": window[0], "X": window[1]}
         return tuple(spans[letter] for letter in self.axes)
 
+    def block_index(self, tile: tuple[int, int], axes: str) -> tuple[int, ...]:
+        """Which block of an array with these axes holds this volume's part of a tile."""
+        at = {letter: span.start for letter, span in self.spans.items()}
+        return tuple((at | {"Y": tile[0], "X": tile[1]})[letter] for letter in axes)
+
     def to_channels(self, block: np.ndarray) -> np.ndarray:
         """From the stack's axis order to (channels, Z, Y, X)."""
         order = sorted(range(block.ndim), key=lambda axis: "CSZYX".find(self.axes[axis]))

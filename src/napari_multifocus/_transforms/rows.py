@@ -33,7 +33,7 @@ def as_rows(channels: np.ndarray) -> Rows:
 
 
 def take(channels: np.ndarray, planes: np.ndarray) -> np.ndarray:
-    """(C, Y, X) out of (C, Z, Y, X) of any dtype: each pixel from the plane that is named for it."""
+    """(C, Y, X) out of (C, Z, Y, X) of any dtype: each pixel from the plane named for it."""
     bits = channels.view(f"u{channels.itemsize}")
     out = np.empty(channels[:, 0].shape, bits.dtype)
     _take(_flattened(bits), np.ascontiguousarray(planes, np.uint16), out)

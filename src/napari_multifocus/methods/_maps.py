@@ -46,8 +46,8 @@ class Peaks:
 
         A strong edge is seen well beyond the object that it belongs to. So in the poll a cell
         counts for less the stronger the edges around it, and for more the more it looks like the
-        cell that asks. Where the poll overrules such an edge, the decision stays with it: in its plane the ground
-        beside it is blurred, but free of its halo.
+        cell that asks. Where the poll overrules such an edge, the decision stays with it: in its
+        plane the ground beside it is blurred, but free of its halo.
         """
         own = self.evidence
         near = bands.expand(bands.smooth(bands.reduce(own)), own.shape)

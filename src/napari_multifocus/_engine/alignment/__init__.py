@@ -1,0 +1,1 @@
+"""Undoing drift, breathing and flicker between planes: measured once, applied tile by tile."""

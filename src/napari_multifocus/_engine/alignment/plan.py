@@ -1,0 +1,122 @@
+"""Alignment's tasks in a graph, and the readers that apply what they find."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from dask.task_spec import List
+
+from ..._model import Array, FusionError
+from ..missing import nearest_measured
+from ..source import Graph, Reader
+from ..volumes import Volume, Window, looped_axes, volumes
+from .brightness import find_gains
+from .pairs import measure_motion
+from .reader import AlignedReader
+from .thumbnails import make_thumbnail, reduction
+from .track import Track, find_track, pairs_to_measure
+
+MODES = ("translation", "similarity")
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """What is to be undone."""
+
+    align: str | None
+    match_brightness: bool
+
+    def __post_init__(self) -> None:
+        if self.align is not None and not (isinstance(self.align, str) and self.align in MODES):
+            raise FusionError(
+                f"align must be None, 'translation' (shift) or 'similarity' (shift, scale and "
+                f"rotation), not {self.align!r}."
+            )
+        if not isinstance(self.match_brightness, bool | np.bool_):
+            raise FusionError(
+                f"match_brightness must be True or False, not {self.match_brightness!r}."
+            )
+
+    def __bool__(self) -> bool:
+        return bool(self.align or self.match_brightness)
+
+
+class AlignmentPlan:
+    """Adds the tasks that measure each looped position of a graph's stack, for all its channels."""
+
+    def __init__(self, graph: Graph, corrections: Corrections, reference: int | None) -> None:
+        self._graph, self._corrections = graph, corrections
+        self._looped = looped_axes(graph.stack.axes)
+        self._found: dict[tuple[int, ...], tuple[Any, Any]] = {}
+        for volume in volumes(graph.stack, 0) if corrections else ():
+            self._found[self._position(volume)] = self._measure(volume, reference)
+
+    def readers(self, volume: Volume) -> Callable[[Window], Any]:
+        """Like `Graph.reader` for this volume, but corrected."""
+        if not self._corrections:
+            return partial(self._graph.reader, volume)
+        # Where a window's pixels lie is not known yet, so it needs all the volume's chunks.
+        found = self._found[self._position(volume)]
+        reader = self._graph.add("aligned", _corrected, self._graph.reader(volume), *found)
+        return lambda _window: reader
+
+    def arrays(self, used: range, count: int) -> dict[str, Array]:
+        """`Fusion`'s transforms, guessed and gains, for all `count` planes of the stack."""
+        sizes = self._graph.stack.sizes
+        channels = [sizes["C"]] if "C" in sizes else []
+        wanted: list[tuple[str, list[int], Any]] = []
+        if self._corrections.align:
+            wanted += [("transforms", [count, 3, 3], float), ("guessed", [count], bool)]
+        if self._corrections.match_brightness:
+            wanted += [("gains", [*channels, count], float)]
+        arrays = {}
+        for name, shape, dtype in wanted:
+            block = partial(_renumbered, name, used, count, [1] * len(self._looped) + shape)
+            blocks = {
+                (*at, *[0] * len(shape)): (block, *found) for at, found in self._found.items()
+            }
+            chunks = [[1] * sizes[letter] for letter in self._looped] + [[size] for size in shape]
+            arrays[name] = self._graph.array(name, blocks, chunks, dtype)
+        return arrays
+
+    def _position(self, volume: Volume) -> tuple[int, ...]:
+        return tuple(volume.spans[letter].start for letter in self._looped)
+
+    def _measure(self, volume: Volume, reference: int | None) -> tuple[Any, Any]:
+        graph, planes = self._graph, volume.size("Z")
+        factor = reduction(graph.shape, planes)
+        thumbnails = []
+        for z in range(planes):
+            plane = graph.reader(replace(volume, spans=volume.spans | {"Z": slice(z, z + 1)}))
+            thumbnails.append(graph.add("thumbnail", make_thumbnail, plane, factor, reference))
+        track = gains = None
+        if self._corrections.align:
+            how = (graph.shape, self._corrections.align == "similarity")
+            motions = [
+                graph.add("motion", measure_motion, thumbnails[i], thumbnails[j], *how)
+                for i, j in pairs_to_measure(planes)
+            ]
+            track = graph.add("track", find_track, List(*thumbnails), List(*motions), *how)
+        if self._corrections.match_brightness:
+            gains = graph.add("gains", find_gains, List(*thumbnails), track)
+        return track, gains
+
+
+def _corrected(source: Reader, track: Track | None, gains: np.ndarray | None) -> Reader:
+    return AlignedReader(source, None if track is None else track.transforms, gains)
+
+
+def _renumbered(
+    name: str, used: range, count: int, shape: list[int], track: Track | None, gains: np.ndarray
+) -> np.ndarray:
+    """A plane that was left out gets the transform of the nearest one used, and a gain of 1."""
+    left_out = np.isin(np.arange(count), used, invert=True)
+    nearest = (nearest_measured(left_out) - used.start) // used.step
+    if name == "gains":
+        return np.where(left_out, 1.0, gains[:, nearest]).reshape(shape)
+    assert track is not None
+    if name == "guessed":
+        return (track.guessed[nearest] & ~left_out).reshape(shape)
+    return track.transforms[nearest].reshape(shape)

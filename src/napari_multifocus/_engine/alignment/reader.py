@@ -1,0 +1,67 @@
+"""Reading a volume as it would be if its planes had not moved or flickered."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._transforms.warp import footprint, uncovered, warp
+from ..source import Reader
+from ..volumes import Volume, Window
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedReader:
+    """A `Reader` in the middle plane's frame. What a plane does not cover is missing.
+
+    Attributes
+    ----------
+    transforms : (Z, 3, 3) or None
+    gains : (C, Z) or None
+        For all the stack's channels.
+    """
+
+    source: Reader
+    transforms: np.ndarray | None
+    gains: np.ndarray | None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.source.shape
+
+    @property
+    def volume(self) -> Volume:
+        return self.source.volume
+
+    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
+        gains, still = self._channel_gains(), np.tile(np.eye(3), (self.volume.size("Z"), 1, 1))
+        transforms = still if self.transforms is None else self.transforms
+        if (transforms == np.eye(3)).all() and (gains == 1).all():
+            return self.source.read(window)
+        rows, columns = needed = footprint(transforms, window, self.shape)
+        channels, gaps = self.source.read(needed)
+        count, planes = channels.shape[:2]
+        shape = (planes, count, window[0].stop - window[0].start, window[1].stop - window[1].start)
+        out = np.empty(shape, channels.dtype)
+        missing = np.zeros((planes, 1 if gaps is None else count, *shape[2:]), bool)
+        for z, matrix in enumerate(transforms):
+            plane, place = channels[:, z], ((rows.start, columns.start), matrix, window)
+            if gaps is not None:
+                plane, touched = np.where(gaps[:, z], 0, plane), np.empty(shape[1:], np.float32)
+                warp(gaps[:, z], *place, touched, any_tap=True)
+                missing[z] = touched > 0
+            warp(plane, *place, out[z], gains=gains[:, z])
+            outside = uncovered(matrix, window, self.shape)
+            if outside is not None:
+                missing[z] |= outside
+        return out.swapaxes(0, 1), np.broadcast_to(missing, shape).swapaxes(
+            0, 1
+        ) if missing.any() else None
+
+    def _channel_gains(self) -> np.ndarray:
+        """(channels, Z) for this volume. The samples of RGB share a gain, and alpha has none."""
+        if self.gains is None:
+            return np.ones((self.volume.channel_count, self.volume.size("Z")))
+        gains = self.gains[self.volume.spans.get("C", slice(None))]
+        samples = np.repeat(gains[:, None], self.volume.size("S"), axis=1)
+        samples[:, 3:] = 1
+        return samples.reshape(-1, gains.shape[1])

@@ -1,0 +1,107 @@
+"""Reduced planes, on which motion and brightness are measured."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._transforms import bands
+from ...methods._tile import LUMINANCE
+from ..source import Reader
+
+_LONGEST_SIDE = 1024
+_MOST_PIXELS_IN_ALL = 24_000_000
+_PIXELS_A_READ = 4_000_000
+_SHORTEST_BAND = 48
+_BRIGHTNESS_SIDE = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Thumbnail:
+    """One plane, reduced.
+
+    Attributes
+    ----------
+    details : list of (factor, float32 array)
+        Band-passed copies of the guide, from fine to coarse, each of unit strength. A pixel of one
+        covers `factor` pixels a side.
+    light : (C, Y, X)
+        Each channel's brightness in counts, NaN where it is saturated or missing.
+    light_factor : int
+    """
+
+    details: list[tuple[int, np.ndarray]]
+    light: np.ndarray
+    light_factor: int
+
+
+def reduction(shape: tuple[int, int], planes: int) -> int:
+    """By how much to reduce, so that all of a volume's thumbnails fit in little memory."""
+    for_memory = math.sqrt(planes * math.prod(shape) / _MOST_PIXELS_IN_ALL)
+    return max(1, min(math.ceil(max(max(shape) / _LONGEST_SIDE, for_memory)), min(shape) // 8))
+
+
+def make_thumbnail(reader: Reader, factor: int, reference: int | None) -> Thumbnail:
+    """From the reader of a single plane. Without a reference channel, all channels guide."""
+    height, width = (size // factor * factor for size in reader.shape)
+    step = max(_PIXELS_A_READ // (width * factor), 1) * factor
+    strips = []
+    for top in range(0, height, step):
+        channels, missing = reader.read((slice(top, min(top + step, height)), slice(0, width)))
+        pixels = channels[:, 0] if missing is None else np.where(missing, np.nan, channels)[:, 0]
+        strips.append(_binned(pixels, factor))
+    small = np.concatenate(strips, axis=1).reshape(
+        -1, reader.volume.size("S"), height // factor, width // factor
+    )
+    grey = (
+        small[:, 0]
+        if small.shape[1] == 1
+        else sum(w * small[:, i] for i, w in enumerate(LUMINANCE))
+    )
+
+    guide = sum(map(_standardised, grey if reference is None else [grey[reference]]))
+    light_factor = max(1, min(max(guide.shape) // _BRIGHTNESS_SIDE, min(guide.shape)))
+    light = _binned(np.where(_saturated(small, channels.dtype), np.nan, grey), light_factor)
+    return Thumbnail(_details(guide, factor), light, light_factor * factor)
+
+
+def _binned(pixels: np.ndarray, factor: int) -> np.ndarray:
+    """Means over whole squares."""
+    real = np.float32 if pixels.dtype.itemsize <= 2 else np.float64
+    height, width = (size // factor * factor for size in pixels.shape[-2:])
+    rows = pixels[..., 0:height:factor, :width].astype(real)
+    for offset in range(1, factor):
+        rows += pixels[..., offset:height:factor, :width]
+    total = rows[..., ::factor].copy()
+    for offset in range(1, factor):
+        total += rows[..., offset::factor]
+    return total / factor**2
+
+
+def _saturated(small: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Where a colour sits at the top of a camera's range: 255, 4095 and so on."""
+    colours = small[:, :3]
+    top = np.fmax.reduce(colours, axis=None)
+    clipped = dtype.kind != "f" and top >= 255 and math.log2(top + 1).is_integer()
+    return np.any(colours >= top - 1, axis=1) & clipped
+
+
+def _standardised(picture: np.ndarray) -> np.ndarray:
+    """float32 with mean 0 and spread 1, whatever the magnitude. Gaps get the mean."""
+    known = np.isfinite(picture)
+    if not known.all():
+        picture = np.where(known, picture, picture[known].mean() if known.any() else 0)
+    picture = picture - picture.mean()
+    return (picture / (np.abs(picture).mean() or 1)).astype(np.float32)
+
+
+def _details(guide: np.ndarray, factor: int) -> list[tuple[int, np.ndarray]]:
+    """Bands without shading, which stays with the camera, and without the finest noise."""
+    details = []
+    while True:
+        half = bands.reduce(guide)
+        shading = bands.expand(bands.smooth(half), guide.shape)
+        details.append((factor, _standardised(bands.smooth(guide, 0.25) - shading)))
+        if min(half.shape) < _SHORTEST_BAND:
+            return details
+        guide, factor = half, 2 * factor

@@ -1,0 +1,113 @@
+"""From the motions between pairs of planes to one transform per plane."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from .pairs import Motion, as_matrix, measure_motion, radius
+from .thumbnails import Thumbnail
+
+_SHIFT, _SCALE, _ROTATION = [0, 1], [2], [3]
+_TYPICAL_CHANCE = 6.0  # mean squared score of the pairs that no still stack reaches
+_SINGLE_CHANCE = 8.0  # and the score of any one pair
+_NOT_WORTH_RESAMPLING = 0.3  # pixels
+_WILD = 1.0  # uncertainty, in pixels of the finest thumbnail, past which a motion is no measurement
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """(Z, 3, 3) matrices from the middle plane to each, and which of them had to be guessed."""
+
+    transforms: np.ndarray
+    guessed: np.ndarray
+
+
+def pairs_to_measure(planes: int) -> list[tuple[int, int]]:
+    """Neighbours, and their neighbours: that bridges a bad plane, and errors add up more slowly."""
+    return [(z, z + gap) for z in range(planes) for gap in (1, 2) if z + gap < planes]
+
+
+def find_track(
+    thumbnails: Sequence[Thumbnail],
+    motions: Sequence[Motion | None],
+    shape: tuple[int, int],
+    similarity: bool,
+) -> Track:
+    """Fit all the pairs at once, and keep only the kinds of motion that are plainly there."""
+    planes, wild = len(thumbnails), (_WILD * thumbnails[0].details[0][0]) ** 2
+    measured = dict(zip(pairs_to_measure(planes), motions, strict=True))
+
+    def trusted() -> dict[tuple[int, int], Motion]:
+        return {pair: m for pair, m in measured.items() if m and m.covariance.trace() < wild}
+
+    for i, j in pairwise(sorted({z for pair in trusted() for z in pair})):
+        if (i, j) not in measured:
+            measured[i, j] = measure_motion(thumbnails[i], thumbnails[j], shape, similarity)
+    links = trusted()
+    guessed = np.isin(np.arange(planes), list(links), invert=True) & (planes > 1)
+
+    reach = radius(shape)
+    kinds = [_SHIFT, _SCALE, _ROTATION] if similarity else [_SHIFT]
+    poses = _fit(links, planes, reach, [index for kind in kinds for index in kind])
+    real = [
+        index
+        for kind in kinds
+        if np.abs(poses[:, kind]).max() > _NOT_WORTH_RESAMPLING
+        and _beyond_chance(links, kind, reach)
+        for index in kind
+    ]
+    poses = _fit(links, planes, reach, real)
+    matrices = [as_matrix(1 + complex(*p[2:]) / reach, complex(*p[:2]), shape) for p in poses]
+    return Track(np.array(matrices), guessed)
+
+
+def _parameters(motion: Motion, reach: float) -> np.ndarray:
+    change = (motion.turn - 1) * reach
+    return np.array([motion.shift.real, motion.shift.imag, change.real, change.imag])
+
+
+def _beyond_chance(links: dict[tuple[int, int], Motion], kind: list[int], reach: float) -> bool:
+    squares = np.array(
+        [_parameters(m, reach)[kind] ** 2 / m.covariance.diagonal()[kind] for m in links.values()]
+    )
+    return squares.mean(0).max() > _TYPICAL_CHANCE or squares.max() > _SINGLE_CHANCE**2
+
+
+def _fit(
+    links: dict[tuple[int, int], Motion], planes: int, reach: float, free: list[int]
+) -> np.ndarray:
+    """(Z, 4): each plane's parameters against the middle one, of which only the `free` may move.
+
+    Following plane i's transform by a link's gives plane j's, and that is linear in both.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    poses = np.zeros((planes, 4))
+    if not (links and free):
+        return poses
+    # A very loose link between neighbours puts a plane that has no other between those that do.
+    loose = Motion(1, 0, np.eye(4) * 1e4)
+    terms = [*links.items(), *(((z, z + 1), loose) for z in range(planes - 1))]
+    unknowns = [4 * z + index for z in range(planes) if z != planes // 2 for index in free]
+    values, rows, columns, targets = [], [], [], []
+    for number, ((i, j), motion) in enumerate(terms):
+        turn = complex(motion.turn)
+        follow = np.kron(np.eye(2), [[turn.real, -turn.imag], [turn.imag, turn.real]])
+        whiten = np.linalg.inv(np.linalg.cholesky(motion.covariance + 1e-8 * np.eye(4)))
+        values.append(np.hstack([-whiten @ follow, whiten]).ravel())
+        rows.append(np.repeat(4 * number + np.arange(4), 8))
+        columns.append(np.tile(np.r_[4 * i : 4 * i + 4, 4 * j : 4 * j + 4], 4))
+        targets.append(whiten @ _parameters(motion, reach))
+    places = (np.concatenate(rows), np.concatenate(columns))
+    design = sparse.csc_array((np.concatenate(values), places))[:, unknowns]
+
+    target, weights = np.concatenate(targets), np.ones(len(terms))
+    for _ in range(4):  # a link that contradicts the others loses its weight
+        weighted = design.T.multiply(np.repeat(weights, 4)).tocsc()
+        solution = spsolve((weighted @ design).tocsc(), weighted @ target)
+        weights = 1 / (1 + np.square(design @ solution - target).reshape(-1, 4).sum(1) / 25)
+    poses.reshape(-1)[unknowns] = solution
+    return poses
