@@ -51,6 +51,7 @@ def main() -> None:
     viewer.open_sample(PLUGIN, "pond_water")
     settle()
     viewer.fit_to_view()
+    viewer.cursor.position = (21, 70, 66)
     shoot(viewer, "stack")
     fuse.fuse()
     shoot(viewer, "fused", fuse)
@@ -58,35 +59,36 @@ def main() -> None:
     inspect = dock(viewer, "Inspect focus")
     inspect.measure()
     settle(inspect)
-    viewer.cursor.position = (21, 70, 66)
+    viewer.cursor.position = (21, 132, 266)
     shoot(viewer, "inspect")
 
     compare, camera = dock(viewer, "Compare methods"), viewer.scene.camera
-    camera.center, camera.zoom = (0, 100, 130), 3 * camera.zoom
+    camera.center, camera.zoom = (0, 92, 108), 3 * camera.zoom
     compare.compare()
     shoot(viewer, "compare", compare)
     compare.tidy_up()
 
     retouch = dock(viewer, "Retouch")
     retouch.start()
-    viewer.dims.current_step = (3, 0, 0)
-    retouch.peek.value, retouch.colours.value, retouch.brush.value = False, True, 50
-    for x in range(200, 260, 5):
-        retouch.result.layer.paint((200, x), retouch.result.layer.selected_label)
+    viewer.dims.current_step = (11, 0, 0)
+    retouch.peek.value, retouch.colours.value, retouch.brush.value = False, False, 60
+    for x in range(150, 235, 5):
+        retouch.result.layer.paint((205, x), retouch.result.layer.selected_label)
     shoot(viewer, "retouch")
-    retouch.tidy_up()
+    retouch.discard()
+
+    relief = dock(viewer, "Relief")
+    relief.add_picture()
+    shoot(viewer, "depth", relief)
 
     viewer.layers.clear()
     viewer.open_sample(PLUGIN, "cells")
     fuse.channel.choice.value = 0
     fuse.fuse()
     settle(fuse)
-    relief = dock(viewer, "Relief")
     relief.stretch.value = 3
     relief.show_surface()
     shoot(viewer, "relief", relief)
-    relief.add_picture()
-    shoot(viewer, "depth", relief)
     viewer.close()
 
 

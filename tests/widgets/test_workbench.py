@@ -26,7 +26,7 @@ def test_the_more_menu_opens_each_widget_as_a_tab(viewer, dock, qtbot):
     assert window.height() == height
 
 
-def test_compare_shows_tables_sorts_exports_and_hands_over(viewer, dock, press, tmp_path):
+def test_compare_shows_tables_sorts_exports_and_hands_over(viewer, dock, press, qtbot, tmp_path):
     truth = viewer.add_image(np.rint(texture()).astype(np.uint16), name="truth")
     source = viewer.add_image(STACK, name="=1+1")
     widget = dock("Compare methods")
@@ -37,6 +37,9 @@ def test_compare_shows_tables_sorts_exports_and_hands_over(viewer, dock, press, 
     widget.reference.value, widget.scope.value = truth, "whole"
     press(widget.compare_button, widget)
     assert [x.name for x in viewer.layers if x.visible] == ["sharpest-plane", "max", "mean"]
+    qtbot.wait(100)
+    cell = np.array(viewer.canvas.viewbox_size(viewer.layers)) / viewer.scene.camera.zoom
+    assert 1 <= min(cell / (48, 64)) < 1.1
     assert viewer.canvas.grid.enabled
     assert_array_equal(viewer.layers["max"].data, STACK.max(0))
 

@@ -32,9 +32,11 @@ def test_uncertain_places_are_filled_from_their_surroundings(result):
     slope = np.tile(np.linspace(0, 4, 64, dtype=np.float32), (48, 1))
     height, confidence = slope.copy(), np.ones_like(slope)
     height[10:30, 20:40], confidence[10:30, 20:40] = 99, 0.1
-    filled = filled_height(replace(result, height=height, confidence=confidence), {}, 0.3)
+    filled, _ = filled_height(replace(result, height=height, confidence=confidence), {}, 0.3)
     assert np.abs(filled - slope).max() < 0.5
     assert_array_equal(filled[:10], slope[:10])
+    grey = depth_coloured(replace(result, height=height, confidence=confidence))[18:22, 28:32]
+    assert not np.ptp(grey, axis=-1).any()
     with pytest.raises(mf.FusionError, match="No pixel has a confidence"):
         relief(replace(result, confidence=confidence * 0))
 
@@ -47,3 +49,11 @@ def test_depth_colours_run_from_violet_to_red_above_their_scale(result):
     ends = np.rint(255 * depth_colours(np.array([0, 1]))).astype(int).tolist()
     assert set(map(tuple, ends)) <= bar
     assert depth_coloured(result, colour_scale=False).shape == (48, 64, 3)
+
+
+def test_on_a_bright_ground_it_is_the_specimen_that_lights_up(result):
+    image = np.full((48, 64), 200, np.uint16)
+    image[20:30, 5:15] = 50
+    brightfield = replace(result, image=image)
+    assert depth_coloured(brightfield)[:48].any(-1).sum() == 10 * 10
+    assert not depth_coloured(brightfield, invert=False)[20:30, 5:15].any()

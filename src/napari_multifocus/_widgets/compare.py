@@ -27,7 +27,7 @@ from ..viewer._comparing import SideBySide, reference_pixels
 from ..viewer._placing import PASSING
 from ..viewer._shown import tag_of
 from ..viewer._source import Source
-from ..viewer._view import region_on_view, whole_on_view
+from ..viewer._view import fit_view, region_on_view, whole_on_view
 from .choosers import StackChooser, entry, group_of
 from .controls import Choice, Text, ask_to_save, beside, button, column, main_button, row, show, tip
 from .fuse import FuseWidget
@@ -172,6 +172,9 @@ class CompareWidget(Panel):
         self.take_the_stage()
         self.tidy_up()
         self.rows, self.side_by_side = rows, SideBySide(self.viewer, source, region, rows)
+        # The grid's cells have no size until they are drawn, and a zoom set before then is lost.
+        self.viewer.screenshot(flash=False)
+        fit_view(self.viewer, self.side_by_side.layers[0])
         _fill(self.table, rows)
         self.close_button.enabled = True
         show(self.findings, True)

@@ -16,13 +16,14 @@ from ..viewer._placing import place
 from ..viewer._shown import Tag
 from ..viewer._view import Spotlight, fit_view
 from .choosers import ResultChooser
-from .controls import Text, button, column, main_button, row, show
+from .controls import Choice, Text, button, column, main_button, row, show
 from .panel import Panel
 from .tasks import Report
 
 _LABEL_WIDTH = 118
-_UNCALIBRATED_DEPTH = 0.15  # of the picture's width
-_TILT = {"view_direction": (-0.72, -0.65, 0.25), "up_direction": (1, 0, 0)}
+_UNCALIBRATED_DEPTH = 0.1  # of the picture's width
+_INVERT = {"Automatic": None, "What is bright": False, "What is dark": True}
+_TILT = {"view_direction": (-0.52, -0.83, 0.2), "up_direction": (1, 0, 0)}
 
 
 class ReliefWidget(Panel):
@@ -38,6 +39,7 @@ class ReliefWidget(Panel):
         self.result = ResultChooser(self, "The result, and the channel, whose height is shown.")
         self.confidence = FloatSpinBox(value=MIN_CONFIDENCE, min=0, max=1, step=0.05)
         self.stretch = FloatSpinBox(value=1, min=-1000, max=1000, step=0.5)
+        self.lit = Choice([(name, name) for name in _INVERT])
         self.surface_button = main_button(
             "Show the 3-D relief", self.show_surface, "The fused image, draped over its height."
         )
@@ -67,6 +69,13 @@ class ReliefWidget(Panel):
             ),
             self.surface_button,
             self.back_button,
+            row(
+                "Light up",
+                self.lit,
+                help="What takes the colour in the depth-coloured picture: bright things, as in "
+                "fluorescence, or dark things, as in brightfield.",
+                width=_LABEL_WIDTH,
+            ),
             self.picture_button,
         )
         self.extend([form, self.meter, self.notice])
@@ -80,7 +89,8 @@ class ReliefWidget(Panel):
         self._make(relief, self._surface_made, all_channels=True)
 
     def add_picture(self) -> None:
-        self._make(depth_coloured, self._picture_made, all_channels=False)
+        make = partial(depth_coloured, invert=_INVERT[self.lit.value])
+        self._make(make, self._picture_made, all_channels=False)
 
     def tidy_up(self) -> None:
         spotlight, self._spotlight = self._spotlight, None

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._model import Fusion
-from .pictures import Look, composite, to_bytes
+from .pictures import Look, composite, sample, to_bytes
 from .regions import checked_position
 from .surface import MIN_CONFIDENCE, filled_height
 
@@ -24,6 +24,8 @@ _STOPS = np.array(
     np.float32,
 )
 _MOST_PIXELS_A_SIDE = 8192
+_TINT_WIDTH = 9  # pixels, over which colour fades where the height is uncertain
+_BRIGHT_GROUND = 0.8  # the median brightness, as a share of the greatest
 _NARROWEST_SCALE = 120
 _UNITS_IN_ASCII = {"µm": "micrometres"}  # the built-in font has no µ
 
@@ -46,14 +48,18 @@ def depth_coloured(
     position: Mapping[str, int] | None = None,
     min_confidence: float = MIN_CONFIDENCE,
     looks: Mapping[int, Look] | None = None,
+    invert: bool | None = None,
     colour_scale: bool = True,
 ) -> np.ndarray:
-    """The fused image, coloured by the height of each pixel.
+    """The fused image, coloured by the height of each pixel, and grey where that is uncertain.
 
     Parameters
     ----------
     result, position, min_confidence, looks
         As for `relief`.
+    invert : bool, optional
+        Light up what is dark. By default this is done if most of the picture is bright, as in
+        brightfield, where otherwise the empty ground would take all the colour.
     colour_scale : bool
         Add a strip below the picture that gives the height of each colour.
 
@@ -62,15 +68,26 @@ def depth_coloured(
     uint8 array (rows, columns, 3)
         Reduced, if the result is more than 8192 pixels a side.
     """
+    from scipy import ndimage
+
     at = checked_position(dict(zip(result.axes, result.image.shape, strict=True)), position)
     step = reduction(result)
-    height = filled_height(result, at, min_confidence, step) * np.float32(result.z_step)
-    low, high = np.quantile(height.ravel()[:: height.size // 2**20 | 1], [0.002, 0.998]).tolist()
+    planes, certain = filled_height(result, at, min_confidence, step)
+    height = planes * np.float32(result.z_step)
+    low, high = np.quantile(sample(height[certain]), [0.002, 0.998]).tolist()
     high = max(high, low + abs(result.z_step))
     shade = composite(result, at, looks, step)
     # Colour is shading too in a brightfield picture; in fluorescence, any lit channel counts.
     brightness = shade.mean(-1) if "S" in result.axes else shade.max(-1)
-    picture = to_bytes(depth_colours((height - low) / (high - low)) * brightness[..., None])
+    median, brightest = np.quantile(sample(brightness), [0.5, 0.99]).tolist()
+    is_bright = median > _BRIGHT_GROUND * brightest
+    if is_bright if invert is None else invert:
+        darkness = np.maximum((median if is_bright else brightest) - brightness, 0)
+        brightness = np.minimum(darkness / (np.quantile(sample(darkness), 0.99) or 1), 1)
+    table = depth_colours(np.linspace(0, 1, 256))
+    colours = table[to_bytes(((height - low) / (high - low)).clip(0, 1))]
+    tint = np.minimum(2 * ndimage.uniform_filter(certain.astype(np.float32), _TINT_WIDTH), 1)
+    picture = to_bytes((1 + tint[..., None] * (colours - 1)) * brightness[..., None])
     if not colour_scale:
         return picture
     unit = result.z_unit or ("planes" if abs(result.z_step) == 1 else "uncalibrated")

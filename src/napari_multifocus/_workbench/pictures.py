@@ -29,13 +29,18 @@ class Look:
     colours: np.ndarray | None = None
 
 
+def sample(values: np.ndarray) -> np.ndarray:
+    """About a million of the values at most, which is enough for their quantiles."""
+    return values.ravel()[:: values.size // 2**20 | 1]
+
+
 def display_limits(picture: np.ndarray) -> tuple[float, float]:
     """A range that shows a picture well: all but its few most extreme pixels."""
-    sample = picture[np.isfinite(picture)] if picture.dtype.kind == "f" else picture.ravel()
-    if not sample.size:
+    values = sample(picture).astype(np.float64)
+    values = values[np.isfinite(values)]
+    if not values.size:
         return 0.0, 1.0
-    sample = sample[:: sample.size // 2**20 | 1].astype(np.float64)
-    for low, high in (np.quantile(sample, [0.0005, 0.9995]), (sample.min(), sample.max())):
+    for low, high in (np.quantile(values, [0.0005, 0.9995]), (values.min(), values.max())):
         if high > low:
             return float(low), float(high)
     return float(low), float(low + max(abs(low), 1))

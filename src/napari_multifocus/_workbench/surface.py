@@ -11,6 +11,7 @@ from .pictures import Look, composite, to_bytes
 from .regions import checked_position, picture_at
 
 MIN_CONFIDENCE = 0.3
+_NEIGHBOURHOOD = 11  # pixels a side
 _MOST_VERTICES_A_SIDE = 320
 _MOST_TEXTURE_PIXELS_A_SIDE = 2048
 
@@ -61,7 +62,7 @@ def relief(
     if min(sizes["Y"], sizes["X"]) < 2:
         raise FusionError("The picture is one pixel wide, which is too narrow for a surface.")
     step = math.ceil(max(sizes["Y"], sizes["X"]) / _MOST_TEXTURE_PIXELS_A_SIDE)
-    height = filled_height(result, at, min_confidence, step)
+    height, _ = filled_height(result, at, min_confidence, step)
     spacing = math.ceil(max(height.shape) / _MOST_VERTICES_A_SIDE)
     rows, columns = (
         np.rint(np.linspace(0, size - 1, max(math.ceil(size / spacing), 2))).astype(np.intp)
@@ -83,19 +84,25 @@ def relief(
 
 def filled_height(
     result: Fusion, position: Mapping[str, int], min_confidence: float, step: int = 1
-) -> np.ndarray:
-    """(Y, X) in planes, with uncertain places filled from the certain ones around them.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Heights (Y, X) in planes, with uncertain places filled from around; and which are certain.
 
     A method that gives no height has its decision taken for one. What was retouched is certain.
     """
+    from scipy import ndimage
 
     def read(array: np.ndarray) -> np.ndarray:
         return picture_at(array, result.map_axes, position, step)
 
     if result.height is None or result.confidence is None:
-        return read(result.decision).astype(np.float32)
-    height = read(result.height)
-    certain = np.isfinite(height) & (read(result.confidence) >= min_confidence)
+        decision = read(result.decision)
+        return decision.astype(np.float32), np.ones(decision.shape, bool)
+    height, confidence = read(result.height), read(result.confidence)
+    # The neighbours must be confident too, since noise makes lone specks of confidence.
+    around = ndimage.uniform_filter(confidence, max(_NEIGHBOURHOOD // step, 3))
+    certain = np.isfinite(height) & (
+        np.minimum(confidence, np.maximum(around, 0)) >= min_confidence
+    )
     if result.retouched is not None:
         certain |= read(result.retouched) > 0
     if not certain.any():
@@ -103,7 +110,7 @@ def filled_height(
             f"No pixel has a confidence of {min_confidence:g} or more, so there is no height to "
             "show. Lower the least confidence, or check that the stack passes through focus."
         )
-    return _filled(np.where(certain, height, 0), certain.astype(np.float32))
+    return _filled(np.where(certain, height, 0), certain.astype(np.float32)), certain
 
 
 def _filled(values: np.ndarray, weight: np.ndarray) -> np.ndarray:

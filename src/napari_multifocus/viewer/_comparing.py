@@ -11,7 +11,7 @@ from .._workbench.regions import Region, index_of
 from ..metrics._comparison import Row
 from ._placing import picture_data, place
 from ._source import Source, lazy_pixels
-from ._view import Spotlight, fit_view
+from ._view import Spotlight
 
 
 def reference_pixels(layers: Sequence[Layer], source: Source, region: Region) -> Array:
@@ -50,7 +50,6 @@ class SideBySide:
         grid = viewer.canvas.grid
         grid.stride, grid.shape, grid.spacing = len(self.layers) // len(rows), (-1, -1), 4
         grid.enabled = True
-        fit_view(viewer, self.layers[0])
 
     def close(self) -> None:
         self._viewer.canvas.grid.enabled = False

@@ -51,7 +51,7 @@ def relief_data(viewer: ViewerModel, tag: Tag, mesh: Relief, stretch: float) -> 
         "vertex_colors": np.ones((len(mesh.vertices), 3), np.float32),
         "scale": (abs(dy) * stretch, dy, dx),
         "translate": (0, *layout.translate[picture]),
-        "shading": "none",
+        "shading": "smooth",
         "blending": "opaque",
     }
     if units := viewer.layers.units:
