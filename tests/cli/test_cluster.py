@@ -34,9 +34,10 @@ def assert_same_files(found, expected):
 
 @pytest.mark.parametrize("name", ["b.ome.tif", "b.ome.zarr"])
 def test_the_scheduler_flag(multifocus, cluster, name):
-    multifocus("fuse a.tif -o here.tif --tile 32")
+    line = "fuse a.tif --tile 32 --align translation --match-brightness -o"
+    multifocus(f"{line} here.tif")
     before = cluster.scheduler.n_tasks
-    multifocus(f"fuse a.tif -o {name} --tile 32 --scheduler {cluster.scheduler_address}")
+    multifocus(f"{line} {name} --scheduler {cluster.scheduler_address}")
     assert cluster.scheduler.n_tasks > before
     assert_same_files(name, "here.tif")
 

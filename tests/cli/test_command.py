@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
+from scipy import ndimage
 
 from napari_multifocus import fuse
 from napari_multifocus._io import batch, open_result, read_settings, write_settings
 from napari_multifocus.methods import METHODS
 from napari_multifocus.metrics import evaluate
+from support import texture
 
 COMMAND = [sys.executable, "-m", "napari_multifocus._cli"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX terminals and signals")
@@ -49,6 +51,18 @@ def test_flags_reach_fuse(multifocus, channels, channel):
     options = {"radius": 2, "alpha": 0.5, "planes": "1:", "reference_channel": 1}
     expected = fuse(channels, "pixel-clarity", axes="ZCYX", **options)
     assert_array_equal(open_result("out/c_fused.ome.zarr").image, expected.image)
+
+
+def test_alignment_flags_and_what_they_found_are_saved(multifocus):
+    still = ndimage.gaussian_filter(texture((140, 140)), 1.5)
+    drifting = np.stack([still[z : z + 128, :128] * (1 + z / 20) for z in range(4)])
+    tifffile.imwrite("d.tif", drifting, photometric="minisblack")
+    multifocus("fuse d.tif -o b.zarr --method mean --align translation --match-brightness")
+    saved = open_result("b.zarr").compute()
+    expected = fuse(drifting, "mean", align="translation", match_brightness=True)
+    assert np.ptp(saved.transforms[:, 0, 2]) == pytest.approx(3, abs=0.2)
+    for name, array in expected.arrays().items():
+        np.testing.assert_allclose(getattr(saved, name), array, err_msg=name)
 
 
 def test_settings_repeat_a_run_and_flags_override_them(multifocus, channels):

@@ -129,6 +129,12 @@ def test_a_rerun_skips_only_what_is_done(tiff, stack, format):
     assert again().startswith("skipped")
 
 
+def test_a_store_without_its_metadata_is_reported(tiff, stack, tmp_path):
+    tiff("night/a.tif", stack)
+    (tmp_path / "night/b.ome.zarr/0").mkdir(parents=True)
+    assert statuses(["night"]) == ["fused", "failed"]
+
+
 def test_a_damaged_output_is_not_done(tiff, stack):
     (outcome,) = run([tiff("a.tif", stack)])
     outcome.job.output.write_bytes(outcome.job.output.read_bytes()[:-200])

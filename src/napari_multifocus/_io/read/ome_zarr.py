@@ -19,6 +19,7 @@ from .image import (
     Scene,
     blaming,
     check_declared_size,
+    damaged,
     grown_chunks,
 )
 
@@ -28,12 +29,19 @@ _BY_TYPE = {"time": "T", "channel": "C"}
 
 
 def is_store(path: Path) -> bool:
+    """Also for one whose metadata is missing, which must be reported and not passed over."""
+    return has_metadata(path) or (path.suffix.lower() in SUFFIXES and path.is_dir())
+
+
+def has_metadata(path: Path) -> bool:
     return any((path / marker).is_file() for marker in MARKERS)
 
 
 def scenes(path: Path) -> list[Scene]:
     import zarr
 
+    if not has_metadata(path):
+        raise damaged(path, "it has no zarr.json or .zgroup, which is a hidden file")
     root = zarr.open(path, mode="r")
     if isinstance(root, zarr.Array):
         return [Scene("", partial(_bare_image, path, root))]

@@ -64,7 +64,7 @@ def _opened(path: Path) -> Iterator[tuple[Any, ElementTree.Element | None]]:
             raise damaged(path, "it holds no image")
         ome = _parsed(path, tiff.ome_metadata)
         if ome is not None:  # tifffile would put a description of its own before the OME one
-            tiff.is_shaped = False
+            tiff.is_shaped = False  # type: ignore[attr-defined]
         pointer = None if ome is None else ome.find("{*}BinaryOnly")
         keeper = (
             path if pointer is None else path.parent / Path(pointer.get("MetadataFile", "")).name

@@ -14,7 +14,7 @@ from uuid import uuid4
 import psutil
 
 from ..._model import FusionError
-from ..read.ome_zarr import is_store
+from ..read.ome_zarr import has_metadata
 
 
 def check_destination(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
@@ -35,7 +35,7 @@ def check_destination(path: Path, inputs: Iterable[Path], overwrite: bool) -> No
 
 
 def _is_output_folder(path: Path) -> bool:
-    return is_store(path) or not any(path.iterdir())
+    return has_metadata(path) or not any(path.iterdir())
 
 
 def _is_within(inner: Path, outer: Path) -> bool:
