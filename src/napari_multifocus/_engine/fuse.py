@@ -114,7 +114,7 @@ def fuse_lazily(
     image_axes = source.axes.replace("Z", "")
     map_axes = "".join(a for a in image_axes if a != "S" and (a != "C" or reference is None))
     first = next(volumes(source, reference))
-    tiling = plan_tiles(source, first, method, tile)
+    tiling = plan_tiles(source, first, method, tile, resampled=bool(corrections))
     volume_count = np.prod([source.sizes[a] for a in map_axes if a not in "YX"], dtype=object)
     check_tile_count(tiling.count * volume_count)
 

@@ -52,7 +52,13 @@ class Parked:
 
     def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
         # Mapped afresh each time: pages of a lasting map would all count as this process's memory.
-        return np.asarray(np.memmap(self.path, self.dtype, "r", shape=self.shape)[region])
+        try:
+            return np.asarray(np.memmap(self.path, self.dtype, "r", shape=self.shape)[region])
+        except FileNotFoundError as error:
+            raise FusionError(
+                f"A temporary file is missing from {self.path.parent}. On a cluster, set the "
+                "environment variable DASK_TEMPORARY_DIRECTORY to a folder that all workers share."
+            ) from error
 
 
 def _in_worker() -> bool:

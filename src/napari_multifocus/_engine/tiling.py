@@ -11,7 +11,8 @@ from .._model.running import thread_count
 from ..methods import Method
 from .volumes import Volume, Window
 
-_MOST_BYTES_A_TILE = 450 * 2**20
+_MOST_BYTES_IN_ALL = 1000 * 2**20  # for the tiles that are in work at once
+_BYTES_A_TILE_AT_LEAST = 125 * 2**20  # with many cores: smaller tiles would be mostly halo
 _SMALLEST_EDGE = 32
 
 
@@ -57,8 +58,10 @@ def within(inner: Window, outer: Window) -> Window:
     return rows, columns
 
 
-def plan_tiles(stack: Stack, volume: Volume, method: Method, tile: int | None) -> Tiling:
-    """The user's tile edge, or the method's, halved until memory suffices and no core is idle."""
+def plan_tiles(
+    stack: Stack, volume: Volume, method: Method, tile: int | None, *, resampled: bool = False
+) -> Tiling:
+    """The user's tile edge, or the method's, cut down until memory suffices and no core is idle."""
     shape = (stack.sizes["Y"], stack.sizes["X"])
     halo = _round_up(method.halo, method.grid)
     if tile is not None:
@@ -67,17 +70,19 @@ def plan_tiles(stack: Stack, volume: Volume, method: Method, tile: int | None) -
         return Tiling(shape, _round_up(int(tile), method.grid), halo)
 
     threads, channels = thread_count(), volume.channel_count
-    budget = min(_MOST_BYTES_A_TILE, psutil.virtual_memory().available / (3 * threads))
-    per_pixel = volume.size("Z") * (
-        channels * stack.dtype.itemsize + method.working_bytes(channels)
-    )
+    allowed = max(_MOST_BYTES_IN_ALL / threads, _BYTES_A_TILE_AT_LEAST)
+    budget = min(allowed, psutil.virtual_memory().available / (3 * threads))
+    per_sample = stack.dtype.itemsize * (2.5 if resampled else 1) + 4 * (stack.dtype.itemsize > 2)
+    per_pixel = volume.size("Z") * (channels * per_sample + method.working_bytes(channels))
+
     edge = method.tile_edge
-    while edge > max(_SMALLEST_EDGE, halo / 2):
-        too_large = math.prod(min(edge + 2 * halo, size) for size in shape) * per_pixel > budget
-        too_few = Tiling(shape, edge, halo).count < threads and edge > max(256, 4 * halo)
-        if not (too_large or too_few):
-            break
+    while Tiling(shape, edge, halo).count < threads and edge > max(256, 4 * halo):
         edge //= 2
+    step = math.lcm(_SMALLEST_EDGE, method.grid)
+    while edge - step >= max(step, halo / 2):
+        if math.prod(min(edge + 2 * halo, size) for size in shape) * per_pixel <= budget:
+            break
+        edge -= step
     return Tiling(shape, _round_up(edge, method.grid), halo)
 
 

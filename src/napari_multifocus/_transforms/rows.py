@@ -11,7 +11,7 @@ F = np.float32
 DIRECT_DTYPES = (np.uint8, np.uint16, np.float32)
 
 _SPIKE_RANGES = F(6)
-_SPIKE_SHARE_KEPT = F(1 / 32)
+_SPIKE_SHARE_KEPT = F(1 / 256)  # so that a lone pixel on a noiseless ground is still seen
 
 
 class Rows(NamedTuple):
@@ -103,10 +103,12 @@ def halve(
             lowest, highest = min(low_top, low_bottom), max(high_top, high_bottom)
             one, other = max(low_top, low_bottom), min(high_top, high_bottom)
             second, third = min(one, other), max(one, other)
-            above = max(highest - third - _SPIKE_RANGES * (third - lowest), F(0))
-            below = max(second - lowest - _SPIKE_RANGES * (highest - second), F(0))
+            up, down = highest - third, second - lowest
+            above = min(max(F(3) * (up - _SPIKE_RANGES * (third - lowest)), F(0)), up)
+            below = min(max(F(3) * (down - _SPIKE_RANGES * (highest - second)), F(0)), down)
             row[x] = F(0.25) * ((a + b) + (c + d) - (F(1) - _SPIKE_SHARE_KEPT) * (above - below))
         if y % 4 == 0:
             for x in range(checker.shape[1]):
-                across = (upper[8 * x] - upper[8 * x + 1]) - (lower[8 * x] - lower[8 * x + 1])
-                checker[y // 4, x] = F(0.5) * across
+                a, b, c, d = upper[8 * x], upper[8 * x + 1], lower[8 * x], lower[8 * x + 1]
+                across, cut = (a - b) - (c - d), abs((a + b) + (c + d) - F(4) * row[4 * x])
+                checker[y // 4, x] = F(0.5) * (across - min(max(across, -cut), cut))

@@ -25,16 +25,19 @@ T = TypeVar("T")
 
 NOISE_GAIN = 0.16
 """Level 0's detail energy for white noise of variance 1."""
-_LEAST_NOISE = 1e-4  # counts squared: above float32's rounding of 16-bit data
 _MOST_NOISE_OVER_CHECKER = 2.5
-_OWN_ENERGY = (1.0, 8.0, 1.5, 0.6)  # each level's own energy against what is handed down to it
+_OWN_ENERGY = (1.0, 8.0, 2.0, 1.0)  # each level's own energy against what is handed down to it
 _BRIGHTNESS_ENERGY = 0.001
 # A level borrows `always + most / (1 + snr / half_at)` of the coarser curve.
-_BORROWING = ((0.1, 2.2, 1.5), (0.0, 8.0, 30.0), (8.0, 0.0, 1.0))
+_BORROWING = ((0.1, 1.8, 1.3), (0.0, 2.5, 40.0), (25.0, 0.0, 1.0))
 _FULL_VOTE_AT = F(5)  # signal-to-noise ratio at which a level's own curve counts half
 _SMOOTH_ALONG_Z_BELOW = F(12)
 _BORROWED_SNR = F(0.125)
 _STRIP_ROWS = 32
+_STANDS_OUT = F(2.5)  # peak over quartile that noise alone does not reach
+_COMMON_SHARE = F(
+    0.8
+)  # of the energy that all planes have, as from dust, the share that is ignored
 
 
 class Curves(NamedTuple):
@@ -89,8 +92,13 @@ class Focus:
             yield top, part
 
 
-def measure_focus(rows: Rows, guides: tuple[int, ...], levels: int, *, all_channels: bool) -> Focus:
-    """Measure a tile. `Focus.quarter` is filled in only if `all_channels` is set."""
+def measure_focus(
+    rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float, *, all_channels: bool
+) -> Focus:
+    """Measure a tile whose noise has at least the variance `least_noise`.
+
+    `Focus.quarter` is filled in only if `all_channels` is set.
+    """
     finest, guide, checker, quarter = _first_levels(rows, guides, all_channels)
     energy, fine_only = [finest], bands.reduce(finest)
     handed_down = fine_only
@@ -101,7 +109,7 @@ def measure_focus(rows: Rows, guides: tuple[int, ...], levels: int, *, all_chann
         _add_energies(own, guide, guide.mean(0), F(at_level(_OWN_ENERGY, level)), handed_down)
         energy.append(own)
 
-    noise = [_noise(fine_only, checker)]
+    noise = [_noise(fine_only, checker, F(least_noise * NOISE_GAIN))]
     for finer in energy[-2::-1]:
         noise.insert(0, bands.expand(noise[0], finer.shape))
 
@@ -157,17 +165,19 @@ def luminance_in_place(channels: np.ndarray, guides: tuple[int, ...]) -> np.ndar
     return channels[guides[0]]
 
 
-def _noise(energy: np.ndarray, checker: np.ndarray) -> np.ndarray:
+def _noise(energy: np.ndarray, checker: np.ndarray, least: float) -> np.ndarray:
     """The detail energy of the blurred planes, which is the noise's.
 
-    In a short stack even the blurred planes hold some detail, so the checker samples cap it. They
-    cannot stand in for it, because demosaicing and JPEG smooth them away.
+    In a short stack even the blurred planes hold some detail, so the checker samples cap it. But
+    demosaicing and JPEG smooth those away, so the cap holds only as far as one plane stands out.
     """
     checker = np.square(checker)
     while checker.shape != energy.shape:
         checker = bands.reduce(checker)
     cap = _lower_quartile(bands.smooth(checker, 0.25)) * F(_MOST_NOISE_OVER_CHECKER * NOISE_GAIN)
-    return np.maximum(np.minimum(_lower_quartile(energy), cap), F(_LEAST_NOISE))
+    blurred = np.maximum(_lower_quartile(energy), least)
+    unfocused = np.minimum(_STANDS_OUT * blurred / (energy.max(0) + least), F(1)) ** 4
+    return np.clip(cap, np.maximum(blurred * unfocused, least), blurred)
 
 
 def _lower_quartile(planes: np.ndarray) -> np.ndarray:
@@ -201,7 +211,7 @@ def _fill_curves(
         height, half_width = bands.halved(noise.shape)
         zeros = np.zeros((height, half_width), F)
         coarser = Curves(np.zeros((height, planes, half_width), F), zeros, zeros.astype(np.int32))
-    lines = np.empty((6, width + width % 2), F)
+    lines = np.empty((7, width + width % 2), F)
     _curves(energy, noise, coarser, borrowing, top, left, out, np.empty((planes, width), F), lines)
 
 
@@ -245,20 +255,22 @@ def _curves(
     peak, scale, share, along_z, borrowed = lines[0], lines[1], lines[2], lines[3], lines[4]
     line = lines[5, : (width + 1) // 2]
     always, most, half_at = borrowing[0], borrowing[1], borrowing[2]
+    common = lines[6]
     for j in range(len(out.snr)):
         y = top + j
         floor, snr, sharpest = noise[y, left:], out.snr[j], out.sharpest[j]
         for x in range(width):
-            peak[x] = floor[x]
+            peak[x], common[x] = floor[x], F(1e30)
         for z in range(planes):
             row = energy[z, y, left:]
             for x in range(width):
-                peak[x] = max(peak[x], row[x])
+                peak[x], common[x] = max(peak[x], row[x]), min(common[x], row[x])
 
         own_row, near_row, start = y // 2, neighbour(y, len(coarser.snr)), left // 2
         expand_row(coarser.snr[own_row, start:], coarser.snr[near_row, start:], line, borrowed)
         for x in range(width):
-            own = (peak[x] - floor[x]) / floor[x]
+            common[x] = max(_COMMON_SHARE * common[x], floor[x])
+            own = (peak[x] - common[x]) / floor[x]
             scale[x] = F(1) / (floor[x] * (own + _FULL_VOTE_AT))
             share[x] = always + most * half_at / (half_at + own)
             snr[x] = own + _BORROWED_SNR * borrowed[x]
@@ -271,7 +283,7 @@ def _curves(
             expand_row(curve[own_row, z, start:], curve[near_row, z, start:], line, borrowed)
             row, vote = energy[z, y, left:], votes[z]
             for x in range(width):
-                vote[x] = max(row[x] - floor[x], F(0)) * scale[x] + share[x] * borrowed[x]
+                vote[x] = max(row[x] - common[x], F(0)) * scale[x] + share[x] * borrowed[x]
 
         for z in range(planes):
             below, vote, above = votes[max(z - 1, 0)], votes[z], votes[min(z + 1, planes - 1)]

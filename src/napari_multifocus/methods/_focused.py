@@ -13,6 +13,9 @@ from ._maps import REACH, Peaks
 from ._tile import Tile
 
 _FULL_SCALE = 65535
+# The least variance that noise is taken to have. Steps of one count, which JPEG leaves in a smooth
+# background, are no detail; nor is float32's rounding at full scale.
+_COUNT_NOISE, _FLOAT_NOISE = 0.25, 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +40,7 @@ class FocusedMethod(Method):
         return 4 * self.grid + 32
 
     def working_bytes(self, channels: int) -> float:
-        return 2.5 + 0.5 * channels
+        return 2.2 + 0.35 * channels
 
     def needs_ranges(self, dtype: np.dtype) -> bool:
         return dtype.kind == "f" or dtype.itemsize > 2
@@ -54,7 +57,8 @@ class FocusedTile:
         self.tile = tile
         self.pixels = _workable(tile)
         self.rows = as_rows(self.pixels)
-        self.focus = measure_focus(self.rows, tile.guides, levels, all_channels=all_channels)
+        least = _FLOAT_NOISE if tile.ranges else _COUNT_NOISE
+        self.focus = measure_focus(self.rows, tile.guides, levels, least, all_channels=all_channels)
         spans = []
         for core, size in zip(tile.core, tile.channels.shape[2:], strict=True):
             start, stop, _ = core.indices(size)

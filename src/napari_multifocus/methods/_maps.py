@@ -19,6 +19,7 @@ _SAME_SURFACE = F(1.6)  # planes
 _SAME_BRIGHTNESS = 50.0  # noise variances
 # The rest are in units of evidence, which is energy above the noise over the noise.
 _SAY_FROM, _HOLD_FROM, _OWN_HEIGHT_FROM = F(1), F(8), F(15)
+_WEAK_EVIDENCE, _GLARE = F(4), F(0.035)
 _CHANCE_EVIDENCE = 1.3  # what picking the best of many planes finds in pure noise
 _HALF_CONFIDENT_AT = 3.0
 
@@ -41,6 +42,19 @@ class Peaks:
     def sharpest(self) -> np.ndarray:
         return np.rint(self.height).astype(np.uint16)
 
+    def _decision(self, height: np.ndarray, evidence: np.ndarray) -> np.ndarray:
+        """The plane to take pixels from: the raw one, refined by `height` where that agrees.
+
+        Choosing by noise would pick the noisiest plane, and choosing by a brighter thing's glare
+        would draw a ring around it. In both cases level 2, with its wider window, chooses instead.
+        """
+        widely, glare = np.empty((2, *height.shape), F)
+        _widely(self._focus.coarse[1], self._top, self._left, widely, glare)
+        clear = self.evidence + 1 > glare * _GLARE
+        chosen = np.where((evidence > _WEAK_EVIDENCE) & clear, self.height, widely)
+        refined = (np.abs(height - chosen) < _SAME_SURFACE) & clear
+        return np.rint(np.where(refined, height, chosen)).astype(np.uint16)
+
     def maps(self, brightness: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The decision, the height and the confidence, given the picture at the sharpest planes.
 
@@ -52,15 +66,14 @@ class Peaks:
         own = self.evidence
         near = bands.expand(bands.smooth(bands.reduce(own)), own.shape)
         say = np.square(own / (own + _SAY_FROM)) / (1 + near / 6) + F(1e-4)
-        hold = 100 * np.square(np.square(own / (own + _HOLD_FROM + 4 * near)))
+        hold = 400 * np.square(np.square(own / (own + _HOLD_FROM + 4 * near)))
         unlike = F(NOISE_GAIN / _SAME_BRIGHTNESS) / self.noise
         height = _agree(self.height, say, hold, own / _OWN_HEIGHT_FROM, brightness, unlike)
 
         agrees = np.abs(height - self.height) < _SAME_SURFACE
-        decision = np.where(agrees, height, self.height)
         supported = bands.smooth(bands.smooth(own * agrees))
         clear = np.maximum(supported - F(_CHANCE_EVIDENCE), F(0))
-        return np.rint(decision).astype(np.uint16), height, clear / (clear + F(_HALF_CONFIDENT_AT))
+        return self._decision(height, near), height, clear / (clear + F(_HALF_CONFIDENT_AT))
 
 
 def _agree(
@@ -123,6 +136,37 @@ def _peaks(
             shift = F(0.5) * (b - a) / max(F(2) - a - b, F(1e-4))
             row[x] = F(sharpest[x]) + min(max(shift, F(-0.499)), F(0.499))
             found[x] = max(found[x] / floor[x] - F(1), F(0))
+
+
+@row_kernel
+def _widely(wide: Curves, top: int, left: int, sharpest: np.ndarray, snr: np.ndarray) -> None:
+    """Level 2's sharpest plane and signal-to-noise ratio at level 0's cells.
+
+    Where the four cells around disagree, their curves are interpolated, so that no blocks show.
+    """
+    last_row, last_column = wide.snr.shape[0] - 1, wide.snr.shape[1] - 1
+    for j in range(len(snr)):
+        at, down = (top + j + 2) // 4, F((top + j + 2) % 4) * F(0.25) + F(0.125)
+        y0, y1 = np.uintp(max(at - 1, 0)), np.uintp(min(at, last_row))
+        for i in range(snr.shape[1]):
+            at, right = (left + i + 2) // 4, F((left + i + 2) % 4) * F(0.25) + F(0.125)
+            x0, x1 = np.uintp(max(at - 1, 0)), np.uintp(min(at, last_column))
+            snr[j, i] = wide.snr[y1 if down > 0.5 else y0, x1 if right > 0.5 else x0]
+            a, b, c, d = (
+                wide.sharpest[y0, x0],
+                wide.sharpest[y0, x1],
+                wide.sharpest[y1, x0],
+                wide.sharpest[y1, x1],
+            )
+            sharpest[j, i], best = a, F(0)
+            if a == b == c == d:
+                continue
+            for z in (a, b, c, d):
+                upper, lower = wide.focus[y0, z], wide.focus[y1, z]
+                above = upper[x0] + right * (upper[x1] - upper[x0])
+                focus = above + down * (lower[x0] + right * (lower[x1] - lower[x0]) - above)
+                if focus > best:
+                    sharpest[j, i], best = z, focus
 
 
 @row_kernel

@@ -19,17 +19,18 @@ import numpy as np
 from .._transforms import bands
 from .._transforms.bands import F, expand_line, expand_row, neighbour
 from .._transforms.compiled import row_kernel
-from .._transforms.rows import Rows, load_row
+from .._transforms.rows import Rows, as_rows, halve, load_row
 from ._base import option
 from ._focus import NOISE_GAIN, Curves, Focus, at_level, luminance_in_place
 from ._focused import FocusedMethod, FocusedTile
 from ._tile import Fused, Tile
 
 # A plane whose focus is less than 1 - 1 / steepness of the best has no weight. By level:
-_STEEPNESS = (1.1, 1.9, 1.8)
-_BASE_STEEPNESS = 4.0
+_STEEPNESS = (1.1, 1.6, 1.4)
+_BASE_STEEPNESS = 3.0
+_STEEPER_WITHOUT_NOISE = F(2)
 # Below about this signal-to-noise ratio, all planes count alike.
-_EVEN_BELOW, _BASE_EVEN_BELOW = 0.01, 0.6
+_EVEN_BELOW, _BASE_EVEN_BELOW = 0.01, 0.3
 _CONTRAST_GAIN = F(2.9)
 _CONTRAST_FROM_SNR = F(5)
 _NOISE_MARGIN = 2.1
@@ -126,6 +127,8 @@ def _blend_coarse_bands(focus: Focus) -> np.ndarray:
 
     def weights(level: int, steepness: float, even_below: float) -> np.ndarray:
         curves = focus.coarse[level - 1]
+        if level == 2:  # the maps still need these
+            curves = curves._replace(focus=curves.focus.copy())
         return _weights(curves, steepness, even_below, *np.empty((2, *curves.snr.shape), F))
 
     base = weights(len(pyramid), _BASE_STEEPNESS, _BASE_EVEN_BELOW)
@@ -142,7 +145,13 @@ def _blend_coarse_bands(focus: Focus) -> np.ndarray:
 
 def _lost_contrast(fine: _Fine) -> np.ndarray:
     """What to add at level 0, so that the blend has the contrast of the sharpest plane."""
-    half = bands.reduce(fine.detail, bands.BOX)
+    half, pixels = np.empty_like(fine.low), as_rows(fine.detail[:, None])
+    checker, lines = (
+        np.empty(bands.halved(bands.halved(half.shape[1:])), F),
+        np.empty((2, pixels.shape[3]), F),
+    )
+    for channel, plane in enumerate(half):
+        halve(pixels, channel, 0, plane, checker, lines)  # without spikes, which would ring
     half += fine.low
     half -= bands.smooth(half, 0.25)
     half *= fine.blur
@@ -171,7 +180,7 @@ def _weights(
     curves: Curves, steepness: float, even_below: float, blur: np.ndarray, scatter: np.ndarray
 ) -> np.ndarray:
     """Turn the curves, in place, into weights (Y, Z, X) that sum to 1 along Z."""
-    lines = np.empty((2, curves.snr.shape[1]), F)
+    lines = np.empty((3, curves.snr.shape[1]), F)
     _weigh(curves, F(steepness), F(even_below), blur, scatter, lines)
     return curves.focus
 
@@ -192,16 +201,17 @@ def _weigh(
     lines: np.ndarray,
 ) -> None:
     rows, planes, width = curves.focus.shape
-    even, total = lines[0], lines[1]
+    even, total, steep = lines[0], lines[1], lines[2]
     for y in range(rows):
         snr, sharpness, squares = curves.snr[y], blur[y], scatter[y]
         for x in range(width):
             even[x] = F(0.5) * even_below / (snr[x] + F(1e-6))
+            steep[x] = steepness + _STEEPER_WITHOUT_NOISE * snr[x] / (snr[x] + F(10_000))
             total[x] = sharpness[x] = squares[x] = F(0)
         for z in range(planes):
             row = curves.focus[y, z]
             for x in range(width):
-                near = max(F(1) - steepness * (F(1) - row[x]), F(0))
+                near = max(F(1) - steep[x] * (F(1) - row[x]), F(0))
                 weight = near * near + even[x]
                 total[x] += weight
                 sharpness[x] += weight * row[x]

@@ -3,20 +3,27 @@
 A similarity transform is held as two complex numbers: a place ``p = x + iy``, counted from the
 picture's centre, goes to ``turn * p + shift``.
 
-Blur is symmetric, so a difference in blur leaves a residue that does not correlate with the
-gradient, and does not pull the estimate. It does add scatter, and so the picture is cut into blocks
-that count by how well they match. Their disagreement gives the uncertainty.
+Neighbouring planes differ in blur, which makes round things seem to shrink. So the picture is cut
+into blocks, each of which may also change its blur and its contrast. They count by how well they
+then match, and their disagreement gives the uncertainty.
 """
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 
+from ..._transforms import bands
 from ..._transforms.compiled import row_kernel
 from ..._transforms.warp import uncovered, warp
 from .thumbnails import Thumbnail
 
 F = np.float32
+
+# The terms at a pixel: the two planes' mean gradient in x and y, value and Laplacian, and then half
+# the difference of the same four. These are the products of them that are needed.
+_ONE, _OTHER = 0, 4
+_PRODUCTS = np.array([*combinations_with_replacement((0, 1, 2, 3, 6), 2), (4, 4), (4, 5), (5, 5)])
 
 _BLOCK = 16
 _RIM = 4  # pixels along the edge, where the filters have seen repeated pixels
@@ -24,6 +31,7 @@ _MOST_STEPS = 12
 _LEAST_SIGNIFICANCE = 8.0  # of the correlation, in standard errors of pure noise
 _LEAST_CORRELATION = 0.05
 _MOST_TURN = 0.2
+_SHARED_ERROR = 20.0  # neighbouring blocks err alike, so their scatter understates the variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,11 +119,13 @@ def _refine(
             break
     else:
         return None
-    _, _, _, _, _, squares, products = sums.sum(0)
-    correlation = 2 * products / squares
+    alike, unlike = sums[2, 2].sum(), sums[6, 6].sum()
+    correlation = (alike - unlike) / (alike + unlike)
     # A band's pixels are not independent: it holds about one sample in five.
     locked = correlation > max(_LEAST_SIGNIFICANCE / np.sqrt(pixels / 5 + 50), _LEAST_CORRELATION)
-    return Motion(turn, shift, covariance) if locked else None
+    # Blur that varies over the picture passes for a little motion, the more so in coarse bands.
+    doubt = (0.015 + 0.03 * (1 - correlation)) * factor**1.4
+    return Motion(turn, shift, covariance + doubt**2 * np.eye(4)) if locked else None
 
 
 def _design(band: tuple[int, ...], block: int, shape: tuple[int, int], factor: int) -> np.ndarray:
@@ -134,7 +144,7 @@ def _design(band: tuple[int, ...], block: int, shape: tuple[int, int], factor: i
 def _block_sums(
     fixed: np.ndarray, moving: np.ndarray, matrix: np.ndarray, block: int
 ) -> tuple[np.ndarray, int]:
-    """(blocks, 7) as `_add_blocks` gives them, and the number of pixels that both planes have."""
+    """(terms, terms, blocks) sums of products, and the number of pixels that both planes have."""
     height, width = fixed.shape
     window, warped = (slice(0, height), slice(0, width)), np.empty((1, height, width), F)
     warp(moving[None], (0, 0), matrix, window, warped)
@@ -144,24 +154,41 @@ def _block_sums(
     outside = uncovered(inset, window, (height - 2 * _RIM, width - 2 * _RIM))
     if outside is not None:
         shared &= ~outside
-    columns = np.zeros((-(-height // block), 7, -(-width // block) * block), F)
-    _add_blocks(fixed, warped[0], shared, block, columns)
-    sums = columns.reshape(len(columns), 7, -1, block) @ np.ones(block)
-    return sums.transpose(0, 2, 1).reshape(-1, 7), int(np.count_nonzero(shared))
-
-
-def _solve(sums: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """The robust least-squares step, and its covariance from the scatter of the blocks."""
-    xx, xy, yy, pull_x, pull_y, squares, products = sums.T
-    curvature = (
-        design.transpose(0, 2, 1) @ np.moveaxis(np.array([[xx, xy], [xy, yy]]), -1, 0) @ design
+    columns = np.zeros((-(-height // block), len(_PRODUCTS), -(-width // block) * block), F)
+    _add_blocks(fixed, warped[0], shared, block, np.zeros((8, width), F), columns)
+    sums = (columns.reshape(-1, block) @ np.ones(block, F)).reshape(
+        len(columns), len(_PRODUCTS), -1
     )
+    # Overlapping blocks: the two flanks of a blurred edge pull against each other, and must not
+    # be weighed apart.
+    sums = bands.smooth(np.ascontiguousarray(sums.transpose(1, 0, 2)), 0.25)
+    moments = np.zeros((7, 7, sums[0].size))
+    first, second = _PRODUCTS.T
+    moments[first, second] = moments[second, first] = sums.reshape(len(sums), -1)
+    return moments, int(np.count_nonzero(shared))
+
+
+def _without_blur(moments: np.ndarray) -> np.ndarray:
+    """The moments of what a change in contrast and in blur, block by block, does not explain."""
+    for term in (2, 3):
+        moments = moments - moments[:, term, None] * moments[None, term] / (
+            moments[term, term] + 1e-6
+        )
+    return moments
+
+
+def _solve(moments: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The robust least-squares step, and its covariance from the scatter of the blocks."""
+    rest = _without_blur(moments)
+    gradients = rest[:2, :2] - moments[4:6, 4:6]  # the difference holds as much noise as the mean
+    curvature = design.transpose(0, 2, 1) @ np.moveaxis(gradients, -1, 0) @ design
+    pull_x, pull_y = 2 * rest[:2, 6]
     pull = design[:, 0] * pull_x[:, None] + design[:, 1] * pull_y[:, None]
-    texture, mismatch = np.maximum(xx + yy, 0), np.maximum(squares - 2 * products, 0)
+    texture, mismatch = np.maximum(gradients.trace(), 0), np.maximum(rest[6, 6], 0)
     if not texture.sum() > 0:
         return None
     # Dust on the sensor matches itself perfectly; the floor keeps it from outweighing the specimen.
-    floor = 0.25 * np.average(mismatch, weights=texture) + 1e-6 * squares.mean()
+    floor = 0.05 * np.average(mismatch, weights=texture) + 1e-6 * moments[2, 2].mean()
     trust = weights = 1 / (mismatch + floor)
     for _ in range(3):
         total = np.tensordot(weights, curvature, 1)
@@ -172,37 +199,53 @@ def _solve(sums: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray
         used = weights
         dissent = (left[:, 0] ** 2 + left[:, 1] ** 2) * trust / (texture + 0.1 * texture.mean())
         typical = np.quantile(dissent, 0.5, weights=texture * trust, method="inverted_cdf")
-        weights = trust / (1 + dissent / (9 * typical + 1e-30))
+        weights = trust / (1 + dissent / (10 * typical + 1e-30))
     scatter = np.linalg.solve(total, (left * used[:, None]).T)
     share = used * texture / (used @ texture)
-    few = 1 / max(1 - len(step) * (share @ share), 0.05)  # a fit to few blocks looks too good
+    few = _SHARED_ERROR / max(
+        1 - len(step) * (share @ share), 0.05
+    )  # a fit to few blocks looks too good
     return step, few * scatter @ scatter.T + 1e-6 * np.eye(len(step))
 
 
 @row_kernel
 def _add_blocks(
-    one: np.ndarray, other: np.ndarray, shared: np.ndarray, block: int, columns: np.ndarray
+    one: np.ndarray,
+    other: np.ndarray,
+    shared: np.ndarray,
+    block: int,
+    lines: np.ndarray,
+    columns: np.ndarray,
 ) -> None:
-    """Sum seven products down the columns of each row of blocks.
-
-    Three are the curvature of the match, taken between the two planes' gradients so that noise
-    adds nothing to it; two are its pull in x and y; the last are both squares, and the product.
-    """
+    """Sum the `_PRODUCTS` of the terms down the columns of each row of blocks."""
     for y in range(1, len(one) - 1):
-        a, a_above, a_below = one[y], one[y - 1], one[y + 1]
-        b, b_above, b_below = other[y], other[y - 1], other[y + 1]
-        counted, sums = shared[y], columns[y // block]
-        xx, xy, yy, pull_x, pull_y = sums[0], sums[1], sums[2], sums[3], sums[4]
-        squares, products = sums[5], sums[6]
-        for i in range(len(a) - 2):
-            x, half = i + 1, F(0.5) * F(counted[i + 1])
-            ax, ay = half * (a[i + 2] - a[i]), half * (a_below[x] - a_above[x])
-            bx, by = half * (b[i + 2] - b[i]), half * (b_below[x] - b_above[x])
-            xx[x] += ax * bx
-            xy[x] += F(0.5) * (ax * by + ay * bx)
-            yy[x] += ay * by
-            pull_x[x] += F(0.5) * (ax + bx) * (a[x] - b[x])
-            pull_y[x] += F(0.5) * (ay + by) * (a[x] - b[x])
-        for x in range(len(a)):
-            squares[x] += F(counted[x]) * (a[x] * a[x] + b[x] * b[x])
-            products[x] += F(counted[x]) * a[x] * b[x]
+        counted = shared[y]
+        for plane, first in ((one, _ONE), (other, _OTHER)):
+            row, above, below = plane[y], plane[y - 1], plane[y + 1]
+            across, down, value, bend = (
+                lines[first],
+                lines[first + 1],
+                lines[first + 2],
+                lines[first + 3],
+            )
+            for x in range(len(row) - 2):
+                keep = F(counted[x + 1])
+                across[x + 1] = keep * F(0.5) * (row[x + 2] - row[x])
+                down[x + 1] = keep * F(0.5) * (below[x + 1] - above[x + 1])
+                value[x + 1] = keep * row[x + 1]
+                bend[x + 1] = keep * (
+                    (row[x] + row[x + 2]) + (above[x + 1] + below[x + 1]) - F(4) * row[x + 1]
+                )
+        for term in range(4):
+            mean, difference = lines[_ONE + term], lines[_OTHER + term]
+            for x in range(len(counted)):
+                a, b = mean[x], difference[x]
+                mean[x], difference[x] = F(0.5) * (a + b), F(0.5) * (a - b)
+        for number in range(len(_PRODUCTS)):
+            sums, a, b = (
+                columns[y // block, number],
+                lines[_PRODUCTS[number, 0]],
+                lines[_PRODUCTS[number, 1]],
+            )
+            for x in range(len(counted)):
+                sums[x] += a[x] * b[x]

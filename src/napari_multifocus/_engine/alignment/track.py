@@ -13,7 +13,8 @@ _SHIFT, _SCALE, _ROTATION = [0, 1], [2], [3]
 _TYPICAL_CHANCE = 6.0  # mean squared score of the pairs that no still stack reaches
 _SINGLE_CHANCE = 8.0  # and the score of any one pair
 _NOT_WORTH_RESAMPLING = 0.3  # pixels
-_WILD = 1.0  # uncertainty, in pixels of the finest thumbnail, past which a motion is no measurement
+_ENOUGH_FOR_A_HABIT = 5
+_WILD = 2.5  # uncertainty, in pixels of the finest thumbnail, past which a motion is no measurement
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,22 @@ def _beyond_chance(links: dict[tuple[int, int], Motion], kind: list[int], reach:
     return squares.mean(0).max() > _TYPICAL_CHANCE or squares.max() > _SINGLE_CHANCE**2
 
 
+def _usual_step(links: dict[tuple[int, int], Motion], reach: float) -> Motion:
+    """The motion from one plane to the next, with the spread that the surest pairs show.
+
+    Every pair of neighbours gets it as one more link. Breathing is steady, so that holds weak
+    planes to the scale of the rest; a stage's jitter is not, and then it hardly counts. A plane
+    with no other link comes to lie between its neighbours.
+    """
+    steps = np.array([_parameters(m, reach) / (j - i) for (i, j), m in links.items()])
+    variances = np.array([m.covariance.diagonal() for m in links.values()])
+    weights = 1 / (variances + np.median(variances, axis=0) / 4)
+    mean = np.average(steps, axis=0, weights=weights)
+    spread = np.average(np.square(steps - mean), axis=0, weights=weights)
+    spread += 1e-4 if len(links) >= _ENOUGH_FOR_A_HABIT else 1e4
+    return Motion(1 + complex(*mean[2:]) / reach, complex(*mean[:2]), np.diag(spread))
+
+
 def _fit(
     links: dict[tuple[int, int], Motion], planes: int, reach: float, free: list[int]
 ) -> np.ndarray:
@@ -88,9 +105,8 @@ def _fit(
     poses = np.zeros((planes, 4))
     if not (links and free):
         return poses
-    # A very loose link between neighbours puts a plane that has no other between those that do.
-    loose = Motion(1, 0, np.eye(4) * 1e4)
-    terms = [*links.items(), *(((z, z + 1), loose) for z in range(planes - 1))]
+    usual = _usual_step(links, reach)
+    terms = [*links.items(), *(((z, z + 1), usual) for z in range(planes - 1))]
     unknowns = [4 * z + index for z in range(planes) if z != planes // 2 for index in free]
     values, rows, columns, targets = [], [], [], []
     for number, ((i, j), motion) in enumerate(terms):

@@ -1,0 +1,183 @@
+"""What `fuse` accepts, what it gives back, and what it refuses."""
+
+import json
+import pickle
+import threading
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+
+import napari_multifocus as mf
+from napari_multifocus._engine import source
+from support import Watched, two_halves
+
+S = two_halves()
+OTHER = two_halves(sharp=(4, 0), seed=1)
+TWO_CHANNELS = np.stack([S, OTHER], axis=1)
+
+
+def picked(stack, decision):
+    return np.take_along_axis(stack, decision[None], axis=0)[0]
+
+
+def test_the_result_describes_itself():
+    stack = mf.Stack(S, "zyx", scale=(-0.5, 0.1, 0.2), units=("µm",) * 3)
+    result = mf.fuse(stack)
+    assert (result.axes, result.scale, result.units) == ("YX", (0.1, 0.2), ("µm", "µm"))
+    assert (result.z_step, result.z_unit, result.plane_count) == (-0.5, "µm", 5)
+    found = {name: array.dtype.name for name, array in result.arrays().items()}
+    assert found == {
+        "image": "uint16",
+        "decision": "uint16",
+        "height": "float32",
+        "confidence": "float32",
+    }
+    assert mf.fuse(stack, "max").height is None
+
+
+def test_the_settings_are_plain_values_that_repeat_the_run():
+    method = mf.methods.Adaptive(levels=5)
+    first = mf.fuse(TWO_CHANNELS, method, axes="ZCYX", reference_channel=1, planes=slice(1, None))
+    settings = json.loads(json.dumps(first.settings))
+    assert settings["levels"] == 5
+    np.testing.assert_array_equal(mf.fuse(TWO_CHANNELS, **settings).image, first.image)
+
+
+@pytest.mark.parametrize(
+    ("wrap", "lazy"),
+    [
+        (list, False),
+        (lambda s: xr.DataArray(s.transpose(1, 2, 0), dims=("y", "x", "z")), False),
+        (lambda s: xr.DataArray(s, dims=("z", "y", "x")).chunk(), True),
+        (lambda s: zarr.array(s, chunks=(2, 16, 16)), True),
+        (lambda s: [da.from_array(plane) for plane in s], True),
+    ],
+)
+def test_every_kind_of_array_gives_the_same(wrap, lazy):
+    result = mf.fuse(wrap(S))
+    assert isinstance(result.image, da.Array if lazy else np.ndarray)
+    np.testing.assert_array_equal(result.compute().image, mf.fuse(S).image)
+
+
+def test_an_xarray_brings_its_calibration():
+    z = xr.Variable("z", np.arange(5) * 0.4, {"units": "µm"})
+    result = mf.fuse(xr.DataArray(S, dims=("z", "y", "x"), coords={"z": z}))
+    assert (result.z_step, result.z_unit) == (0.4, "µm")
+
+
+def test_time_points_and_channels_are_fused_each_by_itself():
+    result = mf.fuse(np.stack([TWO_CHANNELS, TWO_CHANNELS[::-1]]), axes="TZCYX")
+    assert result.decision.shape == (2, 2, 48, 64)
+    np.testing.assert_array_equal(result.image[0, 1], mf.fuse(OTHER).image)
+    np.testing.assert_array_equal(result.decision[1, 0], mf.fuse(S[::-1]).decision)
+
+
+@pytest.mark.parametrize("channel", [1, -1, "actin"])
+def test_all_channels_follow_the_reference(channel):
+    stack = mf.Stack(TWO_CHANNELS, "ZCYX", channel_names=["dna", "actin"])
+    result = mf.fuse(stack, "sharpest-plane", reference_channel=channel)
+    np.testing.assert_array_equal(result.decision, mf.fuse(OTHER, "sharpest-plane").decision)
+    np.testing.assert_array_equal(result.image[0], picked(S, result.decision))
+
+
+def test_grey_as_rgb_stays_grey():
+    image = mf.fuse(np.repeat(S[..., None], 3, axis=-1)).image
+    assert not np.ptp(image, axis=-1).any()
+
+
+@pytest.mark.parametrize("planes", [slice(1, 4), slice(1, None, 2), slice(3, 0, -2), "1:4"])
+def test_maps_keep_the_whole_stack_s_numbering(planes):
+    result = mf.fuse(S, "sharpest-plane", planes=planes)
+    assert (result.decision[:, :24] == 1).all()
+    assert np.abs(result.height[:, 40:] - 3).max() < 0.5
+    np.testing.assert_array_equal(result.image, picked(S, result.decision))
+
+
+@pytest.mark.parametrize("align", [None, "similarity"])
+@pytest.mark.parametrize("parked", [False, True])
+def test_each_chunk_is_read_once_and_only_when_asked(parked, align, monkeypatch, tmp_path):
+    if parked:
+        monkeypatch.setattr(source, "MOST_BYTES_HELD", 0)
+    stack = Watched(S.astype(np.float32))  # floats need a pass for their range too
+    with dask.config.set({"temporary-directory": str(tmp_path)}):
+        lazy = mf.fuse(stack.as_dask((1, 48, 64)), "sharpest-plane", tile=16, align=align)
+    assert not stack.reads
+    on_disk = []
+    result = lazy.compute(lambda *_: on_disk.append(len(list(tmp_path.glob("*/*")))))
+    assert len(stack.reads) == 5
+    assert max(on_disk) == (5 if parked else 0)
+    np.testing.assert_array_equal(result.image, picked(S, result.decision))
+    assert not list(tmp_path.glob("*/*"))
+
+
+def test_a_slice_of_a_lazy_result_reads_only_what_it_needs():
+    stack = Watched(np.stack([S, OTHER]))
+    mf.fuse(stack.as_dask((1, 5, 48, 64)), axes="TZYX").image[1].compute()
+    assert [index[0] for index in stack.reads] == [slice(1, 2)]
+
+
+def test_the_graph_can_be_pickled():
+    lazy = mf.fuse(da.from_array(S, (1, 20, 20)), tile=32)
+    np.testing.assert_array_equal(
+        pickle.loads(pickle.dumps(lazy.image)).compute(), mf.fuse(S).image
+    )
+
+
+def test_progress_counts_up_to_its_total():
+    steps = []
+    mf.fuse(da.from_array(S, (1, 48, 64)), tile=16).compute(lambda *step: steps.append(step))
+    total = len(steps)
+    assert total > 12
+    assert steps == [(done, total) for done in range(1, total + 1)]
+
+
+def test_raising_from_progress_stops_the_work():
+    def cancel(done, total):
+        raise KeyboardInterrupt
+
+    stack = Watched(np.stack([S] * 40))
+    with pytest.raises(KeyboardInterrupt), dask.config.set(num_workers=2):
+        mf.fuse(stack.as_dask((1, 5, 48, 64)), axes="TZYX").compute(cancel)
+    assert len(stack.reads) < 10
+    assert not [t for t in threading.enumerate() if t.name.startswith("multifocus")]
+
+
+@pytest.mark.parametrize(
+    ("stack", "arguments", "message"),
+    [
+        (S[0], {}, "single 2-D image.*Pass all the planes"),
+        (S[0], {"axes": "YX"}, "one picture"),
+        (np.zeros((48, 64, 3)), {}, "one RGB picture"),
+        ([S[0], S[1, :40]], {}, "differ in size.*plane 1"),
+        ([], {}, "no planes"),
+        (S[:0], {}, "no planes"),
+        (S.astype(complex), {}, "complex.*np.abs"),
+        (S.astype(str), {}, "only real numbers"),
+        ("stack.tif", {}, "open_stack"),
+        (TWO_CHANNELS, {}, "which axis is Z.*axes="),
+        (S, {"axes": "TYX"}, "called time.*ZYX.*--axes"),
+        (S, {"axes": "ZCYX"}, "4 letters"),
+        (S, {"axes": "ZZX"}, "repeat a letter"),
+        (TWO_CHANNELS, {"axes": "ZSYX"}, "Name it C"),
+        (S, {"method": "best"}, "Choose one of: adaptive"),
+        (S, {"radius": 3}, "no option 'radius'.*levels"),
+        (S, {"levels": 99}, "levels must be a whole number from"),
+        (S, {"smoothing": float("nan")}, "smoothing must be"),
+        (S, {"reference_channel": 1}, "have no C"),
+        (TWO_CHANNELS, {"axes": "ZCYX", "reference_channel": "x"}, "from 0 to 1"),
+        (S, {"planes": slice(7, 9)}, "none of the 5 planes"),
+        (S, {"planes": 2}, "range of Z"),
+        (S, {"tile": 0}, "number of pixels"),
+        (S, {"align": True}, "'translation'"),
+        (S, {"match_brightness": "yes"}, "True or False"),
+        (da.zeros((20_000, 8, 8)), {}, "limit is 10,000"),
+        (da.zeros((9, 10**7, 10**7), chunks=-1), {}, "limits are 16 TB"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause_and_mend(stack, arguments, message):
+    with pytest.raises(mf.FusionError, match=message):
+        mf.fuse(stack, **arguments)
