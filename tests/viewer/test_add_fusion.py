@@ -193,8 +193,8 @@ def test_a_result_too_large_for_memory_is_shown_from_a_store_that_goes_with_it(v
     folder = fused.metadata["multifocus"].shown.keep.folder
     assert folder.is_dir()
     viewer.layers.clear()
-    viewer.add_image(STACK)  # napari remembers the layer that was last current
     del fused, decision
+    viewer.add_image(STACK)  # napari remembers the layer that was last current
     gc.collect()
     assert not folder.exists()
 

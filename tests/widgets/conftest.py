@@ -30,7 +30,7 @@ def viewer(_window, qtbot):
     _window.layers.clear()
     qtbot.waitUntil(
         lambda: all(thread.name != "multifocus-task" for thread in threading.enumerate()),
-        timeout=int(os.environ.get("TT", 120_000)),
+        timeout=120_000,
     )
 
 
@@ -43,9 +43,7 @@ def dock(viewer):
 @pytest.fixture
 def until(qtbot):
     """Wait long enough for a method to compile on a busy machine."""
-    return lambda condition: qtbot.waitUntil(
-        lambda: bool(condition()), timeout=int(os.environ.get("TT", 120_000))
-    )
+    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
 
 
 @pytest.fixture

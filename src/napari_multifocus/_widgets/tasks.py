@@ -73,7 +73,7 @@ class Task:
             except Cancelled:
                 pass
             except Exception as error:
-                why = explained(error)
+                why = "" if report.cancelled else explained(error)
                 outcome.append(lambda: failed(why) if failed else None)
             else:
                 outcome.append(lambda: done(result, report.warnings) if done else None)

@@ -128,7 +128,7 @@ class Shown:
         planes = np.arange(count)
         # The first colour is label 0's. A DirectLabelColormap would be slow to set up.
         colours = depth_colours(np.r_[0, planes / max(count - 1, 1)])
-        columns = {"plane on the slider": planes}
+        columns: dict[str, np.ndarray] = {"plane on the slider": planes}
         if unit:
             columns[f"height ({unit})"] = planes * self.result.z_step
         features = {title: np.array([None, *c.tolist()], object) for title, c in columns.items()}
