@@ -1,0 +1,132 @@
+"""How close `adaptive`, `sharpest-plane` and the peers come to the truth of simulated scenes.
+
+python benchmarks/quality.py
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from PIL import Image, ImageDraw
+from scipy import ndimage
+from skimage.io import imread
+
+import napari_multifocus as mf
+import peers
+import scenes
+from tables import print_table
+
+OURS = ("adaptive", "sharpest-plane")
+LYTRO = scenes.OUT.parents[2] / "shared" / "data" / "pairs" / "lytro"
+CONFIDENCE_BINS = (0, 0.2, 0.4, 0.6, 0.8, 1.01)
+SPOT_RADIUS, GROUND_RADII = 8, (20, 28)
+CROP, ZOOM = (slice(190, 318), slice(190, 318)), 2
+
+
+@cache
+def fused(scene: str, stacker: str) -> np.ndarray:
+    stack = scenes.load(scene).stack
+    if stacker in peers.PEERS:
+        return peers.fuse(stacker, stack)[0]
+    return mf.fuse(stack, stacker).image
+
+
+def psnr_rows(names: Iterable[str]) -> Iterator[list[object]]:
+    table = []
+    for name in names:
+        truth = scenes.load(name).truth
+        scores = [scenes.psnr(truth, fused(name, s)) for s in (*OURS, *peers.PEERS, "max", "mean")]
+        table.append([*scores, scores[0] - max(scores[len(OURS) :])])
+        yield [name, *table[-1]]
+    yield ["**Mean**", *np.mean(table, axis=0)]
+
+
+def height_rows() -> Iterator[list[object]]:
+    for name in scenes.SCENES:
+        scene = scenes.load(name)
+        result, specimen = mf.fuse(scene.stack), np.isfinite(scene.height)
+        error = np.abs(result.height - scene.height)[specimen]
+        confidence = result.confidence[specimen]
+        bins = [error[(confidence >= a) & (confidence < b)] for a, b in pairwise(CONFIDENCE_BINS)]
+        empty = ndimage.distance_transform_edt(~specimen) > 16
+        yield [
+            name,
+            f"{100 * np.mean(error <= 0.5):.1f}",
+            *(float(errors.mean()) if len(errors) >= 100 else "" for errors in bins),
+            float(np.median(confidence)),
+            float(np.median(result.confidence[empty])) if empty.any() else "",
+        ]
+
+
+def spot_sums(image: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Each spot's counts within a disk, above the mean of a ring around it."""
+    sums = []
+    for y, x in centres:
+        distance = np.hypot(*np.ogrid[-y : image.shape[0] - y, -x : image.shape[1] - x])
+        ground = image[(distance >= GROUND_RADII[0]) & (distance <= GROUND_RADII[1])].mean()
+        sums.append((image[distance <= SPOT_RADIUS] - ground).sum())
+    return np.array(sums)
+
+
+def spot_rows() -> Iterator[list[object]]:
+    scene = scenes.load("spots")
+    labels, count = ndimage.label(np.isfinite(scene.height))
+    centres = np.rint(ndimage.center_of_mass(labels > 0, labels, range(1, count + 1))).astype(int)
+    true = spot_sums(scene.truth, centres)
+    nearest = np.rint(scene.height[*centres.T]).astype(int)
+    found = {s: spot_sums(fused("spots", s), centres) for s in (*OURS, "max", *peers.PEERS)}
+    found["Each spot's nearest plane"] = np.array(
+        [spot_sums(scene.stack[z], centres[[i]])[0] for i, z in enumerate(nearest)]
+    )
+    for stacker, sums in found.items():
+        error = 100 * (sums / true - 1)
+        within = f"{np.sum(np.abs(error) <= 5)} of {count}"
+        yield [stacker, error.mean(), error.min(), error.max(), within]
+
+
+def lytro_rows() -> Iterator[list[object]]:
+    files = sorted(LYTRO.glob("*.tif"))
+    pairs = [np.stack([imread(a), imread(b)]) for a, b in zip(files[::2], files[1::2], strict=True)]
+    for method, options in (("adaptive", {}), ("sharpest-plane", {})):
+        scores = [mf.metrics.qabf(pair, mf.fuse(pair, method, **options).image) for pair in pairs]
+        yield [", ".join([method, *(f"{k}={v}" for k, v in options.items())]), np.mean(scores)]
+
+
+def side_by_side() -> Image.Image:
+    """The middle of each shared scene, enlarged, with the truth's range as black to white."""
+    columns = ("truth", *OURS, "openfocus GFG-FGF", "openfocus B", "focusweave")
+    edge = (CROP[0].stop - CROP[0].start) * ZOOM
+    sheet = Image.new("RGB", (len(columns) * (edge + 4), len(scenes.SHARED) * (edge + 22)), "white")
+    for row, name in enumerate(scenes.SHARED):
+        truth = scenes.load(name).truth
+        for column, stacker in enumerate(columns):
+            image = truth if stacker == "truth" else fused(name, stacker)
+            shown = np.clip((image[CROP] - truth.min()) / np.ptp(truth), 0, 1) * 255
+            crop = Image.fromarray(shown.astype(np.uint8))
+            left, top = column * (edge + 4), row * (edge + 22)
+            sheet.paste(crop.resize((edge, edge), Image.Resampling.NEAREST), (left, top + 20))
+            score = name if stacker == "truth" else f"{scenes.psnr(truth, image):.1f} dB"
+            ImageDraw.Draw(sheet).text(
+                (left, top + 3), f"{stacker}: {score}", "black", font_size=14
+            )
+    return sheet
+
+
+def main() -> None:
+    header = ["PSNR, dB", *OURS, *peers.PEERS, "max", "mean", "Lead"]
+    print_table(header, psnr_rows(scenes.SHARED))
+    print_table(header, psnr_rows(scenes.WIDER))
+    bins = [f"{low:g} to {min(high, 1):g}" for low, high in pairwise(CONFIDENCE_BINS)]
+    print_table(["Scene", "Within half a plane, %", *bins, "Specimen", "Empty"], height_rows())
+    header = ["Spots' brightness", "Mean error, %", "Least, %", "Most, %", "Within 5%"]
+    print_table(header, spot_rows(), digits=1)
+    if LYTRO.is_dir():
+        print_table(["Lytro pairs", "Mean Q^AB/F"], lytro_rows(), digits=4)
+    picture = scenes.OUT / "side-by-side.jpg"
+    side_by_side().save(picture, quality=90)
+    print(f"The side-by-side picture is {picture}\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,65 @@
+"""How fast `adaptive` is beside the peers, on one core and on all, and from a cold start.
+
+python benchmarks/speed.py
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import dask
+import numpy as np
+import tifffile
+
+import napari_multifocus as mf
+import peers
+import scenes
+from tables import print_table
+from timing import best_time, yardstick
+
+RUNS = 5
+
+
+def seconds(stack: np.ndarray) -> dict[str, float]:
+    times = {s: best_time(partial(mf.fuse, stack, s), RUNS) for s in ("adaptive", "sharpest-plane")}
+    with dask.config.set(num_workers=1):
+        times["adaptive on one core"] = best_time(partial(mf.fuse, stack), RUNS)
+    times["The yardstick"] = yardstick(stack)
+    return times | {peer: peers.fuse(peer, stack, RUNS)[1] for peer in peers.PEERS}
+
+
+def race_rows() -> Iterator[list[object]]:
+    grey, rgb = seconds(scenes.large_grey()), seconds(scenes.large_rgb())
+    for name in grey:
+        yield [name, *(x for t in (grey, rgb) for x in (t[name], t[name] / t["adaptive"]))]
+
+
+def start_up_rows() -> Iterator[list[object]]:
+    """The whole command on 24 x 512 x 512, first with nothing compiled and then again."""
+    with tempfile.TemporaryDirectory() as folder:
+        tifffile.imwrite(Path(folder, "small.tif"), scenes.load("epithelium").stack)
+        command = [sys.executable, "-m", "napari_multifocus._cli", "fuse", "small.tif"]
+        command += ["-o", "fused.ome.tif", "--overwrite"]
+        cache = os.environ | {"NUMBA_CACHE_DIR": folder}
+        times = []
+        for _ in range(1 + RUNS):
+            start = time.perf_counter()
+            subprocess.run(command, cwd=folder, env=cache, check=True, capture_output=True)
+            times.append(time.perf_counter() - start)
+    yield ["The first after installing", times[0]]
+    yield [f"Later ones, the median of {RUNS}", float(np.median(times[1:]))]
+
+
+def main() -> None:
+    print(f"On {os.cpu_count()} cores.\n")
+    print_table(["", "Grey, s", "Times adaptive's", "RGB, s", "Times adaptive's"], race_rows())
+    print_table(["multifocus fuse", "Seconds"], start_up_rows())
+
+
+if __name__ == "__main__":
+    main()
