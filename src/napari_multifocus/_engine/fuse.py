@@ -39,7 +39,7 @@ def fuse(
     stack : Stack, array or list of planes
         numpy, dask, zarr or xarray. It is never changed. NaN and infinity count as missing.
     method : str or Method
-        A name from ``methods.METHODS``, or an object such as ``methods.Adaptive(levels=3)``.
+        A name from ``methods.METHODS``, or an object such as ``methods.Adaptive(levels=5)``.
     axes : str, optional
         One letter per axis, in any order: ``Z``, ``Y``, ``X``, ``C`` (channel), ``S`` (RGB or
         RGBA samples), and any other for an axis that is looped over, such as ``T``. By default

@@ -114,7 +114,7 @@ def _expand(coarse: np.ndarray, taps: np.ndarray, out: np.ndarray, line: np.ndar
 
 
 @row_kernel
-def _smooth(planes: np.ndarray, side: float, out: np.ndarray, line: np.ndarray) -> None:
+def _smooth(planes: np.ndarray, side: F, out: np.ndarray, line: np.ndarray) -> None:
     last, width = planes.shape[1] - 1, planes.shape[2]
     centre, padded = F(1) - side - side, line[1:]
     for n in range(len(planes)):

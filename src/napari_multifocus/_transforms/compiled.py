@@ -11,12 +11,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 # vectorised body of a loop and in its scalar tail, or tiled would not equal whole. Kernels never
 # see NaN or infinity, because the engine fills missing pixels first.
 _FAST_MATH = {"nnan", "ninf", "nsz", "contract"}
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": _FAST_MATH,
+    "no_cfunc_wrapper": True,
+}
+
+
+def _compiled(function: F, **options: Any) -> F:
+    return cast(F, numba.njit(**(options | _OPTIONS))(function))
 
 
 def kernel(function: F) -> F:
     """Compile on first use, cache on disk, and release the GIL so that dask's threads scale."""
-    return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    return _compiled(function, cache=True)
 
 
 def row_kernel(function: F) -> F:
@@ -24,9 +33,9 @@ def row_kernel(function: F) -> F:
 
     Counting costs an atomic operation for every row that is sliced, on memory that threads share.
     """
-    return cast(F, numba.njit(cache=True, _nrt=False, **_OPTIONS)(function))
+    return _compiled(function, cache=True, _nrt=False)
 
 
 def row_helper(function: F) -> F:
     """A part of a `row_kernel`. It cannot be called from Python."""
-    return cast(F, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True)

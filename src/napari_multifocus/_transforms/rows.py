@@ -61,7 +61,9 @@ def _take(rows: Rows, planes: np.ndarray, out: np.ndarray) -> None:
 
 
 @row_helper
-def load_row(rows: Rows, channel: int, z: int, y: int, left: int, out: np.ndarray) -> None:
+def load_row(
+    rows: Rows, channel: int, z: int, y: int, left: int | np.intp, out: np.ndarray
+) -> None:
     """Fill `out` from column `left` on. Past an edge, its pixel repeats."""
     steps, count = rows.steps, min(len(out), rows.shape[3] - left)
     start = channel * steps[0] + z * steps[1] + min(y, rows.shape[2] - 1) * steps[2]

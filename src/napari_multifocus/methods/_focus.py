@@ -165,7 +165,7 @@ def luminance_in_place(channels: np.ndarray, guides: tuple[int, ...]) -> np.ndar
     return channels[guides[0]]
 
 
-def _noise(energy: np.ndarray, checker: np.ndarray, least: float) -> np.ndarray:
+def _noise(energy: np.ndarray, checker: np.ndarray, least: F) -> np.ndarray:
     """The detail energy of the blurred planes, which is the noise's.
 
     In a short stack even the blurred planes hold some detail, so the checker samples cap it. But
@@ -223,7 +223,7 @@ def _mix(red: np.ndarray, green: np.ndarray, blue: np.ndarray) -> None:
 
 @row_kernel
 def _add_energies(
-    own: np.ndarray, guide: np.ndarray, mean: np.ndarray, weight: float, handed_down: np.ndarray
+    own: np.ndarray, guide: np.ndarray, mean: np.ndarray, weight: F, handed_down: np.ndarray
 ) -> None:
     """Weigh a level's own energy, and add what is handed down and a little for brightness.
 

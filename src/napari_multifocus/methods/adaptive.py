@@ -98,11 +98,13 @@ class _Fine(NamedTuple):
 
 
 def _blend_fine_bands(focused: FocusedTile) -> _Fine:
-    count, planes = focused.rows.shape[:2]
-    height, width = focused.peaks.height.shape
+    count, planes, _, _ = focused.rows.shape
+    height, width = focused.peaks.noise.shape
     top, left = (span.start for span in focused.cells)
     full = np.empty((4, count, 2 * height, 2 * width), F)
-    fine = _Fine(*full, np.empty((count, height, width), F), *np.empty((2, height, width), F))
+    fine = _Fine._make(
+        [*full, np.empty((count, height, width), F), *np.empty((2, height, width), F)]
+    )
     quarter = focused.focus.quarter
     mean = bands.expand(quarter.mean(1), focused.focus.noise[0].shape)[:, *focused.cells]
     mean = np.ascontiguousarray(mean)
@@ -194,8 +196,8 @@ def _weighted_sum(weights: np.ndarray, channels: np.ndarray) -> np.ndarray:
 @row_kernel
 def _weigh(
     curves: Curves,
-    steepness: float,
-    even_below: float,
+    steepness: F,
+    even_below: F,
     blur: np.ndarray,
     scatter: np.ndarray,
     lines: np.ndarray,
@@ -324,7 +326,7 @@ def _finish(
     grain_share: np.ndarray,
     top: int,
     left: int,
-    rounding: float,
+    rounding: F,
     image: np.ndarray,
     lines: np.ndarray,
 ) -> None:

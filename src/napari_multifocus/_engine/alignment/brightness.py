@@ -49,5 +49,5 @@ def _gains(planes: np.ndarray) -> np.ndarray:
             shared = known[one] & known[other]
             before, after = planes[one][shared].sum(), planes[other][shared].sum()
             levels.append(levels[-1] * (after / before if min(before, after) > 0 else 1))
-        gains[lit] = np.median(levels) / levels
+        gains[lit] = np.median(levels) / np.array(levels)
     return gains

@@ -109,7 +109,7 @@ def _refine(
             return None
         step, covariance = np.zeros(4), np.zeros((4, 4))
         step[:free], covariance[:free, :free] = solved[0] * factor, solved[1] * factor**2
-        size = np.linalg.norm(step)
+        size = float(np.linalg.norm(step))
         step *= min(1, 1.5 * factor / max(size, 1e-12))  # a gradient holds for about a pixel
         shift += turn * complex(*step[:2])
         turn *= 1 + complex(*step[2:]) / radius(shape)

@@ -53,13 +53,12 @@ def make_thumbnail(reader: Reader, factor: int, reference: int | None) -> Thumbn
     small = np.concatenate(strips, axis=1).reshape(
         -1, reader.volume.size("S"), height // factor, width // factor
     )
-    grey = (
-        small[:, 0]
-        if small.shape[1] == 1
-        else sum(w * small[:, i] for i, w in enumerate(LUMINANCE))
-    )
+    grey = small[:, 0]
+    if small.shape[1] > 1:
+        grey = LUMINANCE[0] * grey + LUMINANCE[1] * small[:, 1] + LUMINANCE[2] * small[:, 2]
 
-    guide = sum(map(_standardised, grey if reference is None else [grey[reference]]))
+    guides = grey if reference is None else grey[[reference]]
+    guide = np.sum([_standardised(channel) for channel in guides], axis=0)
     light_factor = max(1, min(max(guide.shape) // _BRIGHTNESS_SIDE, min(guide.shape)))
     light = _binned(np.where(_saturated(small, channels.dtype), np.nan, grey), light_factor)
     return Thumbnail(_details(guide, factor), light, light_factor * factor)
@@ -69,7 +68,7 @@ def _binned(pixels: np.ndarray, factor: int) -> np.ndarray:
     """Means over whole squares."""
     real = np.float32 if pixels.dtype.itemsize <= 2 else np.float64
     height, width = (size // factor * factor for size in pixels.shape[-2:])
-    rows = pixels[..., 0:height:factor, :width].astype(real)
+    rows: np.ndarray = pixels[..., 0:height:factor, :width].astype(real)
     for offset in range(1, factor):
         rows += pixels[..., offset:height:factor, :width]
     total = rows[..., ::factor].copy()
