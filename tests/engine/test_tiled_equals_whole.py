@@ -43,3 +43,11 @@ def test_tiles_and_chunks_never_change_the_result(method, data):
     assert_same(
         mf.fuse(da.from_array(stack, chunks), method, axes=axes, tile=tile).compute(), whole
     )
+
+
+@pytest.mark.parametrize("levels", [5, 6])
+def test_the_halo_grows_with_the_default_method_s_levels(levels):
+    halo = mf.methods.Adaptive(levels=levels).halo
+    stack = two_halves((70, 3 * halo + 77), planes=4, sharp=(0, 2))
+    stack += np.random.default_rng(0).integers(0, 900, stack.shape, dtype=np.uint16)
+    assert_same(mf.fuse(stack, levels=levels, tile=128), mf.fuse(stack, levels=levels, tile=4096))

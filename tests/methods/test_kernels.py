@@ -1,0 +1,107 @@
+"""The compiled kernels under the default method and alignment, each against a plain slow twin."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from napari_multifocus._transforms import bands, rows
+from napari_multifocus._transforms.warp import uncovered, warp
+
+shapes = st.tuples(st.integers(1, 40), st.integers(1, 70))
+quick = settings(max_examples=30)
+
+
+def picture(shape):
+    return np.random.default_rng(shape).uniform(0, 100, shape).astype(np.float32)
+
+
+def along_both(image, weights, origin=0):
+    for axis in (0, 1):
+        image = ndimage.correlate1d(image, weights, axis, mode="nearest", origin=origin)
+    return image
+
+
+@pytest.mark.parametrize("taps", [bands.BINOMIAL, bands.SHARP, bands.BOX])
+@quick
+@given(shapes)
+def test_reduce(taps, shape):
+    image = picture(shape)
+    expected = along_both(image, [*taps, *taps[::-1]], origin=-1)[::2, ::2]
+    np.testing.assert_allclose(bands.reduce(image, taps), expected, atol=1e-4)
+
+
+@quick
+@given(shapes)
+def test_expand_is_linear_interpolation_between_cell_centres(shape):
+    coarse = picture(bands.halved(shape))
+    places = (np.indices(shape) - 0.5) / 2
+    expected = ndimage.map_coordinates(coarse, places, order=1, mode="nearest")
+    np.testing.assert_allclose(bands.expand(coarse, shape), expected, atol=1e-4)
+
+
+@quick
+@given(shapes)
+def test_smooth(shape):
+    image = picture(shape)
+    expected = along_both(image, [0.2, 0.6, 0.2])
+    np.testing.assert_allclose(bands.smooth(image, 0.2), expected, atol=1e-4)
+
+
+def test_detail_energy_sees_texture_but_no_slope_even_at_the_edge():
+    image, slope = picture((20, 30)), np.add.outer(np.arange(20), 3 * np.arange(30))
+    expected = np.square(image - along_both(image, [0.25, 0.5, 0.25]))
+    np.testing.assert_allclose(
+        bands.detail_energy(image)[1:-1, 1:-1], expected[1:-1, 1:-1], 1e-3, 1e-3
+    )
+    np.testing.assert_allclose(bands.detail_energy(slope.astype(np.float32)), 0, atol=1e-8)
+
+
+@pytest.mark.parametrize("samples", [1, 2, 3, 4])
+def test_take_reads_any_layout(samples):
+    stack = np.random.default_rng(0).integers(0, 999, (5, 21, 33, samples), np.uint16)
+    channels = np.moveaxis(stack, -1, 0)[:, ::-1, 2:, 1:-1]
+    planes = np.random.default_rng(1).integers(0, 5, channels.shape[2:])
+    expected = np.take_along_axis(channels, planes[None, None], 1)[:, 0]
+    np.testing.assert_array_equal(rows.take(channels, planes), expected)
+
+
+def lanczos(image, y, x):
+    """One pixel, from the 6 x 6 around it, with the edge repeated."""
+    weights, indices = [], []
+    for place, size in zip((y, x), image.shape, strict=True):
+        taps = np.floor(place) + np.arange(-2, 4)
+        kernel = np.sinc(taps - place) * np.sinc((taps - place) / 3)
+        weights.append(kernel / kernel.sum())
+        indices.append(np.clip(taps, 0, size - 1).astype(int))
+    return weights[0] @ image[np.ix_(*indices)] @ weights[1]
+
+
+@quick
+@given(st.floats(0.9, 1.1), st.floats(-0.02, 0.02), st.floats(-9, 9), st.floats(-9, 9))
+def test_warp(scale, turn, down, right):
+    image = ndimage.gaussian_filter(picture((24, 45)), 1)
+    matrix = np.array([[scale, turn, down], [-turn, scale, right], [0, 0, 1]])
+    window, out = (slice(3, 20), slice(2, 44)), np.empty((1, 17, 42), np.float32)
+    warp(image[None], (0, 0), matrix, window, out)
+
+    y, x, _ = np.tensordot(matrix, [*np.mgrid[window], np.ones(out.shape[1:])], 1)
+    outside = (y < -0.5) | (y > 23.5) | (x < -0.5) | (x > 44.5)
+    expected = np.vectorize(lambda *place: lanczos(image, *place))(y, x)
+    np.testing.assert_allclose(out[0][~outside], expected[~outside], atol=0.3)
+    found = uncovered(matrix, window, image.shape)
+    np.testing.assert_array_equal(False if found is None else found, outside)
+
+
+def test_a_warp_by_whole_pixels_keeps_every_count():
+    image = np.random.default_rng(0).integers(0, 65536, (2, 20, 30), np.uint16)
+    out = np.empty((2, 10, 20), np.uint16)
+    warp(
+        image,
+        (0, 0),
+        np.array([[1, 0, 4], [0, 1, 7], [0, 0, 1.0]]),
+        (slice(0, 10), slice(0, 20)),
+        out,
+    )
+    np.testing.assert_array_equal(out, image[:, 4:14, 7:27])
