@@ -35,9 +35,14 @@ def reduce(
     return out
 
 
-def expand(coarse: np.ndarray, shape: tuple[int, ...], taps: np.ndarray = LINEAR) -> np.ndarray:
+def expand(
+    coarse: np.ndarray,
+    shape: tuple[int, ...],
+    taps: np.ndarray = LINEAR,
+    out: np.ndarray | None = None,
+) -> np.ndarray:
     """Interpolate to the finer level, whose rows and columns are the last two of `shape`."""
-    out = np.empty((*coarse.shape[:-2], *shape[-2:]), F)
+    out = np.empty((*coarse.shape[:-2], *shape[-2:]), F) if out is None else out
     _expand(_planes(coarse), taps, _planes(out), np.empty(coarse.shape[-1] + 4, F))
     return out
 

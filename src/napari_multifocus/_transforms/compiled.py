@@ -38,4 +38,4 @@ def row_kernel(function: F) -> F:
 
 def row_helper(function: F) -> F:
     """A part of a `row_kernel`. It cannot be called from Python."""
-    return _compiled(function, _nrt=False, no_cpython_wrapper=True)
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)

@@ -18,6 +18,7 @@ import numpy as np
 from .._transforms import bands
 from .._transforms.bands import F, expand_row, neighbour
 from .._transforms.compiled import row_kernel
+from .._transforms.instructions import greater, lesser
 from .._transforms.rows import Rows, halve
 from ._tile import LUMINANCE
 
@@ -99,9 +100,8 @@ def measure_focus(
 
     `Focus.quarter` is filled in only if `all_channels` is set.
     """
-    finest, guide, checker, quarter = _first_levels(rows, guides, all_channels)
-    energy, fine_only = [finest], bands.reduce(finest)
-    handed_down = fine_only
+    finest, fine_only, guide, checker, quarter = _first_levels(rows, guides, all_channels)
+    energy, handed_down = [finest], fine_only
     for level in range(1, levels):
         if level > 1:
             guide, fine_only, handed_down = map(bands.reduce, (guide, fine_only, energy[-1]))
@@ -134,35 +134,40 @@ def _first_levels(
 ) -> tuple[np.ndarray, ...]:
     """The one pass over the pixels: a plane at a time, so that its half stays in the cache.
 
-    Gives level 0's energy, the guide at level 1, its checker samples, and the channels at level 1.
+    Gives level 0's energy; and at level 1 the same, the guide, its checker samples and the channels.
     """
     count, planes = rows.shape[:2]
     half_shape = bands.halved(rows.shape[2:])
     quarter_shape = bands.halved(half_shape)
-    energy = np.empty((planes, *half_shape), F)
+    energy, reduced = np.empty((planes, *half_shape), F), np.empty((planes, *quarter_shape), F)
     quarter = np.empty((count if all_channels else 0, planes, *quarter_shape), F)
     shared = all_channels and len(guides) == 1
     guide = quarter[guides[0]] if shared else np.empty((planes, *quarter_shape), F)
-    checker = np.empty((count, planes, *bands.halved(quarter_shape)), F)
-    halves, scratch = np.empty((count, *half_shape), F), np.empty(half_shape, F)
-    lines = np.empty((2, 2 * half_shape[1]), F)
+    checker = np.empty((planes, count, *bands.halved(quarter_shape)), F)
+    halves, (mixed, scratch) = np.empty((count, *half_shape), F), np.empty((2, *half_shape), F)
+    used = slice(0, count) if all_channels else slice(guides[0], guides[-1] + 1)
     for z in range(planes):
-        for channel in range(count) if all_channels else guides:
-            halve(rows, channel, z, halves[channel], checker[channel, z], lines)
-            if all_channels:
-                bands.reduce(halves[channel], out=quarter[channel, z])
-        half = luminance_in_place(halves, guides)
+        halve(rows, used.start, z, halves[used], checker[z, used])
+        for channel in range(len(quarter)):
+            bands.reduce(halves[channel], out=quarter[channel, z])
+        half = luminance(halves, guides, mixed)
         bands.smooth(bands.detail_energy(half, out=scratch), out=energy[z])
+        bands.reduce(energy[z], out=reduced[z])
         if not shared:
             bands.reduce(half, out=guide[z])
-    return energy, guide, luminance_in_place(checker, guides), quarter
+    return energy, reduced, guide, luminance(checker.swapaxes(0, 1), guides), quarter
 
 
-def luminance_in_place(channels: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
-    """The guide of float32 channels. For RGB, it is written over the red."""
-    if len(guides) > 1:
-        _mix(*(channels[index].reshape(-1) for index in guides))
-    return channels[guides[0]]
+def luminance(
+    channels: np.ndarray, guides: tuple[int, ...], out: np.ndarray | None = None
+) -> np.ndarray:
+    """The guide of float32 channels: the one that guides, or RGB mixed into `out`."""
+    if len(guides) == 1:
+        return channels[guides[0]]
+    out = np.empty(channels.shape[1:], F) if out is None else out
+    red, green, blue = (channels[index].reshape(-1) for index in guides)
+    _mix(red, green, blue, out.reshape(-1))
+    return out
 
 
 def _noise(energy: np.ndarray, checker: np.ndarray, least: F) -> np.ndarray:
@@ -211,14 +216,14 @@ def _fill_curves(
         height, half_width = bands.halved(noise.shape)
         zeros = np.zeros((height, half_width), F)
         coarser = Curves(np.zeros((height, planes, half_width), F), zeros, zeros.astype(np.int32))
-    lines = np.empty((7, width + width % 2), F)
+    lines = np.empty((8, width + width % 2), F)
     _curves(energy, noise, coarser, borrowing, top, left, out, np.empty((planes, width), F), lines)
 
 
 @row_kernel
-def _mix(red: np.ndarray, green: np.ndarray, blue: np.ndarray) -> None:
+def _mix(red: np.ndarray, green: np.ndarray, blue: np.ndarray, out: np.ndarray) -> None:
     for x in range(len(red)):
-        red[x] = F(LUMINANCE[0]) * red[x] + F(LUMINANCE[1]) * green[x] + F(LUMINANCE[2]) * blue[x]
+        out[x] = F(LUMINANCE[0]) * red[x] + F(LUMINANCE[1]) * green[x] + F(LUMINANCE[2]) * blue[x]
 
 
 @row_kernel
@@ -255,7 +260,7 @@ def _curves(
     peak, scale, share, along_z, borrowed = lines[0], lines[1], lines[2], lines[3], lines[4]
     line = lines[5, : (width + 1) // 2]
     always, most, half_at = borrowing[0], borrowing[1], borrowing[2]
-    common = lines[6]
+    common, leader = lines[6], lines[7]
     for j in range(len(out.snr)):
         y = top + j
         floor, snr, sharpest = noise[y, left:], out.snr[j], out.sharpest[j]
@@ -264,7 +269,7 @@ def _curves(
         for z in range(planes):
             row = energy[z, y, left:]
             for x in range(width):
-                peak[x], common[x] = max(peak[x], row[x]), min(common[x], row[x])
+                peak[x], common[x] = greater(peak[x], row[x]), lesser(common[x], row[x])
 
         own_row, near_row, start = y // 2, neighbour(y, len(coarser.snr)), left // 2
         expand_row(coarser.snr[own_row, start:], coarser.snr[near_row, start:], line, borrowed)
@@ -276,7 +281,7 @@ def _curves(
             snr[x] = own + _BORROWED_SNR * borrowed[x]
         for x in range(width):
             along_z[x] = _SMOOTH_ALONG_Z_BELOW / (F(3) * (_SMOOTH_ALONG_Z_BELOW + snr[x]))
-            peak[x], sharpest[x] = F(0), 0
+            peak[x] = leader[x] = F(0)
 
         for z in range(planes):
             curve = coarser.focus
@@ -292,10 +297,10 @@ def _curves(
                 value = vote[x] + along_z[x] * (below[x] + above[x] - F(2) * vote[x]) + F(1e-6)
                 row[x] = value
                 # A branch would not vectorise. z only grows, so the last plane to lead wins.
-                sharpest[x] = max(sharpest[x], np.int32(z) * np.int32(value > peak[x]))
-                peak[x] = max(peak[x], value)
+                leader[x] = greater(leader[x], F(z) if value > peak[x] else F(0))
+                peak[x] = greater(peak[x], value)
         for x in range(width):
-            scale[x] = F(1) / peak[x]
+            scale[x], sharpest[x] = F(1) / peak[x], np.int32(leader[x])
         for z in range(planes):
             row = out.focus[j, z]
             for x in range(width):

@@ -8,7 +8,7 @@ import numpy as np
 from .._transforms.bands import F
 from .._transforms.rows import DIRECT_DTYPES, as_rows, take
 from ._base import Method, option
-from ._focus import Curves, luminance_in_place, measure_focus
+from ._focus import Curves, luminance, measure_focus
 from ._maps import REACH, Peaks
 from ._tile import Tile
 
@@ -78,17 +78,18 @@ class FocusedTile:
         guides = self.tile.guides
         corners = self.pixels[guides[0] : guides[-1] + 1, :, *self.window][..., ::2, ::2]
         picture = take(corners, self.peaks.sharpest()).astype(F)
-        brightness = luminance_in_place(picture, (0, 1, 2)[: len(guides)])
+        brightness = luminance(picture, (0, 1, 2)[: len(guides)])
         return tuple(map(self._doubled, self.peaks.maps(brightness)))
 
     def _doubled(self, cells: np.ndarray) -> np.ndarray:
         height, width = self.pixels.shape[2:]
         rows, columns = self.cells
-        full = np.zeros(((height + 1) // 2, 2, width + width % 2), cells.dtype)
-        wide = full[rows, 0, 2 * columns.start : 2 * columns.stop]
-        wide[:, ::2] = wide[:, 1::2] = cells
-        full[rows, 1, 2 * columns.start : 2 * columns.stop] = wide
-        return full.reshape(-1, full.shape[-1])[:height, :width]
+        # Two equal pixels are written as one integer of twice the size, which is far quicker.
+        size = cells.itemsize
+        pairs = np.zeros(((height + 1) // 2, 2, (width + 1) // 2), f"u{2 * size}")
+        twice = cells.view(f"u{size}") * pairs.dtype.type(256**size + 1)
+        pairs[rows, :, columns] = twice[:, None]
+        return pairs.view(cells.dtype).reshape(2 * len(pairs), -1)[:height, :width]
 
     def to_counts(self, image: np.ndarray) -> np.ndarray:
         """From the scale of `pixels` back to the source's."""

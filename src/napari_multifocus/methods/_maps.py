@@ -9,6 +9,7 @@ import numpy as np
 from .._transforms import bands
 from .._transforms.bands import F
 from .._transforms.compiled import row_kernel
+from .._transforms.instructions import lesser
 from ._focus import NOISE_GAIN, Curves, Focus
 
 REACH = 16
@@ -226,7 +227,7 @@ def _poll(
                 better = F(cost[x] < least[x])  # as a factor, since a branch would not vectorise
                 winner[x] += better * (candidate[x] - winner[x])
                 winning_say[x] += better * (its_say[x] - winning_say[x])
-                least[x] = min(least[x], cost[x])
+                least[x] = lesser(least[x], cost[x])
 
         for x in range(width):
             stays = F(abs(own_height[x] - winner[x]) <= _SAME_SURFACE)

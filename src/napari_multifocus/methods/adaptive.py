@@ -18,10 +18,11 @@ import numpy as np
 
 from .._transforms import bands
 from .._transforms.bands import F, expand_line, expand_row, neighbour
-from .._transforms.compiled import row_kernel
-from .._transforms.rows import Rows, as_rows, halve, load_row
+from .._transforms.compiled import row_helper, row_kernel
+from .._transforms.instructions import greater, lesser
+from .._transforms.rows import Rows, as_rows, halve, order_row, row_start
 from ._base import option
-from ._focus import NOISE_GAIN, Curves, Focus, at_level, luminance_in_place
+from ._focus import NOISE_GAIN, Curves, Focus, at_level, luminance
 from ._focused import FocusedMethod, FocusedTile
 from ._tile import Fused, Tile
 
@@ -101,20 +102,26 @@ def _blend_fine_bands(focused: FocusedTile) -> _Fine:
     count, planes, _, _ = focused.rows.shape
     height, width = focused.peaks.noise.shape
     top, left = (span.start for span in focused.cells)
-    full = np.empty((4, count, 2 * height, 2 * width), F)
+    full = (2, count, 2 * height, 2 * width)
     fine = _Fine._make(
-        [*full, np.empty((count, height, width), F), *np.empty((2, height, width), F)]
+        [
+            *np.empty(full, F),
+            *np.empty(full, focused.pixels.dtype),
+            np.empty((count, height, width), F),
+            *np.empty((2, height, width), F),
+        ]
     )
     quarter = focused.focus.quarter
     mean = bands.expand(quarter.mean(1), focused.focus.noise[0].shape)[:, *focused.cells]
     mean = np.ascontiguousarray(mean)
     wide, lines = np.empty((2, planes, 2 * width), F), np.empty((3, 2 * width + 2), F)
+    sums = np.empty((4, count, 2 * width), F)
     for start, strip in focused.strips():
         first = start - top
         rows = slice(first, first + len(strip.snr))
         weights = _weights(strip, _STEEPNESS[0], _EVEN_BELOW, fine.blur[rows], fine.scatter[rows])
         _blend_expanded(weights, quarter, start, left, fine.low, first, lines)
-        _blend_pixels(focused.rows, weights, mean, top, left, first, fine, wide, lines)
+        _blend_pixels(focused.rows, weights, mean, top, left, first, fine, wide, sums, lines)
     fine.scatter[...] -= F(
         1 / planes - 1e-3
     )  # the mean's share of the noise cancels in `sharpening`
@@ -148,12 +155,7 @@ def _blend_coarse_bands(focus: Focus) -> np.ndarray:
 def _lost_contrast(fine: _Fine) -> np.ndarray:
     """What to add at level 0, so that the blend has the contrast of the sharpest plane."""
     half, pixels = np.empty_like(fine.low), as_rows(fine.detail[:, None])
-    checker, lines = (
-        np.empty(bands.halved(bands.halved(half.shape[1:])), F),
-        np.empty((2, pixels.shape[3]), F),
-    )
-    for channel, plane in enumerate(half):
-        halve(pixels, channel, 0, plane, checker, lines)  # without spikes, which would ring
+    halve(pixels, 0, 0, half, np.empty((len(half), 0, 0), F))  # without spikes, which would ring
     half += fine.low
     half -= bands.smooth(half, 0.25)
     half *= fine.blur
@@ -169,9 +171,13 @@ def _noise_in_finest_band(
     has none.
     """
     grain = fine.sharpening
-    grain -= bands.expand(bands.reduce(grain, bands.SHARP), grain.shape, bands.CUBIC)
-    judged = grain[guides[0]] if len(guides) == 1 else luminance_in_place(grain.copy(), guides)
-    energy = bands.smooth(bands.reduce(np.square(judged), bands.BOX))
+    scratch = np.empty_like(grain[0])
+    for channel in grain:
+        channel -= bands.expand(
+            bands.reduce(channel, bands.SHARP), channel.shape, bands.CUBIC, scratch
+        )
+    squares = np.square(luminance(grain, guides, scratch), out=scratch)
+    energy = bands.smooth(bands.reduce(squares, bands.BOX))
     expected = np.square(noise * fine.scatter)
     share = np.zeros_like(fine.low)
     share[list(guides)] = expected / (expected + np.square(energy) + F(1e-30))
@@ -278,6 +284,7 @@ def _blend_pixels(
     first: int,
     fine: _Fine,
     wide: np.ndarray,
+    sums: np.ndarray,
     lines: np.ndarray,
 ) -> None:
     """Fill `fine` for the pixel rows that lie between a strip's rows of weights.
@@ -285,8 +292,7 @@ def _blend_pixels(
     The strip starts at row `first` of the window, which starts at the cell (`top`, `left`).
     """
     count, planes, cells = weights.shape
-    width, all_rows = 2 * cells, fine.low.shape[1]
-    values, line = lines[0, :width], lines[1, :cells]
+    width, all_rows = min(2 * cells, rows.shape[3] - 2 * left), fine.low.shape[1]
     start = 0 if first == 0 else 2 * first + 1
     stop = 2 * all_rows if first + count == all_rows else 2 * (first + count) - 1
     widened = first - 1
@@ -296,26 +302,66 @@ def _blend_pixels(
             widened += 1
             for z in range(planes):
                 expand_line(weights[widened - first, z], wide[widened % 2, z])
+        _sum_along_z(rows, 2 * top + y, 2 * left, width, wide[own % 2], wide[near % 2], sums)
         for channel in range(len(fine.low)):
-            blend, total = fine.detail[channel, y], fine.sharpening[channel, y]
-            least, greatest = fine.least[channel, y], fine.greatest[channel, y]
-            for x in range(width):
-                blend[x], total[x], least[x], greatest[x] = F(0), F(0), F(1e30), F(-1e30)
-            for z in range(planes):
-                load_row(rows, channel, z, 2 * top + y, 2 * left, values)
-                own_weight, near_weight = wide[own % 2, z], wide[near % 2, z]
-                for x in range(width):
-                    value = values[x]
-                    blend[x] += (own_weight[x] + F(0.25) * (near_weight[x] - own_weight[x])) * value
-                    total[x] += value
-                    least[x], greatest[x] = min(least[x], value), max(greatest[x], value)
-            expand_row(fine.low[channel, own], fine.low[channel, near], line, values)
-            for x in range(width):
-                blend[x] -= values[x]
-            expand_row(mean_low[channel, own], mean_low[channel, near], line, values)
+            blend, total, least, greatest = (
+                sums[0, channel],
+                sums[1, channel],
+                sums[2, channel],
+                sums[3, channel],
+            )
+            for line in (blend, total, least, greatest):
+                line[2 * cells - 1] = line[width - 1]
+            line, low, mean = lines[0, :cells], lines[1], lines[2]
+            expand_row(fine.low[channel, own], fine.low[channel, near], line, low)
+            expand_row(mean_low[channel, own], mean_low[channel, near], line, mean)
+            detail, sharpening = fine.detail[channel, y], fine.sharpening[channel, y]
+            lowest, highest = fine.least[channel, y], fine.greatest[channel, y]
             each = F(1) / F(planes)
+            for x in range(2 * cells):
+                detail[x], lowest[x], highest[x] = blend[x] - low[x], least[x], greatest[x]
+                sharpening[x] = (blend[x] - low[x]) - (total[x] * each - mean[x])
+
+
+@row_helper
+def _sum_along_z(
+    rows: Rows, y: int, left: int, width: int, own: np.ndarray, near: np.ndarray, sums: np.ndarray
+) -> None:
+    """One row's weighted sum, plain sum, least and greatest along Z, into `sums` (4, C, X).
+
+    The weights lie a quarter of the way from `own` to `near`. Planes go in pairs, because storing
+    the sums is what takes the time. In an odd stack the last plane pairs with itself.
+    """
+    planes, step, channels = len(own), len(rows.samples), sums.shape[1]
+    for channel in range(channels):
+        for x in range(width):
+            sums[0, channel, x] = sums[1, channel, x] = F(0)
+            sums[2, channel, x], sums[3, channel, x] = F(1e30), F(-1e30)
+    for z in range(0, planes, 2):
+        other = min(z + 1, planes - 1)
+        counts = F(other - z)
+        own_a, near_a, own_b, near_b = own[z], near[z], own[other], near[other]
+        for channel in range(channels):
+            if channel == 0 or step == 1:
+                for ahead in (z + 2, z + 3):
+                    start = row_start(rows, channel, ahead % planes, y + ahead // planes)
+                    order_row(rows, start + step * left, width)
+            row_a = rows.flat[row_start(rows, channel, z, y) + step * left :]
+            row_b = rows.flat[row_start(rows, channel, other, y) + step * left :]
+            blend, total, least, greatest = (
+                sums[0, channel],
+                sums[1, channel],
+                sums[2, channel],
+                sums[3, channel],
+            )
             for x in range(width):
-                total[x] = blend[x] - (total[x] * each - values[x])
+                a, b = F(row_a[step * x]), F(row_b[step * x])
+                weight_a = own_a[x] + F(0.25) * (near_a[x] - own_a[x])
+                weight_b = own_b[x] + F(0.25) * (near_b[x] - own_b[x])
+                blend[x] = blend[x] + weight_a * a + weight_b * (counts * b)
+                total[x] += a + counts * b
+                least[x] = lesser(least[x], min(a, b))
+                greatest[x] = greater(greatest[x], max(a, b))
 
 
 @row_kernel
@@ -347,4 +393,4 @@ def _finish(
             row = image[c, top + y, left:]
             for x in range(min(2 * cells, len(row))):
                 value = detail[x] + added[x] - share[x] * noise[x]
-                row[x] = min(max(value, least[x]), greatest[x]) + rounding
+                row[x] = min(max(value, F(least[x])), F(greatest[x])) + rounding
