@@ -7,9 +7,12 @@ The kernels work on one row at a time, through shifted slices and with a counter
 That is the form in which the compiler can see that no index is negative, and vectorises the loop.
 """
 
+import math
+
 import numpy as np
 
 from .compiled import row_helper, row_kernel
+from .instructions import prefetch
 
 F = np.float32
 
@@ -24,6 +27,21 @@ CUBIC = np.array([-9, 67, 225, -27], F) / 256
 
 def halved(shape: tuple[int, ...]) -> tuple[int, ...]:
     return (*shape[:-2], (shape[-2] + 1) // 2, (shape[-1] + 1) // 2)
+
+
+def allocate(*shapes: tuple[int, ...]) -> list[np.ndarray]:
+    """Empty arrays in one block, each starting on a cache line.
+
+    A large block comes in large pages. Arrays of a few megabytes come in small ones, each of which
+    interrupts the thread when it is first touched, and threads then wait for each other.
+    """
+    starts = np.cumsum([0, *(-(-math.prod(shape) // 16) * 16 for shape in shapes)])
+    block = np.empty(starts[-1] + 16, F)
+    block = block[-block.ctypes.data % 64 // block.itemsize :]
+    return [
+        block[start : start + math.prod(shape)].reshape(shape)
+        for start, shape in zip(starts, shapes, strict=False)
+    ]
 
 
 def reduce(
@@ -79,6 +97,7 @@ def _reduce(fine: np.ndarray, taps: np.ndarray, out: np.ndarray, line: np.ndarra
             a, b, c = fine[n, max(2 * y - 2, 0)], fine[n, max(2 * y - 1, 0)], fine[n, 2 * y]
             d, e = fine[n, min(2 * y + 1, last)], fine[n, min(2 * y + 2, last)]
             f, row = fine[n, min(2 * y + 3, last)], out[n, y]
+            prefetch(f, width, 2 * width)
             for x in range(width):
                 padded[x] = outer * (a[x] + f[x]) + middle * (b[x] + e[x]) + inner * (c[x] + d[x])
             line[0] = line[1] = padded[0]

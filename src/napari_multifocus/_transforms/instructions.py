@@ -2,9 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+
+from .compiled import row_helper
+
+_CACHE_LINE = 64
 
 
 def _extreme(name: str) -> Any:
@@ -37,5 +42,12 @@ def _prefetch(_context: Any, array: Any, index: Any) -> Any:
 # mask, which on AMD processors takes longer than all the rest of such a loop.
 lesser, greater = _extreme("llvm.minnum"), _extreme("llvm.maxnum")
 
-prefetch: Any = intrinsic(_prefetch)
-"""``prefetch(flat, index)`` has memory fetched ahead of its use. Any index is safe."""
+_prefetch_line: Any = intrinsic(_prefetch)
+
+
+@row_helper
+def prefetch(flat: np.ndarray, start: int, count: int) -> None:
+    """Have items fetched into the cache ahead of their use. Indices past the end do no harm."""
+    per_line = _CACHE_LINE // flat.itemsize
+    for line in range(count // per_line + 1):
+        _prefetch_line(flat, start + line * per_line)

@@ -11,7 +11,6 @@ from .instructions import prefetch
 F = np.float32
 DIRECT_DTYPES = (np.uint8, np.uint16, np.float32)
 
-_CACHE_LINE = 64
 _SPIKE_RANGES = F(6)
 _SPIKE_SHARE_KEPT = F(1 / 256)  # so that a lone pixel on a noiseless ground is still seen
 
@@ -74,14 +73,6 @@ def row_start(rows: Rows, channel: int, z: int, y: int) -> int:
 
 
 @row_helper
-def order_row(rows: Rows, start: int, count: int) -> None:
-    """Have a row's pixels fetched ahead of their use. Rows lie too far apart to be foreseen."""
-    per_line = _CACHE_LINE // rows.flat.itemsize
-    for line in range(count * len(rows.samples) // per_line + 1):
-        prefetch(rows.flat, start + line * per_line)
-
-
-@row_helper
 def _cell(a: F, b: F, c: F, d: F) -> F:
     """The mean of 2 x 2 pixels, with a lone spike cut down.
 
@@ -111,8 +102,8 @@ def halve(rows: Rows, first: int, z: int, halves: np.ndarray, checkers: np.ndarr
             upper = rows.flat[row_start(rows, channel, z, 2 * y) :]
             lower = rows.flat[row_start(rows, channel, z, 2 * y + 1) :]
             if index == 0 or step == 1:
-                order_row(rows, row_start(rows, channel, z, 2 * y + 2), width)
-                order_row(rows, row_start(rows, channel, z, 2 * y + 3), width)
+                prefetch(rows.flat, row_start(rows, channel, z, 2 * y + 2), step * width)
+                prefetch(rows.flat, row_start(rows, channel, z, 2 * y + 3), step * width)
             for x in range(width // 2):
                 i, j = np.uintp(step * 2 * x), np.uintp(step * (2 * x + 1))
                 row[x] = _cell(F(upper[i]), F(upper[j]), F(lower[i]), F(lower[j]))

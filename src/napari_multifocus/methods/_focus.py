@@ -18,7 +18,7 @@ import numpy as np
 from .._transforms import bands
 from .._transforms.bands import F, expand_row, neighbour
 from .._transforms.compiled import row_kernel
-from .._transforms.instructions import greater, lesser
+from .._transforms.instructions import greater, lesser, prefetch
 from .._transforms.rows import Rows, halve
 from ._tile import LUMINANCE
 
@@ -134,17 +134,23 @@ def _first_levels(
 ) -> tuple[np.ndarray, ...]:
     """The one pass over the pixels: a plane at a time, so that its half stays in the cache.
 
-    Gives level 0's energy; and at level 1 the same, the guide, its checker samples and the channels.
+    Gives level 0's energy; the same and the guide at level 1; the guide's checker samples; and the
+    channels at level 1.
     """
     count, planes = rows.shape[:2]
     half_shape = bands.halved(rows.shape[2:])
     quarter_shape = bands.halved(half_shape)
-    energy, reduced = np.empty((planes, *half_shape), F), np.empty((planes, *quarter_shape), F)
-    quarter = np.empty((count if all_channels else 0, planes, *quarter_shape), F)
     shared = all_channels and len(guides) == 1
-    guide = quarter[guides[0]] if shared else np.empty((planes, *quarter_shape), F)
-    checker = np.empty((planes, count, *bands.halved(quarter_shape)), F)
-    halves, (mixed, scratch) = np.empty((count, *half_shape), F), np.empty((2, *half_shape), F)
+    energy, reduced, guide, quarter, checker, halves, (mixed, scratch) = bands.allocate(
+        (planes, *half_shape),
+        (planes, *quarter_shape),
+        (0 if shared else planes, *quarter_shape),
+        (count if all_channels else 0, planes, *quarter_shape),
+        (planes, count, *bands.halved(quarter_shape)),
+        (count, *half_shape),
+        (2, *half_shape),
+    )
+    guide = quarter[guides[0]] if shared else guide
     used = slice(0, count) if all_channels else slice(guides[0], guides[-1] + 1)
     for z in range(planes):
         halve(rows, used.start, z, halves[used], checker[z, used])
@@ -287,6 +293,7 @@ def _curves(
             curve = coarser.focus
             expand_row(curve[own_row, z, start:], curve[near_row, z, start:], line, borrowed)
             row, vote = energy[z, y, left:], votes[z]
+            prefetch(row, energy.shape[2], width)  # the next row
             for x in range(width):
                 vote[x] = max(row[x] - common[x], F(0)) * scale[x] + share[x] * borrowed[x]
 
