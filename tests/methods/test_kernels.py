@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_multifocus._transforms import bands, rows
-from napari_multifocus._transforms.warp import uncovered, warp
+from napari_multifocus._transforms.warp import covered, mark_outside, warp
 
 shapes = st.tuples(st.integers(1, 40), st.integers(1, 70))
 quick = settings(max_examples=30)
@@ -90,8 +90,9 @@ def test_warp(scale, turn, down, right):
     outside = (y < -0.5) | (y > 23.5) | (x < -0.5) | (x > 44.5)
     expected = np.vectorize(lambda *place: lanczos(image, *place))(y, x)
     np.testing.assert_allclose(out[0][~outside], expected[~outside], atol=0.3)
-    found = uncovered(matrix, window, image.shape)
-    np.testing.assert_array_equal(False if found is None else found, outside)
+    found = np.zeros(out.shape, bool)
+    mark_outside(covered(matrix, window, image.shape), found)
+    np.testing.assert_array_equal(found[0], outside)
 
 
 def test_a_warp_by_whole_pixels_keeps_every_count():

@@ -3,6 +3,11 @@
 import numpy as np
 
 
+def distinct(missing: np.ndarray) -> np.ndarray:
+    """The masks (C, Z, Y, X), or just one where all channels share it, as after alignment."""
+    return missing if missing.strides[0] else missing[:1]
+
+
 def nearest_measured(missing: np.ndarray) -> np.ndarray:
     """Along axis 0, the index of the nearest entry that is not missing; the lower one in a tie.
 
@@ -20,11 +25,13 @@ def nearest_measured(missing: np.ndarray) -> np.ndarray:
 def fill_along_z(channels: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """A copy in which each missing pixel is taken from the nearest plane that has it."""
     filled = channels.copy(order="K")
-    for planes, gaps in zip(filled, missing, strict=True):
-        touched = gaps.any(0)
-        planes[:, touched] = np.take_along_axis(
-            planes[:, touched], nearest_measured(gaps[:, touched]), axis=0
-        )
+    masks = distinct(missing)
+    for group, gaps in zip(np.split(filled, len(masks)), masks, strict=True):
+        y, x = np.divmod(np.flatnonzero(gaps.any(0)), gaps.shape[2])
+        gaps = gaps[:, y, x]
+        z, at = np.nonzero(gaps)
+        donors, y, x = nearest_measured(gaps)[z, at], y[at], x[at]
+        group[:, z, y, x] = group[:, donors, y, x]
     return filled
 
 
@@ -47,8 +54,8 @@ def fill_holes(channels: np.ndarray, holes: np.ndarray, reach: int) -> None:
 
 def redirect(decision: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """The decision, moved from missing pixels (Z, Y, X) to the planes that filled them."""
-    astray = np.take_along_axis(missing, decision[None], axis=0)[0]
-    donors = nearest_measured(missing[:, astray])
+    y, x = np.divmod(np.flatnonzero(missing.any(0)), missing.shape[2])
+    donors = nearest_measured(missing[:, y, x])
     decision = decision.copy()
-    decision[astray] = np.take_along_axis(donors, decision[astray][None], axis=0)[0]
+    decision[y, x] = donors[decision[y, x], np.arange(len(y))]
     return decision

@@ -19,7 +19,7 @@ def read_tile(
     """A tile with its halo and no gaps. For floats, `reader` must cover twice the halo."""
     window = grown(core, halo, reader.shape)
     channels, missing = reader.read(window)
-    if missing is not None and missing.all(1).any():
+    if missing is not None and gaps.distinct(missing).all(1).any():
         wider = grown(window, halo, reader.shape)
         channels, missing = reader.read(wider)
         assert missing is not None
@@ -90,9 +90,10 @@ def _mark_missing(tile: Tile, image: np.ndarray, maps: dict[str, np.ndarray]) ->
     """Keep the decision on measured planes, and put NaN where there is none."""
     assert tile.missing is not None
     missing = tile.missing[(..., *tile.core)]
-    unjudged = np.any(missing[list(tile.guides)], axis=0)
+    judged_on = gaps.distinct(missing[tile.guides[0] : tile.guides[-1] + 1])
+    unjudged = judged_on[0] if len(judged_on) == 1 else np.any(judged_on, axis=0)
     maps["decision"] = gaps.redirect(maps["decision"], unjudged)
     if "confidence" in maps:
         maps["confidence"] = np.where(unjudged.all(0), np.float32(0), maps["confidence"])
-    holes = missing.all(1)
+    holes = gaps.distinct(missing).all(1)
     return np.where(holes, np.nan, image) if holes.any() else image

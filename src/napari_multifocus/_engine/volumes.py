@@ -59,7 +59,13 @@ class Volume:
         """From (channels, [Z,] Y, X) or (Y, X) to these axes."""
         order = sorted(axes, key="CSZYX".find)
         shape = [self.size(letter) for letter in order[:-2]] + list(array.shape[-2:])
-        return array.reshape(shape).transpose([order.index(letter) for letter in axes])
+        moved = array.reshape(shape).transpose([order.index(letter) for letter in axes])
+        if axes.endswith("S") and moved.strides[-1] != moved.itemsize:
+            # Sample by sample; a later copy would crawl along three values at a time.
+            return np.stack(
+                tuple(np.moveaxis(moved, -1, 0)), -1, out=np.empty(moved.shape, moved.dtype)
+            )
+        return moved
 
 
 def looped_axes(axes: str) -> str:

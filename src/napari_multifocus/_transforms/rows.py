@@ -34,7 +34,7 @@ class Rows(NamedTuple):
 def as_rows(channels: np.ndarray) -> Rows:
     """Rows of an array of one of `DIRECT_DTYPES`. Only an unusual layout is copied."""
     usual = channels.strides[3] / channels.itemsize in (1, 3, 4)
-    rows = _flattened(channels if usual else channels.copy(order="C"))
+    rows = flattened(channels if usual else channels.copy(order="C"))
     return rows._replace(samples=(0,) * rows.steps[3])
 
 
@@ -42,11 +42,12 @@ def take(channels: np.ndarray, planes: np.ndarray) -> np.ndarray:
     """(C, Y, X) out of (C, Z, Y, X) of any dtype: each pixel from the plane named for it."""
     bits = channels.view(f"u{channels.itemsize}")
     out = np.empty(channels[:, 0].shape, bits.dtype)
-    _take(_flattened(bits), np.ascontiguousarray(planes, np.uint16), out)
+    _take(flattened(bits), np.ascontiguousarray(planes, np.uint16), out)
     return out.view(channels.dtype)
 
 
-def _flattened(channels: np.ndarray) -> Rows:
+def flattened(channels: np.ndarray) -> Rows:
+    """Rows of any layout, with `samples` left at one."""
     size = channels.itemsize
     if not channels.flags.aligned or any(step < 0 or step % size for step in channels.strides):
         channels = channels.copy(order="C")

@@ -1,21 +1,25 @@
 """Resampling a plane through a similarity transform, with a Lanczos kernel of six taps.
 
 Each output row follows a straight line through the source. The columns that the line crosses are
-interpolated first, and then the line itself. Positions are whole numbers of 1/256 pixel, worked out
-from the picture's own coordinates, so a pixel comes out the same in whichever window it is asked.
+interpolated first, and then the line itself. Positions are in fixed point, and are worked out from
+the picture's own coordinates, so a pixel comes out the same in whichever window it is asked.
+
+The kernel's weights are polynomials, because looking them up in a table cannot be vectorised.
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-from .compiled import row_kernel
+from .compiled import row_helper, row_kernel
+from .rows import Rows, flattened, row_start
 
 Window = tuple[slice, slice]
 
 _TAPS = 6
-_PHASE_BITS = 8
 _FIXED_BITS = 32
+_ONE = 2**_FIXED_BITS
 
 
 def footprint(matrix: np.ndarray, window: Window, shape: tuple[int, int]) -> Window:
@@ -49,109 +53,191 @@ def warp(
     matrix : (3, 3)
         Takes a pixel ``(y, x, 1)`` of the output to its place in the source.
     out
-        Integers are rounded and clipped.
+        Integers are rounded and clipped. It is quickest in the source's own memory layout.
     gains : (C,), optional
     any_tap : bool
-        Weigh every tap that counts at all by 1, which shows where a mask reaches.
+        Weigh every tap by 1, which shows where a mask reaches.
     """
+    gains = np.ones(len(out)) if gains is None else gains
+    if (matrix == np.eye(3)).all() and (gains == 1).all():
+        rows, columns = (
+            slice(s.start - o, s.stop - o) for s, o in zip(window, origin, strict=True)
+        )
+        out[...] = source[:, rows, columns]
+    elif source.strides[0] == source.itemsize:  # a pixel's samples lie together, and go together
+        _warp_samples(source, origin, matrix, window, out, gains, any_tap)
+    else:
+        for c in range(len(out)):
+            one = slice(c, c + 1)
+            _warp_samples(source[one], origin, matrix, window, out[one], gains[one], any_tap)
+
+
+def covered(matrix: np.ndarray, window: Window, shape: tuple[int, int]) -> np.ndarray:
+    """(Y, 2): in each row of a window, from where to where its pixels fall inside the source."""
+    rows, columns = np.arange(window[0].start, window[0].stop), window[1]
+    first, last = np.full((2, len(rows)), [[columns.start], [columns.stop - 1]], float)
+    for (per_row, per_column, offset), size in zip(matrix[:2], shape, strict=True):
+        room = np.array([[-0.5], [size - 0.5]]) - (per_row * rows + offset)
+        if abs(per_column) < 1e-12:
+            first[(room[0] > 0) | (room[1] < 0)] = columns.stop
+        else:
+            low, high = room[:: 1 if per_column > 0 else -1] / per_column
+            first, last = np.maximum(first, np.ceil(low)), np.minimum(last, np.floor(high))
+    spans = np.clip([first, np.maximum(last + 1, first)], columns.start, columns.stop)
+    return (spans.T - columns.start).astype(np.intp, order="C")
+
+
+@row_kernel
+def mark_outside(spans: np.ndarray, masks: np.ndarray) -> None:
+    """Set the masks (C, Y, X) outside the spans that are `covered`."""
+    for channel in range(len(masks)):
+        for y in range(len(spans)):
+            for x in range(spans[y, 0]):
+                masks[channel, y, x] = True
+            for x in range(spans[y, 1], masks.shape[2]):
+                masks[channel, y, x] = True
+
+
+def _warp_samples(
+    source: np.ndarray,
+    origin: tuple[int, int],
+    matrix: np.ndarray,
+    window: Window,
+    out: np.ndarray,
+    gains: np.ndarray,
+    any_tap: bool,
+) -> None:
+    """`warp`, on rows in which each pixel has all its samples."""
     real = np.float64 if source.dtype.itemsize > 2 and source.dtype != np.float32 else np.float32
+    samples, _, width = source.shape
+    pixels = np.moveaxis(source, 0, -1)
+    if source.dtype not in (np.uint8, np.uint16, real):
+        pixels = pixels.astype(real, order="C")
+    lines = pixels.reshape(1, 1, len(pixels), -1)  # copies only if the rows have gaps
+    if lines.strides[-1] != lines.itemsize:
+        lines = lines.copy()
+
     (yy, yx, y0), (xy, xx, x0) = matrix[:2]
     slope = yx / xx  # along the line, source rows per source column
-    terms = [[yy - slope * xy, slope, y0 - slope * x0], [xy, xx, x0]]
-    fixed = np.rint(np.array(terms) * 2.0**_FIXED_BITS).astype(np.int64)
-    fixed[:, 2] += 1 << (_FIXED_BITS - _PHASE_BITS - 1)
-    table = (_lanczos() != 0 if any_tap else _lanczos()).astype(real)
+    terms = [[yy - slope * xy, slope, y0 - slope * x0], [xy, xx - 1, x0]]
+    fixed = np.rint(np.array(terms) * _ONE).astype(np.int64)
+    # Now from the corners of the arrays, and across as a pixel's distance from its own column.
+    top, left = window[0].start, window[1].start
+    fixed[0, 2] += fixed[0, 0] * top + fixed[0, 1] * origin[1] - origin[0] * _ONE
+    fixed[1, 2] += fixed[1, 0] * top + fixed[1, 1] * left + (left - origin[1]) * _ONE
+    corners = np.array([(y, x, 1) for y in (0, out.shape[1]) for x in (0, out.shape[2])])
+    reached = (corners @ fixed[1] >> _FIXED_BITS) + corners[:, 1]
+    margin = _TAPS + max(-reached.min(), reached.max() - width, 0)
+
     limits = np.iinfo(out.dtype) if out.dtype.kind in "ui" else np.finfo(out.dtype)
     highest = real(limits.max) if out.dtype.itemsize < 8 else np.nextafter(real(limits.max), 0)
-    target = out if out.flags.c_contiguous else np.empty(out.shape, out.dtype)
+    wanted = np.moveaxis(out, 0, -1)
+    target = wanted if wanted.flags.c_contiguous else np.empty(wanted.shape, out.dtype)
     _warp(
-        np.ascontiguousarray(source, real),
-        np.array([*origin, window[0].start, window[1].start]),
+        flattened(lines),
+        samples,
         fixed,
-        table,
-        np.ones(len(out), real) if gains is None else gains.astype(real),
-        np.array([limits.min, highest], real),
+        tuple(map(real, np.tile([0, 0, 1, 0, 0, 0], 3) if any_tap else _polynomials())),
+        np.tile(gains.astype(real), out.shape[2]),
+        (real(limits.min), highest, real(1 / _ONE)),
         out.dtype.kind != "f",
-        target,
-        np.empty((len(out), source.shape[2] + 2 * _TAPS), real),
-        np.empty(max(source.shape[2], out.shape[2]) + 1, np.int64),
+        target.reshape(len(target), -1),
+        np.empty((2, samples * max(width + 2 * margin, out.shape[2])), real),
+        np.repeat(np.arange(max(width, out.shape[2]), dtype=np.int32), samples),
     )
-    if target is not out:
-        out[...] = target
-
-
-def uncovered(matrix: np.ndarray, window: Window, shape: tuple[int, int]) -> np.ndarray | None:
-    """The pixels of a window that fall outside the source, or None if there are none."""
-    rows, columns = (np.arange(span.start, span.stop) for span in window)
-    outside = None
-    for (per_row, per_column, offset), size in zip(matrix[:2], shape, strict=True):
-        down, across = per_row * rows + offset, per_column * columns
-        for beyond, limit in ((np.less, -0.5), (np.greater, size - 0.5)):
-            if beyond(across[[0, -1]], limit - down[[0, -1], None]).any():
-                side = beyond(across, limit - down[:, None])
-                outside = side if outside is None else outside | side
-    return outside
+    if target is not wanted:
+        wanted[...] = target
 
 
 @cache
-def _lanczos() -> np.ndarray:
-    """The six weights for each phase."""
-    distance = np.arange(-2, 4) - np.arange(2**_PHASE_BITS)[:, None] / 2**_PHASE_BITS
-    weights = np.round(np.sinc(distance) * np.sinc(distance / 3), 12)
-    return weights / weights.sum(1, keepdims=True)
+def _polynomials() -> np.ndarray:
+    """For the first three taps, the even and then the odd coefficients, highest power first.
+
+    The variable is the place from midway between the two middle taps. The polynomials meet the
+    kernel at six places that include both ends, so whole pixels and flat areas come through as
+    they are.
+    """
+    places = np.cos(np.pi * np.arange(6) / 5) / 2
+    distance = np.arange(-2.5, 3) - places[:, None]
+    weights = np.sinc(distance) * np.sinc(distance / 3)
+    powers = np.vander(places, increasing=True)[:, [4, 2, 0, 5, 3, 1]]
+    return np.linalg.solve(powers, weights / weights.sum(1, keepdims=True)).T[:3].ravel()
+
+
+@row_helper
+def _between(k: Any, u: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any) -> Any:
+    """Six taps under the `_polynomials` `k`, at the place `u`."""
+    v = u * u
+    even = ((k[0] * v + k[1]) * v + k[2]) * (a + f)
+    even += ((k[6] * v + k[7]) * v + k[8]) * (b + e)
+    even += ((k[12] * v + k[13]) * v + k[14]) * (c + d)
+    odd = ((k[3] * v + k[4]) * v + k[5]) * (a - f)
+    odd += ((k[9] * v + k[10]) * v + k[11]) * (b - e)
+    odd += ((k[15] * v + k[16]) * v + k[17]) * (c - d)
+    return even + u * odd
+
+
+@row_helper
+def _run(start: int, step: int, first: int, count: int) -> tuple[int, int]:
+    """The whole part of ``start + step * x`` at `first`, and the x at which that next changes."""
+    whole = (start + step * first) >> _FIXED_BITS
+    past = start - (whole << _FIXED_BITS)
+    if step == 0:
+        return whole, count
+    return whole, min((_ONE - 1 - past) // step + 1 if step > 0 else past // -step + 1, count)
 
 
 @row_kernel
 def _warp(
-    source: np.ndarray,
-    corners: np.ndarray,
+    source: Rows,
+    samples: int,
     fixed: np.ndarray,
-    table: np.ndarray,
+    k: tuple[Any, ...],
     gains: np.ndarray,
-    limits: np.ndarray,
+    numbers: tuple[Any, Any, Any],
     rounds: bool,
     out: np.ndarray,
     lines: np.ndarray,
-    places: np.ndarray,
+    column_of: np.ndarray,
 ) -> None:
-    channels, height, width = source.shape
-    source_top, source_left, top, left = corners[0], corners[1], corners[2], corners[3]
-    shift, phases = _FIXED_BITS - _PHASE_BITS, 2**_PHASE_BITS - 1
-    lowest, highest = limits[0], limits[1]
-    for y in range(out.shape[1]):
-        start = fixed[0, 0] * (top + y) + fixed[0, 1] * source_left + fixed[0, 2]
-        for x in range(width):
-            places[x] = (start + fixed[0, 1] * x) >> shift
-        first = 0
-        while first < width:  # a run of columns that the line crosses at one height
-            place, stop = places[first], first + 1
-            while stop < width and places[stop] == place:
-                stop += 1
-            at, w = (place >> _PHASE_BITS) - source_top, table[place & phases]
-            r0, r1 = min(max(at - 2, 0), height - 1), min(max(at - 1, 0), height - 1)
-            r2, r3 = min(max(at, 0), height - 1), min(max(at + 1, 0), height - 1)
-            r4, r5 = min(max(at + 2, 0), height - 1), min(max(at + 3, 0), height - 1)
-            w0, w1, w2, w3, w4, w5 = w[0], w[1], w[2], w[3], w[4], w[5]
-            for channel in range(channels):
-                plane, line = source[channel], lines[channel, _TAPS:]
-                a, b, c, d, e, f = plane[r0], plane[r1], plane[r2], plane[r3], plane[r4], plane[r5]
-                for i in range(np.uintp(first), np.uintp(stop)):
-                    line[i] = w0 * a[i] + w1 * b[i] + w2 * c[i] + w3 * d[i] + w4 * e[i] + w5 * f[i]
+    real, (lowest, highest, unit) = lines.dtype.type, numbers
+    width, count = source.shape[3] // samples, out.shape[1] // samples
+    margin = (lines.shape[1] // samples - width) // 2
+    line, values, flat = lines[0], lines[1], source.flat
+    for y in range(len(out)):
+        start, step, stop = fixed[0, 0] * y + fixed[0, 2], fixed[0, 1], 0
+        while stop < width:
             first = stop
-
-        start = fixed[1, 0] * (top + y) + fixed[1, 1] * left + fixed[1, 2]
-        for x in range(out.shape[2]):
-            place = ((start + fixed[1, 1] * x) >> shift) - (source_left << _PHASE_BITS)
-            place = min(max(place, -3 << _PHASE_BITS), (width + 2) << _PHASE_BITS)
-            places[x] = place + ((_TAPS - 2) << _PHASE_BITS)
-        for channel in range(channels):
-            line, row, gain = lines[channel], out[channel, y], gains[channel]
-            for x in range(_TAPS):
-                line[x], line[_TAPS + width + x] = line[_TAPS], line[_TAPS + width - 1]
-            for x in range(len(row)):
-                taps, w = line[np.uintp(places[x] >> _PHASE_BITS) :], table[places[x] & phases]
-                value = (w[0] * taps[0] + w[1] * taps[1]) + (w[2] * taps[2] + w[3] * taps[3])
-                value = min(
-                    max((value + (w[4] * taps[4] + w[5] * taps[5])) * gain, lowest), highest
+            at, stop = _run(start, step, first, width)
+            skip = samples * first
+            a = flat[row_start(source, 0, 0, max(at - 2, 0)) + skip :]
+            b = flat[row_start(source, 0, 0, max(at - 1, 0)) + skip :]
+            c = flat[row_start(source, 0, 0, max(at, 0)) + skip :]
+            d = flat[row_start(source, 0, 0, max(at + 1, 0)) + skip :]
+            e = flat[row_start(source, 0, 0, max(at + 2, 0)) + skip :]
+            f = flat[row_start(source, 0, 0, max(at + 3, 0)) + skip :]
+            into, x = line[samples * margin + skip :], column_of[skip:]
+            for i in range(samples * (stop - first)):
+                u = real(np.int32(start + step * x[i] - _ONE // 2)) * unit
+                into[i] = _between(
+                    k, u, real(a[i]), real(b[i]), real(c[i]), real(d[i]), real(e[i]), real(f[i])
                 )
-                row[x] = np.rint(value) if rounds else value
+        for i in range(samples * margin):
+            line[samples * margin - 1 - i] = line[samples * (margin + 1) - 1 - i]
+            line[samples * (margin + width) + i] = line[samples * (margin + width - 1) + i]
+
+        start, step, stop = fixed[1, 0] * y + fixed[1, 2], fixed[1, 1], 0
+        while stop < count:
+            first = stop
+            away, stop = _run(start, step, first, count)
+            p = line[samples * (margin + first + away - 2) :]
+            q, r, s = p[samples:], p[2 * samples :], p[3 * samples :]
+            t, w = p[4 * samples :], p[5 * samples :]
+            into, x = values[samples * first :], column_of[samples * first :]
+            for i in range(samples * (stop - first)):
+                u = real(np.int32(start + step * x[i] - _ONE // 2)) * unit
+                into[i] = _between(k, u, p[i], q[i], r[i], s[i], t[i], w[i])
+        row = out[y]
+        for i in range(len(row)):
+            value = min(max(values[i] * gains[i], lowest), highest)
+            row[i] = np.rint(value) if rounds else value

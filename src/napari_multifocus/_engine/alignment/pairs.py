@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._transforms import bands
 from ..._transforms.compiled import row_kernel
-from ..._transforms.warp import uncovered, warp
+from ..._transforms.warp import covered, warp
 from .thumbnails import Thumbnail
 
 F = np.float32
@@ -25,7 +25,7 @@ F = np.float32
 _ONE, _OTHER = 0, 4
 _PRODUCTS = np.array([*combinations_with_replacement((0, 1, 2, 3, 6), 2), (4, 4), (4, 5), (5, 5)])
 
-_BLOCK = 16
+_BLOCKS = ((32, 768), (16, 128), (8, 0))  # a block's edge, and from which size of band on
 _RIM = 4  # pixels along the edge, where the filters have seen repeated pixels
 _MOST_STEPS = 12
 _LEAST_SIGNIFICANCE = 8.0  # of the correlation, in standard errors of pure noise
@@ -99,7 +99,7 @@ def _refine(
     """Gauss-Newton steps on one band, until they are smaller than the uncertainty."""
     if min(fixed.shape) < 2 * _RIM + 8:
         return None
-    block = _BLOCK if min(fixed.shape) >= 8 * _BLOCK else _BLOCK // 2
+    block = next(edge for edge, from_size in _BLOCKS if min(fixed.shape) >= from_size)
     free = 4 if similarity else 2
     design = _design(fixed.shape, block, shape, factor)[..., :free]
     for _ in range(_MOST_STEPS):
@@ -148,24 +148,20 @@ def _block_sums(
     height, width = fixed.shape
     window, warped = (slice(0, height), slice(0, width)), np.empty((1, height, width), F)
     warp(moving[None], (0, 0), matrix, window, warped)
-    shared = np.zeros(fixed.shape, bool)
-    shared[_RIM:-_RIM, _RIM:-_RIM] = True
     inset = matrix - [[0, 0, _RIM], [0, 0, _RIM], [0, 0, 0]]
-    outside = uncovered(inset, window, (height - 2 * _RIM, width - 2 * _RIM))
-    if outside is not None:
-        shared &= ~outside
+    shared = covered(inset, window, (height - 2 * _RIM, width - 2 * _RIM)).clip(_RIM, width - _RIM)
+    shared[:_RIM] = shared[-_RIM:] = 0
     columns = np.zeros((-(-height // block), len(_PRODUCTS), -(-width // block) * block), F)
     _add_blocks(fixed, warped[0], shared, block, np.zeros((8, width), F), columns)
-    sums = (columns.reshape(-1, block) @ np.ones(block, F)).reshape(
-        len(columns), len(_PRODUCTS), -1
-    )
+    # einsum, here and in `_solve`: a large `@` wakes BLAS's threads, which then spin on our cores.
+    sums = np.einsum("ypxi->ypx", columns.reshape(*columns.shape[:2], -1, block))
     # Overlapping blocks: the two flanks of a blurred edge pull against each other, and must not
     # be weighed apart.
     sums = bands.smooth(np.ascontiguousarray(sums.transpose(1, 0, 2)), 0.25)
     moments = np.zeros((7, 7, sums[0].size))
     first, second = _PRODUCTS.T
     moments[first, second] = moments[second, first] = sums.reshape(len(sums), -1)
-    return moments, int(np.count_nonzero(shared))
+    return moments, int(np.diff(shared).sum())
 
 
 def _without_blur(moments: np.ndarray) -> np.ndarray:
@@ -181,7 +177,7 @@ def _solve(moments: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndar
     """The robust least-squares step, and its covariance from the scatter of the blocks."""
     rest = _without_blur(moments)
     gradients = rest[:2, :2] - moments[4:6, 4:6]  # the difference holds as much noise as the mean
-    curvature = design.transpose(0, 2, 1) @ np.moveaxis(gradients, -1, 0) @ design
+    curvature = design.transpose(0, 2, 1) @ (np.moveaxis(gradients, -1, 0).copy() @ design)
     pull_x, pull_y = 2 * rest[:2, 6]
     pull = design[:, 0] * pull_x[:, None] + design[:, 1] * pull_y[:, None]
     texture, mismatch = np.maximum(gradients.trace(), 0), np.maximum(rest[6, 6], 0)
@@ -191,20 +187,21 @@ def _solve(moments: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndar
     floor = 0.05 * np.average(mismatch, weights=texture) + 1e-6 * moments[2, 2].mean()
     trust = weights = 1 / (mismatch + floor)
     for _ in range(3):
-        total = np.tensordot(weights, curvature, 1)
+        total = np.einsum("b,bij->ij", weights, curvature)
         if np.linalg.eigvalsh(total)[0] <= 1e-6 * total.trace():
             return None
         step = np.linalg.solve(total, weights @ pull)
-        left = pull - curvature @ step
+        left = pull - np.einsum("bij,j->bi", curvature, step)
         used = weights
         dissent = (left[:, 0] ** 2 + left[:, 1] ** 2) * trust / (texture + 0.1 * texture.mean())
-        typical = np.quantile(dissent, 0.5, weights=texture * trust, method="inverted_cdf")
+        order = dissent.argsort()
+        below = np.cumsum((texture * trust)[order])
+        typical = dissent[order[np.searchsorted(below, below[-1] / 2)]]  # the weighted median
         weights = trust / (1 + dissent / (10 * typical + 1e-30))
     scatter = np.linalg.solve(total, (left * used[:, None]).T)
     share = used * texture / (used @ texture)
-    few = _SHARED_ERROR / max(
-        1 - len(step) * (share @ share), 0.05
-    )  # a fit to few blocks looks too good
+    # A fit to few blocks looks too good.
+    few = _SHARED_ERROR / max(1 - len(step) * (share @ share), 0.05)
     return step, few * scatter @ scatter.T + 1e-6 * np.eye(len(step))
 
 
@@ -217,35 +214,28 @@ def _add_blocks(
     lines: np.ndarray,
     columns: np.ndarray,
 ) -> None:
-    """Sum the `_PRODUCTS` of the terms down the columns of each row of blocks."""
-    for y in range(1, len(one) - 1):
-        counted = shared[y]
+    """Sum the `_PRODUCTS` of the terms down the columns of each row of blocks.
+
+    `shared` holds each row's span. The largest blocks lose nothing by skipping every other row.
+    """
+    for y in range(1, len(one) - 1, 2 if block == _BLOCKS[0][0] else 1):
+        start, count = shared[y, 0], shared[y, 1] - shared[y, 0]
         for plane, first in ((one, _ONE), (other, _OTHER)):
-            row, above, below = plane[y], plane[y - 1], plane[y + 1]
-            across, down, value, bend = (
-                lines[first],
-                lines[first + 1],
-                lines[first + 2],
-                lines[first + 3],
-            )
-            for x in range(len(row) - 2):
-                keep = F(counted[x + 1])
-                across[x + 1] = keep * F(0.5) * (row[x + 2] - row[x])
-                down[x + 1] = keep * F(0.5) * (below[x + 1] - above[x + 1])
-                value[x + 1] = keep * row[x + 1]
-                bend[x + 1] = keep * (
-                    (row[x] + row[x + 2]) + (above[x + 1] + below[x + 1]) - F(4) * row[x + 1]
-                )
+            row, above, below = plane[y, start - 1 :], plane[y - 1, start:], plane[y + 1, start:]
+            across, down = lines[first], lines[first + 1]
+            value, bend = lines[first + 2], lines[first + 3]
+            for x in range(count):
+                across[x] = F(0.5) * (row[x + 2] - row[x])
+                down[x] = F(0.5) * (below[x] - above[x])
+                value[x] = row[x + 1]
+                bend[x] = (row[x] + row[x + 2]) + (above[x] + below[x]) - F(4) * row[x + 1]
         for term in range(4):
             mean, difference = lines[_ONE + term], lines[_OTHER + term]
-            for x in range(len(counted)):
+            for x in range(count):
                 a, b = mean[x], difference[x]
                 mean[x], difference[x] = F(0.5) * (a + b), F(0.5) * (a - b)
         for number in range(len(_PRODUCTS)):
-            sums, a, b = (
-                columns[y // block, number],
-                lines[_PRODUCTS[number, 0]],
-                lines[_PRODUCTS[number, 1]],
-            )
-            for x in range(len(counted)):
+            sums = columns[y // block, number, start:]
+            a, b = lines[_PRODUCTS[number, 0]], lines[_PRODUCTS[number, 1]]
+            for x in range(count):
                 sums[x] += a[x] * b[x]

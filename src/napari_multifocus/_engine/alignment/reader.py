@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._transforms.warp import footprint, uncovered, warp
+from ..._transforms.warp import covered, footprint, mark_outside, warp
 from ..source import Reader
 from ..volumes import Volume, Window
 
@@ -42,6 +42,8 @@ class AlignedReader:
         count, planes = channels.shape[:2]
         shape = (planes, count, window[0].stop - window[0].start, window[1].stop - window[1].start)
         out = np.empty(shape, channels.dtype)
+        if channels.strides[0] == channels.itemsize:
+            out = np.moveaxis(out.reshape(planes, *shape[2:], count), -1, 1)
         missing = np.zeros((planes, 1 if gaps is None else count, *shape[2:]), bool)
         for z, matrix in enumerate(transforms):
             plane, place = channels[:, z], ((rows.start, columns.start), matrix, window)
@@ -50,12 +52,9 @@ class AlignedReader:
                 warp(gaps[:, z], *place, touched, any_tap=True)
                 missing[z] = touched > 0
             warp(plane, *place, out[z], gains=gains[:, z])
-            outside = uncovered(matrix, window, self.shape)
-            if outside is not None:
-                missing[z] |= outside
-        return out.swapaxes(0, 1), np.broadcast_to(missing, shape).swapaxes(
-            0, 1
-        ) if missing.any() else None
+            mark_outside(covered(matrix, window, self.shape), missing[z])
+        everywhere = np.broadcast_to(missing, shape).swapaxes(0, 1)
+        return out.swapaxes(0, 1), everywhere if missing.any() else None
 
     def _channel_gains(self) -> np.ndarray:
         """(channels, Z) for this volume. The samples of RGB share a gain, and alpha has none."""

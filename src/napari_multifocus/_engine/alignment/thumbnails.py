@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from ..._transforms import bands
+from ..._transforms.rows import as_rows, halve
 from ...methods._tile import LUMINANCE
 from ..source import Reader
 
 _LONGEST_SIDE = 1024
 _MOST_PIXELS_IN_ALL = 24_000_000
-_PIXELS_A_READ = 4_000_000
+_PIXELS_A_READ = 2**22
 _SHORTEST_BAND = 48
 _BRIGHTNESS_SIDE = 128
 
@@ -50,39 +52,53 @@ def make_thumbnail(reader: Reader, factor: int, reference: int | None) -> Thumbn
         channels, missing = reader.read((slice(top, min(top + step, height)), slice(0, width)))
         pixels = channels[:, 0] if missing is None else np.where(missing, np.nan, channels)[:, 0]
         strips.append(_binned(pixels, factor))
-    small = np.concatenate(strips, axis=1).reshape(
-        -1, reader.volume.size("S"), height // factor, width // factor
-    )
+    small = np.concatenate(strips, axis=1) if len(strips) > 1 else strips[0]
+    small = small.reshape(-1, reader.volume.size("S"), *small.shape[1:])
     grey = small[:, 0]
     if small.shape[1] > 1:
         grey = LUMINANCE[0] * grey + LUMINANCE[1] * small[:, 1] + LUMINANCE[2] * small[:, 2]
 
     guides = grey if reference is None else grey[[reference]]
-    guide = np.sum([_standardised(channel) for channel in guides], axis=0)
+    guide = reduce(np.add, map(_standardised, guides))
     light_factor = max(1, min(max(guide.shape) // _BRIGHTNESS_SIDE, min(guide.shape)))
-    light = _binned(np.where(_saturated(small, channels.dtype), np.nan, grey), light_factor)
+    light = _binned(grey, light_factor)
+    if (saturated := _saturated(small, channels.dtype)) is not None:
+        light[_binned(saturated, light_factor) > 0] = np.nan
     return Thumbnail(_details(guide, factor), light, light_factor * factor)
 
 
 def _binned(pixels: np.ndarray, factor: int) -> np.ndarray:
-    """Means over whole squares."""
+    """Means of (C, Y, X) over whole squares."""
+    if factor % 2 == 0 and pixels.dtype in (np.uint8, np.uint16):
+        height, width = (size // 2 for size in pixels.shape[1:])
+        half = np.empty((len(pixels), height, width), np.float32)
+        rows = as_rows(pixels[:, None, : 2 * height, : 2 * width])
+        halve(rows, 0, 0, half, np.empty((len(half), 0, 0), np.float32))
+        return half if factor == 2 else _binned_plainly(half, factor // 2)
+    return _binned_plainly(pixels, factor)
+
+
+def _binned_plainly(pixels: np.ndarray, factor: int) -> np.ndarray:
     real = np.float32 if pixels.dtype.itemsize <= 2 else np.float64
     height, width = (size // factor * factor for size in pixels.shape[-2:])
     rows: np.ndarray = pixels[..., 0:height:factor, :width].astype(real)
     for offset in range(1, factor):
         rows += pixels[..., offset:height:factor, :width]
-    total = rows[..., ::factor].copy()
-    for offset in range(1, factor):
-        total += rows[..., offset::factor]
-    return total / factor**2
+    total: np.ndarray = np.empty((len(rows), height // factor, width // factor), real)
+    for channel, out in zip(rows, total, strict=True):  # RGB as a whole would go three at a time
+        out[...] = channel[:, ::factor]
+        for offset in range(1, factor):
+            out += channel[:, offset::factor]
+    total /= factor**2
+    return total
 
 
-def _saturated(small: np.ndarray, dtype: np.dtype) -> np.ndarray:
+def _saturated(small: np.ndarray, dtype: np.dtype) -> np.ndarray | None:
     """Where a colour sits at the top of a camera's range: 255, 4095 and so on."""
     colours = small[:, :3]
     top = np.fmax.reduce(colours, axis=None)
     clipped = dtype.kind != "f" and top >= 255 and math.log2(top + 1).is_integer()
-    return np.any(colours >= top - 1, axis=1) & clipped
+    return np.any(colours >= top - 1, axis=1) if clipped else None
 
 
 def _standardised(picture: np.ndarray) -> np.ndarray:
@@ -91,7 +107,8 @@ def _standardised(picture: np.ndarray) -> np.ndarray:
     if not known.all():
         picture = np.where(known, picture, picture[known].mean() if known.any() else 0)
     picture = picture - picture.mean()
-    return (picture / (np.abs(picture).mean() or 1)).astype(np.float32)
+    picture /= np.abs(picture).mean() or 1
+    return picture.astype(np.float32, copy=False)
 
 
 def _details(guide: np.ndarray, factor: int) -> list[tuple[int, np.ndarray]]:
