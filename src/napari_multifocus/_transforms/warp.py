@@ -217,6 +217,13 @@ def _warp(
             e = flat[row_start(source, 0, 0, max(at + 2, 0)) + skip :]
             f = flat[row_start(source, 0, 0, max(at + 3, 0)) + skip :]
             into, x = line[samples * margin + skip :], column_of[skip:]
+            if step == 0:  # no rotation, so the weights are worked out once for the row
+                u = real(np.int32(start - _ONE // 2)) * unit
+                for i in range(samples * width):
+                    into[i] = _between(
+                        k, u, real(a[i]), real(b[i]), real(c[i]), real(d[i]), real(e[i]), real(f[i])
+                    )
+                break
             for i in range(samples * (stop - first)):
                 u = real(np.int32(start + step * x[i] - _ONE // 2)) * unit
                 into[i] = _between(

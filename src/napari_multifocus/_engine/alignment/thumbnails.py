@@ -117,7 +117,9 @@ def _details(guide: np.ndarray, factor: int) -> list[tuple[int, np.ndarray]]:
     while True:
         half = bands.reduce(guide)
         shading = bands.expand(bands.smooth(half), guide.shape)
-        details.append((factor, _standardised(bands.smooth(guide, 0.25) - shading)))
+        band = np.subtract(bands.smooth(guide, 0.25), shading, out=shading)
+        band /= np.abs(band[::2]).mean() or 1
+        details.append((factor, band))
         if min(half.shape) < _SHORTEST_BAND:
             return details
         guide, factor = half, 2 * factor
