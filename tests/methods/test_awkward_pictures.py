@@ -28,8 +28,17 @@ def test_each_half_comes_from_its_plane(method):
     expected = np.where(np.arange(64) < 32, 1, 3)
     assert (result.decision == expected)[:, AWAY_FROM_THE_SEAM].all()
     assert np.abs(result.height - expected)[:, AWAY_FROM_THE_SEAM].max() < 0.1
-    assert result.confidence.min() > 0.9
+    assert result.confidence[:, np.abs(np.arange(64) - 31.5) > 16].min() > 0.9
+    assert result.confidence[:, 31:33].mean() < 0.5  # the step's place is in doubt
     assert error(result.image) < 0.05
+
+
+def test_a_dim_specimen_whose_height_is_right_earns_confidence(method):
+    grain = ndimage.gaussian_filter(texture((128, 128)), 1.2)
+    stack = np.array([ndimage.gaussian_filter(grain, 0.8 * abs(z - 5)) for z in range(12)])
+    result = mf.fuse(noisy(stack, 1.2 * grain.std()), method)
+    assert np.median(np.abs(result.height - 5)) < 0.3
+    assert np.median(result.confidence) > 0.3
 
 
 def test_no_pixel_leaves_its_range_along_z(method):

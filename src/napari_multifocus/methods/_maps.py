@@ -10,6 +10,7 @@ from .._transforms import bands
 from .._transforms.bands import F
 from .._transforms.compiled import row_kernel
 from .._transforms.instructions import lesser
+from ._confidence import confidence
 from ._focus import NOISE_GAIN, Curves, Focus
 
 REACH = 16
@@ -21,8 +22,6 @@ _SAME_BRIGHTNESS = 50.0  # noise variances
 # The rest are in units of evidence, which is energy above the noise over the noise.
 _SAY_FROM, _HOLD_FROM, _OWN_HEIGHT_FROM = F(1), F(8), F(15)
 _WEAK_EVIDENCE, _GLARE = F(4), F(0.035)
-_CHANCE_EVIDENCE = 1.3  # what picking the best of many planes finds in pure noise
-_HALF_CONFIDENT_AT = 3.0
 
 
 class Peaks:
@@ -30,6 +29,7 @@ class Peaks:
 
     def __init__(self, focus: Focus, rows: slice, columns: slice) -> None:
         self._focus, self._top, self._left = focus, rows.start, columns.start
+        self._window = rows, columns
         self.noise = focus.noise[0][rows, columns]
         self.height = np.empty(self.noise.shape, F)
         self.evidence = np.empty(self.noise.shape, F)
@@ -72,9 +72,10 @@ class Peaks:
         height = _agree(self.height, say, hold, own / _OWN_HEIGHT_FROM, brightness, unlike)
 
         agrees = np.abs(height - self.height) < _SAME_SURFACE
-        supported = bands.smooth(bands.smooth(own * agrees))
-        clear = np.maximum(supported - F(_CHANCE_EVIDENCE), F(0))
-        return self._decision(height, near), height, clear / (clear + F(_HALF_CONFIDENT_AT))
+        finer, wider = self._focus.coarse[:2]
+        wide = bands.expand(bands.expand(wider.snr, finer.snr.shape), self._focus.noise[0].shape)
+        trust = confidence(height, self.height, agrees, own, wide[self._window])
+        return self._decision(height, near), height, trust
 
 
 def _agree(
