@@ -18,7 +18,7 @@ import scenes
 from tables import print_table
 
 OURS = ("adaptive", "sharpest-plane")
-LYTRO = scenes.OUT.parents[2] / "shared" / "data" / "pairs" / "lytro"
+PAIRS = scenes.OUT.parents[2] / "shared" / "data" / "pairs"
 CONFIDENCE_BINS = (0, 0.2, 0.4, 0.6, 0.8, 1.01)
 SPOT_RADIUS, GROUND_RADII = 8, (20, 28)
 CROP, ZOOM = (slice(190, 318), slice(190, 318)), 2
@@ -69,13 +69,13 @@ def spot_sums(image: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return np.array(sums)
 
 
-def spot_rows() -> Iterator[list[object]]:
-    scene = scenes.load("spots")
+def spot_rows(name: str) -> Iterator[list[object]]:
+    scene = scenes.load(name)
     labels, count = ndimage.label(np.isfinite(scene.height))
     centres = np.rint(ndimage.center_of_mass(labels > 0, labels, range(1, count + 1))).astype(int)
     true = spot_sums(scene.truth, centres)
     nearest = np.rint(scene.height[*centres.T]).astype(int)
-    found = {s: spot_sums(fused("spots", s), centres) for s in (*OURS, "max", *peers.PEERS)}
+    found = {s: spot_sums(fused(name, s), centres) for s in (*OURS, "max", *peers.PEERS)}
     found["Each spot's nearest plane"] = np.array(
         [spot_sums(scene.stack[z], centres[[i]])[0] for i, z in enumerate(nearest)]
     )
@@ -85,12 +85,19 @@ def spot_rows() -> Iterator[list[object]]:
         yield [stacker, error.mean(), error.min(), error.max(), within]
 
 
-def lytro_rows() -> Iterator[list[object]]:
-    files = sorted(LYTRO.glob("*.tif"))
+def mean_qabf(folder: str, method: mf.methods.Method) -> float:
+    files = sorted((PAIRS / folder).glob("*.tif"))
     pairs = [np.stack([imread(a), imread(b)]) for a, b in zip(files[::2], files[1::2], strict=True)]
-    for method, options in (("adaptive", {}), ("sharpest-plane", {})):
-        scores = [mf.metrics.qabf(pair, mf.fuse(pair, method, **options).image) for pair in pairs]
-        yield [", ".join([method, *(f"{k}={v}" for k, v in options.items())]), np.mean(scores)]
+    return float(np.mean([mf.metrics.qabf(pair, mf.fuse(pair, method).image) for pair in pairs]))
+
+
+def photograph_rows() -> Iterator[list[object]]:
+    for name, method in {
+        "adaptive": mf.methods.Adaptive(),
+        "sharpest-plane": mf.methods.SharpestPlane(),
+        "sharpest-plane, hide_seams": mf.methods.SharpestPlane(hide_seams=True),
+    }.items():
+        yield [name, mean_qabf("lytro", method), mean_qabf("grey", method)]
 
 
 def side_by_side() -> Image.Image:
@@ -119,10 +126,11 @@ def main() -> None:
     print_table(header, psnr_rows(scenes.WIDER))
     bins = [f"{low:g} to {min(high, 1):g}" for low, high in pairwise(CONFIDENCE_BINS)]
     print_table(["Scene", "Within half a plane, %", *bins, "Specimen", "Empty"], height_rows())
-    header = ["Spots' brightness", "Mean error, %", "Least, %", "Most, %", "Within 5%"]
-    print_table(header, spot_rows(), digits=1)
-    if LYTRO.is_dir():
-        print_table(["Lytro pairs", "Mean Q^AB/F"], lytro_rows(), digits=4)
+    for name in ("spots", "bright-spots"):
+        header = [f"Brightness in {name}", "Mean error, %", "Least, %", "Most, %", "Within 5%"]
+        print_table(header, spot_rows(name), digits=1)
+    if PAIRS.is_dir():
+        print_table(["Mean Q^AB/F", "Lytro pairs", "Grey pairs"], photograph_rows(), digits=4)
     picture = scenes.OUT / "side-by-side.jpg"
     side_by_side().save(picture, quality=90)
     print(f"The side-by-side picture is {picture}\n")

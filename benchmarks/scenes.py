@@ -62,6 +62,7 @@ WIDER: dict[str, Callable[[], Scene]] = {
     ),
     "colour-bristles": lambda: bristles(data.astronaut(), 16, Optics(0.6, 0.4), COLOUR_8_BIT, 21),
     "spots": lambda: spots(20, Optics(), SPARSE_16_BIT, 22),
+    "bright-spots": lambda: spots(20, Optics(), BRIGHT_12_BIT, 23),
 }
 SCENES = SHARED | WIDER
 BRIGHTFIELD = ("histology", "coarse-steps", "oversampled", "jpeg", "two-planes")

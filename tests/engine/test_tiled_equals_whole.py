@@ -45,6 +45,13 @@ def test_tiles_and_chunks_never_change_the_result(method, data):
     )
 
 
+def test_hidden_seams_are_the_same_in_tiles():
+    stack = two_halves((70, 411), planes=3, sharp=(0, 2)) // 20
+    stack += np.random.default_rng(0).integers(0, 200, stack.shape, dtype=np.uint16)
+    tiled, whole = (mf.fuse(stack, "sharpest-plane", hide_seams=True, tile=t) for t in (48, 4096))
+    assert_same(tiled, whole)
+
+
 @pytest.mark.parametrize("levels", [5, 6])
 def test_the_halo_grows_with_the_default_method_s_levels(levels):
     halo = mf.methods.Adaptive(levels=levels).halo
