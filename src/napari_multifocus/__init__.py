@@ -1,36 +1,9 @@
 """Turn a microscope z-stack into one image that is sharp everywhere.
 
-Importing this package imports neither napari nor Qt; `napari_multifocus.viewer` does the former.
+The public names are listed in ``__init__.pyi``, and each is imported when it is first used. None
+of them imports napari or Qt; `napari_multifocus.viewer` does the former.
 """
 
-from . import methods, metrics
-from ._engine import align_stack, fuse
-from ._io import open_result, open_stack, read_settings, save, scene_names, write_settings
-from ._model import Fusion, FusionError, FusionWarning, Stack
-from ._model.version import __version__
-from ._workbench import depth_coloured, focus_profile, preview, relief, retouch
-from .metrics import evaluate
+import lazy_loader
 
-__all__ = [
-    "Fusion",
-    "FusionError",
-    "FusionWarning",
-    "Stack",
-    "__version__",
-    "align_stack",
-    "depth_coloured",
-    "evaluate",
-    "focus_profile",
-    "fuse",
-    "methods",
-    "metrics",
-    "open_result",
-    "open_stack",
-    "preview",
-    "read_settings",
-    "relief",
-    "retouch",
-    "save",
-    "scene_names",
-    "write_settings",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

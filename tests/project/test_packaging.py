@@ -25,6 +25,7 @@ viewer = ViewerModel()
 stack = np.arange(3 * 8 * 8, dtype=np.uint16).reshape(3, 8, 8)
 add_fusion(viewer, viewer.add_image(stack), "max")
 assert (viewer.layers[1].data == stack[2]).all()
+assert (mf.fuse(stack, "min").image == stack[0]).all()
 """
 
 

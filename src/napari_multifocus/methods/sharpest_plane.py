@@ -21,7 +21,7 @@ class SharpestPlane(FocusedMethod):
     hide_seams: bool = option(
         False,
         "Take large areas from one plane, and change plane where it shows least. For a few bright, "
-        "clean photographs of solid things. It is much slower, and worse on most microscope stacks.",
+        "clean photographs of solid things. Much slower, and worse on most microscope stacks.",
     )
 
     def working_bytes(self, channels: int) -> float:

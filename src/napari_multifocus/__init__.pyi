@@ -1,0 +1,31 @@
+from . import methods, metrics
+from ._engine import align_stack, fuse
+from ._io import open_result, open_stack, read_settings, save, scene_names, write_settings
+from ._model import Fusion, FusionError, FusionWarning, Stack
+from ._model.version import __version__
+from ._workbench import depth_coloured, focus_profile, preview, relief, retouch
+from .metrics import evaluate
+
+__all__ = [
+    "Fusion",
+    "FusionError",
+    "FusionWarning",
+    "Stack",
+    "__version__",
+    "align_stack",
+    "depth_coloured",
+    "evaluate",
+    "focus_profile",
+    "fuse",
+    "methods",
+    "metrics",
+    "open_result",
+    "open_stack",
+    "preview",
+    "read_settings",
+    "relief",
+    "retouch",
+    "save",
+    "scene_names",
+    "write_settings",
+]
