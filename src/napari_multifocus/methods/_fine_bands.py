@@ -23,7 +23,7 @@ class Fine(NamedTuple):
     ----------
     detail : (C, Y, X)
     sharpening : (C, Y, X)
-        `detail`, less the same bands of the plain mean of all planes.
+        The blend of the whole pixels, less the plain mean of all planes.
     least, greatest : (C, Y, X)
         Of the source along Z.
     low : (C, Y / 2, X / 2)
@@ -52,15 +52,13 @@ def blend_fine_bands(focused: FocusedTile) -> Fine:
     least, greatest = np.empty((2, *full), focused.pixels.dtype)
     fine = Fine(detail, sharpening, least, greatest, low, blur, scatter)
     quarter = focused.focus.quarter
-    mean = bands.expand(quarter.mean(1), focused.focus.noise[0].shape)[:, *focused.cells]
-    mean = np.ascontiguousarray(mean)
-    lines = np.empty((3, 2 * width + 2), F)
+    lines = np.empty((2, 2 * width + 2), F)
     for start, strip in focused.strips():
         first = start - top
         rows = slice(first, first + len(strip.snr))
         weights = to_weights(strip, STEEPNESS[0], EVEN_BELOW, blur[rows], scatter[rows])
         blend_expanded(weights, quarter, start, left, low, first, lines)
-        _blend_pixels(focused.rows, weights, mean, top, left, first, fine, wide, sums, lines)
+        _blend_pixels(focused.rows, weights, top, left, first, fine, wide, sums, lines)
     scatter -= F(1 / planes - 1e-3)  # the mean's share of the noise cancels in `sharpening`
     return fine
 
@@ -117,7 +115,6 @@ def _noise_in_finest_band(
 def _blend_pixels(
     rows: Rows,
     weights: np.ndarray,
-    mean_low: np.ndarray,
     top: int,
     left: int,
     first: int,
@@ -143,23 +140,18 @@ def _blend_pixels(
                 expand_line(weights[widened - first, z], wide[widened % 2, z])
         _sum_along_z(rows, 2 * top + y, 2 * left, width, wide[own % 2], wide[near % 2], sums)
         for channel in range(len(fine.low)):
-            blend, total, least, greatest = (
-                sums[0, channel],
-                sums[1, channel],
-                sums[2, channel],
-                sums[3, channel],
-            )
+            blend, total = sums[0, channel], sums[1, channel]
+            least, greatest = sums[2, channel], sums[3, channel]
             for line in (blend, total, least, greatest):
-                line[2 * cells - 1] = line[width - 1]
-            line, low, mean = lines[0, :cells], lines[1], lines[2]
+                line[2 * cells - 1] = line[width - 1]  # an odd width repeats its last pixel
+            line, low = lines[0, :cells], lines[1]
             expand_row(fine.low[channel, own], fine.low[channel, near], line, low)
-            expand_row(mean_low[channel, own], mean_low[channel, near], line, mean)
             detail, sharpening = fine.detail[channel, y], fine.sharpening[channel, y]
             lowest, highest = fine.least[channel, y], fine.greatest[channel, y]
             each = F(1) / F(planes)
             for x in range(2 * cells):
                 detail[x], lowest[x], highest[x] = blend[x] - low[x], least[x], greatest[x]
-                sharpening[x] = (blend[x] - low[x]) - (total[x] * each - mean[x])
+                sharpening[x] = blend[x] - total[x] * each
 
 
 @row_helper
@@ -170,6 +162,7 @@ def _sum_along_z(
 
     The weights lie a quarter of the way from `own` to `near`. Planes go in pairs, because storing
     the sums is what takes the time. In an odd stack the last plane pairs with itself.
+    With the channels first in `sums`, the compiler would fear an overlap and not vectorise.
     """
     planes, step, channels = len(own), len(rows.samples), sums.shape[1]
     for channel in range(channels):
@@ -187,12 +180,8 @@ def _sum_along_z(
                     prefetch(rows.flat, start + step * left, step * width)
             row_a = rows.flat[row_start(rows, channel, z, y) + step * left :]
             row_b = rows.flat[row_start(rows, channel, other, y) + step * left :]
-            blend, total, least, greatest = (
-                sums[0, channel],
-                sums[1, channel],
-                sums[2, channel],
-                sums[3, channel],
-            )
+            blend, total = sums[0, channel], sums[1, channel]
+            least, greatest = sums[2, channel], sums[3, channel]
             for x in range(width):
                 a, b = F(row_a[step * x]), F(row_b[step * x])
                 weight_a = own_a[x] + F(0.25) * (near_a[x] - own_a[x])
