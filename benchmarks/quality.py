@@ -21,7 +21,7 @@ OURS = ("adaptive", "sharpest-plane")
 PAIRS = scenes.OUT.parents[2] / "shared" / "data" / "pairs"
 CONFIDENCE_BINS = (0, 0.2, 0.4, 0.6, 0.8, 1.01)
 SPOT_RADIUS, GROUND_RADII = 8, (20, 28)
-CROP, ZOOM = (slice(190, 318), slice(190, 318)), 2
+CROP, ZOOM = 128, 2
 
 
 @cache
@@ -100,16 +100,24 @@ def photograph_rows() -> Iterator[list[object]]:
         yield [name, mean_qabf("lytro", method), mean_qabf("grey", method)]
 
 
+def busiest_window(truth: np.ndarray) -> tuple[slice, slice]:
+    starts = range(0, len(truth) - CROP + 1, CROP // 2)
+    windows = [(slice(y, y + CROP), slice(x, x + CROP)) for y in starts for x in starts]
+    return max(windows, key=lambda window: np.abs(np.diff(truth[window], axis=0)).mean())
+
+
 def side_by_side() -> Image.Image:
-    """The middle of each shared scene, enlarged, with the truth's range as black to white."""
+    """The busiest part of each shared scene, enlarged, with the truth's range as black to white."""
     columns = ("truth", *OURS, "openfocus GFG-FGF", "openfocus B", "focusweave")
-    edge = (CROP[0].stop - CROP[0].start) * ZOOM
+    edge = CROP * ZOOM
     sheet = Image.new("RGB", (len(columns) * (edge + 4), len(scenes.SHARED) * (edge + 22)), "white")
     for row, name in enumerate(scenes.SHARED):
         truth = scenes.load(name).truth
         for column, stacker in enumerate(columns):
             image = truth if stacker == "truth" else fused(name, stacker)
-            shown = np.clip((image[CROP] - truth.min()) / np.ptp(truth), 0, 1) * 255
+            shown = (
+                np.clip((image[busiest_window(truth)] - truth.min()) / np.ptp(truth), 0, 1) * 255
+            )
             crop = Image.fromarray(shown.astype(np.uint8))
             left, top = column * (edge + 4), row * (edge + 22)
             sheet.paste(crop.resize((edge, edge), Image.Resampling.NEAREST), (left, top + 20))

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -22,15 +22,27 @@ import scenes
 from tables import print_table
 from timing import best_time, yardstick
 
-RUNS = 5
+ROUNDS, RUNS = 5, 3
+FASTEST_PEER = "openfocus B"
+
+
+def on_one_core(stack: np.ndarray) -> None:
+    with dask.config.set(num_workers=1):
+        mf.fuse(stack)
 
 
 def seconds(stack: np.ndarray) -> dict[str, float]:
-    times = {s: best_time(partial(mf.fuse, stack, s), RUNS) for s in ("adaptive", "sharpest-plane")}
-    with dask.config.set(num_workers=1):
-        times["adaptive on one core"] = best_time(partial(mf.fuse, stack), RUNS)
-    times["The yardstick"] = yardstick(stack)
-    return times | {peer: peers.fuse(peer, stack, RUNS)[1] for peer in peers.PEERS}
+    """Each one's best time. Rivals take turns, since a shared machine's speed comes and goes."""
+    timers: dict[str, Callable[[], float]] = {
+        "adaptive": partial(best_time, partial(mf.fuse, stack), RUNS),
+        "adaptive on one core": partial(best_time, partial(on_one_core, stack), RUNS),
+        "sharpest-plane": partial(best_time, partial(mf.fuse, stack, "sharpest-plane"), RUNS),
+        "The yardstick": partial(yardstick, stack),
+        FASTEST_PEER: lambda: peers.fuse(FASTEST_PEER, stack, RUNS)[1],
+    }
+    best = np.min([[timer() for timer in timers.values()] for _ in range(ROUNDS)], axis=0)
+    slower = {peer: peers.fuse(peer, stack, RUNS)[1] for peer in peers.PEERS if peer not in timers}
+    return dict(zip(timers, best, strict=True)) | slower
 
 
 def race_rows() -> Iterator[list[object]]:
@@ -47,12 +59,12 @@ def start_up_rows() -> Iterator[list[object]]:
         command += ["-o", "fused.ome.tif", "--overwrite"]
         cache = os.environ | {"NUMBA_CACHE_DIR": folder}
         times = []
-        for _ in range(1 + RUNS):
+        for _ in range(1 + ROUNDS):
             start = time.perf_counter()
             subprocess.run(command, cwd=folder, env=cache, check=True, capture_output=True)
             times.append(time.perf_counter() - start)
     yield ["The first after installing", times[0]]
-    yield [f"Later ones, the median of {RUNS}", float(np.median(times[1:]))]
+    yield [f"Later ones, the median of {ROUNDS}", float(np.median(times[1:]))]
 
 
 def main() -> None:
