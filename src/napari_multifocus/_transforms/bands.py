@@ -15,6 +15,7 @@ from .compiled import row_helper, row_kernel
 from .instructions import prefetch
 
 F = np.float32
+_LARGE_PAGE = 2**21
 
 BINOMIAL = np.array([0, 1, 3], F) / 8
 """Half of a symmetric six-tap filter for `reduce`, from the outside in."""
@@ -36,8 +37,9 @@ def allocate(*shapes: tuple[int, ...]) -> list[np.ndarray]:
     interrupts the thread when it is first touched, and threads then wait for each other.
     """
     starts = np.cumsum([0, *(-(-math.prod(shape) // 16) * 16 for shape in shapes)])
-    block = np.empty(starts[-1] + 16, F)
-    block = block[-block.ctypes.data % 64 // block.itemsize :]
+    boundary = _LARGE_PAGE if 4 * starts[-1] > _LARGE_PAGE else 64
+    block = np.empty(starts[-1] + 2 * boundary // 4, F)
+    block = block[-block.ctypes.data % boundary // 4 :]
     return [
         block[start : start + math.prod(shape)].reshape(shape)
         for start, shape in zip(starts, shapes, strict=False)
@@ -91,23 +93,24 @@ def _planes(array: np.ndarray) -> np.ndarray:
 def _reduce(fine: np.ndarray, taps: np.ndarray, out: np.ndarray, line: np.ndarray) -> None:
     last, width = fine.shape[1] - 1, fine.shape[2]
     outer, middle, inner = taps[0], taps[1], taps[2]
-    padded = line[2:]
+    padded, sharp = line[2:], outer != 0
     for n in range(len(fine)):
         for y in range(out.shape[1]):
             a, b, c = fine[n, max(2 * y - 2, 0)], fine[n, max(2 * y - 1, 0)], fine[n, 2 * y]
             d, e = fine[n, min(2 * y + 1, last)], fine[n, min(2 * y + 2, last)]
             f, row = fine[n, min(2 * y + 3, last)], out[n, y]
-            prefetch(f, width, 2 * width)
+            prefetch(f if sharp else e, width, 2 * width)
             for x in range(width):
-                padded[x] = outer * (a[x] + f[x]) + middle * (b[x] + e[x]) + inner * (c[x] + d[x])
+                padded[x] = inner * (c[x] + d[x]) + middle * (b[x] + e[x])
+            for x in range(width if sharp else 0):
+                padded[x] += outer * (a[x] + f[x])
             line[0] = line[1] = padded[0]
             padded[width] = padded[width + 1] = padded[width + 2] = padded[width - 1]
             for x in range(len(row)):
-                row[x] = (
-                    outer * (line[2 * x] + line[2 * x + 5])
-                    + middle * (line[2 * x + 1] + line[2 * x + 4])
-                    + inner * (line[2 * x + 2] + line[2 * x + 3])
-                )
+                near, far = line[2 * x + 2] + line[2 * x + 3], line[2 * x + 1] + line[2 * x + 4]
+                row[x] = inner * near + middle * far
+            for x in range(len(row) if sharp else 0):
+                row[x] += outer * (line[2 * x] + line[2 * x + 5])
 
 
 @row_kernel

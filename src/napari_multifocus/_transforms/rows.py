@@ -33,7 +33,8 @@ class Rows(NamedTuple):
 
 def as_rows(channels: np.ndarray) -> Rows:
     """Rows of an array of one of `DIRECT_DTYPES`. Only an unusual layout is copied."""
-    usual = channels.strides[3] / channels.itemsize in (1, 3, 4)
+    between_channels, step = (channels.strides[axis] / channels.itemsize for axis in (0, 3))
+    usual = step == 1 or (between_channels == 1 and step == len(channels) and step in (3, 4))
     rows = flattened(channels if usual else channels.copy(order="C"))
     return rows._replace(samples=(0,) * rows.steps[3])
 
@@ -74,6 +75,35 @@ def row_start(rows: Rows, channel: int, z: int, y: int) -> int:
 
 
 @row_helper
+def load_row(
+    rows: Rows, z: int, y: int, left: int, width: int, first: int, out: np.ndarray
+) -> None:
+    """Copy a row of each channel from the `first` on into `out` (C, X), which has their dtype.
+
+    Samples that lie together come apart far more cheaply all at once, so all of those are copied.
+    """
+    step = len(rows.samples)
+    if step == 1:
+        for channel in range(first, len(out)):
+            row, line = rows.flat[row_start(rows, channel, z, y) + left :], out[channel]
+            for x in range(width):
+                line[x] = row[x]
+    else:
+        row = rows.flat[row_start(rows, 0, z, y) + step * left :]
+        for x in range(width):
+            for channel in range(step):
+                out[channel, x] = row[step * x + channel]
+
+
+@row_helper
+def order_row(rows: Rows, z: int, y: int, left: int, width: int, first: int, stop: int) -> None:
+    """Have a row fetched for a later `load_row`. Rows lie too far apart to be foreseen."""
+    step = len(rows.samples)
+    for channel in range(first, stop if step == 1 else first + 1):
+        prefetch(rows.flat, row_start(rows, channel, z, y) + step * left, step * width)
+
+
+@row_helper
 def _cell(a: F, b: F, c: F, d: F) -> F:
     """The mean of 2 x 2 pixels, with a lone spike cut down.
 
@@ -90,31 +120,37 @@ def _cell(a: F, b: F, c: F, d: F) -> F:
     return F(0.25) * ((a + b) + (c + d) - (F(1) - _SPIKE_SHARE_KEPT) * (above - below))
 
 
-@row_kernel
-def halve(rows: Rows, first: int, z: int, halves: np.ndarray, checkers: np.ndarray) -> None:
+def halve(
+    rows: Rows, first: int, z: int, halves: np.ndarray, checkers: np.ndarray | None = None
+) -> None:
     """One plane's `_cell` means, for as many channels from the `first` on as `halves` holds.
 
     `checkers` gets the diagonal difference of every fourth cell, which is nearly pure noise.
     """
-    width, step = rows.shape[3], len(rows.samples)
+    checkers = np.empty((len(halves), 0, 0), F) if checkers is None else checkers
+    lines = np.empty(
+        (2, max(first + len(halves), len(rows.samples)), rows.shape[3] + 1), rows.flat.dtype
+    )
+    _halve(rows, first, z, halves, checkers, lines)
+
+
+@row_kernel
+def _halve(
+    rows: Rows, first: int, z: int, halves: np.ndarray, checkers: np.ndarray, lines: np.ndarray
+) -> None:
+    width, left = rows.shape[3], np.intp(0)  # a literal 0 would compile the helpers twice
     for y in range(halves.shape[1]):
+        for below in range(2):
+            load_row(rows, z, 2 * y + below, left, width, first, lines[below])
+            order_row(rows, z, 2 * y + below + 2, left, width, first, first + len(halves))
         for index in range(len(halves)):
-            channel, row = first + index, halves[index, y]
-            upper = rows.flat[row_start(rows, channel, z, 2 * y) :]
-            lower = rows.flat[row_start(rows, channel, z, 2 * y + 1) :]
-            if index == 0 or step == 1:
-                prefetch(rows.flat, row_start(rows, channel, z, 2 * y + 2), step * width)
-                prefetch(rows.flat, row_start(rows, channel, z, 2 * y + 3), step * width)
-            for x in range(width // 2):
-                i, j = np.uintp(step * 2 * x), np.uintp(step * (2 * x + 1))
+            upper, lower, row = lines[0, first + index], lines[1, first + index], halves[index, y]
+            upper[width], lower[width] = upper[width - 1], lower[width - 1]
+            for x in range(len(row)):
+                i, j = 2 * x, 2 * x + 1
                 row[x] = _cell(F(upper[i]), F(upper[j]), F(lower[i]), F(lower[j]))
-            if width % 2:
-                row[-1] = F(0.5) * (F(upper[step * (width - 1)]) + F(lower[step * (width - 1)]))
-            if y % 4 == 0 and checkers.size:
-                checker = checkers[index, y // 4]
-                checker[-1] = F(0)  # in case its cell has one column
-                for x in range((width + 6) // 8):
-                    i, j = np.uintp(step * 8 * x), np.uintp(step * (8 * x + 1))
-                    a, b, c, d = F(upper[i]), F(upper[j]), F(lower[i]), F(lower[j])
-                    across, cut = (a - b) - (c - d), abs((a + b) + (c + d) - F(4) * row[4 * x])
-                    checker[x] = F(0.5) * (across - min(max(across, -cut), cut))
+            for x in range(checkers.shape[2] if y % 4 == 0 else 0):
+                i, j = 8 * x, 8 * x + 1
+                a, b, c, d = F(upper[i]), F(upper[j]), F(lower[i]), F(lower[j])
+                across, cut = (a - b) - (c - d), abs((a + b) + (c + d) - F(4) * row[4 * x])
+                checkers[index, y // 4, x] = F(0.5) * (across - min(max(across, -cut), cut))

@@ -7,8 +7,8 @@ import numpy as np
 from .._transforms import bands
 from .._transforms.bands import F, expand_line, expand_row, neighbour
 from .._transforms.compiled import row_helper, row_kernel
-from .._transforms.instructions import greater, lesser, prefetch
-from .._transforms.rows import Rows, as_rows, halve, row_start
+from .._transforms.instructions import greater, lesser
+from .._transforms.rows import Rows, as_rows, halve, load_row, order_row
 from ._focus import NOISE_GAIN, luminance
 from ._focused import FocusedTile
 from ._weights import EVEN_BELOW, STEEPNESS, blend_expanded, to_weights
@@ -53,12 +53,13 @@ def blend_fine_bands(focused: FocusedTile) -> Fine:
     fine = Fine(detail, sharpening, least, greatest, low, blur, scatter)
     quarter = focused.focus.quarter
     lines = np.empty((2, 2 * width + 2), F)
+    pair = np.empty((2, count, 2 * width), focused.pixels.dtype)
     for start, strip in focused.strips():
         first = start - top
         rows = slice(first, first + len(strip.snr))
         weights = to_weights(strip, STEEPNESS[0], EVEN_BELOW, blur[rows], scatter[rows])
         blend_expanded(weights, quarter, start, left, low, first, lines)
-        _blend_pixels(focused.rows, weights, top, left, first, fine, wide, sums, lines)
+        _blend_pixels(focused.rows, weights, top, left, first, fine, wide, sums, pair, lines)
     scatter -= F(1 / planes - 1e-3)  # the mean's share of the noise cancels in `sharpening`
     return fine
 
@@ -82,7 +83,7 @@ def combine(focused: FocusedTile, fine: Fine, coarse: np.ndarray, smoothing: flo
 def _lost_contrast(fine: Fine) -> np.ndarray:
     """What to add at level 0, so that the blend has the contrast of the sharpest plane."""
     half, pixels = np.empty_like(fine.low), as_rows(fine.detail[:, None])
-    halve(pixels, 0, 0, half, np.empty((len(half), 0, 0), F))  # without spikes, which would ring
+    halve(pixels, 0, 0, half)  # without spikes, which would ring
     half += fine.low
     half -= bands.smooth(half, 0.25)
     half *= fine.blur
@@ -121,6 +122,7 @@ def _blend_pixels(
     fine: Fine,
     wide: np.ndarray,
     sums: np.ndarray,
+    pair: np.ndarray,
     lines: np.ndarray,
 ) -> None:
     """Fill `fine` for the pixel rows that lie between a strip's rows of weights.
@@ -138,7 +140,7 @@ def _blend_pixels(
             widened += 1
             for z in range(planes):
                 expand_line(weights[widened - first, z], wide[widened % 2, z])
-        _sum_along_z(rows, 2 * top + y, 2 * left, width, wide[own % 2], wide[near % 2], sums)
+        _sum_along_z(rows, 2 * top + y, 2 * left, width, wide[own % 2], wide[near % 2], sums, pair)
         for channel in range(len(fine.low)):
             blend, total = sums[0, channel], sums[1, channel]
             least, greatest = sums[2, channel], sums[3, channel]
@@ -156,7 +158,14 @@ def _blend_pixels(
 
 @row_helper
 def _sum_along_z(
-    rows: Rows, y: int, left: int, width: int, own: np.ndarray, near: np.ndarray, sums: np.ndarray
+    rows: Rows,
+    y: int,
+    left: int,
+    width: int,
+    own: np.ndarray,
+    near: np.ndarray,
+    sums: np.ndarray,
+    pair: np.ndarray,
 ) -> None:
     """One row's weighted sum, plain sum, least and greatest along Z, into `sums` (4, C, X).
 
@@ -164,7 +173,7 @@ def _sum_along_z(
     the sums is what takes the time. In an odd stack the last plane pairs with itself.
     With the channels first in `sums`, the compiler would fear an overlap and not vectorise.
     """
-    planes, step, channels = len(own), len(rows.samples), sums.shape[1]
+    planes, channels, first = len(own), sums.shape[1], np.intp(0)
     for channel in range(channels):
         for x in range(width):
             sums[0, channel, x] = sums[1, channel, x] = F(0)
@@ -173,17 +182,16 @@ def _sum_along_z(
         other = min(z + 1, planes - 1)
         counts = F(other - z)
         own_a, near_a, own_b, near_b = own[z], near[z], own[other], near[other]
+        for which in range(2):
+            ahead = z + 2 + which
+            load_row(rows, min(z + which, other), y, left, width, first, pair[which])
+            order_row(rows, ahead % planes, y + ahead // planes, left, width, first, channels)
         for channel in range(channels):
-            if channel == 0 or step == 1:
-                for ahead in (z + 2, z + 3):
-                    start = row_start(rows, channel, ahead % planes, y + ahead // planes)
-                    prefetch(rows.flat, start + step * left, step * width)
-            row_a = rows.flat[row_start(rows, channel, z, y) + step * left :]
-            row_b = rows.flat[row_start(rows, channel, other, y) + step * left :]
+            row_a, row_b = pair[0, channel], pair[1, channel]
             blend, total = sums[0, channel], sums[1, channel]
             least, greatest = sums[2, channel], sums[3, channel]
             for x in range(width):
-                a, b = F(row_a[step * x]), F(row_b[step * x])
+                a, b = F(row_a[x]), F(row_b[x])
                 weight_a = own_a[x] + F(0.25) * (near_a[x] - own_a[x])
                 weight_b = own_b[x] + F(0.25) * (near_b[x] - own_b[x])
                 blend[x] = blend[x] + weight_a * a + weight_b * (counts * b)

@@ -73,7 +73,7 @@ def _binned(pixels: np.ndarray, factor: int) -> np.ndarray:
         height, width = (size // 2 for size in pixels.shape[1:])
         half = np.empty((len(pixels), height, width), np.float32)
         rows = as_rows(pixels[:, None, : 2 * height, : 2 * width])
-        halve(rows, 0, 0, half, np.empty((len(half), 0, 0), np.float32))
+        halve(rows, 0, 0, half)
         return half if factor == 2 else _binned_plainly(half, factor // 2)
     return _binned_plainly(pixels, factor)
 
