@@ -49,7 +49,7 @@ def time_the_preview(stack: np.ndarray) -> None:
         seconds_until(lambda: not ahead.task.running)
         QApplication.processEvents()
         before = layer.data
-        control.native.stepBy(1 if number % 2 else -1)
+        control.native.stepBy(-1 if number % 2 else 1)
         waits.append(seconds_until(lambda before=before: layer.data is not before))
     print(
         f"Preview of {len(stack)} x {' x '.join(map(str, layer.data.shape))}: median "

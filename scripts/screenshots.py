@@ -1,4 +1,4 @@
-"""Make the tutorial's pictures in docs/images, from the sample stacks.
+"""Make the README's and the tutorial's pictures in docs/images, from the sample stacks.
 
 xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/screenshots.py
 """
@@ -9,7 +9,7 @@ from typing import Any
 
 import napari
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
@@ -42,6 +42,14 @@ def shoot(viewer: napari.Viewer, name: str, widget: Any = None) -> None:
     picture.save(IMAGES / f"{name}.jpg", quality=80, optimize=True)
 
 
+def before_and_after(plane: np.ndarray, fused: np.ndarray) -> None:
+    gap = np.full((len(plane), 8, 3), 255, np.uint8)
+    picture = Image.fromarray(np.hstack([plane, gap, fused]))
+    for left, text in ((0, "One plane"), (plane.shape[1] + gap.shape[1], "Fused")):
+        ImageDraw.Draw(picture).text((left + 10, 6), text, "black", font_size=20)
+    picture.save(IMAGES / "before-after.jpg", quality=88, optimize=True)
+
+
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     viewer = napari.Viewer()
@@ -55,6 +63,8 @@ def main() -> None:
     shoot(viewer, "stack")
     fuse.fuse()
     shoot(viewer, "fused", fuse)
+    stack, fused = (np.asarray(layer.data) for layer in viewer.layers[:2])
+    before_and_after(stack[len(stack) // 2], fused[0])
 
     inspect = dock(viewer, "Inspect focus")
     inspect.measure()
