@@ -12,12 +12,15 @@ from .compiled import row_helper
 _CACHE_LINE = 64
 
 
-def _extreme(name: str) -> Any:
+def _extreme(for_floats: str, for_unsigned: str) -> Any:
     def typed(_context: Any, one: Any, other: Any) -> Any:
         def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
             kind = values[0].type
             form = ir.FunctionType(kind, [kind, kind])
-            function = builder.module.declare_intrinsic(name, [kind], form)
+            if isinstance(one, types.Integer):
+                function = builder.module.declare_intrinsic(for_unsigned, [kind], form)
+                return builder.call(function, values)
+            function = builder.module.declare_intrinsic(for_floats, [kind], form)
             return builder.call(function, values, fastmath=("nnan", "nsz"))
 
         return one(one, one), emit
@@ -38,9 +41,9 @@ def _prefetch(_context: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.intp), emit
 
 
-# For a float that is updated in place. From `min` and `max` the compiler makes a store under a
-# mask, which on AMD processors takes longer than all the rest of such a loop.
-lesser, greater = _extreme("llvm.minnum"), _extreme("llvm.maxnum")
+# For a float or an unsigned integer that is updated in place. From `min` and `max` the compiler
+# makes a store under a mask, which on AMD processors takes longer than the rest of such a loop.
+lesser, greater = _extreme("llvm.minnum", "llvm.umin"), _extreme("llvm.maxnum", "llvm.umax")
 
 _prefetch_line: Any = intrinsic(_prefetch)
 

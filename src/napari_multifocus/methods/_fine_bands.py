@@ -47,19 +47,19 @@ def blend_fine_bands(focused: FocusedTile) -> Fine:
     top, left = (span.start for span in focused.cells)
     full, cells = (count, 2 * height, 2 * width), (height, width)
     detail, sharpening, low, blur, scatter, wide, sums = bands.allocate(
-        full, full, (count, *cells), cells, cells, (2, planes, 2 * width), (4, count, 2 * width)
+        full, full, (count, *cells), cells, cells, (2, planes, 2 * width), (2, count, 2 * width)
     )
     least, greatest = np.empty((2, *full), focused.pixels.dtype)
     fine = Fine(detail, sharpening, least, greatest, low, blur, scatter)
     quarter = focused.focus.quarter
     lines = np.empty((2, 2 * width + 2), F)
-    pair = np.empty((2, count, 2 * width), focused.pixels.dtype)
+    counts = np.empty((4, count, 2 * width), focused.pixels.dtype)
     for start, strip in focused.strips():
         first = start - top
         rows = slice(first, first + len(strip.snr))
         weights = to_weights(strip, STEEPNESS[0], EVEN_BELOW, blur[rows], scatter[rows])
         blend_expanded(weights, quarter, start, left, low, first, lines)
-        _blend_pixels(focused.rows, weights, top, left, first, fine, wide, sums, pair, lines)
+        _blend_pixels(focused.rows, weights, top, left, first, fine, wide, sums, counts, lines)
     scatter -= F(1 / planes - 1e-3)  # the mean's share of the noise cancels in `sharpening`
     return fine
 
@@ -122,7 +122,7 @@ def _blend_pixels(
     fine: Fine,
     wide: np.ndarray,
     sums: np.ndarray,
-    pair: np.ndarray,
+    counts: np.ndarray,
     lines: np.ndarray,
 ) -> None:
     """Fill `fine` for the pixel rows that lie between a strip's rows of weights.
@@ -140,20 +140,23 @@ def _blend_pixels(
             widened += 1
             for z in range(planes):
                 expand_line(weights[widened - first, z], wide[widened % 2, z])
-        _sum_along_z(rows, 2 * top + y, 2 * left, width, wide[own % 2], wide[near % 2], sums, pair)
+        _sum_along_z(
+            rows, 2 * top + y, 2 * left, width, wide[own % 2], wide[near % 2], sums, counts
+        )
         for channel in range(len(fine.low)):
             blend, total = sums[0, channel], sums[1, channel]
-            least, greatest = sums[2, channel], sums[3, channel]
-            for line in (blend, total, least, greatest):
-                line[2 * cells - 1] = line[width - 1]  # an odd width repeats its last pixel
+            least, greatest = counts[2, channel], counts[3, channel]
+            last = 2 * cells - 1  # an odd width repeats its last pixel
+            blend[last], total[last] = blend[width - 1], total[width - 1]
             line, low = lines[0, :cells], lines[1]
             expand_row(fine.low[channel, own], fine.low[channel, near], line, low)
             detail, sharpening = fine.detail[channel, y], fine.sharpening[channel, y]
             lowest, highest = fine.least[channel, y], fine.greatest[channel, y]
             each = F(1) / F(planes)
             for x in range(2 * cells):
-                detail[x], lowest[x], highest[x] = blend[x] - low[x], least[x], greatest[x]
-                sharpening[x] = blend[x] - total[x] * each
+                detail[x], sharpening[x] = blend[x] - low[x], blend[x] - total[x] * each
+            for x in range(width):
+                lowest[x], highest[x] = least[x], greatest[x]
 
 
 @row_helper
@@ -165,39 +168,43 @@ def _sum_along_z(
     own: np.ndarray,
     near: np.ndarray,
     sums: np.ndarray,
-    pair: np.ndarray,
+    counts: np.ndarray,
 ) -> None:
-    """One row's weighted sum, plain sum, least and greatest along Z, into `sums` (4, C, X).
+    """One row's weighted and plain sums along Z, and its least and greatest values.
 
     The weights lie a quarter of the way from `own` to `near`. Planes go in pairs, because storing
     the sums is what takes the time. In an odd stack the last plane pairs with itself.
-    With the channels first in `sums`, the compiler would fear an overlap and not vectorise.
+
+    `sums` (2, C, X) gets the sums. `counts` (4, C, X), of the source's dtype, holds the pair and
+    then the extremes. With C first, the compiler would fear an overlap and not vectorise.
     """
     planes, channels, first = len(own), sums.shape[1], np.intp(0)
+    for extreme in range(2, 4):
+        load_row(rows, first, y, left, width, first, counts[extreme])
     for channel in range(channels):
         for x in range(width):
             sums[0, channel, x] = sums[1, channel, x] = F(0)
-            sums[2, channel, x], sums[3, channel, x] = F(1e30), F(-1e30)
     for z in range(0, planes, 2):
         other = min(z + 1, planes - 1)
-        counts = F(other - z)
+        second = F(other - z)
         own_a, near_a, own_b, near_b = own[z], near[z], own[other], near[other]
         for which in range(2):
             ahead = z + 2 + which
-            load_row(rows, min(z + which, other), y, left, width, first, pair[which])
+            load_row(rows, min(z + which, other), y, left, width, first, counts[which])
             order_row(rows, ahead % planes, y + ahead // planes, left, width, first, channels)
         for channel in range(channels):
-            row_a, row_b = pair[0, channel], pair[1, channel]
+            row_a, row_b = counts[0, channel], counts[1, channel]
+            least, greatest = counts[2, channel], counts[3, channel]
             blend, total = sums[0, channel], sums[1, channel]
-            least, greatest = sums[2, channel], sums[3, channel]
             for x in range(width):
-                a, b = F(row_a[x]), F(row_b[x])
+                a, b = F(row_a[x]), second * F(row_b[x])
                 weight_a = own_a[x] + F(0.25) * (near_a[x] - own_a[x])
                 weight_b = own_b[x] + F(0.25) * (near_b[x] - own_b[x])
-                blend[x] = blend[x] + weight_a * a + weight_b * (counts * b)
-                total[x] += a + counts * b
-                least[x] = lesser(least[x], min(a, b))
-                greatest[x] = greater(greatest[x], max(a, b))
+                blend[x] = blend[x] + weight_a * a + weight_b * b
+                total[x] += a + b
+            for x in range(width):  # by itself, this goes up to 32 pixels at a time
+                least[x] = lesser(least[x], min(row_a[x], row_b[x]))
+                greatest[x] = greater(greatest[x], max(row_a[x], row_b[x]))
 
 
 @row_kernel

@@ -98,7 +98,7 @@ def measure_focus(
 ) -> Focus:
     """Measure a tile whose noise has at least the variance `least_noise`.
 
-    `Focus.quarter` is filled in only if `all_channels` is set.
+    `Focus.quarter` is filled in only for the guides, unless `all_channels` is set.
     """
     finest, fine_only, guide, checker, quarter = _first_levels(rows, guides, all_channels)
     energy, handed_down = [finest], fine_only
@@ -140,27 +140,23 @@ def _first_levels(
     count, planes = rows.shape[:2]
     half_shape = bands.halved(rows.shape[2:])
     quarter_shape = bands.halved(half_shape)
-    shared = all_channels and len(guides) == 1
-    energy, reduced, guide, quarter, checker, halves, (mixed, scratch) = bands.allocate(
+    used = slice(0, count) if all_channels else slice(guides[0], guides[-1] + 1)
+    energy, reduced, quarter, checker, halves, (mixed, scratch) = bands.allocate(
         (planes, *half_shape),
         (planes, *quarter_shape),
-        (0 if shared else planes, *quarter_shape),
-        (count if all_channels else 0, planes, *quarter_shape),
+        (count, planes, *quarter_shape),
         (planes, count, *bands.halved(quarter_shape)),
         (count, *half_shape),
         (2, *half_shape),
     )
-    guide = quarter[guides[0]] if shared else guide
-    used = slice(0, count) if all_channels else slice(guides[0], guides[-1] + 1)
     for z in range(planes):
         halve(rows, used.start, z, halves[used], checker[z, used])
-        for channel in range(len(quarter)):
+        for channel in range(count)[used]:
             bands.reduce(halves[channel], out=quarter[channel, z])
         half = luminance(halves, guides, mixed)
         bands.smooth(bands.detail_energy(half, out=scratch), out=energy[z])
         bands.reduce(energy[z], out=reduced[z])
-        if not shared:
-            bands.reduce(half, out=guide[z])
+    guide = luminance(quarter, guides)
     return energy, reduced, guide, luminance(checker.swapaxes(0, 1), guides), quarter
 
 
