@@ -41,6 +41,19 @@ def test_a_dim_specimen_whose_height_is_right_earns_confidence(method):
     assert np.median(result.confidence) > 0.3
 
 
+def test_finer_steps_through_a_rough_specimen_do_not_lower_the_confidence(method):
+    picture = texture((96, 96))
+    height = np.kron(np.random.default_rng(1).uniform(-0.3, 0.3, (16, 16)), np.ones((6, 6)))
+    blurs = np.array([ndimage.gaussian_filter(picture, np.hypot(1, n / 20)) for n in range(90)])
+
+    def confidence(planes):
+        away = np.abs(np.linspace(-3, 3, planes)[:, None, None] - height)
+        stack = np.take_along_axis(blurs, np.rint(20 * away).astype(int), 0)
+        return np.median(mf.fuse(noisy(stack, 3), method).confidence)
+
+    assert confidence(61) > 0.7 * confidence(11) > 0.2
+
+
 def test_no_pixel_leaves_its_range_along_z(method):
     stack = noisy(S, 200)
     image = mf.fuse(stack, method).image

@@ -6,42 +6,47 @@ Evidence is a cell's detail energy above the noise, over the noise.
 import numpy as np
 
 from .._transforms.bands import F, expand, reduce, smooth
+from ._focus import NOISE_GAIN, Focus
 
 _HALF_CONFIDENT_AT = F(3)
 # What picking the best of many planes finds in pure noise: in a cell, over an area, and at level 2.
 _CHANCE_IN_A_CELL, _CHANCE_IN_AN_AREA, _CHANCE_WIDELY = F(1.3), F(0.8), F(3)
 _MOST_FROM_ONE_CELL, _AREA_GAIN = F(2.5), F(10)
-_MOST_WIDELY, _HALF_WIDELY_AT = F(0.5), F(30)
-_HALVED_BY_ROUGHNESS = F(0.25)  # planes
+_MOST_WIDELY, _HALF_WIDELY_AT, _DEPTH_KNOWN_FROM = F(0.5), F(30), F(5)
+_LEAST_NOISE = F(2 * NOISE_GAIN)  # JPEG smooths noise away, and leaves steps of a count or two
+# These are in planes, for a stack in which so many planes are near focus at once.
+_USUAL_DEPTH, _SAME_SURFACE, _HALVED_BY_ROUGHNESS = F(3), F(1.6), F(0.25)
 
 
 def confidence(
-    height: np.ndarray, raw: np.ndarray, agrees: np.ndarray, evidence: np.ndarray, wide: np.ndarray
+    focus: Focus,
+    window: tuple[slice, slice],
+    height: np.ndarray,
+    raw: np.ndarray,
+    evidence: np.ndarray,
 ) -> np.ndarray:
-    """From 0 to 1, at level 0.
+    """From 0 to 1 in a window of level 0, given the final heights and what each cell found."""
+    finer, wider = focus.coarse[:2]
+    coarse_maps = np.array([wider.snr, np.square(wider.focus).sum(1)])
+    wide, depth = expand(expand(coarse_maps, finer.snr.shape), focus.noise[0].shape)[:, *window]
+    wide = np.maximum(wide - _CHANCE_WIDELY, F(0))
+    depth *= wide / (wide + _DEPTH_KNOWN_FROM)  # noise has a flat curve, but no depth of focus
+    per_plane = _USUAL_DEPTH / np.maximum(depth, _USUAL_DEPTH)
+    discount = np.minimum(focus.noise[0][window] / _LEAST_NOISE, F(1))
+    evidence = np.maximum((evidence + 1) * discount - 1, F(0))
 
-    Parameters
-    ----------
-    height, raw
-        The final heights, and each cell's own.
-    agrees : bool
-        Where those two lie on one surface.
-    evidence, wide
-        Each cell's own, and level 2's signal-to-noise ratio.
-    """
-    agreeing = agrees.astype(F)
+    agreeing = (np.abs(height - raw) * per_plane < _SAME_SURFACE).astype(F)
     sharp = smooth(smooth(evidence * agreeing)) - _CHANCE_IN_A_CELL
     # In dim light no cell is sure, but many agree. The cap keeps one edge from vouching for them.
     dim = _over_an_area(np.minimum(evidence, _MOST_FROM_ONE_CELL)) - _CHANCE_IN_AN_AREA
     dim *= _AREA_GAIN * np.square(np.square(smooth(smooth(agreeing))))
     # Coarse detail alone counts for little, since bare glass has it too, from the specimen's blur.
-    coarse = np.maximum(wide - _CHANCE_WIDELY, F(0))
-    coarse *= _MOST_WIDELY / (coarse + _HALF_WIDELY_AT)
+    coarse = _MOST_WIDELY * wide / (wide + _HALF_WIDELY_AT)
     clear = np.maximum(np.maximum(sharp, dim), coarse)
 
     # Beside a step in depth, the strongest evidence may belong to the other side.
-    jumps = np.minimum(np.abs(raw - smooth(raw)), F(3)) * evidence / (evidence + F(10))
-    roughness = _over_an_area(jumps) + F(0.5) * smooth(np.abs(height - smooth(height)))
+    jumps = np.minimum(np.abs(raw - smooth(raw)) * per_plane, F(3)) * evidence / (evidence + F(10))
+    roughness = _over_an_area(jumps) + F(0.5) * per_plane * smooth(np.abs(height - smooth(height)))
     doubt = F(1) + np.square(roughness / _HALVED_BY_ROUGHNESS)
     return clear / ((clear + _HALF_CONFIDENT_AT) * doubt)
 

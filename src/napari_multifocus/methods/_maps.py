@@ -71,10 +71,7 @@ class Peaks:
         unlike = F(NOISE_GAIN / _SAME_BRIGHTNESS) / self.noise
         height = _agree(self.height, say, hold, own / _OWN_HEIGHT_FROM, brightness, unlike)
 
-        agrees = np.abs(height - self.height) < _SAME_SURFACE
-        finer, wider = self._focus.coarse[:2]
-        wide = bands.expand(bands.expand(wider.snr, finer.snr.shape), self._focus.noise[0].shape)
-        trust = confidence(height, self.height, agrees, own, wide[self._window])
+        trust = confidence(self._focus, self._window, height, self.height, own)
         return self._decision(height, near), height, trust
 
 
