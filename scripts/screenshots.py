@@ -64,7 +64,7 @@ def main() -> None:
     fuse.fuse()
     shoot(viewer, "fused", fuse)
     stack, fused = (np.asarray(layer.data) for layer in viewer.layers[:2])
-    before_and_after(stack[len(stack) // 2], fused[0])
+    before_and_after(stack[len(stack) // 2], fused)
 
     inspect = dock(viewer, "Inspect focus")
     inspect.measure()
