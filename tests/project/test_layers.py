@@ -44,3 +44,8 @@ def test_the_package_and_the_command_load_neither_napari_nor_qt():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "napari_multifocus" in loaded
     assert not (QT | {"napari"}) & set(loaded)
+
+
+def test_the_command_s_quick_start_leaves_scipy_usable():
+    script = "import napari_multifocus._cli, scipy.sparse; print(scipy.sparse.eye_array(3).sum())"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "3.0"
