@@ -11,7 +11,7 @@ from .instructions import prefetch
 F = np.float32
 DIRECT_DTYPES = (np.uint8, np.uint16, np.float32)
 
-_SPIKE_RANGES = F(6)
+_SPIKE_RANGES = 6
 _SPIKE_SHARE_KEPT = F(1 / 256)  # so that a lone pixel on a noiseless ground is still seen
 
 
@@ -104,26 +104,33 @@ def order_row(rows: Rows, z: int, y: int, left: int, width: int, first: int, sto
 
 
 @row_helper
-def _cell(a: F, b: F, c: F, d: F) -> F:
-    """The mean of 2 x 2 pixels, with a lone spike cut down.
+def _sum_cells(
+    upper: np.ndarray, lower: np.ndarray, totals: np.ndarray, spikes: np.ndarray
+) -> None:
+    """The sums of 2 x 2 pixels, and how much of each is a lone spike.
 
     A hot pixel, a dead one or a cosmic ray stands out from the other three of its cell by far
     more than they differ among themselves, which nothing that came through a lens can do.
+
+    Every step is held to the outputs' type, since the narrower that is, the more go at a time.
     """
-    low_top, high_top, low_bottom, high_bottom = min(a, b), max(a, b), min(c, d), max(c, d)
-    lowest, highest = min(low_top, low_bottom), max(high_top, high_bottom)
-    one, other = max(low_top, low_bottom), min(high_top, high_bottom)
-    second, third = min(one, other), max(one, other)
-    up, down = highest - third, second - lowest
-    above = min(max(F(3) * (up - _SPIKE_RANGES * (third - lowest)), F(0)), up)
-    below = min(max(F(3) * (down - _SPIKE_RANGES * (highest - second)), F(0)), down)
-    return F(0.25) * ((a + b) + (c + d) - (F(1) - _SPIKE_SHARE_KEPT) * (above - below))
+    n = totals.dtype.type
+    for x in range(len(totals)):
+        a, b, c, d = n(upper[2 * x]), n(upper[2 * x + 1]), n(lower[2 * x]), n(lower[2 * x + 1])
+        low_top, high_top, low_bottom, high_bottom = min(a, b), max(a, b), min(c, d), max(c, d)
+        lowest, highest = min(low_top, low_bottom), max(high_top, high_bottom)
+        one, other = max(low_top, low_bottom), min(high_top, high_bottom)
+        second, third = min(one, other), max(one, other)
+        up, down = n(highest - third), n(second - lowest)
+        above = min(max(n(n(3) * (up - n(_SPIKE_RANGES) * (third - lowest))), n(0)), up)
+        below = min(max(n(n(3) * (down - n(_SPIKE_RANGES) * (highest - second))), n(0)), down)
+        totals[x], spikes[x] = (a + b) + (c + d), above - below
 
 
 def halve(
     rows: Rows, first: int, z: int, halves: np.ndarray, checkers: np.ndarray | None = None
 ) -> None:
-    """One plane's `_cell` means, for as many channels from the `first` on as `halves` holds.
+    """One plane's 2 x 2 means with lone spikes cut down, for the channels from the `first` on.
 
     `checkers` gets the diagonal difference of every fourth cell, which is nearly pure noise.
     """
@@ -131,14 +138,22 @@ def halve(
     lines = np.empty(
         (2, max(first + len(halves), len(rows.samples)), rows.shape[3] + 1), rows.flat.dtype
     )
-    _halve(rows, first, z, halves, checkers, lines)
+    cells = np.empty((2, halves.shape[2]), np.int16 if lines.dtype == np.uint8 else F)
+    _halve(rows, first, z, halves, checkers, lines, cells)
 
 
 @row_kernel
 def _halve(
-    rows: Rows, first: int, z: int, halves: np.ndarray, checkers: np.ndarray, lines: np.ndarray
+    rows: Rows,
+    first: int,
+    z: int,
+    halves: np.ndarray,
+    checkers: np.ndarray,
+    lines: np.ndarray,
+    cells: np.ndarray,
 ) -> None:
     width, left = rows.shape[3], np.intp(0)  # a literal 0 would compile the helpers twice
+    totals, spikes = cells[0], cells[1]
     for y in range(halves.shape[1]):
         for below in range(2):
             load_row(rows, z, 2 * y + below, left, width, first, lines[below])
@@ -146,9 +161,9 @@ def _halve(
         for index in range(len(halves)):
             upper, lower, row = lines[0, first + index], lines[1, first + index], halves[index, y]
             upper[width], lower[width] = upper[width - 1], lower[width - 1]
+            _sum_cells(upper, lower, totals, spikes)
             for x in range(len(row)):
-                i, j = 2 * x, 2 * x + 1
-                row[x] = _cell(F(upper[i]), F(upper[j]), F(lower[i]), F(lower[j]))
+                row[x] = F(0.25) * (F(totals[x]) - (F(1) - _SPIKE_SHARE_KEPT) * F(spikes[x]))
             for x in range(checkers.shape[2] if y % 4 == 0 else 0):
                 i, j = 8 * x, 8 * x + 1
                 a, b, c, d = F(upper[i]), F(upper[j]), F(lower[i]), F(lower[j])

@@ -26,12 +26,7 @@ def confidence(
     evidence: np.ndarray,
 ) -> np.ndarray:
     """From 0 to 1 in a window of level 0, given the final heights and what each cell found."""
-    finer, wider = focus.coarse[:2]
-    coarse_maps = np.array([wider.snr, np.square(wider.focus).sum(1)])
-    wide, depth = expand(expand(coarse_maps, finer.snr.shape), focus.noise[0].shape)[:, *window]
-    wide = np.maximum(wide - _CHANCE_WIDELY, F(0))
-    depth *= wide / (wide + _DEPTH_KNOWN_FROM)  # noise has a flat curve, but no depth of focus
-    per_plane = _USUAL_DEPTH / np.maximum(depth, _USUAL_DEPTH)
+    coarse, per_plane = _from_level_2(focus)[:, *window]
     discount = np.minimum(focus.noise[0][window] / _LEAST_NOISE, F(1))
     evidence = np.maximum((evidence + 1) * discount - 1, F(0))
 
@@ -40,8 +35,6 @@ def confidence(
     # In dim light no cell is sure, but many agree. The cap keeps one edge from vouching for them.
     dim = _over_an_area(np.minimum(evidence, _MOST_FROM_ONE_CELL)) - _CHANCE_IN_AN_AREA
     dim *= _AREA_GAIN * np.square(np.square(smooth(smooth(agreeing))))
-    # Coarse detail alone counts for little, since bare glass has it too, from the specimen's blur.
-    coarse = _MOST_WIDELY * wide / (wide + _HALF_WIDELY_AT)
     clear = np.maximum(np.maximum(sharp, dim), coarse)
 
     # Beside a step in depth, the strongest evidence may belong to the other side.
@@ -49,6 +42,18 @@ def confidence(
     roughness = _over_an_area(jumps) + F(0.5) * per_plane * smooth(np.abs(height - smooth(height)))
     doubt = F(1) + np.square(roughness / _HALVED_BY_ROUGHNESS)
     return clear / ((clear + _HALF_CONFIDENT_AT) * doubt)
+
+
+def _from_level_2(focus: Focus) -> np.ndarray:
+    """At level 0: the evidence of coarse detail, and a plane's step in a usual stack's steps."""
+    finer, wider = focus.coarse[:2]
+    wide = np.maximum(wider.snr - _CHANCE_WIDELY, F(0))
+    # It counts for little, since bare glass has it too, from the specimen's blur.
+    evidence = _MOST_WIDELY * wide / (wide + _HALF_WIDELY_AT)
+    # Noise has a flat curve, but no depth of focus.
+    depth = np.square(wider.focus).sum(1) * wide / (wide + _DEPTH_KNOWN_FROM)
+    both = np.array([evidence, _USUAL_DEPTH / np.maximum(depth, _USUAL_DEPTH)])
+    return expand(expand(both, finer.snr.shape), focus.noise[0].shape)
 
 
 def _over_an_area(cells: np.ndarray) -> np.ndarray:

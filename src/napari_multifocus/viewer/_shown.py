@@ -186,10 +186,6 @@ def tagged(layers: Sequence[Layer]) -> list[tuple[Layer, Tag]]:
     return [(layer, tag) for layer in layers if (tag := tag_of(layer))]
 
 
-def layers_of(layers: Sequence[Layer], shown: Shown, role: str) -> list[Layer]:
-    return [layer for layer, tag in tagged(layers) if tag.shown is shown and tag.role == role]
-
-
 def shown_for(layers: Sequence[Layer], source_layers: Sequence[Layer]) -> Shown | None:
     """The result of these source layers, if it is among the layers."""
     return next((tag.shown for _, tag in tagged(layers) if tag.shown.is_of(source_layers)), None)
