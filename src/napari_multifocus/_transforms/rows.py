@@ -152,7 +152,7 @@ def _halve(
     lines: np.ndarray,
     cells: np.ndarray,
 ) -> None:
-    width, left = rows.shape[3], np.intp(0)  # a literal 0 would compile the helpers twice
+    width, left = rows.shape[3], int(np.intp(0))  # a literal 0 would compile the helpers twice
     totals, spikes = cells[0], cells[1]
     for y in range(halves.shape[1]):
         for below in range(2):

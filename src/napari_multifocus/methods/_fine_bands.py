@@ -178,7 +178,7 @@ def _sum_along_z(
     `sums` (2, C, X) gets the sums. `counts` (4, C, X), of the source's dtype, holds the pair and
     then the extremes. With C first, the compiler would fear an overlap and not vectorise.
     """
-    planes, channels, first = len(own), sums.shape[1], np.intp(0)
+    planes, channels, first = len(own), sums.shape[1], int(np.intp(0))
     for extreme in range(2, 4):
         load_row(rows, first, y, left, width, first, counts[extreme])
     for channel in range(channels):
