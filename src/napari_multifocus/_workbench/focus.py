@@ -69,7 +69,7 @@ class FocusProfile:
             _peaks(self.patches[lit], _CLEAR) & _peaks(around, _CLEAR)
         )
         counts = np.bincount(self.patches.argmax(0)[specimen], minlength=len(lit))
-        return counts / max(counts.sum(), 1)
+        return counts / max(float(counts.sum()), 1)
 
     @property
     def useful_planes(self) -> slice:
