@@ -22,12 +22,17 @@ def nearest_measured(missing: np.ndarray) -> np.ndarray:
     return np.where((nearest < 0) | (nearest >= count), own, nearest)
 
 
+def _touched(missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns of the pixels that some plane lacks. `np.nonzero` is slow in 2-D."""
+    return np.divmod(np.flatnonzero(missing.any(0)), missing.shape[2])
+
+
 def fill_along_z(channels: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """A copy in which each missing pixel is taken from the nearest plane that has it."""
     filled = channels.copy(order="K")
     masks = distinct(missing)
     for group, gaps in zip(np.split(filled, len(masks)), masks, strict=True):
-        y, x = np.divmod(np.flatnonzero(gaps.any(0)), gaps.shape[2])
+        y, x = _touched(gaps)
         gaps = gaps[:, y, x]
         z, at = np.nonzero(gaps)
         donors, y, x = nearest_measured(gaps)[z, at], y[at], x[at]
@@ -54,7 +59,7 @@ def fill_holes(channels: np.ndarray, holes: np.ndarray, reach: int) -> None:
 
 def redirect(decision: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """The decision, moved from missing pixels (Z, Y, X) to the planes that filled them."""
-    y, x = np.divmod(np.flatnonzero(missing.any(0)), missing.shape[2])
+    y, x = _touched(missing)
     donors = nearest_measured(missing[:, y, x])
     decision = decision.copy()
     decision[y, x] = donors[decision[y, x], np.arange(len(y))]

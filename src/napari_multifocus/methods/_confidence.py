@@ -15,7 +15,10 @@ _MOST_FROM_ONE_CELL, _AREA_GAIN = F(2.5), F(10)
 _MOST_WIDELY, _HALF_WIDELY_AT, _DEPTH_KNOWN_FROM = F(0.5), F(30), F(5)
 _LEAST_NOISE = F(2 * NOISE_GAIN)  # JPEG smooths noise away, and leaves steps of a count or two
 # These are in planes, for a stack in which so many planes are near focus at once.
-_USUAL_DEPTH, _SAME_SURFACE, _HALVED_BY_ROUGHNESS = F(3), F(1.6), F(0.25)
+_USUAL_DEPTH, _HALVED_BY_ROUGHNESS = F(3), F(0.25)
+
+SAME_SURFACE = F(1.6)
+"""Heights within so many planes of each other lie on one surface."""
 
 
 def confidence(
@@ -30,7 +33,7 @@ def confidence(
     discount = np.minimum(focus.noise[0][window] / _LEAST_NOISE, F(1))
     evidence = np.maximum((evidence + 1) * discount - 1, F(0))
 
-    agreeing = (np.abs(height - raw) * per_plane < _SAME_SURFACE).astype(F)
+    agreeing = (np.abs(height - raw) * per_plane < SAME_SURFACE).astype(F)
     sharp = smooth(smooth(evidence * agreeing)) - _CHANCE_IN_A_CELL
     # In dim light no cell is sure, but many agree. The cap keeps one edge from vouching for them.
     dim = _over_an_area(np.minimum(evidence, _MOST_FROM_ONE_CELL)) - _CHANCE_IN_AN_AREA

@@ -10,14 +10,13 @@ from .._transforms import bands
 from .._transforms.bands import F
 from .._transforms.compiled import row_kernel
 from .._transforms.instructions import lesser
-from ._confidence import confidence
+from ._confidence import SAME_SURFACE, confidence
 from ._focus import NOISE_GAIN, Curves, Focus
 
 REACH = 16
 """How far the maps look around a cell, in cells of level 0."""
 
 _SPACINGS = (5, 2, 1)
-_SAME_SURFACE = F(1.6)  # planes
 _SAME_BRIGHTNESS = 50.0  # noise variances
 # The rest are in units of evidence, which is energy above the noise over the noise.
 _SAY_FROM, _HOLD_FROM, _OWN_HEIGHT_FROM = F(1), F(8), F(15)
@@ -28,17 +27,17 @@ class Peaks:
     """The peaks of the curves in a window of level 0, gathered strip by strip."""
 
     def __init__(self, focus: Focus, rows: slice, columns: slice) -> None:
-        self._focus, self._top, self._left = focus, rows.start, columns.start
-        self._window = rows, columns
+        self._focus, self._window = focus, (rows, columns)
         self.noise = focus.noise[0][rows, columns]
         self.height = np.empty(self.noise.shape, F)
         self.evidence = np.empty(self.noise.shape, F)
 
     def add(self, top: int, strip: Curves) -> None:
-        rows = slice(top - self._top, top - self._top + len(strip.snr))
+        first, left = (span.start for span in self._window)
+        rows = slice(top - first, top - first + len(strip.snr))
         energy, noise = self._focus.energy[0], self._focus.noise[0]
         lines = np.empty((2, self.noise.shape[1]), F)
-        _peaks(strip, energy, noise, top, self._left, self.height[rows], self.evidence[rows], lines)
+        _peaks(strip, energy, noise, top, left, self.height[rows], self.evidence[rows], lines)
 
     def sharpest(self) -> np.ndarray:
         return np.rint(self.height).astype(np.uint16)
@@ -50,10 +49,11 @@ class Peaks:
         would draw a ring around it. In both cases level 2, with its wider window, chooses instead.
         """
         widely, glare = np.empty((2, *height.shape), F)
-        _widely(self._focus.coarse[1], self._top, self._left, widely, glare)
+        top, left = (span.start for span in self._window)
+        _widely(self._focus.coarse[1], top, left, widely, glare)
         clear = self.evidence + 1 > glare * _GLARE
         chosen = np.where((evidence > _WEAK_EVIDENCE) & clear, self.height, widely)
-        refined = (np.abs(height - chosen) < _SAME_SURFACE) & clear
+        refined = (np.abs(height - chosen) < SAME_SURFACE) & clear
         return np.rint(np.where(refined, height, chosen)).astype(np.uint16)
 
     def maps(self, brightness: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -218,7 +218,7 @@ def _poll(
                 objection = F(0)
                 for k in range(9):
                     objection += says[k, x] * min(
-                        abs(heights[k, x] - candidate[x]), F(2) * _SAME_SURFACE
+                        abs(heights[k, x] - candidate[x]), F(2) * SAME_SURFACE
                     )
                 cost[x] = objection
             for x in range(width):
@@ -228,13 +228,13 @@ def _poll(
                 least[x] = lesser(least[x], cost[x])
 
         for x in range(width):
-            stays = F(abs(own_height[x] - winner[x]) <= _SAME_SURFACE)
+            stays = F(abs(own_height[x] - winner[x]) <= SAME_SURFACE)
             count[x], total[x] = F(1) + stays * own_weight[x], F(0)
         for i in range(4):
             one, opposite = heights[i], heights[8 - i]
             for x in range(width):
                 a, b = one[x] - winner[x], opposite[x] - winner[x]
-                both = F(max(abs(a), abs(b)) <= _SAME_SURFACE)
+                both = F(max(abs(a), abs(b)) <= SAME_SURFACE)
                 total[x] += both * (a + b)
                 count[x] += both + both
         for x in range(width):

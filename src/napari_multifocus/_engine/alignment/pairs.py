@@ -216,7 +216,7 @@ def _add_blocks(
 ) -> None:
     """Sum the `_PRODUCTS` of the terms down the columns of each row of blocks.
 
-    `shared` holds each row's span. The largest blocks lose nothing by skipping every other row.
+    `shared` holds each row's span. The largest blocks skip every other row, to save time.
     """
     for y in range(1, len(one) - 1, 2 if block == _BLOCKS[0][0] else 1):
         start, count = shared[y, 0], shared[y, 1] - shared[y, 0]
