@@ -3,74 +3,61 @@
 A coarse pixel covers 2 x 2 fine ones, so a level has half the size of the one before, rounded up.
 Edges repeat their last pixel. Arrays are C-contiguous float32, with any leading axes.
 
-The kernels work on one row at a time, through shifted slices and with a counter that starts at 0.
-That is the form in which the compiler can see that no index is negative, and vectorises the loop.
+For kernels, each filter also comes as a function for one row `y` of the result. Its input has the
+rows up to `last`, and may be a ring that holds only the latest. `line` is scratch for an input row.
 """
 
-import math
+from typing import TypeAlias
 
 import numpy as np
 
 from .compiled import row_helper, row_kernel
-from .instructions import prefetch
+from .lanes import LANES, Lanes, evens, load, picker, prefetch, store
 
 F = np.float32
-_LARGE_PAGE = 2**21
+Taps: TypeAlias = tuple[float, ...]
 
-BINOMIAL = np.array([0, 1, 3], F) / 8
+BINOMIAL = (0.0, 1 / 8, 3 / 8)
 """Half of a symmetric six-tap filter for `reduce`, from the outside in."""
-SHARP = np.array([-1, 1, 8], F) / 16
-BOX = np.array([0, 0, 1], F) / 2
-LINEAR = np.array([0, 1, 3, 0], F) / 4
+SHARP = (-1 / 16, 1 / 16, 8 / 16)
+BOX = (0.0, 0.0, 1 / 2)
+LINEAR = (0.0, 1 / 4, 3 / 4, 0.0)
 """The weights for `expand` of the four coarse pixels around the first of two fine ones."""
-CUBIC = np.array([-9, 67, 225, -27], F) / 256
+CUBIC = (-9 / 256, 67 / 256, 225 / 256, -27 / 256)
+
+# In the lanes `under` fine pixels: each one's own coarse pixel, the next on its side, and so on.
+_OWN, _SIDE = np.arange(LANES) // 2 + 2, np.arange(LANES) % 2 * 2 - 1
+_far, _near, _own, _beyond = (picker(_OWN + way * _SIDE) for way in (2, 1, 0, -1))
+_first_pairs, _last_pairs = map(picker, np.arange(2 * LANES).reshape(2, -1).T.reshape(2, -1))
 
 
 def halved(shape: tuple[int, ...]) -> tuple[int, ...]:
     return (*shape[:-2], (shape[-2] + 1) // 2, (shape[-1] + 1) // 2)
 
 
-def allocate(*shapes: tuple[int, ...]) -> list[np.ndarray]:
-    """Empty arrays in one block, each starting on a cache line.
-
-    A large block comes in large pages. Arrays of a few megabytes come in small ones, each of which
-    interrupts the thread when it is first touched, and threads then wait for each other.
-    """
-    starts = np.cumsum([0, *(-(-math.prod(shape) // 16) * 16 for shape in shapes)])
-    boundary = _LARGE_PAGE if 4 * starts[-1] > _LARGE_PAGE else 64
-    block = np.empty(starts[-1] + 2 * boundary // 4, F)
-    block = block[-block.ctypes.data % boundary // 4 :]
-    return [
-        block[start : start + math.prod(shape)].reshape(shape)
-        for start, shape in zip(starts, shapes, strict=False)
-    ]
-
-
-def reduce(
-    fine: np.ndarray, taps: np.ndarray = BINOMIAL, out: np.ndarray | None = None
-) -> np.ndarray:
+def reduce(fine: np.ndarray, taps: Taps = BINOMIAL, out: np.ndarray | None = None) -> np.ndarray:
     """Smooth, and halve the size."""
     out = np.empty(halved(fine.shape), F) if out is None else out
-    _reduce(_planes(fine), taps, _planes(out), np.empty(fine.shape[-1] + 6, F))
+    _reduce(_planes(fine), taps, _planes(out), _line(fine))
     return out
 
 
 def expand(
     coarse: np.ndarray,
     shape: tuple[int, ...],
-    taps: np.ndarray = LINEAR,
+    taps: Taps = LINEAR,
     out: np.ndarray | None = None,
 ) -> np.ndarray:
     """Interpolate to the finer level, whose rows and columns are the last two of `shape`."""
     out = np.empty((*coarse.shape[:-2], *shape[-2:]), F) if out is None else out
-    _expand(_planes(coarse), taps, _planes(out), np.empty(coarse.shape[-1] + 4, F))
+    _expand(_planes(coarse), taps, _planes(out), _line(coarse))
     return out
 
 
 def smooth(planes: np.ndarray, side: float = 1 / 3, out: np.ndarray | None = None) -> np.ndarray:
     """A 3 x 3 mean, in which each side has this weight along a row and along a column."""
     out = np.empty_like(planes) if out is None else out
-    _smooth(_planes(planes), F(side), _planes(out), np.empty(planes.shape[-1] + 2, F))
+    _smooth(_planes(planes), side, _planes(out), _line(planes))
     return out
 
 
@@ -81,7 +68,7 @@ def detail_energy(planes: np.ndarray, out: np.ndarray | None = None) -> np.ndarr
     kink there, and make a blurred plane look sharp.
     """
     out = np.empty_like(planes) if out is None else out
-    _detail_energy(_planes(planes), _planes(out), np.empty(planes.shape[-1], F))
+    _detail_energy(_planes(planes), _planes(out), _line(planes))
     return out
 
 
@@ -89,96 +76,119 @@ def _planes(array: np.ndarray) -> np.ndarray:
     return array.reshape(-1, *array.shape[-2:])
 
 
+def _line(array: np.ndarray) -> np.ndarray:
+    return np.empty(array.shape[-1], F)
+
+
 @row_kernel
-def _reduce(fine: np.ndarray, taps: np.ndarray, out: np.ndarray, line: np.ndarray) -> None:
-    last, width = fine.shape[1] - 1, fine.shape[2]
-    outer, middle, inner = taps[0], taps[1], taps[2]
-    padded, sharp = line[2:], outer != 0
+def _reduce(fine: np.ndarray, taps: Taps, out: np.ndarray, line: np.ndarray) -> None:
     for n in range(len(fine)):
         for y in range(out.shape[1]):
-            a, b, c = fine[n, max(2 * y - 2, 0)], fine[n, max(2 * y - 1, 0)], fine[n, 2 * y]
-            d, e = fine[n, min(2 * y + 1, last)], fine[n, min(2 * y + 2, last)]
-            f, row = fine[n, min(2 * y + 3, last)], out[n, y]
-            prefetch(f if sharp else e, width, 2 * width)
-            for x in range(width):
-                padded[x] = inner * (c[x] + d[x]) + middle * (b[x] + e[x])
-            for x in range(width if sharp else 0):
-                padded[x] += outer * (a[x] + f[x])
-            line[0] = line[1] = padded[0]
-            padded[width] = padded[width + 1] = padded[width + 2] = padded[width - 1]
-            for x in range(len(row)):
-                near, far = line[2 * x + 2] + line[2 * x + 3], line[2 * x + 1] + line[2 * x + 4]
-                row[x] = inner * near + middle * far
-            for x in range(len(row) if sharp else 0):
-                row[x] += outer * (line[2 * x] + line[2 * x + 5])
+            reduce_row(fine[n], y, fine.shape[1] - 1, taps, out[n, y], line)
 
 
 @row_kernel
-def _expand(coarse: np.ndarray, taps: np.ndarray, out: np.ndarray, line: np.ndarray) -> None:
-    last, width = coarse.shape[1] - 1, coarse.shape[2]
-    far, near, own, beyond = taps[0], taps[1], taps[2], taps[3]
-    padded = line[2:]
+def _expand(coarse: np.ndarray, taps: Taps, out: np.ndarray, line: np.ndarray) -> None:
     for n in range(len(coarse)):
         for y in range(out.shape[1]):
-            at, way = y // 2, 2 * (y % 2) - 1
-            a = coarse[n, min(max(at + 2 * way, 0), last)]
-            b, c = coarse[n, min(max(at + way, 0), last)], coarse[n, at]
-            d, row = coarse[n, min(max(at - way, 0), last)], out[n, y]
-            for x in range(width):
-                padded[x] = far * a[x] + near * b[x] + own * c[x] + beyond * d[x]
-            line[0] = line[1] = padded[0]
-            padded[width] = padded[width + 1] = padded[width - 1]
-            for x in range(len(row) // 2):
-                centre = own * line[x + 2]
-                row[2 * x] = centre + far * line[x] + near * line[x + 1] + beyond * line[x + 3]
-                row[2 * x + 1] = (
-                    centre + far * line[x + 4] + near * line[x + 3] + beyond * line[x + 1]
-                )
-            if len(row) % 2:
-                x = width - 1
-                centre = own * line[x + 2]
-                row[2 * x] = centre + far * line[x] + near * line[x + 1] + beyond * line[x + 3]
+            expand_row(coarse[n], y, coarse.shape[1] - 1, taps, out[n, y], line)
 
 
 @row_kernel
-def _smooth(planes: np.ndarray, side: F, out: np.ndarray, line: np.ndarray) -> None:
-    last, width = planes.shape[1] - 1, planes.shape[2]
-    centre, padded = F(1) - side - side, line[1:]
+def _smooth(planes: np.ndarray, side: float, out: np.ndarray, line: np.ndarray) -> None:
     for n in range(len(planes)):
-        for y in range(last + 1):
-            a, b, c = planes[n, max(y - 1, 0)], planes[n, y], planes[n, min(y + 1, last)]
-            row = out[n, y]
-            for x in range(width):
-                padded[x] = side * (a[x] + c[x]) + centre * b[x]
-            line[0], padded[width] = padded[0], padded[width - 1]
-            for x in range(width):
-                row[x] = side * (line[x] + line[x + 2]) + centre * line[x + 1]
+        for y in range(planes.shape[1]):
+            smooth_row(planes[n], y, planes.shape[1] - 1, side, out[n, y], line)
 
 
 @row_kernel
 def _detail_energy(planes: np.ndarray, out: np.ndarray, line: np.ndarray) -> None:
-    last, width = planes.shape[1] - 1, planes.shape[2]
     for n in range(len(planes)):
-        for y in range(last + 1):
-            reach = 1 if 0 < y < last else 0
-            a, b, c, row = planes[n, y - reach], planes[n, y], planes[n, y + reach], out[n, y]
-            for x in range(width):
-                line[x] = F(0.25) * (a[x] + c[x]) + F(0.5) * b[x]
-            for x in range(width - 2):
-                detail = b[x + 1] - F(0.25) * (line[x] + line[x + 2]) - F(0.5) * line[x + 1]
-                row[x + 1] = detail * detail
-            first, final = b[0] - line[0], b[width - 1] - line[width - 1]
-            row[0], row[width - 1] = first * first, final * final
+        for y in range(planes.shape[1]):
+            detail_energy_row(planes[n], y, planes.shape[1] - 1, out[n, y], line)
 
 
 @row_helper
-def expand_line(line: np.ndarray, out: np.ndarray) -> None:
-    """Interpolate one row linearly into `out`, which is twice as long."""
-    out[0], out[2 * len(line) - 1] = line[0], line[len(line) - 1]
-    for x in range(len(line) - 1):
-        step = F(0.25) * (line[x + 1] - line[x])
-        out[2 * x + 1] = line[x] + step
-        out[2 * x + 2] = line[x + 1] - step
+def _at(y: int, last: int, kept: int) -> int:
+    return min(max(y, 0), last) % kept
+
+
+@row_helper
+def reduce_row(
+    fine: np.ndarray, y: int, last: int, taps: Taps, out: np.ndarray, line: np.ndarray
+) -> None:
+    (outer, middle, inner), kept = taps, len(fine)
+    a, b, c = _at(2 * y - 2, last, kept), _at(2 * y - 1, last, kept), _at(2 * y, last, kept)
+    d, e, f = _at(2 * y + 1, last, kept), _at(2 * y + 2, last, kept), _at(2 * y + 3, last, kept)
+    for x in range(0, len(line), LANES):
+        prefetch(fine, f + 1, x)
+        prefetch(fine, f + 2, x)
+        value = inner * (load(fine, c, x) + load(fine, d, x))
+        value += middle * (load(fine, b, x) + load(fine, e, x))
+        if outer:
+            value += outer * (load(fine, a, x) + load(fine, f, x))
+        store(line, x, value)
+    for x in range(0, len(out), LANES):
+        store(out, x, evens(_along(line, 2 * x, taps), _along(line, 2 * x + LANES, taps)))
+
+
+@row_helper
+def _along(line: np.ndarray, x: int, taps: Taps) -> Lanes:
+    outer, middle, inner = taps
+    value = inner * (load(line, x) + load(line, x + 1))
+    value += middle * (load(line, x - 1) + load(line, x + 2))
+    if outer:
+        value += outer * (load(line, x - 2) + load(line, x + 3))
+    return value
+
+
+@row_helper
+def expand_row(
+    coarse: np.ndarray, y: int, last: int, taps: Taps, out: np.ndarray, line: np.ndarray
+) -> None:
+    (far, near, own, beyond), kept, way = taps, len(coarse), 2 * (y % 2) - 1
+    a, b = _at(y // 2 + 2 * way, last, kept), _at(y // 2 + way, last, kept)
+    c, d = _at(y // 2, last, kept), _at(y // 2 - way, last, kept)
+    for x in range(0, len(line), LANES):
+        value = own * load(coarse, c, x) + near * load(coarse, b, x)
+        if far:
+            value += far * load(coarse, a, x) + beyond * load(coarse, d, x)
+        store(line, x, value)
+    for x in range(0, len(out), LANES):
+        row = load(line, under(x))
+        value = own * _own(row) + near * _near(row)
+        if far:
+            value += far * _far(row) + beyond * _beyond(row)
+        store(out, x, value)
+
+
+@row_helper
+def smooth_row(
+    plane: np.ndarray, y: int, last: int, side: float, out: np.ndarray, line: np.ndarray
+) -> None:
+    kept, centre = len(plane), 1 - 2 * side
+    a, b, c = _at(y - 1, last, kept), _at(y, last, kept), _at(y + 1, last, kept)
+    for x in range(0, len(line), LANES):
+        store(line, x, side * (load(plane, a, x) + load(plane, c, x)) + centre * load(plane, b, x))
+    for x in range(0, len(line), LANES):
+        store(out, x, side * (load(line, x - 1) + load(line, x + 1)) + centre * load(line, x))
+
+
+@row_helper
+def detail_energy_row(
+    plane: np.ndarray, y: int, last: int, out: np.ndarray, line: np.ndarray
+) -> None:
+    kept, reach = len(plane), 1 if 0 < y < last else 0
+    a, b, c = _at(y - reach, last, kept), _at(y, last, kept), _at(y + reach, last, kept)
+    for x in range(0, len(line), LANES):
+        store(line, x, load(plane, a, x) + load(plane, c, x) + 2 * load(plane, b, x))
+    for x in range(0, len(line), LANES):
+        around = load(line, x - 1) + load(line, x + 1) + 2 * load(line, x)
+        detail = load(plane, b, x) - around / 16
+        store(out, x, detail * detail)
+    for end in (0, len(line) - 1):
+        across = plane[b, end] - F(0.25) * line[end]
+        out[end] = across * across
 
 
 @row_helper
@@ -188,11 +198,32 @@ def neighbour(y: int, count: int) -> int:
 
 
 @row_helper
-def expand_row(own: np.ndarray, near: np.ndarray, line: np.ndarray, out: np.ndarray) -> None:
-    """One fine row, linearly, from its own coarse row and its `neighbour`.
+def under(x: int) -> int:
+    """Where to load the coarse lanes that expand to the fine ones at `x`, which is even."""
+    return x // 2 - 2
 
-    `line` is scratch. Its length is the number of coarse pixels used, and `out` is twice as long.
-    """
-    for x in range(len(line)):
-        line[x] = own[x] + F(0.25) * (near[x] - own[x])
-    expand_line(line, out)
+
+@row_helper
+def expanded(plane: np.ndarray, y: int, x: int) -> Lanes:
+    """The fine lanes at (`y`, `x`), linearly from a coarse plane."""
+    own, near = load(plane, y // 2, under(x)), load(plane, neighbour(y, len(plane)), under(x))
+    return widened(3 * own + near)
+
+
+@row_helper
+def widened(coarse: Lanes) -> Lanes:
+    """A quarter of the linear expansion along X. 3 parts of a row and 1 of its neighbour add up."""
+    return 3 / 16 * _own(coarse) + 1 / 16 * _near(coarse)
+
+
+@row_helper
+def widen(rows: np.ndarray, left: int, out: np.ndarray) -> None:
+    """Whole rows (N, X) as `widened`, from the fine column `left` on. The next N are fetched."""
+    for n in range(len(rows)):
+        for x in range(0, out.shape[1], 2 * LANES):
+            at = (left + x) // 2
+            prefetch(rows, len(rows) + n, at)
+            own = 3 / 16 * load(rows, n, at)
+            even, odd = own + load(rows, n, at - 1) / 16, own + load(rows, n, at + 1) / 16
+            store(out, n, x, _first_pairs(even, odd))
+            store(out, n, x + LANES, _last_pairs(even, odd))

@@ -16,11 +16,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .._transforms import bands
-from .._transforms.bands import F, expand_row, neighbour
-from .._transforms.compiled import row_kernel
-from .._transforms.instructions import greater, lesser, prefetch
-from .._transforms.rows import Rows, halve
-from ._tile import LUMINANCE
+from .._transforms.bands import F, expanded, neighbour, widen
+from .._transforms.blocks import allocate
+from .._transforms.compiled import row_helper, row_kernel
+from .._transforms.lanes import LANES, Lanes, grab, load, padded, prefetch, spread, store, where
+from .._transforms.rows import Rows
+from ._luminance import luminance
+from ._scan import scan
 
 T = TypeVar("T")
 
@@ -31,14 +33,12 @@ _OWN_ENERGY = (1.0, 8.0, 2.0, 1.0)  # each level's own energy against what is ha
 _BRIGHTNESS_ENERGY = 0.001
 # A level borrows `always + most / (1 + snr / half_at)` of the coarser curve.
 _BORROWING = ((0.1, 1.8, 1.3), (0.0, 2.5, 40.0), (25.0, 0.0, 1.0))
-_FULL_VOTE_AT = F(5)  # signal-to-noise ratio at which a level's own curve counts half
-_SMOOTH_ALONG_Z_BELOW = F(12)
-_BORROWED_SNR = F(0.125)
+_FULL_VOTE_AT = 5  # signal-to-noise ratio at which a level's own curve counts half
+_SMOOTH_ALONG_Z_BELOW = 12
+_BORROWED_SNR = 0.125
 _STRIP_ROWS = 32
 _STANDS_OUT = F(2.5)  # peak over quartile that noise alone does not reach
-_COMMON_SHARE = F(
-    0.8
-)  # of the energy that all planes have, as from dust, the share that is ignored
+_COMMON_SHARE = 0.8  # of the energy that all planes have, as from dust, the share that is ignored
 
 
 class Curves(NamedTuple):
@@ -50,7 +50,7 @@ class Curves(NamedTuple):
         From 0 to 1, with 1 at the sharpest plane. A row's planes lie together, for the cache.
     snr : (Y, X)
         The peak's energy over that of the noise.
-    sharpest : (Y, X) int32
+    sharpest : (Y, X)
     """
 
     focus: np.ndarray
@@ -93,20 +93,16 @@ class Focus:
             yield top, part
 
 
-def measure_focus(
-    rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float, *, all_channels: bool
-) -> Focus:
-    """Measure a tile whose noise has at least the variance `least_noise`.
-
-    `Focus.quarter` is filled in only for the guides, unless `all_channels` is set.
-    """
-    finest, fine_only, guide, checker, quarter = _first_levels(rows, guides, all_channels)
+def measure_focus(rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float) -> Focus:
+    """Measure a tile whose noise has at least the variance `least_noise`."""
+    finest, fine_only, quarter, checkers = scan(rows, guides)
+    guide, checker = luminance(quarter, guides), luminance(checkers, guides)
     energy, handed_down = [finest], fine_only
     for level in range(1, levels):
         if level > 1:
             guide, fine_only, handed_down = map(bands.reduce, (guide, fine_only, energy[-1]))
         own = bands.detail_energy(guide)
-        _add_energies(own, guide, guide.mean(0), F(at_level(_OWN_ENERGY, level)), handed_down)
+        _add_energies(own, guide, guide.mean(0), at_level(_OWN_ENERGY, level), handed_down)
         energy.append(own)
 
     noise = [_noise(fine_only, checker, F(least_noise * NOISE_GAIN))]
@@ -127,49 +123,6 @@ def measure_focus(
 def at_level(table: tuple[T, ...], level: int) -> T:
     """A level's entry in a table whose last entry serves all further levels."""
     return table[min(level, len(table) - 1)]
-
-
-def _first_levels(
-    rows: Rows, guides: tuple[int, ...], all_channels: bool
-) -> tuple[np.ndarray, ...]:
-    """The one pass over the pixels: a plane at a time, so that its half stays in the cache.
-
-    Gives level 0's energy; the same and the guide at level 1; the guide's checker samples; and the
-    channels at level 1.
-    """
-    count, planes = rows.shape[:2]
-    half_shape = bands.halved(rows.shape[2:])
-    quarter_shape = bands.halved(half_shape)
-    used = slice(0, count) if all_channels else slice(guides[0], guides[-1] + 1)
-    energy, reduced, quarter, checker, halves, (mixed, scratch) = bands.allocate(
-        (planes, *half_shape),
-        (planes, *quarter_shape),
-        (count, planes, *quarter_shape),
-        (planes, count, *bands.halved(quarter_shape)),
-        (count, *half_shape),
-        (2, *half_shape),
-    )
-    for z in range(planes):
-        halve(rows, used.start, z, halves[used], checker[z, used])
-        for channel in range(count)[used]:
-            bands.reduce(halves[channel], out=quarter[channel, z])
-        half = luminance(halves, guides, mixed)
-        bands.smooth(bands.detail_energy(half, out=scratch), out=energy[z])
-        bands.reduce(energy[z], out=reduced[z])
-    guide = luminance(quarter, guides)
-    return energy, reduced, guide, luminance(checker.swapaxes(0, 1), guides), quarter
-
-
-def luminance(
-    channels: np.ndarray, guides: tuple[int, ...], out: np.ndarray | None = None
-) -> np.ndarray:
-    """The guide of float32 channels: the one that guides, or RGB mixed into `out`."""
-    if len(guides) == 1:
-        return channels[guides[0]]
-    out = np.empty(channels.shape[1:], F) if out is None else out
-    red, green, blue = (channels[index].reshape(-1) for index in guides)
-    _mix(red, green, blue, out.reshape(-1))
-    return out
 
 
 def _noise(energy: np.ndarray, checker: np.ndarray, least: F) -> np.ndarray:
@@ -199,8 +152,7 @@ def _dropped(brightness: np.ndarray, energy: np.ndarray) -> np.ndarray:
 
 
 def _empty_curves(height: int, planes: int, width: int) -> Curves:
-    plain = np.empty((height, width), F)
-    return Curves(np.empty((height, planes, width), F), plain, np.empty_like(plain, np.int32))
+    return Curves(*allocate((height, planes, width), (height, width), (height, width)))
 
 
 def _fill_curves(
@@ -213,24 +165,17 @@ def _fill_curves(
     out: Curves,
 ) -> None:
     _, planes, width = out.focus.shape
-    borrowing = np.array(at_level(_BORROWING, level), F)
     if coarser is None:
         height, half_width = bands.halved(noise.shape)
         zeros = np.zeros((height, half_width), F)
-        coarser = Curves(np.zeros((height, planes, half_width), F), zeros, zeros.astype(np.int32))
-    lines = np.empty((8, width + width % 2), F)
-    _curves(energy, noise, coarser, borrowing, top, left, out, np.empty((planes, width), F), lines)
-
-
-@row_kernel
-def _mix(red: np.ndarray, green: np.ndarray, blue: np.ndarray, out: np.ndarray) -> None:
-    for x in range(len(red)):
-        out[x] = F(LUMINANCE[0]) * red[x] + F(LUMINANCE[1]) * green[x] + F(LUMINANCE[2]) * blue[x]
+        coarser = Curves(np.zeros((height, planes, half_width), F), zeros, zeros)
+    wide, votes = allocate((2, planes, padded(width)), (planes, LANES))
+    _curves(energy, noise, coarser, at_level(_BORROWING, level), top, left, out, wide, votes)
 
 
 @row_kernel
 def _add_energies(
-    own: np.ndarray, guide: np.ndarray, mean: np.ndarray, weight: F, handed_down: np.ndarray
+    own: np.ndarray, guide: np.ndarray, mean: np.ndarray, weight: float, handed_down: np.ndarray
 ) -> None:
     """Weigh a level's own energy, and add what is handed down and a little for brightness.
 
@@ -239,10 +184,10 @@ def _add_energies(
     """
     for z in range(len(own)):
         for y in range(own.shape[1]):
-            row, light, usual, finer = own[z, y], guide[z, y], mean[y], handed_down[z, y]
-            for x in range(len(row)):
-                brighter = max(light[x] - usual[x], F(0))
-                row[x] = finer[x] + weight * (row[x] + F(_BRIGHTNESS_ENERGY) * brighter * brighter)
+            for x in range(0, own.shape[2], LANES):
+                brighter = max(load(guide, z, y, x) - load(mean, y, x), 0)
+                energy = load(own, z, y, x) + _BRIGHTNESS_ENERGY * brighter * brighter
+                store(own, z, y, x, load(handed_down, z, y, x) + weight * energy)
 
 
 @row_kernel
@@ -250,61 +195,68 @@ def _curves(
     energy: np.ndarray,
     noise: np.ndarray,
     coarser: Curves,
-    borrowing: np.ndarray,
+    borrowing: tuple[float, float, float],
     top: int,
     left: int,
     out: Curves,
+    wide: np.ndarray,
     votes: np.ndarray,
-    lines: np.ndarray,
 ) -> None:
-    """Fill `out` with the curves from row `top` and column `left` on."""
-    planes, width = votes.shape
-    peak, scale, share, along_z, borrowed = lines[0], lines[1], lines[2], lines[3], lines[4]
-    line = lines[5, : (width + 1) // 2]
-    always, most, half_at = borrowing[0], borrowing[1], borrowing[2]
-    common, leader = lines[6], lines[7]
-    for j in range(len(out.snr)):
+    """Fill `out` with the curves from row `top` and column `left` on.
+
+    The ring `wide` has two rows of the coarser curves, widened.
+    """
+    (rows, planes, width), (always, most, half_at) = out.focus.shape, borrowing
+    unwidened = max((top - 1) // 2, 0)
+    for j in range(rows):
         y = top + j
-        floor, snr, sharpest = noise[y, left:], out.snr[j], out.sharpest[j]
-        for x in range(width):
-            peak[x], common[x] = floor[x], F(1e30)
-        for z in range(planes):
-            row = energy[z, y, left:]
-            for x in range(width):
-                peak[x], common[x] = greater(peak[x], row[x]), lesser(common[x], row[x])
+        own, near = y // 2, neighbour(y, len(coarser.snr))
+        while unwidened <= max(own, near):
+            widen(coarser.focus[unwidened], left, wide[unwidened % 2])
+            unwidened += 1
+        next_z = next_i = 0
+        for i in range(0, width, LANES):
+            x = left + i
+            floor = load(noise, y, x)
+            peak, common = floor, spread(1e30)
+            for z in range(planes):
+                value = load(energy, z, y, x)
+                peak, common = max(peak, value), min(common, value)
+                # The next row is fetched a plane at a time, since memory is quickest in order.
+                prefetch(energy, next_z, y + 1, left + next_i)
+                next_i += LANES
+                if next_i >= width:
+                    next_z, next_i = next_z + 1, 0
+            common = max(_COMMON_SHARE * common, floor)
+            evidence = (peak - common) / floor
+            snr = evidence + _BORROWED_SNR * expanded(coarser.snr, y, x)
+            store(out.snr, j, i, snr)
 
-        own_row, near_row, start = y // 2, neighbour(y, len(coarser.snr)), left // 2
-        expand_row(coarser.snr[own_row, start:], coarser.snr[near_row, start:], line, borrowed)
-        for x in range(width):
-            common[x] = max(_COMMON_SHARE * common[x], floor[x])
-            own = (peak[x] - common[x]) / floor[x]
-            scale[x] = F(1) / (floor[x] * (own + _FULL_VOTE_AT))
-            share[x] = always + most * half_at / (half_at + own)
-            snr[x] = own + _BORROWED_SNR * borrowed[x]
-        for x in range(width):
-            along_z[x] = _SMOOTH_ALONG_Z_BELOW / (F(3) * (_SMOOTH_ALONG_Z_BELOW + snr[x]))
-            peak[x] = leader[x] = F(0)
+            scale = 1 / (floor * (evidence + _FULL_VOTE_AT))
+            share = always + most * half_at / (half_at + evidence)
+            for z in range(planes):
+                borrowed = 3 * grab(wide, own % 2, z, i) + grab(wide, near % 2, z, i)
+                store(
+                    votes, z, 0, max(load(energy, z, y, x) - common, 0) * scale + share * borrowed
+                )
 
-        for z in range(planes):
-            curve = coarser.focus
-            expand_row(curve[own_row, z, start:], curve[near_row, z, start:], line, borrowed)
-            row, vote = energy[z, y, left:], votes[z]
-            prefetch(row, energy.shape[2], width)  # the next row
-            for x in range(width):
-                vote[x] = max(row[x] - common[x], F(0)) * scale[x] + share[x] * borrowed[x]
+            peak, sharpest = _smooth_along_z(votes, snr)
+            store(out.sharpest, j, i, sharpest)
+            scale = 1 / peak
+            for z in range(planes):
+                store(out.focus, j, z, i, grab(votes, z, 0) * scale)
 
-        for z in range(planes):
-            below, vote, above = votes[max(z - 1, 0)], votes[z], votes[min(z + 1, planes - 1)]
-            row = out.focus[j, z]
-            for x in range(width):
-                value = vote[x] + along_z[x] * (below[x] + above[x] - F(2) * vote[x]) + F(1e-6)
-                row[x] = value
-                # A branch would not vectorise. z only grows, so the last plane to lead wins.
-                leader[x] = greater(leader[x], F(z) if value > peak[x] else F(0))
-                peak[x] = greater(peak[x], value)
-        for x in range(width):
-            scale[x], sharpest[x] = F(1) / peak[x], np.int32(leader[x])
-        for z in range(planes):
-            row = out.focus[j, z]
-            for x in range(width):
-                row[x] *= scale[x]
+
+@row_helper
+def _smooth_along_z(votes: np.ndarray, snr: Lanes) -> tuple[Lanes, Lanes]:
+    """In place, and the more the dimmer the light. Gives the peak and its plane."""
+    side = _SMOOTH_ALONG_Z_BELOW / (3 * (_SMOOTH_ALONG_Z_BELOW + snr))
+    below = vote = grab(votes, 0, 0)
+    peak = sharpest = plane = spread(0)
+    for z in range(len(votes)):
+        above = grab(votes, min(z + 1, len(votes) - 1), 0)
+        value = vote + side * (below + above - 2 * vote) + 1e-6
+        store(votes, z, 0, value)
+        peak, sharpest = max(peak, value), where(value > peak, plane, sharpest)
+        below, vote, plane = vote, above, plane + 1
+    return peak, sharpest

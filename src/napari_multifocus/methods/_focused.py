@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._transforms.bands import F
+from .._transforms.blocks import allocate
 from .._transforms.rows import DIRECT_DTYPES, as_rows, take
 from ._base import Method, option
-from ._focus import Curves, luminance, measure_focus
+from ._focus import Curves, measure_focus
+from ._luminance import luminance
 from ._maps import REACH, Peaks
 from ._tile import Tile
 
@@ -56,9 +58,11 @@ class FocusedTile:
     def __init__(self, tile: Tile, levels: int, *, all_channels: bool) -> None:
         self.tile = tile
         self.pixels = _workable(tile)
-        self.rows = as_rows(self.pixels)
+        self._guiding = self.pixels[tile.guides[0] : tile.guides[-1] + 1]
+        self.rows = as_rows(self.pixels if all_channels else self._guiding)
+        guides = tile.guides if all_channels else tuple(range(len(tile.guides)))
         least = _FLOAT_NOISE if tile.ranges else _COUNT_NOISE
-        self.focus = measure_focus(self.rows, tile.guides, levels, least, all_channels=all_channels)
+        self.focus = measure_focus(self.rows, guides, levels, least)
         spans = []
         for core, size in zip(tile.core, tile.channels.shape[2:], strict=True):
             start, stop, _ = core.indices(size)
@@ -75,10 +79,9 @@ class FocusedTile:
 
     def maps(self) -> tuple[np.ndarray, ...]:
         """The decision, the height and the confidence, at the tile's size."""
-        guides = self.tile.guides
-        corners = self.pixels[guides[0] : guides[-1] + 1, :, *self.window][..., ::2, ::2]
+        corners = self._guiding[:, :, *self.window][..., ::2, ::2]
         picture = take(corners, self.peaks.sharpest()).astype(F)
-        brightness = luminance(picture, (0, 1, 2)[: len(guides)])
+        brightness = luminance(picture, tuple(range(len(picture))))
         return tuple(map(self._doubled, self.peaks.maps(brightness)))
 
     def _doubled(self, cells: np.ndarray) -> np.ndarray:
@@ -86,9 +89,11 @@ class FocusedTile:
         rows, columns = self.cells
         # Two equal pixels are written as one integer of twice the size, which is far quicker.
         size = cells.itemsize
-        pairs = np.zeros(((height + 1) // 2, 2, (width + 1) // 2), f"u{2 * size}")
-        twice = cells.view(f"u{size}") * pairs.dtype.type(256**size + 1)
-        pairs[rows, :, columns] = twice[:, None]
+        (pairs,) = allocate(((height + 1) // 2, 2, (width + 1) // 2), dtype=f"u{2 * size}")
+        pairs[: rows.start] = pairs[rows.stop :] = 0
+        pairs[..., : columns.start] = pairs[..., columns.stop :] = 0
+        twice = pairs.dtype.type(256**size + 1)
+        pairs[rows, :, columns] = (cells.view(f"u{size}") * twice)[:, None]
         return pairs.view(cells.dtype).reshape(2 * len(pairs), -1)[:height, :width]
 
     def to_counts(self, image: np.ndarray) -> np.ndarray:

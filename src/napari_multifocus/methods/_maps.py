@@ -4,12 +4,15 @@ Each curve's peak gives a raw height. Where the evidence is weak, that is replac
 that most of its surroundings agree on, and evened out with theirs.
 """
 
+from math import sqrt
+
 import numpy as np
 
 from .._transforms import bands
 from .._transforms.bands import F
+from .._transforms.blocks import allocate
 from .._transforms.compiled import row_kernel
-from .._transforms.instructions import lesser
+from .._transforms.lanes import LANES, constant, load, picker, rint, several, spread, store, where
 from ._confidence import SAME_SURFACE, confidence
 from ._focus import NOISE_GAIN, Curves, Focus
 
@@ -20,7 +23,7 @@ _SPACINGS = (5, 2, 1)
 _SAME_BRIGHTNESS = 50.0  # noise variances
 # The rest are in units of evidence, which is energy above the noise over the noise.
 _SAY_FROM, _HOLD_FROM, _OWN_HEIGHT_FROM = F(1), F(8), F(15)
-_WEAK_EVIDENCE, _GLARE = F(4), F(0.035)
+_WEAK_EVIDENCE, _GLARE = 4, 0.035
 
 
 class Peaks:
@@ -36,8 +39,16 @@ class Peaks:
         first, left = (span.start for span in self._window)
         rows = slice(top - first, top - first + len(strip.snr))
         energy, noise = self._focus.energy[0], self._focus.noise[0]
-        lines = np.empty((2, self.noise.shape[1]), F)
-        _peaks(strip, energy, noise, top, left, self.height[rows], self.evidence[rows], lines)
+        _peaks(
+            strip,
+            energy,
+            noise,
+            top,
+            left,
+            self.height[rows],
+            self.evidence[rows],
+            np.empty((3, self.noise.shape[1]), F),
+        )
 
     def sharpest(self) -> np.ndarray:
         return np.rint(self.height).astype(np.uint16)
@@ -48,13 +59,10 @@ class Peaks:
         Choosing by noise would pick the noisiest plane, and choosing by a brighter thing's glare
         would draw a ring around it. In both cases level 2, with its wider window, chooses instead.
         """
-        widely, glare = np.empty((2, *height.shape), F)
         top, left = (span.start for span in self._window)
-        _widely(self._focus.coarse[1], top, left, widely, glare)
-        clear = self.evidence + 1 > glare * _GLARE
-        chosen = np.where((evidence > _WEAK_EVIDENCE) & clear, self.height, widely)
-        refined = (np.abs(height - chosen) < SAME_SURFACE) & clear
-        return np.rint(np.where(refined, height, chosen)).astype(np.uint16)
+        out = np.empty(height.shape, np.uint16)
+        _decide(self._focus.coarse[1], top, left, self.height, self.evidence, height, evidence, out)
+        return out
 
     def maps(self, brightness: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The decision, the height and the confidence, given the picture at the sharpest planes.
@@ -84,22 +92,10 @@ def _agree(
     unlike: np.ndarray,
 ) -> np.ndarray:
     """Let each cell poll eight others, at ever smaller spacings."""
-    margin = max(_SPACINGS)
-    around = np.empty((3, height.shape[0] + 2 * margin, height.shape[1] + 2 * margin), F)
-    _pad(brightness, margin, around[2])
-    height, lines = height.copy(), np.empty((22, height.shape[1]), F)
     for spacing in _SPACINGS:
-        _pad(height, margin, around[0])
-        _pad(say, margin, around[1])
-        _poll(around, spacing, hold, weight, unlike, height, say, lines)
+        before, (height, say) = (height, say), allocate(height.shape, height.shape)
+        _poll(*before, brightness, spacing, hold, weight, unlike, height, say)
     return height
-
-
-def _pad(plain: np.ndarray, margin: int, out: np.ndarray) -> None:
-    inside = slice(margin, -margin)
-    out[inside, inside] = plain
-    out[inside, :margin], out[inside, -margin:] = plain[:, :1], plain[:, -1:]
-    out[:margin], out[-margin:] = out[margin], out[-margin - 1]
 
 
 @row_kernel
@@ -115,127 +111,112 @@ def _peaks(
 ) -> None:
     """Each curve's peak, and how far level 0's own energy there stands above the noise."""
     rows, planes, width = strip.focus.shape
-    below, above = lines[0], lines[1]
-    for j in range(rows):
-        sharpest, floor, row, found = (
-            strip.sharpest[j],
-            noise[top + j, left:],
-            height[j],
-            evidence[j],
-        )
-        for x in range(width):
-            z = sharpest[x]
-            inner = 1 if 0 < z < planes - 1 else 0
-            below[x], above[x] = strip.focus[j, z - inner, x], strip.focus[j, z + inner, x]
-            found[x] = energy[z, top + j, left + x]
-        for x in range(width):
-            # A parabola through fourth roots fits a bell as well as one through logarithms, and
-            # roots vectorise.
-            a, b = np.sqrt(np.sqrt(below[x])), np.sqrt(np.sqrt(above[x]))
-            shift = F(0.5) * (b - a) / max(F(2) - a - b, F(1e-4))
-            row[x] = F(sharpest[x]) + min(max(shift, F(-0.499)), F(0.499))
-            found[x] = max(found[x] / floor[x] - F(1), F(0))
+    for y in range(rows):
+        for i in range(np.uintp(width)):  # unsigned indices need no check for being negative
+            z = np.int32(strip.sharpest[y, i])
+            lines[0, i] = strip.focus[y, np.uintp(max(z - 1, 0)), i]
+            lines[1, i] = strip.focus[y, np.uintp(min(z + 1, planes - 1)), i]
+            lines[2, i] = energy[np.uintp(z), top + y, np.uintp(left) + i]
+        for x in range(0, width, LANES):
+            sharpest = load(strip.sharpest, y, x)
+            below, above, found = load(lines, 0, x), load(lines, 1, x), load(lines, 2, x)
+            # A parabola through fourth roots fits a bell as well as one through logarithms.
+            a, b = sqrt(sqrt(below)), sqrt(sqrt(above))
+            shift = min(max(0.5 * (b - a) / max(2 - a - b, 1e-4), -0.499), 0.499)
+            inner = (sharpest > 0) * (sharpest < planes - 1)
+            store(height, y, x, sharpest + inner * shift)
+            store(evidence, y, x, max(found / load(noise, top + y, left + x) - 1, 0))
+
+
+# Level 2's cells around each of level 0's, in lanes that start one early.
+_PLACES = (np.arange(LANES) + 2.5) / 4
+_left, _right, _nearest = (picker((_PLACES + shift).astype(int)) for shift in (0, 1, 0.5))
+_towards_right = constant(_PLACES % 1)
 
 
 @row_kernel
-def _widely(wide: Curves, top: int, left: int, sharpest: np.ndarray, snr: np.ndarray) -> None:
-    """Level 2's sharpest plane and signal-to-noise ratio at level 0's cells.
-
-    Where the four cells around disagree, their curves are interpolated, so that no blocks show.
-    """
-    last_row, last_column = wide.snr.shape[0] - 1, wide.snr.shape[1] - 1
-    for j in range(len(snr)):
-        at, down = (top + j + 2) // 4, F((top + j + 2) % 4) * F(0.25) + F(0.125)
-        y0, y1 = np.uintp(max(at - 1, 0)), np.uintp(min(at, last_row))
-        for i in range(snr.shape[1]):
-            at, right = (left + i + 2) // 4, F((left + i + 2) % 4) * F(0.25) + F(0.125)
-            x0, x1 = np.uintp(max(at - 1, 0)), np.uintp(min(at, last_column))
-            snr[j, i] = wide.snr[y1 if down > 0.5 else y0, x1 if right > 0.5 else x0]
-            a, b, c, d = (
-                wide.sharpest[y0, x0],
-                wide.sharpest[y0, x1],
-                wide.sharpest[y1, x0],
-                wide.sharpest[y1, x1],
-            )
-            sharpest[j, i], best = a, F(0)
-            if a == b == c == d:
-                continue
-            for z in (a, b, c, d):
-                upper, lower = wide.focus[y0, z], wide.focus[y1, z]
-                above = upper[x0] + right * (upper[x1] - upper[x0])
-                focus = above + down * (lower[x0] + right * (lower[x1] - lower[x0]) - above)
-                if focus > best:
-                    sharpest[j, i], best = z, focus
+def _decide(
+    wide: Curves,
+    top: int,
+    left: int,
+    raw: np.ndarray,
+    evidence: np.ndarray,
+    height: np.ndarray,
+    evidence_near: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Level 2's curves are interpolated, so that no blocks show."""
+    rows, planes, _ = wide.focus.shape
+    for y in range(len(out)):
+        next_row, down = (top + y + 2) // 4, ((top + y + 2) % 4 + 0.5) / 4
+        upper, lower = max(next_row - 1, 0), min(next_row, rows - 1)
+        for x in range(0, out.shape[1], LANES):
+            at = (left + x) // 4 - 1
+            best = widely = spread(0)
+            for z in range(planes):
+                row = load(wide.focus, upper, z, at)
+                row += down * (load(wide.focus, lower, z, at) - row)
+                focus = _left(row) + _towards_right() * (_right(row) - _left(row))
+                widely, best = where(focus > best, z, widely), max(best, focus)
+            glare = _nearest(load(wide.snr, (top + y) // 4, at))
+            clear = load(evidence, y, x) + 1 > glare * _GLARE
+            strong = load(evidence_near, y, x) > _WEAK_EVIDENCE
+            chosen, agreed = where(strong * clear, load(raw, y, x), widely), load(height, y, x)
+            refined = (abs(agreed - chosen) < SAME_SURFACE) * clear
+            store(out, y, x, rint(where(refined, agreed, chosen)))
 
 
 @row_kernel
 def _poll(
-    around: np.ndarray,
+    height: np.ndarray,
+    say: np.ndarray,
+    brightness: np.ndarray,
     spacing: int,
     hold: np.ndarray,
     weight: np.ndarray,
     unlike: np.ndarray,
-    height: np.ndarray,
-    say: np.ndarray,
-    lines: np.ndarray,
+    new_height: np.ndarray,
+    new_say: np.ndarray,
 ) -> None:
     """Of the nine heights around each cell, take the one that the others object to least.
 
-    `around` holds the heights, their say and the brightness, padded. The cell itself
-    gains `hold` times the say of all. The winner is then averaged with the opposite pairs that
-    lie on its surface, which evens out noise and keeps slopes; `weight` is its lead in that mean.
+    The cell itself gains `hold` times the say of all. The winner is then averaged with the opposite
+    pairs that lie on its surface, which evens out noise and keeps slopes; `weight` is its lead in
+    that mean.
     """
-    width = height.shape[1]
-    margin = (around.shape[2] - width) // 2
-    heights, says = lines[:9], lines[9:18]
-    total, cost, least, count = lines[18], lines[19], lines[20], lines[21]
+    heights, says, heard, objections = several(9), several(9), several(9), several(9)
     for y in range(len(height)):
-        own_look, strictness = around[2, y + margin, margin:], unlike[y]
-        winner, winning_say, own_hold, own_weight = height[y], say[y], hold[y], weight[y]
-        for x in range(width):
-            total[x], least[x], winner[x], winning_say[x] = F(0), F(1e30), F(0), F(0)
-        for i in range(9):
-            top, left = y + margin + (i // 3 - 1) * spacing, margin + (i % 3 - 1) * spacing
-            its_height, its_say, look = (
-                around[0, top, left:],
-                around[1, top, left:],
-                around[2, top, left:],
-            )
-            copied, heard = heights[i], says[i]
-            for x in range(width):
-                contrast = look[x] - own_look[x]
-                copied[x] = its_height[x]
-                heard[x] = its_say[x] / (F(1) + contrast * contrast * strictness[x])
-                total[x] += heard[x]
-        own_height, own_say = heights[4], says[4]
-        for x in range(width):
-            own_say[x] += own_hold[x] * total[x]
+        for x in range(0, height.shape[1], LANES):
+            own_look, strictness, total = load(brightness, y, x), load(unlike, y, x), spread(0)
+            for j in range(3):
+                row = min(max(y + (j - 1) * spacing, 0), len(height) - 1)
+                for i in range(3):
+                    k, column = 3 * j + i, x + (i - 1) * spacing
+                    heights[k], says[k] = load(height, row, column), load(say, row, column)
+                    contrast = load(brightness, row, column) - own_look
+                    heard[k] = says[k] / (1 + contrast * contrast * strictness)
+                    total += heard[k]
+            heard[4] += load(hold, y, x) * total
 
-        for i in range(9):
-            top, left = y + margin + (i // 3 - 1) * spacing, margin + (i % 3 - 1) * spacing
-            candidate, its_say = heights[i], around[1, top, left:]
-            for x in range(width):
-                objection = F(0)
-                for k in range(9):
-                    objection += says[k, x] * min(
-                        abs(heights[k, x] - candidate[x]), F(2) * SAME_SURFACE
-                    )
-                cost[x] = objection
-            for x in range(width):
-                better = F(cost[x] < least[x])  # as a factor, since a branch would not vectorise
-                winner[x] += better * (candidate[x] - winner[x])
-                winning_say[x] += better * (its_say[x] - winning_say[x])
-                least[x] = lesser(least[x], cost[x])
+            least, winner, winning_say = spread(1e30), spread(0), spread(0)
+            for i in range(9):
+                objections[i] = spread(0)
+            for i in range(9):
+                objection = objections[i]
+                for k in range(i + 1, 9):
+                    apart = min(abs(heights[k] - heights[i]), 2 * SAME_SURFACE)
+                    objection += heard[k] * apart
+                    objections[k] += heard[i] * apart
+                winner = where(objection < least, heights[i], winner)
+                winning_say = where(objection < least, says[i], winning_say)
+                least = min(least, objection)
 
-        for x in range(width):
-            stays = F(abs(own_height[x] - winner[x]) <= SAME_SURFACE)
-            count[x], total[x] = F(1) + stays * own_weight[x], F(0)
-        for i in range(4):
-            one, opposite = heights[i], heights[8 - i]
-            for x in range(width):
-                a, b = one[x] - winner[x], opposite[x] - winner[x]
-                both = F(max(abs(a), abs(b)) <= SAME_SURFACE)
-                total[x] += both * (a + b)
-                count[x] += both + both
-        for x in range(width):
-            winner[x] += total[x] / count[x]
+            count = 1 + (abs(heights[4] - winner) <= SAME_SURFACE) * load(weight, y, x)
+            total = spread(0)
+            for i in range(4):
+                a, b = heights[i] - winner, heights[8 - i] - winner
+                both = max(abs(a), abs(b)) <= SAME_SURFACE
+                total += both * (a + b)
+                count += both + both
+            store(new_height, y, x, winner + total / count)
+            store(new_say, y, x, winning_say)

@@ -18,7 +18,8 @@ import numpy as np
 from .._transforms import bands
 from .._transforms.bands import F
 from ._base import option
-from ._fine_bands import blend_fine_bands, combine
+from ._fine_bands import blend_fine_bands
+from ._finishing import combine
 from ._focus import Focus, at_level
 from ._focused import FocusedMethod, FocusedTile
 from ._tile import Fused, Tile
@@ -71,7 +72,7 @@ def _blend_coarse_bands(focus: Focus) -> np.ndarray:
     for level in range(len(pyramid) - 1, 0, -1):
         band = weights(level, at_level(STEEPNESS, level), EVEN_BELOW)
         blend = weighted_sum(band, pyramid[level - 1])
-        low, lines = np.empty_like(blend), np.empty((3, blend.shape[-1] + 2), F)
-        blend_expanded(band, pyramid[level], 0, 0, low, 0, lines)
+        low = np.empty_like(blend)
+        blend_expanded(band, pyramid[level], 0, 0, low, 0)
         image = bands.expand(image, blend.shape) + (blend - low)
     return image

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from .._transforms.bands import F
 from ._base import option
-from ._focus import luminance
 from ._focused import FocusedMethod, FocusedTile
+from ._luminance import luminance
 from ._seams import with_hidden_seams
 from ._tile import Fused, Tile
 

@@ -7,7 +7,8 @@ from functools import reduce
 import numpy as np
 
 from ..._transforms import bands
-from ..._transforms.rows import as_rows, halve
+from ..._transforms.halving import halve
+from ..._transforms.rows import as_rows
 from ...methods._tile import LUMINANCE
 from ..source import Reader
 
@@ -73,7 +74,7 @@ def _binned(pixels: np.ndarray, factor: int) -> np.ndarray:
         height, width = (size // 2 for size in pixels.shape[1:])
         half = np.empty((len(pixels), height, width), np.float32)
         rows = as_rows(pixels[:, None, : 2 * height, : 2 * width])
-        halve(rows, 0, 0, half)
+        halve(rows, 0, half)
         return half if factor == 2 else _binned_plainly(half, factor // 2)
     return _binned_plainly(pixels, factor)
 

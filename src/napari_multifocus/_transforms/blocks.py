@@ -1,0 +1,64 @@
+"""Working memory for kernels.
+
+The system clears every page that it hands out, which would take a tenth of a fusion's time. So
+large blocks are kept for the next tile, or the next stack.
+"""
+
+import math
+import weakref
+from typing import Any
+
+import numpy as np
+
+_LARGE_PAGE, _CACHE_LINE = 2**21, 64
+_MOST_SPARE_BYTES = 256 * 2**20
+
+# Oldest first. There is no lock, since a block can come back at any moment and on any thread:
+# whoever pops one owns it.
+_spare: dict[int, np.ndarray] = {}
+
+
+def allocate(*shapes: tuple[int, ...], dtype: Any = np.float32) -> list[np.ndarray]:
+    """Empty arrays in one block, each starting on a cache line.
+
+    A large block comes in large pages. Arrays of a few megabytes come in small ones, each of which
+    interrupts the thread when it is first touched, and threads then wait for each other.
+    """
+    starts, item = [0], np.dtype(dtype).itemsize
+    for shape in shapes:
+        starts.append(starts[-1] + -(-math.prod(shape) * item // _CACHE_LINE) * _CACHE_LINE)
+    if starts[-1] > _LARGE_PAGE:
+        boundary, block = _LARGE_PAGE, _borrow(starts[-1] + 2 * _LARGE_PAGE)
+    else:
+        boundary, block = _CACHE_LINE, np.empty(starts[-1] + _CACHE_LINE, np.uint8)
+    first = -block.ctypes.data % boundary
+    return [
+        np.ndarray(shape, dtype, block, first + start)
+        for start, shape in zip(starts, shapes, strict=False)
+    ]
+
+
+def _borrow(size: int) -> np.ndarray:
+    """Bytes that become spare again once no array uses them."""
+    for key, memory in sorted(_spare.copy().items(), key=lambda item: len(item[1])):
+        if size <= len(memory) <= 2 * size and _spare.pop(key, None) is not None:
+            break
+    else:
+        _trim(_MOST_SPARE_BYTES - size)
+        memory = np.empty(size, np.uint8)
+    # A plain view would not do: numpy makes the views of a view refer to `memory` itself.
+    block = np.frombuffer(memory.data, np.uint8)
+    weakref.finalize(block, _give_back, memory)
+    return block
+
+
+def _give_back(memory: np.ndarray) -> None:
+    _spare[id(memory)] = memory
+    _trim(_MOST_SPARE_BYTES)
+
+
+def _trim(most: int) -> None:
+    for key, memory in reversed(_spare.copy().items()):
+        most -= len(memory)
+        if most < 0:
+            _spare.pop(key, None)

@@ -1,0 +1,120 @@
+"""The finished image of `adaptive`: its bands put together, with more contrast and less grain."""
+
+import numpy as np
+
+from .._transforms import bands
+from .._transforms.bands import CUBIC, F, expand_row, expanded
+from .._transforms.blocks import allocate
+from .._transforms.compiled import row_kernel
+from .._transforms.halving import mean_without_spike
+from .._transforms.lanes import LANES, evens, load, odds, spread, store
+from ._fine_bands import Fine
+from ._focus import NOISE_GAIN
+from ._focused import FocusedTile
+from ._luminance import luminance_at
+
+_NOISE_MARGIN = 2.1
+
+
+def combine(focused: FocusedTile, fine: Fine, coarse: np.ndarray, smoothing: float) -> np.ndarray:
+    """The image, from the fine bands and the blend (C, Y, X) of all others at level 1."""
+    noise = focused.focus.noise[0]
+    addition = _lost_contrast(fine)
+    addition += bands.expand(coarse, noise.shape)[:, *focused.cells]
+    noise = noise[focused.cells] * F(smoothing * _NOISE_MARGIN / NOISE_GAIN)
+    guides = focused.tile.guides
+    grain_share = _noise_in_finest_band(fine, noise, guides)
+
+    image = np.zeros(focused.pixels[:, 0].shape, focused.pixels.dtype)
+    top, left = (span.start for span in focused.window)
+    rounding = 0.5 if image.dtype.kind == "u" else 0.0
+    _finish(fine, addition, grain_share, guides[0], guides[-1], top, left, rounding, image)
+    return image
+
+
+def _lost_contrast(fine: Fine) -> np.ndarray:
+    """What to add at level 0, so that the blend has the contrast of the sharpest plane."""
+    half, smooth = allocate(fine.low.shape, fine.low.shape)
+    _halve_blend(fine.detail, fine.low, half)
+    half -= bands.smooth(half, 0.25, smooth)
+    half *= fine.blur
+    return half
+
+
+def _noise_in_finest_band(fine: Fine, noise: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
+    """Cut `fine.sharpening` down to its finest band, and give the share of that which is noise."""
+    width = noise.shape[1]
+    coarse, energy, pixels, cells = allocate(fine.low.shape, noise.shape, (2 * width,), (width,))
+    bands.reduce(fine.sharpening, bands.SHARP, coarse)
+    _keep_finest(fine.sharpening, coarse, guides[0], len(guides) > 1, energy, pixels, cells)
+    expected = np.square(noise * fine.scatter)
+    return expected / (expected + np.square(bands.smooth(energy)) + F(1e-30))
+
+
+@row_kernel
+def _halve_blend(detail: np.ndarray, low: np.ndarray, out: np.ndarray) -> None:
+    """The whole blend at level 0, without spikes, which would ring."""
+    for c in range(len(out)):
+        for y in range(out.shape[1]):
+            for x in range(0, out.shape[2], LANES):
+                a, b = load(detail, c, 2 * y, 2 * x), load(detail, c, 2 * y, 2 * x + LANES)
+                d, e = load(detail, c, 2 * y + 1, 2 * x), load(detail, c, 2 * y + 1, 2 * x + LANES)
+                mean = mean_without_spike(evens(a, b), odds(a, b), evens(d, e), odds(d, e))
+                store(out, c, y, x, mean + load(low, c, y, x))
+
+
+@row_kernel
+def _keep_finest(
+    image: np.ndarray,
+    coarse: np.ndarray,
+    guide: int,
+    rgb: bool,
+    energy: np.ndarray,
+    pixels: np.ndarray,
+    cells: np.ndarray,
+) -> None:
+    """Take `coarse` out of `image`, and give the guide's mean square in each cell as `energy`."""
+    for y in range(len(energy)):
+        for c in range(len(image)):
+            for row in range(2 * y, 2 * y + 2):
+                expand_row(coarse[c], row, len(energy) - 1, CUBIC, pixels, cells)
+                for x in range(0, len(pixels), LANES):
+                    store(image, c, row, x, load(image, c, row, x) - load(pixels, x))
+        for x in range(0, len(pixels), LANES):
+            squares = spread(0)
+            for row in range(2 * y, 2 * y + 2):
+                light = luminance_at(image, guide, row, x) if rgb else load(image, guide, row, x)
+                squares += light * light
+            store(pixels, x, squares)
+        for x in range(0, len(cells), LANES):
+            a, b = load(pixels, 2 * x), load(pixels, 2 * x + LANES)
+            store(energy, y, x, (evens(a, b) + odds(a, b)) / 4)
+
+
+@row_kernel
+def _finish(
+    fine: Fine,
+    addition: np.ndarray,
+    grain_share: np.ndarray,
+    first_guide: int,
+    last_guide: int,
+    top: int,
+    left: int,
+    rounding: float,
+    image: np.ndarray,
+) -> None:
+    """Put the bands together in `image`, from the pixel (`top`, `left`) on.
+
+    A channel that only follows the guide keeps its grain: it may have fine detail where the guide
+    has none.
+    """
+    channels, rows, width = fine.detail.shape
+    for y in range(min(rows, image.shape[1] - top)):
+        for c in range(channels):
+            added = addition[c]
+            for x in range(0, width, LANES):
+                value = load(fine.detail, c, y, x) + expanded(added, y, x)
+                if first_guide <= c <= last_guide:
+                    value -= expanded(grain_share, y, x) * load(fine.sharpening, c, y, x)
+                value = min(max(value, load(fine.least, c, y, x)), load(fine.greatest, c, y, x))
+                store(image, c, top + y, left + x, value + rounding)

@@ -1,0 +1,29 @@
+"""The guide of float32 channels: the one that guides, or the luminance of RGB."""
+
+import numpy as np
+
+from .._transforms.blocks import allocate
+from .._transforms.compiled import row_helper, row_kernel
+from .._transforms.lanes import LANES, Lanes, load, store
+from ._tile import LUMINANCE
+
+
+def luminance(channels: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
+    """From C-contiguous channels (C, ...). The guides are neighbours."""
+    if len(guides) == 1:
+        return channels[guides[0]]
+    (out,) = allocate(channels.shape[1:])
+    _mix(channels.reshape(len(channels), 1, -1), guides[0], out.reshape(-1))
+    return out
+
+
+@row_helper
+def luminance_at(channels: np.ndarray, red: int, y: int, x: int) -> Lanes:
+    mixed = LUMINANCE[0] * load(channels, red, y, x) + LUMINANCE[1] * load(channels, red + 1, y, x)
+    return mixed + LUMINANCE[2] * load(channels, red + 2, y, x)
+
+
+@row_kernel
+def _mix(channels: np.ndarray, red: int, out: np.ndarray) -> None:
+    for x in range(0, len(out), LANES):
+        store(out, x, luminance_at(channels, red, 0, x))
