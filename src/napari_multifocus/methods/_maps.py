@@ -113,7 +113,7 @@ def _peaks(
     rows, planes, width = strip.focus.shape
     for y in range(rows):
         for i in range(np.uintp(width)):  # unsigned indices need no check for being negative
-            z = np.int32(strip.sharpest[y, i])
+            z = int(strip.sharpest[y, i])
             lines[0, i] = strip.focus[y, np.uintp(max(z - 1, 0)), i]
             lines[1, i] = strip.focus[y, np.uintp(min(z + 1, planes - 1)), i]
             lines[2, i] = energy[np.uintp(z), top + y, np.uintp(left) + i]
