@@ -34,11 +34,10 @@ def combine(focused: FocusedTile, fine: Fine, coarse: np.ndarray, smoothing: flo
 
 def _lost_contrast(fine: Fine) -> np.ndarray:
     """What to add at level 0, so that the blend has the contrast of the sharpest plane."""
-    half, smooth = allocate(fine.low.shape, fine.low.shape)
+    half, lost = allocate(fine.low.shape, fine.low.shape)
     _halve_blend(fine.detail, fine.low, half)
-    half -= bands.smooth(half, 0.25, smooth)
-    half *= fine.blur
-    return half
+    _undo_diffusion(half, fine.blur, lost)
+    return lost
 
 
 def _noise_in_finest_band(fine: Fine, noise: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
@@ -61,6 +60,28 @@ def _halve_blend(detail: np.ndarray, low: np.ndarray, out: np.ndarray) -> None:
                 d, e = load(detail, c, 2 * y + 1, 2 * x), load(detail, c, 2 * y + 1, 2 * x + LANES)
                 mean = mean_without_spike(evens(a, b), odds(a, b), evens(d, e), odds(d, e))
                 store(out, c, y, x, mean + load(low, c, y, x))
+
+
+@row_kernel
+def _undo_diffusion(image: np.ndarray, blur: np.ndarray, out: np.ndarray) -> None:
+    """What each cell takes back from its eight neighbours, at the mean of their `blur` and its own.
+
+    One's gain is the other's loss, so a spot keeps its total. An unsharp mask would dim it, because
+    `blur` is greater around a spot than in it.
+    """
+    channels, rows, width = image.shape
+    for c in range(channels):
+        for y in range(rows):
+            for x in range(0, width, LANES):
+                value, rate, total = load(image, c, y, x), load(blur, y, x), spread(0)
+                for i in range(-1, 2):
+                    row = min(max(y + i, 0), rows - 1)
+                    for j in range(-1, 2):
+                        flow = (value - load(image, c, row, x + j)) * (
+                            rate + load(blur, row, x + j)
+                        )
+                        total += flow * ((2 - abs(i)) * (2 - abs(j)))
+                store(out, c, y, x, total / 32)
 
 
 @row_kernel

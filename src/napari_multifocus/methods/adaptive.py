@@ -25,7 +25,7 @@ from ._focused import FocusedMethod, FocusedTile
 from ._tile import Fused, Tile
 from ._weights import EVEN_BELOW, STEEPNESS, blend_expanded, to_weights, weighted_sum
 
-_BASE_STEEPNESS, _BASE_EVEN_BELOW = 3.0, 0.3
+_BASE_STEEPNESS, _BASE_EVEN_BELOW = 3.0, 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
