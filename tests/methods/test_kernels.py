@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from napari_multifocus._engine.missing import nearest_measured
 from napari_multifocus._transforms import bands, rows
 from napari_multifocus._transforms.halving import halve
 from napari_multifocus._transforms.warp import covered, mark_outside, warp
@@ -124,6 +125,17 @@ def test_contrast_comes_back_as_an_unsharp_mask_that_adds_no_light(shape):
     np.testing.assert_allclose(found[0], expected, atol=1e-5)
     _finishing._undo_diffusion(image[None], uneven, found)
     assert found.sum(dtype=float) == pytest.approx(0, abs=1e-4)
+
+
+@quick
+@given(shapes, st.floats(0, 100))
+def test_nearest_measured(shape, percent):
+    missing, places = picture(shape) < percent, range(shape[0])
+    expected = [
+        [min(np.flatnonzero(~column), key=lambda at: abs(at - z), default=z) for z in places]
+        for column in missing.T
+    ]
+    np.testing.assert_array_equal(nearest_measured(missing).T, expected)
 
 
 def lanczos(image, y, x):

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .._transforms.compiled import row_kernel
+
 
 def distinct(missing: np.ndarray) -> np.ndarray:
     """The masks (C, Z, Y, X), or just one where all channels share it, as after alignment."""
@@ -9,17 +11,31 @@ def distinct(missing: np.ndarray) -> np.ndarray:
 
 
 def nearest_measured(missing: np.ndarray) -> np.ndarray:
-    """Along axis 0, the index of the nearest entry that is not missing; the lower one in a tie.
+    """In each column, the row of the nearest entry that is not missing; the lower one in a tie.
 
-    Where all are missing, it is the entry's own index.
+    Where all are missing, it is the entry's own row.
     """
-    count = len(missing)
-    own = np.arange(count, dtype=np.int32).reshape(-1, *[1] * (missing.ndim - 1))
-    far = np.int32(2 * count)
-    below = np.maximum.accumulate(np.where(missing, -far, own))
-    above = np.minimum.accumulate(np.where(missing, far + count, own)[::-1])[::-1]
-    nearest = np.where(own - below <= above - own, below, above)
-    return np.where((nearest < 0) | (nearest >= count), own, nearest)
+    nearest = np.empty(missing.shape, np.int32)
+    _find_nearest(np.ascontiguousarray(missing), nearest, np.empty(missing.shape[1], np.int32))
+    return nearest
+
+
+@row_kernel
+def _find_nearest(missing: np.ndarray, nearest: np.ndarray, last: np.ndarray) -> None:
+    count, width = missing.shape
+    for i in range(width):
+        last[i] = -count
+    for z in range(count):
+        for i in range(width):
+            nearest[z, i] = last[i] = last[i] if missing[z, i] else z
+    for i in range(width):
+        last[i] = 2 * count
+    for z in range(count - 1, -1, -1):
+        for i in range(width):
+            below = nearest[z, i]
+            above = last[i] = last[i] if missing[z, i] else z
+            found = below if z - below <= above - z else above
+            nearest[z, i] = found if 0 <= found < count else z
 
 
 def _touched(missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -27,17 +43,15 @@ def _touched(missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.divmod(np.flatnonzero(missing.any(0)), missing.shape[2])
 
 
-def fill_along_z(channels: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    """A copy in which each missing pixel is taken from the nearest plane that has it."""
-    filled = channels.copy(order="K")
+def fill_along_z(channels: np.ndarray, missing: np.ndarray) -> None:
+    """Fill, in place, each missing pixel from the nearest plane that has it."""
     masks = distinct(missing)
-    for group, gaps in zip(np.split(filled, len(masks)), masks, strict=True):
+    for group, gaps in zip(np.split(channels, len(masks)), masks, strict=True):
         y, x = _touched(gaps)
         gaps = gaps[:, y, x]
         z, at = np.nonzero(gaps)
         donors, y, x = nearest_measured(gaps)[z, at], y[at], x[at]
         group[:, z, y, x] = group[:, donors, y, x]
-    return filled
 
 
 def fill_holes(channels: np.ndarray, holes: np.ndarray, reach: int) -> None:
@@ -60,7 +74,8 @@ def fill_holes(channels: np.ndarray, holes: np.ndarray, reach: int) -> None:
 def redirect(decision: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """The decision, moved from missing pixels (Z, Y, X) to the planes that filled them."""
     y, x = _touched(missing)
+    lacking = missing[decision[y, x], y, x]
+    y, x, decision = y[lacking], x[lacking], decision.copy()
     donors = nearest_measured(missing[:, y, x])
-    decision = decision.copy()
     decision[y, x] = donors[decision[y, x], np.arange(len(y))]
     return decision

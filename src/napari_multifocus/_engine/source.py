@@ -37,7 +37,10 @@ class Reader(Protocol):
     def volume(self) -> Volume: ...
 
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
-        """(channels, Z, Y, X) in a working dtype, and which pixels are missing, if any are."""
+        """(channels, Z, Y, X) in a working dtype, and which pixels are missing, if any are.
+
+        Channels with missing pixels are a copy, which the caller may fill in.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,7 @@ class ChunkReader:
         if channels.dtype.kind != "f":
             return channels, None
         finite = np.isfinite(channels)
-        return channels, None if finite.all() else ~finite
+        return (channels, None) if finite.all() else (channels.copy(order="K"), ~finite)
 
     def _assemble(self, region: tuple[slice, ...]) -> np.ndarray:
         block = np.empty([span.stop - span.start for span in region], self.dtype)

@@ -23,12 +23,12 @@ def read_tile(
         wider = grown(window, halo, reader.shape)
         channels, missing = reader.read(wider)
         assert missing is not None
-        channels = gaps.fill_along_z(channels, missing)
+        gaps.fill_along_z(channels, missing)
         gaps.fill_holes(channels, np.all(missing, axis=1), halo)
         inner = (..., *within(window, wider))
         channels, missing = channels[inner], missing[inner]
     elif missing is not None:
-        channels = gaps.fill_along_z(channels, missing)
+        gaps.fill_along_z(channels, missing)
     return Tile(channels, reader.volume.guides, within(core, window), ranges, learned, missing)
 
 

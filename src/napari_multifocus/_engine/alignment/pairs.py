@@ -14,7 +14,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..._transforms import bands
-from ..._transforms.compiled import row_kernel
+from ..._transforms.compiled import row_helper, row_kernel
+from ..._transforms.lanes import LANES, Lanes, constant, load, prefetch, several, spread, store
 from ..._transforms.warp import covered, warp
 from .thumbnails import Thumbnail
 
@@ -22,8 +23,10 @@ F = np.float32
 
 # The terms at a pixel: the two planes' mean gradient in x and y, value and Laplacian, and then half
 # the difference of the same four. These are the products of them that are needed.
-_ONE, _OTHER = 0, 4
+_MEAN, _DIFFERENCE = 0, 4
 _PRODUCTS = np.array([*combinations_with_replacement((0, 1, 2, 3, 6), 2), (4, 4), (4, 5), (5, 5)])
+_COUNT = len(_PRODUCTS)
+_places = constant(range(LANES))
 
 _BLOCKS = ((32, 768), (16, 128), (8, 0))  # a block's edge, and from which size of band on
 _RIM = 4  # pixels along the edge, where the filters have seen repeated pixels
@@ -151,13 +154,13 @@ def _block_sums(
     inset = matrix - [[0, 0, _RIM], [0, 0, _RIM], [0, 0, 0]]
     shared = covered(inset, window, (height - 2 * _RIM, width - 2 * _RIM)).clip(_RIM, width - _RIM)
     shared[:_RIM] = shared[-_RIM:] = 0
-    columns = np.zeros((-(-height // block), len(_PRODUCTS), -(-width // block) * block), F)
-    _add_blocks(fixed, warped[0], shared, block, np.zeros((8, width), F), columns)
+    columns = np.empty((_COUNT, -(-height // block), -(-width // block) * block), F)
+    _add_blocks(fixed, warped[0], shared, block, columns)
     # einsum, here and in `_solve`: a large `@` wakes BLAS's threads, which then spin on our cores.
-    sums = np.einsum("ypxi->ypx", columns.reshape(*columns.shape[:2], -1, block))
+    sums = np.einsum("pyxi->pyx", columns.reshape(*columns.shape[:2], -1, block))
     # Overlapping blocks: the two flanks of a blurred edge pull against each other, and must not
     # be weighed apart.
-    sums = bands.smooth(np.ascontiguousarray(sums.transpose(1, 0, 2)), 0.25)
+    sums = bands.smooth(sums, 0.25)
     moments = np.zeros((7, 7, sums[0].size))
     first, second = _PRODUCTS.T
     moments[first, second] = moments[second, first] = sums.reshape(len(sums), -1)
@@ -207,35 +210,36 @@ def _solve(moments: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 @row_kernel
 def _add_blocks(
-    one: np.ndarray,
-    other: np.ndarray,
-    shared: np.ndarray,
-    block: int,
-    lines: np.ndarray,
-    columns: np.ndarray,
+    one: np.ndarray, other: np.ndarray, shared: np.ndarray, block: int, columns: np.ndarray
 ) -> None:
     """Sum the `_PRODUCTS` of the terms down the columns of each row of blocks.
 
     `shared` holds each row's span. The largest blocks skip every other row, to save time.
     """
-    for y in range(1, len(one) - 1, 2 if block == _BLOCKS[0][0] else 1):
-        start, count = shared[y, 0], shared[y, 1] - shared[y, 0]
-        for plane, first in ((one, _ONE), (other, _OTHER)):
-            row, above, below = plane[y, start - 1 :], plane[y - 1, start:], plane[y + 1, start:]
-            across, down = lines[first], lines[first + 1]
-            value, bend = lines[first + 2], lines[first + 3]
-            for x in range(count):
-                across[x] = F(0.5) * (row[x + 2] - row[x])
-                down[x] = F(0.5) * (below[x] - above[x])
-                value[x] = row[x + 1]
-                bend[x] = (row[x] + row[x + 2]) + (above[x] + below[x]) - F(4) * row[x + 1]
-        for term in range(4):
-            mean, difference = lines[_ONE + term], lines[_OTHER + term]
-            for x in range(count):
-                a, b = mean[x], difference[x]
-                mean[x], difference[x] = F(0.5) * (a + b), F(0.5) * (a - b)
-        for number in range(len(_PRODUCTS)):
-            sums = columns[y // block, number, start:]
-            a, b = lines[_PRODUCTS[number, 0]], lines[_PRODUCTS[number, 1]]
-            for x in range(count):
-                sums[x] += a[x] * b[x]
+    terms, sums, step = several(8), several(_COUNT), 2 if block == _BLOCKS[0][0] else 1
+    for row in range(columns.shape[1]):
+        for x in range(0, columns.shape[2], LANES):
+            for i in range(_COUNT):
+                sums[i] = spread(0)
+            for y in range(
+                max(row * block + step - 1, 1), min((row + 1) * block, len(one) - 1), step
+            ):
+                share = 0.5 * (_places() >= shared[y, 0] - x) * (_places() < shared[y, 1] - x)
+                a, b = _terms(one, y, x), _terms(other, y, x)
+                for i in range(4):
+                    terms[_MEAN + i] = share * (a[i] + b[i])
+                    terms[_DIFFERENCE + i] = share * (a[i] - b[i])
+                for i in range(_COUNT):
+                    sums[i] += terms[_PRODUCTS[i, 0]] * terms[_PRODUCTS[i, 1]]
+            for i in range(_COUNT):
+                store(columns, i, row, x, sums[i])
+
+
+@row_helper
+def _terms(plane: np.ndarray, y: int, x: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    prefetch(plane, y, x + 3 * LANES)
+    prefetch(plane, y + 1, x + 3 * LANES)
+    left, value, right = load(plane, y, x - 1), load(plane, y, x), load(plane, y, x + 1)
+    above, below = load(plane, y - 1, x), load(plane, y + 1, x)
+    bend = (left + right) + (above + below) - 4 * value
+    return 0.5 * (right - left), 0.5 * (below - above), value, bend

@@ -113,7 +113,7 @@ def _renumbered(
 ) -> np.ndarray:
     """A plane that was left out gets the transform of the nearest one used, and a gain of 1."""
     left_out = np.isin(np.arange(count), used, invert=True)
-    nearest = (nearest_measured(left_out) - used.start) // used.step
+    nearest = (nearest_measured(left_out[:, None])[:, 0] - used.start) // used.step
     if name == "gains":
         return np.where(left_out, 1.0, gains[:, nearest]).reshape(shape)
     assert track is not None

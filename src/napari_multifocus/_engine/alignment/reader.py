@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._transforms.blocks import allocate
 from ..._transforms.warp import covered, footprint, mark_outside, warp
 from ..source import Reader
 from ..volumes import Volume, Window
@@ -41,7 +42,7 @@ class AlignedReader:
         channels, gaps = self.source.read(needed)
         count, planes = channels.shape[:2]
         shape = (planes, count, window[0].stop - window[0].start, window[1].stop - window[1].start)
-        out = np.empty(shape, channels.dtype)
+        (out,) = allocate(shape, dtype=channels.dtype)
         if channels.strides[0] == channels.itemsize:
             out = np.moveaxis(out.reshape(planes, *shape[2:], count), -1, 1)
         missing = np.zeros((planes, 1 if gaps is None else count, *shape[2:]), bool)
