@@ -1,5 +1,6 @@
 """Parking decoded chunks on disk, so that a large stack is decoded once and held nowhere."""
 
+import mmap
 import shutil
 import sys
 import tempfile
@@ -52,8 +53,11 @@ class Parked:
 
     def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
         # Mapped afresh each time: pages of a lasting map would all count as this process's memory.
+        # np.memmap would take longer to resolve the path than a tile takes to copy its part.
         try:
-            return np.asarray(np.memmap(self.path, self.dtype, "r", shape=self.shape)[region])
+            with self.path.open("rb", buffering=0) as file:
+                pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            return np.ndarray(self.shape, self.dtype, pages)[region]
         except FileNotFoundError as error:
             raise FusionError(
                 f"A temporary file is missing from {self.path.parent}. On a cluster, set the "
