@@ -137,3 +137,20 @@ def test_noise_that_the_camera_has_smoothed_earns_no_confidence(method):
     noise = np.random.default_rng(0).normal(0, 60, (6, 128, 128))
     stack = 1000 + ndimage.gaussian_filter(noise, (0, 1.2, 1.2))
     assert mf.fuse(stack.astype(np.uint16), method).confidence.mean() < 0.2
+
+
+def test_the_ground_where_two_raised_hairs_cross_is_not_confidently_wrong(method):
+    y, x = np.ogrid[-64:64, -64:64]
+    hairs = ((np.abs(y - x / 3) < 2.5) | (np.abs(y + x / 3) < 2.5)).astype(float)
+    ground = ndimage.gaussian_filter(texture((128, 128)), 1)
+    ground = 1000 + 40 * (ground - ground.mean()) / ground.std()
+
+    def plane(z):
+        cover = ndimage.gaussian_filter(hairs, 0.7 + 0.7 * abs(z - 12))
+        return 3000 * cover + (1 - cover) * ndimage.gaussian_filter(ground, 0.7 * abs(z - 2))
+
+    result = mf.fuse(noisy(np.array([plane(z) for z in range(15)]), 5), method)
+    wrong = np.abs(result.height - np.where(hairs, 12, 2)) > 1
+    sure = result.confidence > 0.8
+    assert sure.mean() > 0.3
+    assert wrong[sure].mean() < 0.002

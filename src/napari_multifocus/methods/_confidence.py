@@ -40,9 +40,11 @@ def confidence(
     dim *= _AREA_GAIN * np.square(np.square(smooth(smooth(agreeing))))
     clear = np.maximum(np.maximum(sharp, dim), coarse)
 
-    # Beside a step in depth, the strongest evidence may belong to the other side.
+    # Beside a step in depth, the strongest evidence may belong to the other side. Where two raised
+    # edges meet, the step is found well away from both, so the doubt is spread widely.
     jumps = np.minimum(np.abs(raw - smooth(raw)) * per_plane, F(3)) * evidence / (evidence + F(10))
-    roughness = _over_an_area(jumps) + F(0.5) * per_plane * smooth(np.abs(height - smooth(height)))
+    roughness = _over_an_area(jumps, passes=4)
+    roughness += F(0.5) * per_plane * smooth(np.abs(height - smooth(height)))
     doubt = F(1) + np.square(roughness / _HALVED_BY_ROUGHNESS)
     return clear / ((clear + _HALF_CONFIDENT_AT) * doubt)
 
@@ -59,5 +61,8 @@ def _from_level_2(focus: Focus) -> np.ndarray:
     return expand(expand(both, finer.snr.shape), focus.noise[0].shape)
 
 
-def _over_an_area(cells: np.ndarray) -> np.ndarray:
-    return expand(smooth(smooth(reduce(cells))), cells.shape)
+def _over_an_area(cells: np.ndarray, passes: int = 2) -> np.ndarray:
+    halved = reduce(cells)
+    for _ in range(passes):
+        halved = smooth(halved)
+    return expand(halved, cells.shape)
