@@ -5,7 +5,7 @@ python benchmarks/quality.py
 
 from collections.abc import Iterable, Iterator
 from functools import cache
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -19,6 +19,7 @@ from tables import print_table
 
 OURS = ("adaptive", "sharpest-plane")
 PAIRS = scenes.OUT.parents[2] / "shared" / "data" / "pairs"
+EXPOSURES = 32
 CONFIDENCE_BINS = (0, 0.2, 0.4, 0.6, 0.8, 1.01)
 SPOT_RADIUS, GROUND_RADII = 8, (20, 28)
 CROP, ZOOM = 128, 2
@@ -69,20 +70,36 @@ def spot_sums(image: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return np.array(sums)
 
 
-def spot_rows(name: str) -> Iterator[list[object]]:
-    scene = scenes.load(name)
+def spot_errors(scene: scenes.Scene, images: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Each spot's error in percent, in these images and in the recorded plane nearest to it."""
     labels, count = ndimage.label(np.isfinite(scene.height))
     centres = np.rint(ndimage.center_of_mass(labels > 0, labels, range(1, count + 1))).astype(int)
     true = spot_sums(scene.truth, centres)
     nearest = np.rint(scene.height[*centres.T]).astype(int)
-    found = {s: spot_sums(fused(name, s), centres) for s in (*OURS, "max", *peers.PEERS)}
+    found = {stacker: spot_sums(image, centres) for stacker, image in images.items()}
     found["Each spot's nearest plane"] = np.array(
         [spot_sums(scene.stack[z], centres[[i]])[0] for i, z in enumerate(nearest)]
     )
-    for stacker, sums in found.items():
-        error = 100 * (sums / true - 1)
-        within = f"{np.sum(np.abs(error) <= 5)} of {count}"
+    return {stacker: 100 * (sums / true - 1) for stacker, sums in found.items()}
+
+
+def spot_rows(name: str) -> Iterator[list[object]]:
+    images = {stacker: fused(name, stacker) for stacker in (*OURS, "max", *peers.PEERS)}
+    for stacker, error in spot_errors(scenes.load(name), images).items():
+        within = f"{np.sum(np.abs(error) <= 5)} of {len(error)}"
         yield [stacker, error.mean(), error.min(), error.max(), within]
+
+
+def repeated_spot_rows() -> Iterator[list[object]]:
+    """The same dim spots exposed many times, which tells a method's bias from the noise."""
+    runs = [
+        spot_errors(scene, {method: mf.fuse(scene.stack, method).image for method in OURS})
+        for scene in islice(scenes.dim_spots(), EXPOSURES)
+    ]
+    for stacker in runs[0]:
+        errors = np.array([run[stacker] for run in runs])
+        bias = errors.mean(0)
+        yield [stacker, bias.mean(), bias.min(), bias.max(), 100 * np.mean(np.abs(errors) <= 5)]
 
 
 def mean_qabf(folder: str, method: mf.methods.Method) -> float:
@@ -137,6 +154,8 @@ def main() -> None:
     for name in ("spots", "bright-spots"):
         header = [f"Brightness in {name}", "Mean error, %", "Least, %", "Most, %", "Within 5%"]
         print_table(header, spot_rows(name), digits=1)
+    header = [f"{EXPOSURES} exposures", "Mean bias, %", "Least, %", "Most, %", "Within 5%, %"]
+    print_table(header, repeated_spot_rows(), digits=1)
     if PAIRS.is_dir():
         print_table(["Mean Q^AB/F", "Lytro pairs", "Grey pairs"], photograph_rows(), digits=4)
     picture = scenes.OUT / "side-by-side.jpg"

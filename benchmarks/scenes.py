@@ -1,6 +1,6 @@
 """The benchmark scenes. Their textures are photographs that ship inside scikit-image."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -61,11 +61,15 @@ WIDER: dict[str, Callable[[], Scene]] = {
         20,
     ),
     "colour-bristles": lambda: bristles(data.astronaut(), 16, Optics(0.6, 0.4), COLOUR_8_BIT, 21),
-    "spots": lambda: spots(20, Optics(), SPARSE_16_BIT, 22),
-    "bright-spots": lambda: spots(20, Optics(), BRIGHT_12_BIT, 23),
+    "spots": lambda: next(dim_spots()),
+    "bright-spots": lambda: next(spots(20, Optics(), BRIGHT_12_BIT, 23)),
 }
 SCENES = SHARED | WIDER
 BRIGHTFIELD = ("histology", "coarse-steps", "oversampled", "jpeg", "two-planes")
+
+
+def dim_spots() -> Iterator[Scene]:
+    return spots(20, Optics(), SPARSE_16_BIT, 22)
 
 
 def load(name: str) -> Scene:

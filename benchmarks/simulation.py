@@ -6,6 +6,8 @@ camera offset. `truth` is the noise-free image with every point in focus, in the
 """
 
 import io
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -178,8 +180,8 @@ def neurites(planes: int, optics: Optics, camera: Camera, seed: int) -> Scene:
     return record(stack + 0.02, sharp + 0.02, height, camera, seed)
 
 
-def spots(planes: int, optics: Optics, camera: Camera, seed: int) -> Scene:
-    """Isolated beads on a grid, of many depths, sizes and brightnesses, on an even ground."""
+def spots(planes: int, optics: Optics, camera: Camera, seed: int) -> Iterator[Scene]:
+    """Isolated beads of many depths, sizes and brightnesses, exposed again and again."""
     rng = np.random.default_rng(seed)
     light, height = np.zeros((FULL, FULL)), np.full((FULL, FULL), np.nan)
     for row in range(MARGIN + 32, MARGIN + SIZE, 64):
@@ -187,7 +189,8 @@ def spots(planes: int, optics: Optics, camera: Camera, seed: int) -> Scene:
             bead = draw.disk((row, column), rng.uniform(1.1, 3.5))
             light[bead], height[bead] = rng.uniform(0.3, 1), rng.uniform(1, planes - 2)
     stack, sharp = image_surface(light[None], np.nan_to_num(height), planes, optics)
-    return record(stack + 0.02, sharp + 0.02, height, camera, seed)
+    for exposure in itertools.count(seed):
+        yield record(stack + 0.02, sharp + 0.02, height, camera, exposure)
 
 
 def as_jpeg(scene: Scene, quality: int) -> Scene:
