@@ -26,16 +26,16 @@ contributions:
       python_name: napari_multifocus._widgets.batch:BatchWidget
       title: Batch
     - id: napari-multifocus.read
-      python_name: napari_multifocus.viewer._reader:get_reader
+      python_name: napari_multifocus.viewer._plugin.reader:get_reader
       title: Open a microscope file
     - id: napari-multifocus.write
-      python_name: napari_multifocus.viewer._writer:write
+      python_name: napari_multifocus.viewer._plugin.writer:write
       title: Save with calibration and maps
     - id: napari-multifocus.pond_water
-      python_name: napari_multifocus.viewer._samples:pond_water_layers
+      python_name: napari_multifocus.viewer._plugin.samples:pond_water_layers
       title: Simulate a brightfield z-stack
     - id: napari-multifocus.cells
-      python_name: napari_multifocus.viewer._samples:cells_layers
+      python_name: napari_multifocus.viewer._plugin.samples:cells_layers
       title: Simulate a fluorescence z-stack
   widgets:
     - command: napari-multifocus.fuse

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 import napari_multifocus as mf
-from napari_multifocus._workbench.regions import crop
-from napari_multifocus.viewer._samples import pond_water
+from napari_multifocus._analysis.regions import crop
+from napari_multifocus.viewer._plugin.samples import pond_water
 
 
 def in_napari() -> None:

@@ -1,9 +1,9 @@
 from . import methods, metrics
+from ._analysis import depth_coloured, focus_profile, preview, relief, retouch
 from ._engine import align_stack, fuse
 from ._io import open_result, open_stack, read_settings, save, scene_names, write_settings
 from ._model import Fusion, FusionError, FusionWarning, Stack
 from ._model.version import __version__
-from ._workbench import depth_coloured, focus_profile, preview, relief, retouch
 from .metrics import evaluate
 
 __all__ = [

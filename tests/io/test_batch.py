@@ -6,8 +6,9 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_multifocus import FusionError, Stack
-from napari_multifocus._io import batch, open_result, open_stack, save
-from napari_multifocus._io.batch import plan, run_batch, summary
+from napari_multifocus._batch import run as batch
+from napari_multifocus._batch.run import plan, run_batch, summary
+from napari_multifocus._io import open_result, open_stack, save
 
 MAX = {"method": "max"}
 

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_multifocus._engine.missing import nearest_measured
-from napari_multifocus._transforms import bands, rows
+from napari_multifocus._jit import rows
+from napari_multifocus._transforms import bands
 from napari_multifocus._transforms.halving import halve
 from napari_multifocus._transforms.warp import covered, mark_outside, warp
 from napari_multifocus.methods import _finishing, _weights

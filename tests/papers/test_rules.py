@@ -10,7 +10,7 @@ import napari_multifocus as mf
 from napari_multifocus._transforms.contourlet import Contourlet
 from napari_multifocus._transforms.pyramid import BandPyramid
 from napari_multifocus._transforms.windows import window_vote
-from napari_multifocus.methods import nsct, pixel_clarity
+from napari_multifocus.methods.published import nsct, pixel_clarity
 from support import two_halves
 
 

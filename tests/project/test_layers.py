@@ -10,8 +10,8 @@ import pytest
 
 PACKAGE = Path(__file__).parents[2] / "src" / "napari_multifocus"
 ORDER = [
-    *("_model", "_transforms", "methods", "_engine", "metrics", "_workbench", "_io", "_cli"),
-    *("viewer", "_widgets"),
+    *("_model", "_jit", "_transforms", "methods", "_engine", "metrics", "_analysis", "_io"),
+    *("_batch", "_cli", "viewer", "_widgets"),
 ]
 QT = {"qtpy", "superqt", "magicgui", "PyQt5", "PyQt6", "PySide6"}
 

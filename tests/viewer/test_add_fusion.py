@@ -12,7 +12,8 @@ from napari.layers import Labels
 from numpy.testing import assert_array_equal
 
 import napari_multifocus as mf
-from napari_multifocus.viewer import _storing, add_fusion
+from napari_multifocus.viewer import add_fusion
+from napari_multifocus.viewer._results import disk_store
 from support import Watched, two_halves
 
 STACK = two_halves()
@@ -183,7 +184,7 @@ def test_a_lazy_time_lapse_is_fused_as_it_is_viewed(viewer):
 
 
 def test_a_result_too_large_for_memory_is_shown_from_a_store_that_goes_with_it(viewer, monkeypatch):
-    monkeypatch.setattr(_storing, "memory_budget", lambda: 1000)
+    monkeypatch.setattr(disk_store, "memory_budget", lambda: 1000)
     stack = np.tile(STACK[1:4], (1, 1, 70))
     fused, decision = add_fusion(viewer, viewer.add_image(stack), "max")
     assert fused.multiscale

@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 
 import napari_multifocus as mf
 from napari_multifocus.viewer import add_fusion
-from napari_multifocus.viewer._repeating import axes_for_file, axes_from_file, python_script
-from napari_multifocus.viewer._source import Source
+from napari_multifocus.viewer._stacks.script import axes_for_file, axes_from_file, python_script
+from napari_multifocus.viewer._stacks.source import Source
 from support import DATA, needs_data, two_halves
 
 PLUGIN = "napari-multifocus"

@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QLabel, QMessageBox
 from scipy import ndimage
 
 import napari_multifocus as mf
+from napari_multifocus._analysis import timing
 from napari_multifocus._io import read_settings
-from napari_multifocus._workbench import pace
 from support import Watched, two_halves
 
 STACK = two_halves()
@@ -188,8 +188,8 @@ def test_closing_the_window_during_a_long_run_ends_the_program():
 
 def test_progress_is_true_and_compiling_is_named(viewer, widget, until, monkeypatch):
     compiled = threading.Event()
-    monkeypatch.setattr(pace, "is_compiled", lambda *_: compiled.is_set())
-    monkeypatch.setattr(pace, "compile_for", lambda *_: compiled.wait(60))
+    monkeypatch.setattr(timing, "is_compiled", lambda *_: compiled.is_set())
+    monkeypatch.setattr(timing, "compile_for", lambda *_: compiled.wait(60))
     gate = Gate(STACK)
     viewer.add_image(da.concatenate([da.from_array(STACK[None]), gate.as_dask(-1)[None]]))
     gate.armed, widget.method.choice.value, widget.stack.axes.value = True, "max", "TZYX"
@@ -205,10 +205,10 @@ def test_progress_is_true_and_compiling_is_named(viewer, widget, until, monkeypa
 def test_every_method_fits_a_laptop_with_its_options_open_and_explained(viewer, widget, qtbot):
     viewer.add_image(np.stack([CHANNELS] * 2), channel_axis=1, axis_labels=list("TZYX"))
     widget.method.fold.set_open(True)
-    widget.notice.say("Fused in 1.0 s.")
+    widget.notice.report("Fused in 1.0 s.")
     for name, method in mf.methods.METHODS.items():
         widget.method.choice.value = name
-        widget.ahead.line.say("Fusing it all will take about 40 min.")
+        widget.ahead.line.report("Fusing it all will take about 40 min.")
         qtbot.wait(1)
         assert widget.native.sizeHint().width() <= 350
         assert widget.native.heightForWidth(350) <= 660, name  # and the dock's title and tabs
@@ -221,7 +221,7 @@ def test_a_layers_name_stays_text(viewer, widget, press, tmp_path):
     viewer.add_image(STACK, name="<b>x</b>")
     viewer.add_image(STACK[1:], name="=1+1")
     widget.stack.layer.native.setCurrentText("<b>x</b>")
-    widget.notice.say("<b>x</b>")
+    widget.notice.report("<b>x</b>")
     labels = [label for label in widget.native.findChildren(QLabel) if "<b>" in label.text()]
     assert [label.textFormat() for label in labels] == [Qt.TextFormat.PlainText]
     press(widget.fuse_button, widget)

@@ -12,7 +12,7 @@ import typer
 from .._io.record import SOFTWARE
 from .._model import FusionError
 from . import compare, fuse
-from .terminal import complain
+from .terminal import report_problem
 
 REFUSED = 2  # the status of a command that could not start; 1 is for a batch with failures
 
@@ -59,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(arguments, prog_name="multifocus")
     except FusionError as error:
-        complain(f"Error: {error}")
+        report_problem(f"Error: {error}")
         sys.exit(REFUSED)
     finally:
         signal.signal(signal.SIGTERM, before)

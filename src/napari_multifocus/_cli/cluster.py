@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import dask
 
 from .._model import FusionError
-from .terminal import complain
+from .terminal import report_problem
 
 
 @contextmanager
@@ -32,5 +32,5 @@ def scheduler_at(address: str | None) -> Iterator[None]:
         ) from error
     with client, client.as_current(), dask.config.set(scheduler=client):
         if not client.nthreads():
-            complain(f"The scheduler at {address} has no workers yet. Waiting for one.")
+            report_problem(f"The scheduler at {address} has no workers yet. Waiting for one.")
         yield

@@ -10,16 +10,16 @@ from typing import Annotated, Any
 
 import typer
 
+from .._batch.inputs import find_stacks
+from .._batch.run import fitted_channel
 from .._io import open_stack
-from .._io.batch import fitted_channel
-from .._io.inputs import find_stacks
 from .._io.settings import check_settings
 from .._io.write.atomic import check_destination, replacing
 from .._model import FusionError, FusionWarning
 from ..methods import METHODS
 from . import flags
 from .cluster import scheduler_at
-from .terminal import complain, progress_bar, say
+from .terminal import progress_bar, report, report_problem
 
 
 def command(
@@ -87,7 +87,7 @@ def command(
         raise FusionError(job.error or f"There are {len(others) + 1} stacks. Choose one.")
     with warnings.catch_warnings():
         warnings.simplefilter("default", FusionWarning)
-        warnings.showwarning = lambda message, *where, **more: complain(f"warning  {message}")
+        warnings.showwarning = lambda message, *where, **more: report_problem(f"warning  {message}")
         stack = open_stack(job.files, scene=scene, axes=axes)
         truth = None if reference is None else open_stack(reference)
         sources = [*stack.sources, *(truth.sources if truth else ())]
@@ -102,7 +102,7 @@ def command(
                 progress=partial(show, job.place.name),
                 **arguments,
             )
-    say(_table(rows))
+    report(_table(rows))
     if csv is not None:
         with replacing(csv, sources, overwrite) as new:
             write_csv(rows, new)

@@ -7,13 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
-from .._io.batch import FORMATS, Job, Outcome, plan, run_batch, summary
-from .._io.inputs import short_path
+from .._batch.inputs import short_path
+from .._batch.run import FORMATS, Job, Outcome, plan, run_batch, summary
 from .._io.settings import check_settings, made_from, method_options, read_settings
 from ..methods import METHODS
 from . import flags
 from .cluster import scheduler_at
-from .terminal import complain, progress_bar, say
+from .terminal import progress_bar, report, report_problem
 
 EPILOG = "\b\nMethods:\n" + "\n".join(
     textwrap.fill(method.summary, 76, initial_indent=f"  {name:23}", subsequent_indent=" " * 25)
@@ -108,12 +108,12 @@ def command(
                 outcomes.append(outcome)
                 _report(outcome)
     except KeyboardInterrupt:
-        complain(f"Stopped: {summary(outcomes)} Run the same command again to go on.")
+        report_problem(f"Stopped: {summary(outcomes)} Run the same command again to go on.")
         raise typer.Exit(130) from None
     failed = [outcome for outcome in outcomes if outcome.status == "failed"]
-    say(summary(outcomes))
+    report(summary(outcomes))
     if failed and len(outcomes) > 1:
-        say("Failed:\n" + "\n".join(f"  {outcome.job.label}" for outcome in failed))
+        report("Failed:\n" + "\n".join(f"  {outcome.job.label}" for outcome in failed))
     raise typer.Exit(1 if failed else 0)
 
 
@@ -133,9 +133,9 @@ def _run(jobs: Sequence[Job], settings: dict[str, Any], **how: Any) -> Iterator[
 def _report(outcome: Outcome) -> None:
     job = outcome.job
     if outcome.status == "fused":
-        say(f"fused    {job.label} -> {short_path(job.output)} ({outcome.seconds:.1f} s)")
+        report(f"fused    {job.label} -> {short_path(job.output)} ({outcome.seconds:.1f} s)")
     else:
-        tell = complain if outcome.status == "failed" else say
+        tell = report_problem if outcome.status == "failed" else report
         tell(f"{outcome.status:8} {job.label}: {outcome.message}")
     for note in outcome.notes:
-        complain(f"warning  {job.label}: {note}")
+        report_problem(f"warning  {job.label}: {note}")

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
-def say(text: str) -> None:
+def report(text: str) -> None:
     print(_printable(text), flush=True)
 
 
-def complain(text: str) -> None:
+def report_problem(text: str) -> None:
     print(_printable(text), file=sys.stderr, flush=True)
 
 

@@ -1,4 +1,4 @@
-"""Files in and out. `batch` runs many of them."""
+"""Files in and out."""
 
 from .opening import can_open, is_result, open_levels, open_result, open_stack, scene_names
 from .saving import save

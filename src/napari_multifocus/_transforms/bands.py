@@ -11,8 +11,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .compiled import row_helper, row_kernel
-from .lanes import LANES, Lanes, evens, load, picker, prefetch, store
+from .._jit.decorators import row_helper, row_kernel
+from .._jit.simd import LANES, Lanes, evens, load, prefetch, shuffle, store
 
 F = np.float32
 Taps: TypeAlias = tuple[float, ...]
@@ -27,8 +27,8 @@ CUBIC = (-9 / 256, 67 / 256, 225 / 256, -27 / 256)
 
 # In the lanes `under` fine pixels: each one's own coarse pixel, the next on its side, and so on.
 _OWN, _SIDE = np.arange(LANES) // 2 + 2, np.arange(LANES) % 2 * 2 - 1
-_far, _near, _own, _beyond = (picker(_OWN + way * _SIDE) for way in (2, 1, 0, -1))
-_first_pairs, _last_pairs = map(picker, np.arange(2 * LANES).reshape(2, -1).T.reshape(2, -1))
+_far, _near, _own, _beyond = (shuffle(_OWN + way * _SIDE) for way in (2, 1, 0, -1))
+_first_pairs, _last_pairs = map(shuffle, np.arange(2 * LANES).reshape(2, -1).T.reshape(2, -1))
 
 
 def halved(shape: tuple[int, ...]) -> tuple[int, ...]:

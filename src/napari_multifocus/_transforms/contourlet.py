@@ -41,10 +41,10 @@ class Contourlet(Transform):
         return self._extent(fan_passes=1)
 
     @property
-    def spread(self) -> int:
+    def synthesis_reach(self) -> int:
         return self._extent(fan_passes=2)
 
-    def placing(self, level: int) -> tuple[int, int]:
+    def stride_and_shift(self, level: int) -> tuple[int, int]:
         return 1, 0
 
     def split(self, image: np.ndarray, level: int) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .compiled import kernel, row_helper
+from .._jit.decorators import kernel, row_helper
 
 Vector = tuple[int, int]
 """A step in rows and columns."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .compiled import row_helper, row_kernel
-from .lanes import LANES, Lanes, grab_evens, grab_odds, store
-from .rows import Rows, make_shelf, order, shelve
+from .._jit.decorators import row_helper, row_kernel
+from .._jit.rows import Rows, copy_row, prefetch_row, row_buffer
+from .._jit.simd import LANES, Lanes, load_evens, load_odds, store
 
 _SPIKE_RANGES = 6
 _SPIKE_SHARE_KEPT = 1 / 256  # so that a lone pixel on a noiseless ground is still seen
@@ -12,7 +12,7 @@ _SPIKE_SHARE_KEPT = 1 / 256  # so that a lone pixel on a noiseless ground is sti
 
 def halve(rows: Rows, z: int, halves: np.ndarray) -> None:
     """Fill `halves` (C, Y, X) from one plane."""
-    _halve(rows, z, halves, make_shelf(rows, 2))
+    _halve(rows, z, halves, row_buffer(rows, 2))
 
 
 @row_helper
@@ -33,21 +33,21 @@ def mean_without_spike(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
 
 
 @row_helper
-def halve_row(rows: Rows, z: int, y: int, shelf: np.ndarray, halves: np.ndarray) -> None:
+def halve_row(rows: Rows, z: int, y: int, buffer: np.ndarray, halves: np.ndarray) -> None:
     """Row `y` of every channel's half, into `halves` (C, Y, X), which may be a ring."""
-    left, at = int(np.intp(0)), y % halves.shape[1]  # a literal 0 would compile `shelve` twice
+    left, at = int(np.intp(0)), y % halves.shape[1]  # a literal 0 would compile `copy_row` twice
     for place in range(2):
-        shelve(rows, z, 2 * y + place, left, rows.shape[3], shelf[place])
-    for channel in range(shelf.shape[1]):
+        copy_row(rows, z, 2 * y + place, left, rows.shape[3], buffer[place])
+    for channel in range(buffer.shape[1]):
         for x in range(0, halves.shape[2], LANES):
             for i in range(4):
-                order(rows, channel, z, 2 * y + 2 + i // 2, 2 * x + i % 2 * LANES)
-            a, b = grab_evens(shelf, 0, channel, 2 * x), grab_odds(shelf, 0, channel, 2 * x)
-            c, d = grab_evens(shelf, 1, channel, 2 * x), grab_odds(shelf, 1, channel, 2 * x)
+                prefetch_row(rows, channel, z, 2 * y + 2 + i // 2, 2 * x + i % 2 * LANES)
+            a, b = load_evens(buffer, 0, channel, 2 * x), load_odds(buffer, 0, channel, 2 * x)
+            c, d = load_evens(buffer, 1, channel, 2 * x), load_odds(buffer, 1, channel, 2 * x)
             store(halves, channel, at, x, mean_without_spike(a, b, c, d))
 
 
 @row_kernel
-def _halve(rows: Rows, z: int, halves: np.ndarray, shelf: np.ndarray) -> None:
+def _halve(rows: Rows, z: int, halves: np.ndarray, buffer: np.ndarray) -> None:
     for y in range(halves.shape[1]):
-        halve_row(rows, z, y, shelf, halves)
+        halve_row(rows, z, y, buffer, halves)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import row_helper, row_kernel
+from .._jit.decorators import row_helper, row_kernel
 from .multilevel import Transform, even_sized, from_quarters, quarters
 
 

@@ -34,11 +34,11 @@ class Transform(ABC):
         return 0
 
     @property
-    def spread(self) -> int:
+    def synthesis_reach(self) -> int:
         """How far beyond its own cell of the grid a coefficient changes the synthesis."""
         return self.reach
 
-    def placing(self, level: int) -> tuple[int, int]:
+    def stride_and_shift(self, level: int) -> tuple[int, int]:
         """(stride, shift): this level's details hold pixel p at ``(p + shift) // stride``."""
         return 2 ** (level + 1), 0
 

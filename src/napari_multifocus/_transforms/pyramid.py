@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import kernel
+from .._jit.decorators import kernel
 from .multilevel import Transform
 
 
@@ -13,7 +13,7 @@ class BandPyramid(Transform):
     def reach(self) -> int:
         return 2 * self.grid
 
-    def placing(self, level: int) -> tuple[int, int]:
+    def stride_and_shift(self, level: int) -> tuple[int, int]:
         return 2**level, 0
 
     def split(self, image: np.ndarray, level: int) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from .compiled import kernel, row_helper
+from .._jit.decorators import kernel, row_helper
 
 PATCH = 8
 ATOMS = 256

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .compiled import row_helper, row_kernel
-from .rows import Rows, flattened, row_start
+from .._jit.decorators import row_helper, row_kernel
+from .._jit.rows import Rows, flattened, row_start
 
 Window = tuple[slice, slice]
 

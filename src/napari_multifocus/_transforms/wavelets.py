@@ -48,7 +48,7 @@ class ShiftInvariantHaar(Transform):
     def reach(self) -> int:
         return 2 ** (self.levels - 1)
 
-    def placing(self, level: int) -> tuple[int, int]:
+    def stride_and_shift(self, level: int) -> tuple[int, int]:
         return 1, 2**level
 
     def split(self, image: np.ndarray, level: int) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +82,7 @@ class DiscreteWavelet(Transform):
     def reach(self) -> int:
         return self.overhang * (self.grid - 1)
 
-    def placing(self, level: int) -> tuple[int, int]:
+    def stride_and_shift(self, level: int) -> tuple[int, int]:
         stride = 2 ** (level + 1)
         return stride, self.overhang * (stride - 1) // 2
 

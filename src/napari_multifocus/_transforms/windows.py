@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import kernel, row_kernel
+from .._jit.decorators import kernel, row_kernel
 from .filters import mirrored
 
 _FIXED_POINT = 2.0**32

@@ -5,10 +5,10 @@ from functools import partial
 from napari.components import ViewerModel
 
 from .._model import FusionError
-from ..viewer._aligning import aligned_data
-from ..viewer._placing import place, uncover
-from ..viewer._shown import LayerData
-from ..viewer._source import Source
+from ..viewer._results.aligned_stack import aligned_data
+from ..viewer._results.fusion_layers import LayerData
+from ..viewer._results.layer_list import place, uncover
+from ..viewer._stacks.source import Source
 from .choosers import StackChooser
 from .controls import Text, column, main_button
 from .panel import Panel
@@ -43,7 +43,7 @@ class AlignWidget(Panel):
             report.stage("Aligning…")
             return aligned_data(source, settings, report)
 
-        with self.telling():
+        with self.reporting_errors():
             source = self.stack.source()
             settings = self.alignment.setting | {"reference_channel": self.channel.setting}
             if not (settings["align"] or settings["match_brightness"]):

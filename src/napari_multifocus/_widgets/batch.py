@@ -7,9 +7,9 @@ from magicgui.widgets import CheckBox, LineEdit, TextEdit
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
-from .._io.batch import FORMATS, Job, Outcome, plan, run_batch, summary
+from .._analysis.settings import described
+from .._batch.run import FORMATS, Job, Outcome, plan, run_batch, summary
 from .._model import FusionError
-from .._workbench.settings import described
 from .controls import Choice, Text, button, column, main_button, row, show, tip
 from .fuse import FuseWidget
 from .panel import Panel
@@ -91,7 +91,7 @@ class BatchWidget(Panel):
             ):
                 outcomes.append(done)
 
-        with self.telling():
+        with self.reporting_errors():
             if not (inputs and output):
                 raise FusionError("Choose the folder of stacks, and a folder for the results.")
             self.outcomes, self._logged, self.log.value = outcomes, 0, ""
@@ -106,7 +106,7 @@ class BatchWidget(Panel):
         self._write_log()
         if not self.busy:
             fuse = FuseWidget.found_in(self.viewer)
-            self.settings_line.say(f"Settings: {described(fuse.settings() if fuse else {})}.")
+            self.settings_line.report(f"Settings: {described(fuse.settings() if fuse else {})}.")
         if self.is_open:
             self._ticking.start()
 

@@ -10,9 +10,9 @@ from psygnal import Signal
 
 from .._model import FusionError
 from .._model.axes import require_z
-from ..viewer._candidates import Group, candidates, pointed_at
-from ..viewer._shown import Tag, tag_of, tagged
-from ..viewer._source import Source, image_layers, known_axes, likely_axes, shared_name
+from ..viewer._results.fusion_layers import Tag, tag_of, tagged
+from ..viewer._stacks.candidates import Group, candidates, pointed_at
+from ..viewer._stacks.source import Source, image_layers, known_axes, likely_axes, shared_name
 from .controls import Choice, Text, column, row
 from .panel import Panel
 
@@ -124,9 +124,9 @@ class StackChooser:
         try:
             summary = _described(self.source())
             guess = " These axes are a guess: check them." if guessed else ""
-            self.summary.say(summary + guess, "warning" if guessed else "plain")
+            self.summary.report(summary + guess, "warning" if guessed else "plain")
         except FusionError as error:
-            self.summary.say(str(error), "warning" if group else "plain")
+            self.summary.report(str(error), "warning" if group else "plain")
         state = [id(layer) for layer in group], axes.upper()
         if force or state != self._state:
             self._state = state

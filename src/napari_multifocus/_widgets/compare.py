@@ -15,19 +15,19 @@ from qtpy.QtWidgets import (
     QTableWidgetItem,
 )
 
+from .._analysis.previews import middle_of
+from .._analysis.regions import Region, crop, loaded
+from .._analysis.settings import RUN_ARGUMENTS, method_of
 from .._model import FusionError
-from .._workbench.previewing import middle_of
-from .._workbench.regions import Region, crop, loaded
-from .._workbench.settings import RUN_ARGUMENTS, method_of
 from ..methods import METHODS
 from ..metrics._comparison import Row, compare, write_csv
-from ..viewer import _storing
-from ..viewer._candidates import candidates
-from ..viewer._comparing import SideBySide, reference_pixels
-from ..viewer._placing import PASSING
-from ..viewer._shown import tag_of
-from ..viewer._source import Source
-from ..viewer._view import fit_view, region_on_view, whole_on_view
+from ..viewer._results import disk_store
+from ..viewer._results.fusion_layers import tag_of
+from ..viewer._results.layer_list import PASSING
+from ..viewer._results.side_by_side import SideBySide, reference_pixels
+from ..viewer._stacks.candidates import candidates
+from ..viewer._stacks.source import Source
+from ..viewer._stacks.viewport import fit_view, region_on_view, whole_on_view
 from .choosers import StackChooser, entry, group_of
 from .controls import Choice, Text, ask_to_save, beside, button, column, main_button, row, show, tip
 from .fuse import FuseWidget
@@ -119,12 +119,12 @@ class CompareWidget(Panel):
         def work(report: Report) -> list[Row]:
             report.stage("Reading…")
             part = crop(source.stack, region)
-            if part.data.nbytes <= _storing.memory_budget():
+            if part.data.nbytes <= disk_store.memory_budget():
                 part = loaded(part, report)  # once, so that the times are the methods' own
             report.stage("Fusing and scoring…")
             return compare(part, methods, reference=reference, progress=report, **shared)
 
-        with self.telling():
+        with self.reporting_errors():
             source = self.stack.source()
             if self.scope.value == "whole":
                 region = asked = whole_on_view(self.viewer, source)
@@ -147,9 +147,9 @@ class CompareWidget(Panel):
             fuse.method.choice.value = name
 
     def export(self, path: Path) -> None:
-        with self.telling():
+        with self.reporting_errors():
             write_csv(self.rows, path)
-            self.notice.say(f"Saved the table as {path.name}.")
+            self.notice.report(f"Saved the table as {path.name}.")
 
     def tidy_up(self) -> None:
         shown, self.side_by_side = self.side_by_side, None
@@ -169,7 +169,7 @@ class CompareWidget(Panel):
         return methods, {name: settings[name] for name in RUN_ARGUMENTS if name in settings}
 
     def _show(self, source: Source, region: Region, told: str, rows: list[Row]) -> str:
-        self.take_the_stage()
+        self.tidy_other_panels()
         self.tidy_up()
         self.rows, self.side_by_side = rows, SideBySide(self.viewer, source, region, rows)
         # The grid's cells have no size until they are drawn, and a zoom set before then is lost.
@@ -199,7 +199,7 @@ class CompareWidget(Panel):
 def _check_fits(source: Source, region: Region, count: int) -> None:
     plane = crop(source.stack, {**region, "Z": slice(0, 1)})
     with_maps = plane.data.size * (plane.dtype.itemsize + _MAP_BYTES)
-    if _storing.is_too_large(count * with_maps, plane):
+    if disk_store.is_too_large(count * with_maps, plane):
         raise FusionError(
             "These results would not fit in memory. Compare the region on screen, or fewer methods."
         )

@@ -80,7 +80,7 @@ class Text(Label):
         self.native.setSizePolicy(policy)
         show(self, bool(value))
 
-    def say(self, text: str, kind: str = "plain") -> None:
+    def report(self, text: str, kind: str = "plain") -> None:
         """`kind` is plain, warning or error."""
         self.value = text
         rule = f"border-left: 3px solid {_RULES[kind]}; border-radius: 0; padding-left: 4px;"
@@ -159,7 +159,7 @@ class Meter(Container):
 
     def set(self, text: str, share: float) -> None:
         if text != self.text.value:
-            self.text.say(text)
+            self.text.report(text)
         self.bar.value = round(min(share, 1) * self.bar.max)
 
 

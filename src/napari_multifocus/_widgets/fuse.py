@@ -10,15 +10,15 @@ from napari.components import ViewerModel
 from qtpy.QtWidgets import QApplication, QMenu
 
 from .. import _engine, _io
+from .._analysis.settings import Settings, method_of
 from .._engine.volumes import looped_axes
 from .._model import FusionError
-from .._workbench.settings import Settings, method_of
-from ..viewer._fusing import Job
-from ..viewer._placing import show as show_result
-from ..viewer._repeating import axes_for_file, axes_from_file, python_script
-from ..viewer._shown import Shown, shown_for
-from ..viewer._source import Source
-from ..viewer._view import position_on_view
+from ..viewer._results.fusion_layers import FusionLayers, fusion_layers_of
+from ..viewer._results.job import Job
+from ..viewer._results.layer_list import show as show_result
+from ..viewer._stacks.script import axes_for_file, axes_from_file, python_script
+from ..viewer._stacks.source import Source
+from ..viewer._stacks.viewport import position_on_view
 from .choosers import StackChooser
 from .controls import (
     Fold,
@@ -33,7 +33,7 @@ from .controls import (
     tip,
 )
 from .panel import Panel, bring_to_front, open_panel
-from .previewing import LookAhead, compile_first
+from .preview import LookAhead, compile_first
 from .settings_rows import AlignRows, ChannelRow, MethodRows, PlaneRow
 from .tasks import Report
 
@@ -141,7 +141,7 @@ class FuseWidget(Panel):
         self.planes.set(settings.get("planes"))
 
     def fuse(self) -> None:
-        with self.telling():
+        with self.reporting_errors():
             source, settings = self.stack.source(), self.settings()
             job = Job(
                 source,
@@ -150,7 +150,7 @@ class FuseWidget(Panel):
                 lazy=self.lazy.value and _is_time_lapse(source),
                 position=position_on_view(self.viewer, source),
             )
-            self.take_the_stage()
+            self.tidy_other_panels()
             self.ahead.pause()
             self._forget_drift()
             start = time.perf_counter()
@@ -161,34 +161,34 @@ class FuseWidget(Panel):
             report.stage("Saving…")
             _io.save(result, path, overwrite=True, progress=report)
 
-        with self.telling():
+        with self.reporting_errors():
             if (shown := self._shown()) is None:
                 raise FusionError("There is no result to save yet. Press Fuse first.")
             result = shown.current()
             self.run(work, lambda _: f"Saved as {path.name}.")
 
     def save_settings(self, path: Path) -> None:
-        with self.telling():
+        with self.reporting_errors():
             _io.write_settings(self.file_settings(), path)
-            self.notice.say(f"Saved the settings as {path.name}.")
+            self.notice.report(f"Saved the settings as {path.name}.")
 
     def load_settings(self, path: Path) -> None:
-        with self.telling():
+        with self.reporting_errors():
             self.set_settings(_io.read_settings(path))
-            self.notice.say(f"Loaded the settings of {path.name}.")
+            self.notice.report(f"Loaded the settings of {path.name}.")
 
     def copy_as_python(self) -> None:
-        with self.telling():
+        with self.reporting_errors():
             script = python_script(self.stack.source(), self.settings())
             QApplication.clipboard().setText(script)  # type: ignore[union-attr]
-            self.notice.say("A script that repeats this run is on the clipboard.")
+            self.notice.report("A script that repeats this run is on the clipboard.")
 
     def tidy_up(self) -> None:
         self.ahead.pause()
 
-    def _fused(self, job: Job, start: float, shown: Shown) -> str:
+    def _fused(self, job: Job, start: float, shown: FusionLayers) -> str:
         count = len(self.viewer.layers)
-        earlier = shown_for(self.viewer.layers, job.source.layers)
+        earlier = fusion_layers_of(self.viewer.layers, job.source.layers)
         retouched = bool(earlier and earlier.painter and earlier.painter.chosen is not None)
         show_result(self.viewer, job.source, shown)
         self._update_buttons()
@@ -210,7 +210,7 @@ class FuseWidget(Panel):
     def _check_drift(self, job: Job) -> None:
         def offer(pixels: float | None, _: list[str]) -> None:
             if pixels is not None:
-                self.drift_notice.say(
+                self.drift_notice.report(
                     f"The picture drifts by about {pixels:.0f} pixels through the stack, which "
                     "can double its edges.",
                     "warning",
@@ -223,7 +223,7 @@ class FuseWidget(Panel):
 
     def _forget_drift(self) -> None:
         self._drift.cancel()
-        self.drift_notice.say("")
+        self.drift_notice.report("")
         show(self.align_button, False)
 
     def _fuse_aligned(self) -> None:
@@ -239,14 +239,14 @@ class FuseWidget(Panel):
         self.extras.set_title("Quality maps and time-lapse" if timed else "Quality maps")
         self._forget_drift()
         if not self.busy:
-            self.notice.say("")
+            self.notice.report("")
         self._update_buttons()
 
     def _update_buttons(self) -> None:
         self.save_button.enabled = self._shown() is not None
 
-    def _shown(self) -> Shown | None:
-        return shown_for(self.viewer.layers, self.stack.group) if self.stack.group else None
+    def _shown(self) -> FusionLayers | None:
+        return fusion_layers_of(self.viewer.layers, self.stack.group) if self.stack.group else None
 
     def _more_button(self) -> PushButton:
         more = PushButton(text="More")
@@ -285,7 +285,7 @@ def _is_time_lapse(source: Source) -> bool:
     return any(source.stack.sizes[letter] > 1 for letter in looped_axes(source.axes))
 
 
-def _work(job: Job, report: Report) -> Shown:
+def _work(job: Job, report: Report) -> FusionLayers:
     compile_first(job.source.stack, job.settings, report)
     report.stage("Aligning and fusing…" if job.settings["align"] else "Fusing…")
     shown = job.fuse(report)

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 from napari.components import ViewerModel
 
-from .._workbench.focus import FocusProfile, focus_profile
-from .._workbench.regions import index_of
-from ..viewer._shown import shown_for
-from ..viewer._source import Source
-from ..viewer._view import data_point, go_to_plane, plane_on_view, position_on_view
+from .._analysis.focus import FocusProfile, focus_profile
+from .._analysis.regions import index_of
+from ..viewer._results.fusion_layers import fusion_layers_of
+from ..viewer._stacks.source import Source
+from ..viewer._stacks.viewport import data_point, go_to_plane, plane_on_view, position_on_view
 from .choosers import StackChooser
 from .controls import Text, button, column, main_button, show, tip
 from .fuse import FuseWidget
@@ -58,7 +58,7 @@ class InspectWidget(Panel):
             report.stage("Measuring…")
             return focus_profile(source.stack, position=position, progress=report)
 
-        with self.telling():
+        with self.reporting_errors():
             source = self.stack.source()
             position = position_on_view(self.viewer, source)
             if "C" in source.axes:
@@ -82,14 +82,14 @@ class InspectWidget(Panel):
         ends = " and ".join(
             f"{share:.0%} in the {end}" for end, share in profile.stops_short.items()
         )
-        self.warning.say(
+        self.warning.report(
             f"The stack seems to stop short. Much of the specimen is sharpest at its very end "
             f"({ends} plane), so it may go on beyond. Acquire more planes there."
             if ends
             else "",
             "warning",
         )
-        self.reading.say("Point at the picture to see the focus there.")
+        self.reading.report("Point at the picture to see the focus there.")
         show(self.findings, True)
         show(self.use_button, useful != slice(0, count))
         self._slider_moved()
@@ -106,7 +106,7 @@ class InspectWidget(Panel):
         if not all(0 <= at < source.stack.sizes[letter] for letter, at in pixel.items()):
             return
         self.plot.local = profile.at(pixel["Y"], pixel["X"])
-        shown = shown_for(self.viewer.layers, source.layers)
+        shown = fusion_layers_of(self.viewer.layers, source.layers)
         # A result on disk, or not yet fused, is too slow to ask at every move of the mouse.
         if shown is not None and shown.painter and shown.result.settings["axes"] == source.axes:
             result, what = shown.result, "Height chosen here"
@@ -117,7 +117,7 @@ class InspectWidget(Panel):
         z = source.axes.index("Z")
         unit = source.stack.units[z]
         physical = f" ({chosen * source.stack.scale[z]:.3g} {unit})" if unit else ""
-        self.reading.say(f"{what}: plane {round(chosen, 1):g}{physical}.")
+        self.reading.report(f"{what}: plane {round(chosen, 1):g}{physical}.")
         self.plot.chosen = chosen
         self.plot.update()
 
@@ -138,5 +138,5 @@ class InspectWidget(Panel):
         self.cancel()
         self.channel.fit(self.stack.source_if_any())
         self._measured = None
-        self.notice.say("")
+        self.notice.report("")
         show(self.findings, False)

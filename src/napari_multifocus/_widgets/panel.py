@@ -11,7 +11,7 @@ from napari.layers import Layer
 from qtpy.QtCore import QCoreApplication, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow
 
-from ..viewer._source import unwrapped
+from ..viewer._stacks.source import unwrapped
 from .controls import Meter, Text, show
 from .tasks import Report, Task, explained
 
@@ -91,12 +91,12 @@ class Panel(Container):
         self._listening.append((emitter, callback))
 
     @contextmanager
-    def telling(self) -> Iterator[None]:
+    def reporting_errors(self) -> Iterator[None]:
         """Show a failure in the widget, rather than raise it."""
         try:
             yield
         except Exception as error:
-            self.notice.say(explained(error), "error")
+            self.notice.report(explained(error), "error")
 
     def run(
         self,
@@ -111,15 +111,15 @@ class Panel(Container):
 
         def finished(result: Any, warnings: list[str]) -> None:
             self._set_busy(False)
-            with self.telling():
+            with self.reporting_errors():
                 told = " ".join([done(result), *warnings]).strip()
-                self.notice.say(told, "warning" if warnings else "plain")
+                self.notice.report(told, "warning" if warnings else "plain")
 
         def failed(why: str) -> None:
             self._set_busy(False)
-            self.notice.say(why, "error")
+            self.notice.report(why, "error")
 
-        self.notice.say("")
+        self.notice.report("")
         self.meter.set("", 0)
         self._set_busy(True)
         self._needed = needs
@@ -129,12 +129,12 @@ class Panel(Container):
         if self.busy:
             self._run.cancel()
             self._set_busy(False)
-            self.notice.say(why)
+            self.notice.report(why)
 
     def tidy_up(self) -> None:
         """Take away whatever the widget has put in the viewer for the time being."""
 
-    def take_the_stage(self) -> None:
+    def tidy_other_panels(self) -> None:
         """End the other widgets' previews, comparisons and painting, which would be in the way."""
         for panel in list(self._open):
             if panel is not self and panel.viewer is self.viewer:

@@ -9,12 +9,12 @@ from magicgui.widgets import FloatSpinBox
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from .._workbench import depth_coloured, relief
-from .._workbench.surface import MIN_CONFIDENCE, Relief
-from ..viewer._figures import as_displayed, depth_picture_data, relief_data
-from ..viewer._placing import place
-from ..viewer._shown import Tag
-from ..viewer._view import Spotlight, fit_view
+from .._analysis import depth_coloured, relief
+from .._analysis.reliefs import MIN_CONFIDENCE, Relief
+from ..viewer._results.figures import as_displayed, depth_picture_data, relief_data
+from ..viewer._results.fusion_layers import Tag
+from ..viewer._results.layer_list import place
+from ..viewer._stacks.viewport import Spotlight, fit_view
 from .choosers import ResultChooser
 from .controls import Choice, Text, button, column, main_button, row, show
 from .panel import Panel
@@ -106,8 +106,8 @@ class ReliefWidget(Panel):
             report.stage("Working out the heights…")
             return make(result, min_confidence=least, **displayed)
 
-        with self.telling():
-            self.take_the_stage()
+        with self.reporting_errors():
+            self.tidy_other_panels()
             tag, least = self.result.tag(), self.confidence.value
             result = tag.shown.current()
             displayed = as_displayed(self.viewer, tag, all_channels=all_channels)

@@ -7,9 +7,9 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
 from .._model import FusionError
-from ..viewer._shown import tagged
-from ..viewer._source import Source
-from ..viewer._view import plane_on_view
+from ..viewer._results.fusion_layers import tagged
+from ..viewer._stacks.source import Source
+from ..viewer._stacks.viewport import plane_on_view
 from .choosers import ResultChooser
 from .controls import Text, agrees, beside, button, column, main_button, row, tip
 from .panel import Panel
@@ -75,7 +75,7 @@ class RetouchWidget(Panel):
         self.listen(self.viewer.layers.events, self._layer_event)
 
     def start(self) -> None:
-        with self.telling():
+        with self.reporting_errors():
             shown, layer = self.result.tag().shown, self.result.layer
             source = shown.source()
             if source is None or not all(each in self.viewer.layers for each in source.layers):
@@ -85,7 +85,7 @@ class RetouchWidget(Panel):
                     "Only a result in memory can be retouched. Fuse all time points at once, or "
                     "crop the stack until its result fits."
                 )
-            self.take_the_stage()
+            self.tidy_other_panels()
             self._canvas = layer, source, layer.opacity
             self.plane.max = shown.result.plane_count - 1
             layer.visible = True
@@ -95,7 +95,7 @@ class RetouchWidget(Panel):
             self.paint_button.text, self.tools.enabled = _STOP, True
             self._follow_slider()
             self._set_brush()
-            self.notice.say(
+            self.notice.report(
                 "Move the Z slider until the spot is sharp, then paint over it. Hold Space to move "
                 "the view. napari's eraser brings back what the method chose."
             )
@@ -107,10 +107,10 @@ class RetouchWidget(Panel):
             layer.mouse_drag_callbacks.remove(self._stroke_begins)
             layer.mode, layer.opacity, layer.visible = "pan_zoom", opacity, False
         self.paint_button.text, self.tools.enabled = _START, False
-        self.notice.say("")
+        self.notice.report("")
 
     def discard(self) -> None:
-        with self.telling():
+        with self.reporting_errors():
             if painter := self.result.tag().shown.painter:
                 painter.discard()
 

@@ -12,7 +12,7 @@ from .._model import FusionError, Stack
 from .._model.planes import plane_range
 from ..methods import METHODS, Method
 from ..methods._base import Option
-from ..viewer._source import Source
+from ..viewer._stacks.source import Source
 from .controls import Choice, Fold, Text, column, row, show, tip
 
 _OPTION_LABEL_WIDTH = 150
@@ -77,7 +77,7 @@ class MethodRows:
     def _summarise(self, *_: object) -> None:
         """The options take the summary's room while they are open."""
         crowded = self.fold.header.native.isChecked() and len(self.options) > _FEW_OPTIONS
-        self.summary.say("" if crowded else METHODS[self.choice.value].summary)
+        self.summary.report("" if crowded else METHODS[self.choice.value].summary)
 
 
 def _control(option: Option) -> Any:

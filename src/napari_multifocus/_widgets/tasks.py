@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject, QTimer
 
 from .._model import FusionError, FusionWarning
 
-_POLL_MS = 15
+_CHECK_MS = 15
 _this_thread = threading.local()
 
 
@@ -49,7 +49,7 @@ class Task:
         self._report: Report | None = None
         self._outcome: list[Callable[[], None]] = []
         self._timer = QTimer(parent)
-        self._timer.timeout.connect(self._poll)
+        self._timer.timeout.connect(self._check_outcome)
 
     @property
     def running(self) -> bool:
@@ -79,7 +79,7 @@ class Task:
                 outcome.append(lambda: done(result, report.warnings) if done else None)
 
         threading.Thread(target=run, name="multifocus-task").start()
-        self._timer.start(_POLL_MS)
+        self._timer.start(_CHECK_MS)
 
     def cancel(self) -> None:
         """Returns at once. The thread ends at its next report of progress."""
@@ -87,7 +87,7 @@ class Task:
             self._report.cancelled = True
         self._report, self._outcome = None, []
 
-    def _poll(self) -> None:
+    def _check_outcome(self) -> None:
         if self._report is not None and not self._outcome:
             if self._watch is not None:
                 self._watch(self._report)

@@ -7,14 +7,14 @@ from typing import Any
 from .._model import FusionError
 from ._base import Method
 from .adaptive import Adaptive
-from .dwt_sparse import DwtSparse
-from .morphological_wavelet import Haar, MorphologicalHaar, MorphologicalWavelet
-from .nsct import Nsct
-from .pixel_clarity import PixelClarity
 from .projections import Max, Mean, Min
-from .pyramid_and_lifting import IntegerWavelet, LaplacianPyramid
+from .published.dwt_sparse import DwtSparse
+from .published.morphological_wavelet import Haar, MorphologicalHaar, MorphologicalWavelet
+from .published.nsct import Nsct
+from .published.pixel_clarity import PixelClarity
+from .published.pyramid_and_lifting import IntegerWavelet, LaplacianPyramid
+from .published.toolbox import Dwt, RatioPyramid, Sidwt
 from .sharpest_plane import SharpestPlane
-from .toolbox import Dwt, RatioPyramid, Sidwt
 
 __all__ = [
     "METHODS",

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._jit.buffers import allocate
+from .._jit.decorators import row_helper, row_kernel
+from .._jit.rows import Rows, copy_row, prefetch_row, row_buffer
+from .._jit.simd import LANES, broadcast, load_raw, padded, store
 from .._transforms.bands import F, expanded, neighbour, widen
-from .._transforms.blocks import allocate
-from .._transforms.compiled import row_helper, row_kernel
-from .._transforms.lanes import LANES, grab, padded, spread, store
-from .._transforms.rows import Rows, make_shelf, order, shelve
 from ._focused import FocusedTile
 from ._weights import EVEN_BELOW, STEEPNESS, blend_expanded, to_weights
 
@@ -43,7 +43,7 @@ class _Lines(NamedTuple):
 
     Attributes
     ----------
-    shelf : (2, C, X)
+    buffer : (2, C, X)
         A pair of planes.
     wide : (2, Z, X)
         A ring of the two rows of weights around it, widened. Zeros make Z even.
@@ -51,7 +51,7 @@ class _Lines(NamedTuple):
         Along Z: the weighted and the plain sum, and the least and the greatest value.
     """
 
-    shelf: np.ndarray
+    buffer: np.ndarray
     wide: np.ndarray
     sums: np.ndarray
     ends: np.ndarray
@@ -68,7 +68,7 @@ def blend_fine_bands(focused: FocusedTile) -> Fine:
     least, greatest, ends = allocate(full, full, line, dtype=dtype)
     wide[:, planes:] = 0
     fine = Fine(detail, sharpening, least, greatest, low, blur, scatter)
-    lines = _Lines(make_shelf(focused.rows, 2), wide, sums, ends)
+    lines = _Lines(row_buffer(focused.rows, 2), wide, sums, ends)
     for start, strip in focused.strips():
         first = start - top
         rows = slice(first, first + len(strip.snr))
@@ -87,7 +87,7 @@ def _blend_pixels(
 
     The strip starts at row `first` of the window, which starts at the cell (`top`, `left`).
     """
-    (count, planes, cells), (shelf, wide, sums, ends) = weights.shape, lines
+    (count, planes, cells), (buffer, wide, sums, ends) = weights.shape, lines
     width, all_rows = min(2 * cells, rows.shape[3] - 2 * left), fine.low.shape[1]
     start = 0 if first == 0 else 2 * first + 1
     stop = 2 * all_rows if first + count == all_rows else 2 * (first + count) - 1
@@ -102,12 +102,12 @@ def _blend_pixels(
         for c in range(len(fine.low)):
             low = fine.low[c]
             for x in range(0, width, LANES):
-                blend, total = grab(sums, 0, c, x), grab(sums, 1, c, x)
-                total -= planes % 2 * grab(shelf, 1, c, x)
+                blend, total = load_raw(sums, 0, c, x), load_raw(sums, 1, c, x)
+                total -= planes % 2 * load_raw(buffer, 1, c, x)
                 store(fine.detail, c, y, x, blend - expanded(low, y, x))
                 store(fine.sharpening, c, y, x, blend - total * (1 / planes))
-                store(fine.least, c, y, x, grab(ends, 0, c, x))
-                store(fine.greatest, c, y, x, grab(ends, 1, c, x))
+                store(fine.least, c, y, x, load_raw(ends, 0, c, x))
+                store(fine.greatest, c, y, x, load_raw(ends, 1, c, x))
 
 
 @row_helper
@@ -119,22 +119,22 @@ def _add_pair(
     Planes go in pairs, because storing the sums is what takes the time. In an odd stack the last
     plane pairs with itself.
     """
-    (shelf, wide, sums, ends), planes = lines, rows.shape[1]
+    (buffer, wide, sums, ends), planes = lines, rows.shape[1]
     for place in range(2):
-        shelve(rows, min(z + place, planes - 1), y, left, width, shelf[place])
+        copy_row(rows, min(z + place, planes - 1), y, left, width, buffer[place])
     next_z, next_y = (z + 2, y) if z + 2 < planes else (0, y + 1)
-    for c in range(shelf.shape[1]):
+    for c in range(buffer.shape[1]):
         for x in range(0, width if z == 0 else 0, LANES):
             for i in range(2):
-                store(sums, i, c, x, spread(0))
-                store(ends, i, c, x, grab(shelf, 0, c, x))
+                store(sums, i, c, x, broadcast(0))
+                store(ends, i, c, x, load_raw(buffer, 0, c, x))
         for x in range(0, width, LANES):
-            order(rows, c, next_z, next_y, left + x)
-            order(rows, c, next_z + 1, next_y, left + x)
-            a, b = grab(shelf, 0, c, x), grab(shelf, 1, c, x)
-            weight_a = 3 * grab(wide, own, z, x) + grab(wide, near, z, x)
-            weight_b = 3 * grab(wide, own, z + 1, x) + grab(wide, near, z + 1, x)
-            store(sums, 0, c, x, grab(sums, 0, c, x) + weight_a * a + weight_b * b)
-            store(sums, 1, c, x, grab(sums, 1, c, x) + (a + b))
-            store(ends, 0, c, x, min(grab(ends, 0, c, x), min(a, b)))
-            store(ends, 1, c, x, max(grab(ends, 1, c, x), max(a, b)))
+            prefetch_row(rows, c, next_z, next_y, left + x)
+            prefetch_row(rows, c, next_z + 1, next_y, left + x)
+            a, b = load_raw(buffer, 0, c, x), load_raw(buffer, 1, c, x)
+            weight_a = 3 * load_raw(wide, own, z, x) + load_raw(wide, near, z, x)
+            weight_b = 3 * load_raw(wide, own, z + 1, x) + load_raw(wide, near, z + 1, x)
+            store(sums, 0, c, x, load_raw(sums, 0, c, x) + weight_a * a + weight_b * b)
+            store(sums, 1, c, x, load_raw(sums, 1, c, x) + (a + b))
+            store(ends, 0, c, x, min(load_raw(ends, 0, c, x), min(a, b)))
+            store(ends, 1, c, x, max(load_raw(ends, 1, c, x), max(a, b)))

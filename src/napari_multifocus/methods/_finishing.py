@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from .._jit.buffers import allocate
+from .._jit.decorators import row_kernel
+from .._jit.simd import LANES, broadcast, evens, load, odds, store
 from .._transforms import bands
 from .._transforms.bands import CUBIC, F, expand_row, expanded
-from .._transforms.blocks import allocate
-from .._transforms.compiled import row_kernel
 from .._transforms.halving import mean_without_spike
-from .._transforms.lanes import LANES, evens, load, odds, spread, store
 from ._fine_bands import Fine
 from ._focus import NOISE_GAIN
 from ._focused import FocusedTile
@@ -73,7 +73,7 @@ def _undo_diffusion(image: np.ndarray, blur: np.ndarray, out: np.ndarray) -> Non
     for c in range(channels):
         for y in range(rows):
             for x in range(0, width, LANES):
-                value, rate, total = load(image, c, y, x), load(blur, y, x), spread(0)
+                value, rate, total = load(image, c, y, x), load(blur, y, x), broadcast(0)
                 for i in range(-1, 2):
                     row = min(max(y + i, 0), rows - 1)
                     for j in range(-1, 2):
@@ -102,7 +102,7 @@ def _keep_finest(
                 for x in range(0, len(pixels), LANES):
                     store(image, c, row, x, load(image, c, row, x) - load(pixels, x))
         for x in range(0, len(pixels), LANES):
-            squares = spread(0)
+            squares = broadcast(0)
             for row in range(2 * y, 2 * y + 2):
                 light = luminance_at(image, guide, row, x) if rgb else load(image, guide, row, x)
                 squares += light * light

@@ -15,12 +15,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._jit.buffers import allocate
+from .._jit.decorators import row_helper, row_kernel
+from .._jit.rows import Rows
+from .._jit.simd import LANES, Lanes, broadcast, load, load_raw, padded, prefetch, store, where
 from .._transforms import bands
 from .._transforms.bands import F, expanded, neighbour, widen
-from .._transforms.blocks import allocate
-from .._transforms.compiled import row_helper, row_kernel
-from .._transforms.lanes import LANES, Lanes, grab, load, padded, prefetch, spread, store, where
-from .._transforms.rows import Rows
 from ._luminance import luminance
 from ._scan import scan
 
@@ -218,7 +218,7 @@ def _curves(
         for i in range(0, width, LANES):
             x = left + i
             floor = load(noise, y, x)
-            peak, common = floor, spread(1e30)
+            peak, common = floor, broadcast(1e30)
             for z in range(planes):
                 value = load(energy, z, y, x)
                 peak, common = max(peak, value), min(common, value)
@@ -235,7 +235,7 @@ def _curves(
             scale = 1 / (floor * (evidence + _FULL_VOTE_AT))
             share = always + most * half_at / (half_at + evidence)
             for z in range(planes):
-                borrowed = 3 * grab(wide, own % 2, z, i) + grab(wide, near % 2, z, i)
+                borrowed = 3 * load_raw(wide, own % 2, z, i) + load_raw(wide, near % 2, z, i)
                 store(
                     votes, z, 0, max(load(energy, z, y, x) - common, 0) * scale + share * borrowed
                 )
@@ -244,17 +244,17 @@ def _curves(
             store(out.sharpest, j, i, sharpest)
             scale = 1 / peak
             for z in range(planes):
-                store(out.focus, j, z, i, grab(votes, z, 0) * scale)
+                store(out.focus, j, z, i, load_raw(votes, z, 0) * scale)
 
 
 @row_helper
 def _smooth_along_z(votes: np.ndarray, snr: Lanes) -> tuple[Lanes, Lanes]:
     """In place, and the more the dimmer the light. Gives the peak and its plane."""
     side = _SMOOTH_ALONG_Z_BELOW / (3 * (_SMOOTH_ALONG_Z_BELOW + snr))
-    below = vote = grab(votes, 0, 0)
-    peak = sharpest = plane = spread(0)
+    below = vote = load_raw(votes, 0, 0)
+    peak = sharpest = plane = broadcast(0)
     for z in range(len(votes)):
-        above = grab(votes, min(z + 1, len(votes) - 1), 0)
+        above = load_raw(votes, min(z + 1, len(votes) - 1), 0)
         value = vote + side * (below + above - 2 * vote) + 1e-6
         store(votes, z, 0, value)
         peak, sharpest = max(peak, value), where(value > peak, plane, sharpest)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._jit.buffers import allocate
+from .._jit.rows import DIRECT_DTYPES, as_rows, take
 from .._transforms.bands import F
-from .._transforms.blocks import allocate
-from .._transforms.rows import DIRECT_DTYPES, as_rows, take
 from ._base import Method, option
 from ._focus import Curves, measure_focus
 from ._luminance import luminance

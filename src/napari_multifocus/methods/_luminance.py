@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._transforms.blocks import allocate
-from .._transforms.compiled import row_helper, row_kernel
-from .._transforms.lanes import LANES, Lanes, load, store
+from .._jit.buffers import allocate
+from .._jit.decorators import row_helper, row_kernel
+from .._jit.simd import LANES, Lanes, load, store
 from ._tile import LUMINANCE
 
 

@@ -8,11 +8,11 @@ from math import sqrt
 
 import numpy as np
 
+from .._jit.buffers import allocate
+from .._jit.decorators import row_kernel
+from .._jit.simd import LANES, broadcast, constant, load, rint, scratch_lanes, shuffle, store, where
 from .._transforms import bands
 from .._transforms.bands import F
-from .._transforms.blocks import allocate
-from .._transforms.compiled import row_kernel
-from .._transforms.lanes import LANES, constant, load, picker, rint, several, spread, store, where
 from ._confidence import SAME_SURFACE, confidence
 from ._focus import NOISE_GAIN, Curves, Focus
 
@@ -130,7 +130,7 @@ def _peaks(
 
 # Level 2's cells around each of level 0's, in lanes that start one early.
 _PLACES = (np.arange(LANES) + 2.5) / 4
-_left, _right, _nearest = (picker((_PLACES + shift).astype(int)) for shift in (0, 1, 0.5))
+_left, _right, _nearest = (shuffle((_PLACES + shift).astype(int)) for shift in (0, 1, 0.5))
 _towards_right = constant(_PLACES % 1)
 
 
@@ -152,7 +152,7 @@ def _decide(
         upper, lower = max(next_row - 1, 0), min(next_row, rows - 1)
         for x in range(0, out.shape[1], LANES):
             at = (left + x) // 4 - 1
-            best = widely = spread(0)
+            best = widely = broadcast(0)
             for z in range(planes):
                 row = load(wide.focus, upper, z, at)
                 row += down * (load(wide.focus, lower, z, at) - row)
@@ -184,10 +184,15 @@ def _poll(
     pairs that lie on its surface, which evens out noise and keeps slopes; `weight` is its lead in
     that mean.
     """
-    heights, says, heard, objections = several(9), several(9), several(9), several(9)
+    heights, says, heard, objections = (
+        scratch_lanes(9),
+        scratch_lanes(9),
+        scratch_lanes(9),
+        scratch_lanes(9),
+    )
     for y in range(len(height)):
         for x in range(0, height.shape[1], LANES):
-            own_look, strictness, total = load(brightness, y, x), load(unlike, y, x), spread(0)
+            own_look, strictness, total = load(brightness, y, x), load(unlike, y, x), broadcast(0)
             for j in range(3):
                 row = min(max(y + (j - 1) * spacing, 0), len(height) - 1)
                 for i in range(3):
@@ -198,9 +203,9 @@ def _poll(
                     total += heard[k]
             heard[4] += load(hold, y, x) * total
 
-            least, winner, winning_say = spread(1e30), spread(0), spread(0)
+            least, winner, winning_say = broadcast(1e30), broadcast(0), broadcast(0)
             for i in range(9):
-                objections[i] = spread(0)
+                objections[i] = broadcast(0)
             for i in range(9):
                 objection = objections[i]
                 for k in range(i + 1, 9):
@@ -212,7 +217,7 @@ def _poll(
                 least = min(least, objection)
 
             count = 1 + (abs(heights[4] - winner) <= SAME_SURFACE) * load(weight, y, x)
-            total = spread(0)
+            total = broadcast(0)
             for i in range(4):
                 a, b = heights[i] - winner, heights[8 - i] - winner
                 both = max(abs(a), abs(b)) <= SAME_SURFACE

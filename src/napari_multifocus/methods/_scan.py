@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._jit.buffers import allocate
+from .._jit.decorators import row_helper, row_kernel
+from .._jit.rows import Rows, row_buffer
+from .._jit.simd import LANES, store
 from .._transforms.bands import BINOMIAL, F, detail_energy_row, halved, reduce_row, smooth_row
-from .._transforms.blocks import allocate
-from .._transforms.compiled import row_helper, row_kernel
 from .._transforms.halving import halve_row
-from .._transforms.lanes import LANES, store
-from .._transforms.rows import Rows, make_shelf
 from ._luminance import luminance_at
 
 _RING = 4
@@ -46,7 +46,7 @@ def scan(rows: Rows, guides: tuple[int, ...]) -> Scan:
     level_1, width = halved(level_0), level_0[-1]
     out = Scan(*allocate(level_0, level_1, (count, *level_1), (count, *halved(level_1))))
     halves, squares, line = allocate((count + 1, _RING, width), (_RING, width), (width,))
-    _scan(rows, guides[0], len(guides) > 1, out, make_shelf(rows, 2), halves, squares, line)
+    _scan(rows, guides[0], len(guides) > 1, out, row_buffer(rows, 2), halves, squares, line)
     return out
 
 
@@ -56,7 +56,7 @@ def _scan(
     guide: int,
     rgb: bool,
     out: Scan,
-    shelf: np.ndarray,
+    buffer: np.ndarray,
     halves: np.ndarray,
     squares: np.ndarray,
     line: np.ndarray,
@@ -68,11 +68,11 @@ def _scan(
         energy = out.energy[z]
         for y in range(last + 5):
             if y <= last:
-                halve_row(rows, z, y, shelf, halves)
+                halve_row(rows, z, y, buffer, halves)
                 for x in range(0, len(line) if rgb else 0, LANES):
                     store(guiding, y % _RING, x, luminance_at(halves, guide, y % _RING, x))
                 for c in range(count if y % 4 == 0 else 0):
-                    _sample_checkers(shelf, c, halves[c, y % _RING], out.checkers[c, z, y // 4])
+                    _sample_checkers(buffer, c, halves[c, y % _RING], out.checkers[c, z, y // 4])
             if 0 <= y - 1 <= last:
                 detail_energy_row(guiding, y - 1, last, squares[(y - 1) % _RING], line)
             if 0 <= y - 2 <= last:
@@ -85,9 +85,9 @@ def _scan(
 
 
 @row_helper
-def _sample_checkers(shelf: np.ndarray, channel: int, means: np.ndarray, out: np.ndarray) -> None:
-    """Of every fourth cell on the shelf, less what `means` has cut off as a spike."""
-    upper, lower = shelf[0, channel], shelf[1, channel]
+def _sample_checkers(buffer: np.ndarray, channel: int, means: np.ndarray, out: np.ndarray) -> None:
+    """Of every fourth cell on the buffer, less what `means` has cut off as a spike."""
+    upper, lower = buffer[0, channel], buffer[1, channel]
     for x in range(len(out)):
         a, b, c, d = F(upper[8 * x]), F(upper[8 * x + 1]), F(lower[8 * x]), F(lower[8 * x + 1])
         across, cut = (a - b) - (c - d), abs((a + b) + (c + d) - F(4) * means[4 * x])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._transforms.rows import take
+from .._jit.rows import take
 
 LUMINANCE = (0.298936, 0.587043, 0.114021)
 

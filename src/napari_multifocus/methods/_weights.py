@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._jit.decorators import row_kernel
+from .._jit.simd import LANES, broadcast, load, prefetch, scratch_lanes, store
 from .._transforms.bands import F, under, widened
-from .._transforms.compiled import row_kernel
-from .._transforms.lanes import LANES, load, prefetch, several, spread, store
 from ._focus import Curves
 
 STEEPNESS = (1.1, 1.6, 1.4)
@@ -40,7 +40,7 @@ def _weigh(
             snr = load(curves.snr, y, x)
             even = even_below / (2 * (snr + 1e-6))
             steep = steepness + _STEEPER_WITHOUT_NOISE * snr / (snr + 10_000)
-            total = sharpness = squares = spread(0)
+            total = sharpness = squares = broadcast(0)
             for z in range(planes):
                 value = load(focus, y, z, x)
                 near = max(1 - steep * (1 - value), 0)
@@ -62,7 +62,7 @@ def _add_weighted(weights: np.ndarray, channels: np.ndarray, out: np.ndarray) ->
     for y in range(rows):
         for channel in range(len(out)):
             for x in range(0, width, LANES):
-                total = spread(0)
+                total = broadcast(0)
                 for z in range(planes):
                     prefetch(channels, channel, z, y + 1, x)
                     total += load(weights, y, z, x) * load(channels, channel, z, y, x)
@@ -78,17 +78,17 @@ def blend_expanded(
     The weights start at (`top`, `left`). A coarse row is widened once for the four that it reaches.
     """
     rows, planes, width = weights.shape
-    sums = several(4)
+    sums = scratch_lanes(4)
     for c in range(len(out)):
         for j in range(rows):
             for x in range(0, width, LANES):
-                store(out, c, first + j, x, spread(0))
+                store(out, c, first + j, x, broadcast(0))
     for y in range((top - 1) // 2, (top + rows) // 2 + 1):
         own, j = min(max(y, 0), coarser.shape[2] - 1), 2 * y - 1 - top
         for c in range(len(out)):
             for x in range(0, width, LANES):
                 for i in range(4):
-                    sums[i] = spread(0)
+                    sums[i] = broadcast(0)
                 for z in range(planes):
                     prefetch(coarser, c, z, own + 1, under(left + x))
                     values = widened(load(coarser, c, z, own, under(left + x)))

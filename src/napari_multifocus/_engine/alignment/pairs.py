@@ -13,9 +13,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from ..._jit.decorators import row_helper, row_kernel
+from ..._jit.simd import LANES, Lanes, broadcast, constant, load, prefetch, scratch_lanes, store
 from ..._transforms import bands
-from ..._transforms.compiled import row_helper, row_kernel
-from ..._transforms.lanes import LANES, Lanes, constant, load, prefetch, several, spread, store
 from ..._transforms.warp import covered, warp
 from .thumbnails import Thumbnail
 
@@ -216,11 +216,11 @@ def _add_blocks(
 
     `shared` holds each row's span. The largest blocks skip every other row, to save time.
     """
-    terms, sums, step = several(8), several(_COUNT), 2 if block == _BLOCKS[0][0] else 1
+    terms, sums, step = scratch_lanes(8), scratch_lanes(_COUNT), 2 if block == _BLOCKS[0][0] else 1
     for row in range(columns.shape[1]):
         for x in range(0, columns.shape[2], LANES):
             for i in range(_COUNT):
-                sums[i] = spread(0)
+                sums[i] = broadcast(0)
             for y in range(
                 max(row * block + step - 1, 1), min((row + 1) * block, len(one) - 1), step
             ):

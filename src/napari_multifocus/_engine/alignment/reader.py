@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._transforms.blocks import allocate
+from ..._jit.buffers import allocate
 from ..._transforms.warp import covered, footprint, mark_outside, warp
 from ..source import Reader
 from ..volumes import Volume, Window

@@ -6,9 +6,9 @@ from functools import reduce
 
 import numpy as np
 
+from ..._jit.rows import as_rows
 from ..._transforms import bands
 from ..._transforms.halving import halve
-from ..._transforms.rows import as_rows
 from ...methods._tile import LUMINANCE
 from ..source import Reader
 

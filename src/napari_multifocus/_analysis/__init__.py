@@ -1,0 +1,9 @@
+"""The arithmetic of choosing a method, trusting a result and mending it. No napari, no Qt."""
+
+from .depth_colours import depth_coloured
+from .focus import focus_profile
+from .previews import preview
+from .reliefs import relief
+from .retouches import retouch
+
+__all__ = ["depth_coloured", "focus_profile", "preview", "relief", "retouch"]

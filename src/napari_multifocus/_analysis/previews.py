@@ -1,0 +1,158 @@
+"""Fusing a small part of a stack, to see what a method does before running it on the whole."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._engine import fuse_lazily
+from .._engine.tiling import grown
+from .._model import Fusion, FusionError, Progress, Stack, as_stack
+from .._model.axes import require_z
+from ..methods import Method
+from . import timing
+from .regions import Region, checked_position, crop, crop_result, loaded, region_at
+from .settings import Settings, method_of
+
+_MOST_VOXELS = 3 * 24 * 1024**2
+_PATIENCE = 3.0  # seconds
+_SMALLEST_EDGE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """Part of a result.
+
+    Attributes
+    ----------
+    result : Fusion
+        Of the region alone, in memory.
+    region : dict of slices
+        Where it lies in the whole result, by axis letter.
+    seconds : float
+        How long it took to fuse, reading and compiling aside.
+    full_seconds : float
+        How long the whole stack would take at that pace.
+    """
+
+    result: Fusion
+    region: dict[str, slice]
+    seconds: float
+    full_seconds: float
+
+
+def preview(
+    stack: Any,
+    rows: slice,
+    columns: slice,
+    method: str | Method = "adaptive",
+    *,
+    position: Mapping[str, int] | None = None,
+    axes: str | None = None,
+    **settings: Any,
+) -> Preview:
+    """Fuse one region at one time point, and estimate the time of the full run.
+
+    The method sees the region's surroundings too, so it gives what the full run gives there,
+    unless it depends on the whole stack's range or alignment, or on a learned dictionary.
+
+    Parameters
+    ----------
+    stack : Stack or array
+    rows, columns : slice
+        The region.
+    method, axes, **settings
+        As for `fuse`.
+    position : dict, optional
+        The time point, such as ``{"T": 3}``. By default the first.
+    """
+    source = as_stack(stack, axes)
+    require_z(source.axes, source.shape)
+    region = region_at(checked_position(source.sizes, position))
+    for letter, span in (("Y", rows), ("X", columns)):
+        start, stop, step = span.indices(source.sizes[letter])
+        if stop <= start or step != 1:
+            raise FusionError(
+                f"The region must be a block of pixels within the picture's "
+                f"{source.sizes['Y']} rows and {source.sizes['X']} columns, and {span} is not."
+            )
+        region[letter] = slice(start, stop)
+    return Previewer(source).fuse(region, {"method": method, **settings})
+
+
+class Previewer:
+    """Previews of one stack. It keeps the pixels last read, and how quick each method was."""
+
+    def __init__(self, stack: Stack) -> None:
+        self.stack = stack
+        self._held: tuple[Region, Stack] | None = None
+        self._seconds_a_pixel: dict[str, float] = {}
+
+    def affordable(
+        self, region: Region, settings: Settings, progress: Progress | None = None
+    ) -> dict[str, slice]:
+        """The region, or as much of its middle as can be fused in a few seconds."""
+        name = method_of(settings).name
+        if name not in self._seconds_a_pixel:
+            seconds = timing.foreseen_seconds(self.stack, settings, progress)
+            self._seconds_a_pixel[name] = seconds / timing.effort(self.stack, settings)
+        part = middle_of(self.stack, region)
+        while True:
+            effort = timing.effort(crop(self.stack, self._surroundings(part, settings)), settings)
+            edge = max(part[letter].stop - part[letter].start for letter in "YX")
+            if effort * self._seconds_a_pixel[name] <= _PATIENCE or edge <= _SMALLEST_EDGE:
+                return part
+            part = _at_most(part, edge * 3 // 4)
+
+    def fuse(self, region: Region, settings: Settings, progress: Progress | None = None) -> Preview:
+        outer = self._surroundings(region, settings)
+        part = self._read(outer, progress)
+        timing.compile_for(part, settings)
+        start = time.perf_counter()
+        result = fuse_lazily(part, **settings).compute(progress, local=True)
+        seconds = time.perf_counter() - start
+        each = seconds / timing.effort(part, settings)
+        self._seconds_a_pixel[result.settings["method"]] = each
+        inner = crop_result(result, _relative(region, outer))
+        return Preview(inner, dict(region), seconds, each * timing.effort(self.stack, settings))
+
+    def _surroundings(self, region: Region, settings: Settings) -> dict[str, slice]:
+        method, sizes = method_of(settings), self.stack.sizes
+        window = grown((region["Y"], region["X"]), method.halo, (sizes["Y"], sizes["X"]))
+        rows, columns = (slice(span.start - span.start % method.grid, span.stop) for span in window)
+        return {**region, "Y": rows, "X": columns}
+
+    def _read(self, region: Region, progress: Progress | None) -> Stack:
+        held = self._held
+        if held is None or not _contains(held[0], region):
+            held = self._held = region, loaded(crop(self.stack, region), progress)
+        return crop(held[1], _relative(region, held[0]))
+
+
+def middle_of(stack: Stack, region: Region) -> dict[str, slice]:
+    """The region, or as much of its middle as is quick to read and to hold."""
+    depth = math.prod(stack.sizes.get(letter, 1) for letter in "ZCS")
+    area = math.prod(region[letter].stop - region[letter].start for letter in "YX")
+    if area * depth <= _MOST_VOXELS:
+        return dict(region)
+    return _at_most(region, max(math.isqrt(_MOST_VOXELS // depth), _SMALLEST_EDGE))
+
+
+def _at_most(region: Region, edge: int) -> dict[str, slice]:
+    smaller = dict(region)
+    for letter in "YX":
+        span = region[letter]
+        start = span.start + max(span.stop - span.start - edge, 0) // 2
+        smaller[letter] = slice(start, min(start + edge, span.stop))
+    return smaller
+
+
+def _contains(outer: Region, inner: Region) -> bool:
+    return outer.keys() == inner.keys() and all(
+        outer[a].start <= span.start and span.stop <= outer[a].stop for a, span in inner.items()
+    )
+
+
+def _relative(inner: Region, outer: Region) -> dict[str, slice]:
+    return {a: slice(s.start - outer[a].start, s.stop - outer[a].start) for a, s in inner.items()}

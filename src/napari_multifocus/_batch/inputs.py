@@ -1,0 +1,176 @@
+"""Finding the stacks among the files, folders and patterns that a user names."""
+
+import glob
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from .._io.opening import PathLike, absolute
+from .._io.read import vendor
+from .._io.read.files import base_name, is_image, is_result, stack_scenes
+from .._io.read.image import Image
+from .._io.read.names import names_a_plane, natural_order, pattern
+from .._io.read.ome_zarr import is_store
+from .._model import FusionError
+
+_SYSTEM_FOLDERS = (".", "__MACOSX", "$RECYCLE", "System Volume Information")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One stack to fuse.
+
+    Attributes
+    ----------
+    place : Path
+        The file, or the folder that its planes are in.
+    files : tuple of Path
+        What `open_stack` is given.
+    stem : str
+        What its output is named after.
+    scene, scene_name
+        Which stack of the file it is, if the file holds several or the user chose one.
+    error : str
+        Why it is already known to fail.
+    ignored : str
+        Why it is no input after all, although it lay among them.
+    """
+
+    place: Path
+    files: tuple[Path, ...]
+    stem: str
+    scene: int | str | None = None
+    scene_name: str = ""
+    output: Path = Path()
+    error: str = ""
+    ignored: str = ""
+
+    @property
+    def label(self) -> str:
+        """What to call it in a report."""
+        name = short_path(self.place)
+        return f"{name}, scene {self.scene} ({self.scene_name})" if self.scene_name else name
+
+
+def short_path(path: Path) -> str:
+    here = Path.cwd()
+    return str(path.relative_to(here) if here in path.parents else path)
+
+
+def find_stacks(
+    inputs: Iterable[PathLike], axes: str | None = None, *, expect_one: bool = False
+) -> list[Job]:
+    """A job for each file that is a stack, and for each folder's files that are single planes.
+
+    The user's `axes`, and whether they `expect_one` stack, help to tell the two apart.
+    """
+    search = _Search((axes or "").upper(), expect_one)
+    jobs: list[Job] = []
+    loose: dict[Path, dict[Path, None]] = defaultdict(dict)
+    for given in inputs:
+        path = absolute(given)
+        matches = [path] if path.exists() else _matches(given)
+        if not matches:
+            error = f"Nothing is called or matches '{given}'. Check the spelling."
+            jobs.append(replace(_job(path), error=error))
+        for match in matches:
+            if match.is_dir() and not is_store(match):
+                is_new = match.resolve() not in search.seen
+                found = list(search.walk(match, ""))
+                if match == path and is_new and not found:
+                    found = [replace(_job(path), error=f"The folder '{path}' holds no images.")]
+                jobs += found
+            elif match == path or is_image(match):
+                loose[match.parent][match] = None
+    walked = {file for job in jobs for file in job.files}
+    for folder, files in loose.items():
+        jobs += search.sort_out(folder, [f for f in files if f not in walked], "", named=True)
+    if all(job.ignored for job in jobs):
+        why = f" '{jobs[0].label}' is {jobs[0].ignored}." if jobs else ""
+        raise FusionError(f"There is no stack among the inputs.{why}")
+    return jobs
+
+
+def _matches(wildcards: PathLike) -> list[Path]:
+    found = glob.glob(str(Path(wildcards).expanduser()), recursive=True)  # noqa: PTH207
+    paths = sorted(map(absolute, found), key=natural_order)
+    return [path for path in paths if not any(up.suffix.lower() == ".zarr" for up in path.parents)]
+
+
+def _job(path: Path, prefix: str = "") -> Job:
+    return Job(path, (path,), prefix + base_name(path))
+
+
+@dataclass
+class _Search:
+    axes: str
+    expect_one: bool
+    seen: set[Path] = field(default_factory=set)
+
+    def walk(self, folder: Path, prefix: str) -> Iterator[Job]:
+        """The jobs in and below a folder, named after the folders on the way down."""
+        if folder.resolve() in self.seen:  # named twice, or reached again by a link
+            return
+        self.seen.add(folder.resolve())
+        try:
+            entries = sorted(folder.iterdir(), key=natural_order)
+        except OSError as error:
+            yield replace(_job(folder), error=f"Cannot read '{folder}': {error.strerror}.")
+            return
+        yield from self.sort_out(folder, list(filter(is_image, entries)), prefix, named=False)
+        for entry in entries:
+            if entry.is_dir() and not (entry.name.startswith(_SYSTEM_FOLDERS) or is_store(entry)):
+                yield from self.walk(entry, f"{prefix}{entry.name}_")
+
+    def sort_out(self, folder: Path, files: Sequence[Path], prefix: str, named: bool) -> list[Job]:
+        """The jobs among files of one folder. `named` files were chosen by the user."""
+        jobs, singles, claimed = [], set(), set[Path]()
+        for file in files:
+            if file in claimed:  # by an earlier file of the same OME-TIFF set
+                continue
+            job = _job(file, prefix)
+            try:
+                images = _images(file)
+                claimed.update(*(image.sources for image in images))
+                if images and is_result(images[0]):
+                    job = replace(job, ignored="an earlier result")
+                elif len(images) == 1 and self._is_plane(file, images[0], named):
+                    singles.add(file)
+            except FusionError as error:
+                job = replace(job, error=str(error))
+            jobs.append(job)
+
+        # A damaged plane must fail its stack, which would otherwise be fused without it.
+        series = set(map(pattern, singles))
+        planes = singles | {j.place for j in jobs if j.error and pattern(j.place) in series}
+        counts = Counter(map(pattern, planes))
+        beside_stacks = any(not (j.error or j.ignored or j.place in singles) for j in jobs)
+        if beside_stacks:  # pictures that are no numbered series are snapshots
+            planes = {file for file in planes if counts[pattern(file)] > 1}
+        if len(planes) < 2:
+            planes = set()
+        strays = singles - planes if beside_stacks and not named else set()
+        jobs = [replace(j, ignored="a single picture") if j.place in strays else j for j in jobs]
+        if not planes:
+            return jobs
+        # Sorted, `open_stack` goes by their numbers. Only files that have none keep a user's order.
+        as_given = named and max(counts.values()) == 1
+        listed = [file for file in files if file in planes] if as_given else sorted(planes)
+        stack = Job(folder, tuple(listed), prefix[:-1] or folder.name)
+        return [stack, *(job for job in jobs if job.place not in planes)]
+
+    def _is_plane(self, file: Path, image: Image, named: bool) -> bool:
+        if file.is_dir() or len(image.sources) > 1 or not set(image.axes) <= set("CYXS"):
+            return False
+        if "Z" in self.axes and len(self.axes) >= len(image.axes):
+            return len(self.axes) > len(image.axes)
+        # A file of channels alone is as often a stack whose planes are mislabelled.
+        return "C" not in image.axes or names_a_plane(file) or (self.expect_one and not named)
+
+
+def _images(file: Path) -> list[Image]:
+    """Enough of a file's images to tell what it is. A vendor's file is always taken for stacks."""
+    if file.suffix.lower() in vendor.SUFFIXES:
+        return []
+    return [scene.load() for scene in stack_scenes(file)[: 1 if file.is_dir() else None]]

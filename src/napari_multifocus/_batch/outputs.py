@@ -1,0 +1,114 @@
+"""Giving each stack of a batch an output of its own."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import takewhile
+from pathlib import Path
+
+from .._io.opening import PathLike, absolute, scene_names
+from .._io.read.files import SUFFIXES, base_name
+from .._io.saving import WRITERS, check_ending
+from .._model import FusionError
+from .inputs import Job, find_stacks
+
+FORMATS = {"ome-tiff": ".ome.tif", "ome-zarr": ".ome.zarr", "png": ".png"}
+"""The endings of the outputs in a folder, by the name of their format."""
+
+
+def plan(
+    inputs: Iterable[PathLike],
+    output: PathLike,
+    *,
+    format: str | None = None,
+    scene: int | str | None = None,
+    axes: str | None = None,
+) -> list[Job]:
+    """Find the stacks, and give each an output that no other has. Only headers are read.
+
+    `output` is a folder, or for a single input it may be a file. `format` is one of `FORMATS`.
+    `axes`, if the user gave them, help to tell a file that is a stack from one that is a plane.
+    """
+    target = absolute(output)
+    if format is not None and format not in FORMATS:
+        raise FusionError(f"There is no format {format!r}. Choose one of: {', '.join(FORMATS)}.")
+    names_file = target.suffix.lower() in (*SUFFIXES, ".gif", ".webp", ".jp2", ".npy", ".h5")
+    if names_file:
+        check_ending(target)
+        if format and WRITERS[Path("x" + FORMATS[format]).suffix] != WRITERS[target.suffix.lower()]:
+            raise FusionError(f"The name '{target.name}' is not that of {format}. Drop the format.")
+    elif target.is_file():
+        raise FusionError(f"'{target}' is a file. Name a folder, or a file that ends in .ome.tif.")
+    found = find_stacks(inputs, axes, expect_one=names_file)
+    count = sum(not job.ignored for job in found)
+    if names_file and count > 1:
+        raise FusionError(
+            f"There are {count} inputs, and '{target.name}' names one file. "
+            "Name a folder for the outputs instead."
+        )
+    jobs = []
+    for whole in _told_apart(found):
+        for job in _by_scene(whole, scene):
+            tag = f"_scene{job.scene}_{_safe(job.scene_name)}" if job.scene_name else ""
+            if names_file:
+                stem = base_name(target)
+                name = target.with_name(stem + tag + target.name[len(stem) :])
+            else:
+                name = target / f"{job.stem}{tag}_fused{FORMATS[format or 'ome-tiff']}"
+            jobs.append(replace(job, output=target if names_file and scene is not None else name))
+    return jobs
+
+
+def _told_apart(jobs: list[Job]) -> list[Job]:
+    """Lengthen equal stems: by their folders where those differ, or else by their endings."""
+    groups = defaultdict(list)
+    for job in jobs:
+        groups[job.stem.casefold()].append(job)
+    renamed = {}
+    for group in groups.values():
+        rivals = [job for job in group if not job.ignored]
+        if len(rivals) < 2:
+            continue
+        depths = zip(*(job.place.parent.parts for job in rivals), strict=False)
+        shared = len(list(takewhile(lambda names: len(set(names)) == 1, depths)))
+        folders = Counter(job.place.parent for job in rivals)
+        for job in rivals:
+            words = [*map(_safe, job.place.parent.parts[shared:]), job.stem]
+            if folders[job.place.parent] > 1:
+                words.append(_safe(job.place.name[len(base_name(job.place)) :]))
+            renamed[job] = "_".join(filter(None, words))
+    taken, told = set(), []
+    for job in jobs:
+        stem = wanted = renamed.get(job, job.stem)
+        number = 1
+        while stem.casefold() in taken:
+            number += 1
+            stem = f"{wanted}_{number}"
+        if not job.ignored:
+            taken.add(stem.casefold())
+        told.append(replace(job, stem=stem))
+    return told
+
+
+def _by_scene(job: Job, scene: int | str | None) -> list[Job]:
+    if job.error or job.ignored:
+        return [job]
+    try:
+        names = scene_names(job.files)
+    except FusionError as error:
+        return [replace(job, error=str(error))]
+    if len(names) == 1:
+        return [replace(job, scene=scene)]
+    each = [replace(job, scene=number, scene_name=name) for number, name in enumerate(names)]
+    if scene is None:
+        return each
+    chosen = [j for j in each if j.scene_name == scene] or [
+        j for j in each if str(j.scene) == str(scene)
+    ]
+    return chosen or [replace(job, scene=scene)]  # opening it says which scenes there are
+
+
+def _safe(text: str) -> str:
+    """Text from inside a file, as part of a file's name."""
+    return re.sub(r"[^\w-]+", "_", text).strip("_")[:60]

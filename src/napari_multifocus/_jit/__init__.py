@@ -1,0 +1,1 @@
+"""How kernels are compiled and cached, their SIMD vectors and their memory. No images here."""

@@ -1,0 +1,105 @@
+"""Reading a tile's rows inside a kernel, straight from the user's array."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from .decorators import row_helper, row_kernel
+from .simd import LANES, padded, prefetch
+
+DIRECT_DTYPES = (np.uint8, np.uint16, np.float32)
+
+
+class Rows(NamedTuple):
+    """(C, Z, Y, X) as a flat buffer and the steps through it.
+
+    A tile is a strided view, over which numba cannot vectorise, and copying it would cost a fifth
+    of the whole fusion. A slice of the flat buffer is contiguous, whatever lies between the rows.
+
+    Only a constant step along a row is vectorised. `samples` has that step as its length, which
+    is part of a tuple's type, and so known when a kernel is compiled.
+    """
+
+    flat: np.ndarray
+    steps: tuple[int, int, int, int]
+    shape: tuple[int, int, int, int]
+    samples: tuple[int, ...] = (0,)
+
+
+def as_rows(channels: np.ndarray) -> Rows:
+    """Rows of an array of one of `DIRECT_DTYPES`. Only an unusual layout is copied."""
+    between_channels, step = (channels.strides[axis] / channels.itemsize for axis in (0, 3))
+    usual = step == 1 or (between_channels == 1 and step == len(channels) and step in (3, 4))
+    rows = flattened(channels if usual else channels.copy(order="C"))
+    return rows._replace(samples=(0,) * rows.steps[3])
+
+
+def take(channels: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    """(C, Y, X) out of (C, Z, Y, X) of any dtype: each pixel from the plane named for it."""
+    bits = channels.view(f"u{channels.itemsize}")
+    out = np.empty(channels[:, 0].shape, bits.dtype)
+    _take(flattened(bits), np.ascontiguousarray(planes, np.uint16), out)
+    return out.view(channels.dtype)
+
+
+def flattened(channels: np.ndarray) -> Rows:
+    """Rows of any layout, with `samples` left at one."""
+    size = channels.itemsize
+    if not channels.flags.aligned or any(step < 0 or step % size for step in channels.strides):
+        channels = channels.copy(order="C")
+    c, z, y, x = (stride // size for stride in channels.strides)
+    span = 1 + sum((n - 1) * step for n, step in zip(channels.shape, (c, z, y, x), strict=True))
+    flat = as_strided(channels, (span,), (size,), writeable=False)
+    return Rows(flat, (c, z, y, x), channels.shape)  # type: ignore[arg-type]
+
+
+@row_kernel
+def _take(rows: Rows, planes: np.ndarray, out: np.ndarray) -> None:
+    steps = rows.steps
+    for y in range(len(planes)):
+        for channel in range(len(out)):
+            start = channel * steps[0] + y * steps[2]
+            for x in range(planes.shape[1]):
+                at = np.uintp(start + planes[y, x] * steps[1] + x * steps[3])  # so never negative
+                out[channel, y, x] = rows.flat[at]
+
+
+@row_helper
+def row_start(rows: Rows, channel: int, z: int, y: int) -> int:
+    """Where a row starts in `Rows.flat`. Past the last row, that one repeats."""
+    return channel * rows.steps[0] + z * rows.steps[1] + min(y, rows.shape[2] - 1) * rows.steps[2]
+
+
+def row_buffer(rows: Rows, count: int) -> np.ndarray:
+    """Room for `count` rows of every channel, from which lanes can be loaded raw."""
+    channels, _, _, width = rows.shape
+    return np.zeros((count, channels, padded(width) + LANES), rows.flat.dtype)
+
+
+@row_helper
+def copy_row(rows: Rows, z: int, y: int, left: int, width: int, buffer: np.ndarray) -> None:
+    """Copy a row of each channel to one place (C, X) of a buffer, and repeat its last pixel."""
+    step = len(rows.samples)
+    if step == 1:
+        for channel in range(len(buffer)):
+            row, line = rows.flat[row_start(rows, channel, z, y) + left :], buffer[channel]
+            for x in range(width):
+                line[x] = row[x]
+    else:  # samples that lie together come apart far more cheaply all at once
+        row = rows.flat[row_start(rows, 0, z, y) + step * left :]
+        for x in range(width):
+            for channel in range(step):
+                buffer[channel, x] = row[step * x + channel]
+    for channel in range(len(buffer)):
+        buffer[channel, width] = buffer[channel, width - 1]
+
+
+@row_helper
+def prefetch_row(rows: Rows, channel: int, z: int, y: int, x: int) -> None:
+    """Have one set of lanes fetched for a later `copy_row`. Rows lie too far apart to be foreseen.
+
+    Asked for a little at a time, they arrive while the processor works.
+    """
+    step = len(rows.samples)
+    prefetch(rows.flat, row_start(rows, channel, z, y) + step * x + (step > 1) * channel * LANES)

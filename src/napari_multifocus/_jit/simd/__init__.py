@@ -1,0 +1,36 @@
+"""Lanes: sixteen neighbouring values that a kernel treats as one. For kernels only.
+
+    for x in range(0, width, LANES):
+        store(out, y, x, 0.5 * (load(image, y, x - 1) + load(image, y, x + 1)))
+
+`load` repeats a row's end pixels beyond its ends, and `store` drops the lanes beyond them, so a row
+may have any length, and every pixel goes through the same instructions.
+
+Lanes take ``+ - * / < <= > >= ==``, `min`, `max`, `abs` and `math.sqrt`, with each other and with
+numbers. They are float32, and a comparison gives 1 or 0.
+
+Plain loops are vectorised only if they are innermost, and take twice as long to compile.
+"""
+
+from .arithmetic import LANES, Lanes, broadcast, constant, evens, odds, rint, shuffle, where
+from .memory import load, load_evens, load_odds, load_raw, padded, prefetch, scratch_lanes, store
+
+__all__ = [
+    "LANES",
+    "Lanes",
+    "broadcast",
+    "constant",
+    "evens",
+    "load",
+    "load_evens",
+    "load_odds",
+    "load_raw",
+    "odds",
+    "padded",
+    "prefetch",
+    "rint",
+    "scratch_lanes",
+    "shuffle",
+    "store",
+    "where",
+]

@@ -1,0 +1,156 @@
+"""Lanes as a numba type: each operation is one LLVM vector instruction, for any processor."""
+
+import math
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+Lanes: TypeAlias = Any
+Build: TypeAlias = Callable[..., Any]
+"""Takes an LLVM builder and values, emits instructions, and gives their result."""
+
+INDEX = ir.IntType(32)
+FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_FAST_MATH = ("nnan", "nsz", "contract")
+
+
+class _LanesType(types.Type):
+    def __init__(self, item: Any) -> None:
+        self.item = item
+        super().__init__(f"lanes({item})")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        vector = ir.VectorType(manager.lookup(kind.item).get_value_type(), LANES)
+        super().__init__(manager, kind, vector)
+
+
+float_lanes, int16_lanes, uint16_lanes = map(_LanesType, (types.float32, types.int16, types.uint16))
+
+
+def vector(kind: Any, values: Iterable[float]) -> Any:
+    items = np.asarray(values).tolist()
+    return ir.Constant(ir.VectorType(kind, len(items)), items)
+
+
+def repeated(builder: Any, value: Any) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, 1)(None), value, INDEX(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(INDEX, LANES)(None))
+
+
+def call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
+    form = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, form, name), values, **flags)
+
+
+def _converted(context: Any, builder: Any, kinds: Any, values: Any, to: Any) -> list[Any]:
+    def convert(kind: Any, value: Any) -> Any:
+        if not isinstance(kind, _LanesType):
+            return repeated(builder, context.cast(builder, value, kind, to.item))
+        to_float = builder.sitofp if kind == int16_lanes else builder.uitofp
+        return value if kind == to else to_float(value, FLOATS)
+
+    return list(map(convert, kinds, values))
+
+
+def _on_floats(name: str) -> Build:
+    full_name = f"llvm.{name}.v{LANES}f32"
+    return lambda builder, *values: call(builder, full_name, FLOATS, *values, fastmath=_FAST_MATH)
+
+
+def _on_integers(name: str) -> Build:
+    full_name = f"llvm.{name}.v{LANES}i16"
+    return lambda builder, *values: call(builder, full_name, values[0].type, *values)
+
+
+def _instruction(name: str, flags: tuple[str, ...] = _FAST_MATH) -> Build:
+    return lambda builder, *values: getattr(builder, name)(*values, flags=flags)
+
+
+def _comparison(sign: str) -> Build:
+    return lambda builder, *values: builder.uitofp(builder.fcmp_ordered(sign, *values), FLOATS)
+
+
+def _define(
+    operation: Any, floats: Build, int16: Build | None = None, uint16: Build | None = None
+) -> None:
+    """Integer lanes stay integers where an operation has a form for them, and else turn float."""
+    builds: dict[Any, Any] = {float_lanes: floats, int16_lanes: int16, uint16_lanes: uint16}
+
+    def result(one: Any, other: Any = None) -> Any:
+        kinds = {kind for kind in (one, other) if kind and not isinstance(kind, types.Integer)}
+        if not kinds & builds.keys():
+            return None
+        return min(kinds) if len(kinds) == 1 and builds[min(kinds)] else float_lanes
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        to = signature.return_type
+        return builds[to](builder, *_converted(context, builder, signature.args, values, to))
+
+    type_callable(operation)(lambda _context: result)
+    lanes, number = _LanesType, types.Number
+    for kinds in ((lanes,), (lanes, lanes), (lanes, number), (number, lanes)):
+        lower_builtin(operation, *kinds)(emit)
+
+
+for _name in ("add", "sub", "mul"):
+    for _form in (_name, f"i{_name}"):
+        _define(getattr(operator, _form), _instruction(f"f{_name}"), _instruction(_name, ()))
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _define(getattr(operator, _name), _comparison(_sign))
+_define(operator.truediv, _instruction("fdiv"))
+_define(min, _on_floats("minnum"), _on_integers("smin"), _on_integers("umin"))
+_define(max, _on_floats("maxnum"), _on_integers("smax"), _on_integers("umax"))
+_define(abs, _on_floats("fabs"))
+_define(math.sqrt, _on_floats("sqrt"))
+
+
+def _function(build: Build) -> Any:
+    """A function of lanes or numbers that gives float lanes."""
+
+    def typed(_context: Any, *kinds: Any) -> Any:
+        def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            values = cgutils.unpack_tuple(builder, values[0])
+            return build(builder, *_converted(context, builder, kinds, values, float_lanes))
+
+        kinds = tuple(map(types.unliteral, kinds))
+        return float_lanes(types.StarArgTuple.from_types(kinds)), emit
+
+    return intrinsic(typed)
+
+
+def shuffle(places: Iterable[int]) -> Any:
+    """A function that picks these places out of one set of lanes, or out of two end to end."""
+    order = vector(INDEX, places)
+    fence = _on_floats("arithmetic.fence")  # or the compiler picks from each term of a sum
+
+    def build(builder: Any, *sets: Any) -> Any:
+        one, other = fence(builder, sets[0]), fence(builder, sets[-1])
+        return fence(builder, builder.shuffle_vector(one, other, order))
+
+    return _function(build)
+
+
+def constant(values: Iterable[float]) -> Any:
+    """A function that gives lanes with these values."""
+    return _function(lambda _builder: vector(ir.FloatType(), values))
+
+
+def _where(builder: Any, condition: Any, one: Any, other: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("!=", condition, FLOATS(None)), one, other)
+
+
+broadcast = _function(lambda _builder, value: value)
+"""A number in every lane."""
+where = _function(_where)
+rint = _function(_on_floats("rint"))
+evens, odds = (shuffle(range(first, 2 * LANES, 2)) for first in (0, 1))

@@ -1,0 +1,186 @@
+"""Moving lanes from and to C-contiguous arrays of float32, uint8 or uint16."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic
+
+from .arithmetic import (
+    FLOATS,
+    INDEX,
+    LANES,
+    Build,
+    call,
+    float_lanes,
+    int16_lanes,
+    repeated,
+    uint16_lanes,
+    vector,
+)
+
+# Elsewhere, as on ARM, such a load is sixteen branches, too many to compile wherever it is used.
+_HAS_MASKED_LOAD = "+avx" in get_host_cpu_features()
+
+
+def padded(width: int) -> int:
+    """The length of a row from which `width` values can be loaded raw."""
+    return -(-width // LANES) * LANES
+
+
+def _access(build: Build, result: Callable[[Any], Any], extra: int = 0) -> Any:
+    """A function of an array, one index for each of its axes, and `extra` more arguments.
+
+    `build` gets the row's start and length, the last index, and the extra values. `result` gives
+    the function's type from the array's dtype.
+    """
+
+    def typed(_context: Any, array: Any, *kinds: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            parts = context.make_array(array)(context, builder, values[0])
+            rest = cgutils.unpack_tuple(builder, values[1])
+            *outer, x = (
+                context.cast(builder, rest[axis], kinds[axis], types.intp)
+                for axis in range(array.ndim)
+            )
+            start = cgutils.get_item_pointer(context, builder, array, parts, [*outer, x.type(0)])
+            length = builder.extract_value(parts.shape, len(outer))
+            gives = context.get_value_type(signature.return_type)
+            return _built_once(builder, build, gives, start, length, x, *rest[array.ndim :])
+
+        kinds = tuple(map(types.unliteral, kinds))
+        fits = array.layout == "C" and len(kinds) == array.ndim + extra
+        arguments = array, types.StarArgTuple.from_types(kinds)
+        return (result(array.dtype)(*arguments), emit) if fits else None
+
+    return intrinsic(typed)
+
+
+def _built_once(builder: Any, build: Build, result: Any, *values: Any, inline: bool = True) -> Any:
+    """Call `build`'s instructions as a function, since emitting them is slow."""
+    form = ir.FunctionType(result, [value.type for value in values])
+    name = f"lanes.{id(build)}.{values[0].type.pointee}.{values[-1].type}"
+    function = cgutils.get_or_insert_function(builder.module, form, name)
+    if function.is_declaration:
+        function.linkage = "internal"
+        function.attributes.add("alwaysinline" if inline else "noinline")
+        body = ir.IRBuilder(function.append_basic_block())
+        body.ret(build(body, *function.args) or result(None))
+    return builder.call(function, values)
+
+
+def _address(builder: Any, start: Any, x: Any, count: int = LANES) -> Any:
+    items = ir.VectorType(start.type.pointee, count)
+    return builder.bitcast(builder.gep(start, [x]), items.as_pointer())
+
+
+def _if_all_in_row(builder: Any, length: Any, x: Any) -> Any:
+    room = builder.sub(length, x.type(LANES - 1))
+    room = builder.select(builder.icmp_signed(">", room, x.type(0)), room, x.type(0))
+    return builder.if_else(builder.icmp_unsigned("<", x, room), likely=True)
+
+
+def _in_and_before_row(builder: Any, length: Any, x: Any) -> tuple[Any, Any]:
+    first, length = (repeated(builder, builder.trunc(value, INDEX)) for value in (x, length))
+    places = builder.add(first, vector(INDEX, range(LANES)))
+    before = builder.icmp_signed("<", places, places.type(None))
+    return builder.icmp_unsigned("<", places, length), before
+
+
+def _masked(name: str, items: Any) -> str:
+    return f"llvm.masked.{name}.v{LANES}{'f32' if items == FLOATS else items.element}.p0"
+
+
+def _load_end(builder: Any, start: Any, length: Any, x: Any) -> Any:
+    mask, before = _in_and_before_row(builder, length, x)
+    last = builder.gep(start, [builder.sub(length, x.type(1))])
+    ends = builder.select(before, *(repeated(builder, builder.load(end)) for end in (start, last)))
+    address = _address(builder, start, x)
+    return call(builder, _masked("load", ends.type), ends.type, address, INDEX(1), mask, ends)
+
+
+def _load(builder: Any, start: Any, length: Any, x: Any) -> Any:
+    address = _address(builder, start, x)
+    kind = address.type.pointee
+    with _if_all_in_row(builder, length, x) as (inside, at_an_end):
+        with inside:
+            whole = builder.load(address, align=1), builder.block
+        with at_an_end:
+            items = _built_once(builder, _load_end, kind, start, length, x, inline=_HAS_MASKED_LOAD)
+            part = items, builder.block
+    items = builder.phi(kind)
+    items.add_incoming(*whole)
+    items.add_incoming(*part)
+    return items if items.type == FLOATS else builder.uitofp(items, FLOATS)
+
+
+def _store(builder: Any, start: Any, length: Any, x: Any, items: Any) -> None:
+    address = _address(builder, start, x)
+    if items.type != address.type.pointee:
+        narrowed = builder.fptoui if items.type == FLOATS else builder.trunc
+        items = narrowed(items, address.type.pointee)
+    with _if_all_in_row(builder, length, x) as (inside, at_an_end):
+        with inside:
+            builder.store(items, address, align=1)
+        with at_an_end:
+            mask, name = _in_and_before_row(builder, length, x)[0], _masked("store", items.type)
+            call(builder, name, ir.VoidType(), items, address, INDEX(1), mask)
+
+
+def _load_raw(builder: Any, start: Any, _length: Any, x: Any) -> Any:
+    items = builder.load(_address(builder, start, x), align=1)
+    if items.type.element == ir.IntType(8):
+        return builder.zext(items, ir.VectorType(ir.IntType(16), LANES))
+    return items
+
+
+def _load_every_other(first: int) -> Any:
+    def build(builder: Any, start: Any, _length: Any, x: Any) -> Any:
+        items = builder.load(_address(builder, start, x, 2 * LANES), align=1)
+        if items.type.element == ir.FloatType():
+            return builder.shuffle_vector(items, items, vector(INDEX, range(first, 2 * LANES, 2)))
+        # Two neighbours are read as one integer and shifted apart, which is quicker than picking.
+        bits = items.type.element.width
+        pairs = builder.bitcast(items, ir.VectorType(ir.IntType(2 * bits), LANES))
+        shifted = builder.lshr(pairs, pairs.type([first * bits] * LANES))
+        items = builder.and_(shifted, pairs.type([2**bits - 1] * LANES))
+        return items if bits == 8 else builder.sitofp(items, FLOATS)
+
+    return _access(build, lambda dtype: int16_lanes if dtype == types.uint8 else float_lanes)
+
+
+def _prefetch(builder: Any, start: Any, _length: Any, x: Any) -> None:
+    address = builder.bitcast(builder.gep(start, [x]), ir.IntType(8).as_pointer())
+    reading, second_level, data = INDEX(0), INDEX(2), INDEX(1)
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), address, reading, second_level, data)
+
+
+def _scratch_lanes(_context: Any, count: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+        room = cgutils.alloca_once(builder, ir.ArrayType(FLOATS, count.literal_value))
+        return builder.bitcast(room, FLOATS.as_pointer())
+
+    return (types.CPointer(float_lanes)(count), emit) if isinstance(count, types.Literal) else None
+
+
+_RAW_LANES = {types.uint8: int16_lanes, types.uint16: uint16_lanes, types.float32: float_lanes}
+
+load = _access(_load, lambda _dtype: float_lanes)
+"""``load(array, *index)``"""
+store = _access(_store, lambda _dtype: types.void, extra=1)
+"""``store(array, *index, lanes)``. Integer arrays lose the fractions."""
+load_raw = _access(_load_raw, _RAW_LANES.get)
+"""A quicker `load` that heeds no row's end, for `padded` rows.
+
+Integers stay integers, which go twice as fast: bytes as int16 under ``+ - * min max``, where they
+can overflow, and uint16 under `min` and `max`. Anything else makes them float.
+"""
+load_evens, load_odds = map(_load_every_other, (0, 1))
+"""Every other one of twice as many values."""
+prefetch = _access(_prefetch, lambda _dtype: types.void)
+"""``prefetch(array, *index)`` has that place fetched into the cache. Any index is harmless."""
+scratch_lanes: Any = intrinsic(prefer_literal=True)(_scratch_lanes)
+"""``scratch_lanes(9)`` is room for nine sets of lanes, to be indexed like a list."""

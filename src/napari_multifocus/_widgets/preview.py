@@ -1,0 +1,170 @@
+"""The Fuse widget's look ahead: compiling early, the time a run will take, and the preview."""
+
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import CheckBox
+from napari.layers import Layer
+
+from .._analysis import timing
+from .._analysis.previews import Preview, Previewer
+from .._analysis.regions import Region
+from .._analysis.settings import Settings
+from .._model import FusionError, Stack
+from ..viewer._results.layer_list import picture_data, place
+from ..viewer._stacks.source import Source
+from ..viewer._stacks.viewport import region_on_view
+from .choosers import StackChooser
+from .controls import Text, tip
+from .panel import Panel
+from .tasks import Report
+
+_SETTLE_MS = 40  # after a change, before the preview starts
+_REST_MS = 150  # after the view moves, or before timing a method
+_WORTH_SAYING, _LONG = 5, 120  # seconds
+
+
+def compile_first(stack: Stack, settings: Settings, report: Report) -> None:
+    """Wait for the method's compilation, and say that this is what the wait is for."""
+    if not timing.is_compiled(stack, settings):
+        report.stage(f"Compiling {settings['method']}. Only its first use is slow…")
+        timing.compile_for(stack, settings)
+
+
+class LookAhead:
+    """The Preview box and the line under it."""
+
+    def __init__(
+        self, panel: Panel, chooser: StackChooser, settings: Callable[[], Settings]
+    ) -> None:
+        self._panel, self._viewer = panel, panel.viewer
+        self._chooser, self._settings = chooser, settings
+        self._previewer: Previewer | None = None
+        self._asked: tuple[Region, Settings] | None = None
+        self.layers: list[Layer] = []
+        self.switch = CheckBox(
+            text="Preview the region on screen",
+            tooltip=tip(
+                "Fuse only what you see, at this time point, and again whenever you move the view "
+                "or change a setting."
+            ),
+        )
+        self.line = Text()
+        self.task = panel.new_task(self._watch)
+        self._timer = panel.new_timer(_REST_MS, self._look)
+        self.switch.changed.connect(self._switched)
+        chooser.changed.connect(self._stack_changed)
+        camera = self._viewer.scene.camera
+        for emitter in (camera.events.center, camera.events.zoom, self._viewer.dims.events.point):
+            panel.listen(emitter, self._view_moved)
+        panel.listen(self._viewer.layers.events.removed, self._layer_removed)
+        self._timer.start()
+
+    def settings_changed(self) -> None:
+        self.task.cancel()
+        self._asked = None
+        self._timer.start(_SETTLE_MS if self.switch.value else _REST_MS)
+
+    def pause(self) -> None:
+        """Leave the processor to a full run."""
+        self.switch.value = False
+        self._timer.stop()
+        self.task.cancel()
+        self.line.report("")
+
+    def _stack_changed(self) -> None:
+        self._previewer = None
+        self.line.report("")
+        self.switch.value = False
+        self.settings_changed()
+
+    def _view_moved(self) -> None:
+        if self.switch.value:
+            self._timer.start(_REST_MS)
+
+    def _switched(self) -> None:
+        if self.switch.value:
+            self._panel.tidy_other_panels()
+        else:
+            self._previewer = None
+            self.line.report("")
+            layers, self.layers = self.layers, []
+            for layer in layers:
+                if layer in self._viewer.layers:
+                    self._viewer.layers.remove(layer)
+        self.settings_changed()
+
+    def _layer_removed(self, event: Any) -> None:
+        if event.value in self.layers:
+            self.layers.remove(event.value)
+            if not self.layers:
+                self.switch.value = False
+
+    def _look(self) -> None:
+        if self._panel.busy or not self._panel.is_open:
+            return
+        source, settings = self._chooser.source_if_any(), self._settings()
+        if source is None:
+            self.task.start(
+                lambda _: timing.compile_for(timing.TYPICAL, {"method": settings["method"]})
+            )
+        elif self.switch.value:
+            self._preview(source, settings)
+        else:
+            self.task.start(
+                lambda report: timing.foreseen_seconds(source.stack, settings, report),
+                lambda seconds, _: self._report_time("", seconds),
+            )
+
+    def _preview(self, source: Source, settings: Settings) -> None:
+        try:
+            region = region_on_view(self._viewer, source)
+        except FusionError as error:
+            self.task.cancel()
+            self._asked = None
+            self.line.report(str(error))
+            return
+        if self._asked == (region, settings):
+            return
+        self._asked = region, settings
+        previewer = self._previewer = self._previewer or Previewer(source.stack)
+
+        def work(report: Report) -> Preview:
+            compile_first(source.stack, settings, report)
+            report.stage("Previewing…")
+            return previewer.fuse(previewer.affordable(region, settings, report), settings, report)
+
+        def done(preview: Preview, _: list[str]) -> None:
+            self._show(source, preview)
+            part = "" if preview.region == region else "Only the middle is previewed. "
+            self._report_time(part, preview.full_seconds)
+
+        self.task.start(work, done, lambda why: self.line.report(why, "error"))
+
+    def _watch(self, report: Report) -> None:
+        if report.text and report.text != self.line.value:
+            self.line.report(report.text)
+
+    def _show(self, source: Source, preview: Preview) -> None:
+        result, selection = preview.result, self._viewer.layers.selection
+        made = picture_data(source, [result.image], result.axes, "preview", preview.region)
+        if len(self.layers) == len(made):
+            self.layers = [
+                place(self._viewer, *pair) for pair in zip(made, self.layers, strict=True)
+            ]
+            return
+        selected = list(selection)
+        made[0][1]["blending"] = "translucent_no_depth"  # so that it covers the stack
+        stale, self.layers = self.layers, [place(self._viewer, data) for data in made]
+        for layer in stale:
+            self._viewer.layers.remove(layer)
+        self.layers[0].bounding_box.points = False
+        self.layers[0].bounding_box.line_color = "#e3a008"
+        self.layers[0].bounding_box.visible = True
+        selection.clear()
+        selection.update(layer for layer in selected if layer in self._viewer.layers)
+
+    def _report_time(self, before: str, seconds: float) -> None:
+        said = self.switch.value or seconds >= _WORTH_SAYING
+        text = f"{before}Fusing it all will take {timing.duration_text(seconds)}." if said else ""
+        self.line.report(text, "warning" if seconds >= _LONG else "plain")

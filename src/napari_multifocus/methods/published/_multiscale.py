@@ -1,0 +1,151 @@
+"""The loop that most of the papers share: transform, choose coefficients, transform back."""
+
+import math
+from abc import abstractmethod
+from functools import partial
+from operator import itemgetter
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._transforms.multilevel import Bands, Transform
+from ..._transforms.windows import window_vote
+from .._base import Method, option
+from .._tile import Fused, Tile
+from ._rules import Average, Largest, Rule
+from ._units import Units, luminance
+
+VOTE_RADIUS = 6
+_VOTING_LEVELS = 3  # coarser detail is much the same in many planes
+
+
+def levels_option(default: int, maximum: int = 7) -> Any:
+    text = "How many sizes of detail are judged. More suits deep stacks with wide blur."
+    return option(default, text, minimum=1, maximum=maximum)
+
+
+class Multiscale(Method):
+    """A transform, a rule for its details and a rule for its approximation.
+
+    The rules judge the guide, and every channel takes its coefficients from the planes that they
+    choose. The decision is the plane that gave most of the fine detail's energy around a pixel.
+    """
+
+    integer: ClassVar[bool] = False
+    """Whether the transform works in integers."""
+    eight_bit: ClassVar[bool] = False
+    """Whether it has constants or ratios that refer to a scale of 0 to 255."""
+
+    @property
+    @abstractmethod
+    def transform(self) -> Transform: ...
+
+    def detail_rule(self, level: int, tile: Tile) -> Rule:
+        """By default, the coefficient of largest magnitude."""
+        return Largest(itemgetter(level))
+
+    def approximation_rule(self) -> Rule:
+        return Average()
+
+    @property
+    def block_size(self) -> int:
+        """The edge of the blocks, in coefficients, that the approximation is chosen by."""
+        return 1
+
+    @property
+    def rule_reach(self) -> int:
+        """How far, in pixels, the rules look from a coefficient."""
+        return 0
+
+    @property
+    def grid(self) -> int:
+        return self.transform.grid * self.block_size
+
+    @property
+    def halo(self) -> int:
+        block = self.transform.grid * self.block_size
+        needed = max(self.transform.synthesis_reach, VOTE_RADIUS + 2**_VOTING_LEVELS)
+        return (
+            max(math.ceil(needed / block) * block, needed + self.rule_reach) + self.transform.reach
+        )
+
+    def working_bytes(self, channels: int) -> float:
+        return 2.0 * (channels + 1)  # planes are taken one by one
+
+    def needs_ranges(self, dtype: np.dtype) -> bool:
+        return self.eight_bit or dtype.kind not in "bu" or dtype.itemsize > 2
+
+    def units(self, tile: Tile, channel: int) -> Units:
+        if self.eight_bit:
+            return Units.eight_bit(tile.ranges[channel])
+        known = tile.ranges[channel] if tile.ranges else None
+        return Units.exact(known, tile.channels.dtype, integer=self.integer)
+
+    def fuse_tile(self, tile: Tile) -> Fused:
+        transform = self.transform
+        units = [self.units(tile, channel) for channel in range(len(tile.channels))]
+        rules = [self.detail_rule(level, tile) for level in range(transform.levels)]
+        rules.append(self.approximation_rule())
+        for z in range(tile.channels.shape[1]):
+            planes = [
+                own.read(plane) for own, plane in zip(units, tile.channels[:, z], strict=True)
+            ]
+            analysed = [transform.analyse(plane) for plane in planes]
+            if len(tile.guides) == 1:
+                guide = analysed[tile.guides[0]]
+            else:
+                guide = transform.analyse(luminance(*(planes[index] for index in tile.guides)))
+            for level, rule in enumerate(rules):
+                rule.offer(z, guide, [bands[level] for bands in analysed])
+        fused = [list(bands) for bands in zip(*(rule.result() for rule in rules), strict=True)]
+        image = [
+            _to_counts(transform, bands, own, channel[0])
+            for bands, own, channel in zip(fused, units, tile.channels, strict=True)
+        ]
+        return Fused(np.stack(image), _decision(transform, tile, rules, fused, units))
+
+
+def _to_counts(transform: Transform, bands: Bands, units: Units, first: np.ndarray) -> np.ndarray:
+    """Synthesise a channel, whose first plane is `first`."""
+    values = transform.synthesise(bands, first.shape)
+    if first.dtype.itemsize <= 2:
+        return (
+            values
+            if (units.low, units.step) == (0, 1)
+            else values * np.float64(units.step) + units.low
+        )
+    # Wider types would show the transform's rounding. Taken as a change to the first plane, it
+    # cancels wherever the planes agree.
+    unchanged = transform.synthesise(transform.analyse(units.read(first)), first.shape)
+    return units.added(first, values - unchanged)
+
+
+def _decision(
+    transform: Transform, tile: Tile, rules: list[Rule], fused: list[Bands], units: list[Units]
+) -> np.ndarray:
+    """Let the fine coefficients vote for their planes, each with its energy."""
+    _, planes, *shape = tile.channels.shape
+    spans = [range(size)[core] for size, core in zip(shape, tile.core, strict=True)]
+    window = [
+        slice(max(span.start - VOTE_RADIUS, 0), min(span.stop + VOTE_RADIUS, size))
+        for span, size in zip(spans, shape, strict=True)
+    ]
+    scale = np.float32(2**19 / units[tile.guides[0]].full)  # fine steps, yet sums fit in int64
+    choices, weights = [], []
+    for level in range(min(transform.levels, _VOTING_LEVELS)):
+        under = partial(_under, window, *transform.stride_and_shift(level))
+        choices.append(under(rules[level].winners))
+        details = [under(fused[channel][level]).astype(np.float32) for channel in tile.guides]
+        weights.append(np.sum([np.square(d * scale) for d in details], 0).astype(np.int64))
+    decision = np.zeros(shape, np.uint16)
+    decision[*window] = window_vote(
+        np.concatenate(choices), np.concatenate(weights), planes, VOTE_RADIUS
+    )
+    return decision
+
+
+def _under(window: list[slice], stride: int, shift: int, bands: np.ndarray) -> np.ndarray:
+    """The coefficient of each band that lies under each pixel of a window."""
+    for axis, span in ((2, window[1]), (1, window[0])):
+        bands = bands.take((np.arange(span.start, span.stop) + shift) // stride, axis)
+    return bands

@@ -1,0 +1,103 @@
+"""Rules that make one level's coefficients out of every plane's, seeing one plane at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..._jit.decorators import row_kernel
+from ..._transforms.filters import block_sum
+from ..._transforms.multilevel import Bands
+
+Score = Callable[[Bands], np.ndarray]
+"""From all of a guide plane's bands to a score for each coefficient of one level."""
+
+
+class Rule(ABC):
+    winners: np.ndarray
+    """After `result`, for a rule that chooses: the plane that each coefficient came from."""
+
+    @abstractmethod
+    def offer(self, z: int, guide: Bands, channels: Sequence[np.ndarray]) -> None:
+        """Take in plane `z`, counting from 0: its guide, and this level of each channel."""
+
+    @abstractmethod
+    def result(self) -> list[np.ndarray]:
+        """This level of each fused channel."""
+
+
+class Largest(Rule):
+    """Each coefficient comes from the first plane whose score has the largest magnitude."""
+
+    def __init__(self, score: Score) -> None:
+        self._score = score
+
+    def offer(self, z: int, guide: Bands, channels: Sequence[np.ndarray]) -> None:
+        scores = self._score(guide)
+        if z == 0:
+            self._best = np.abs(scores, order="C")
+            self.winners = np.zeros(scores.shape, np.uint16)
+            self._kept = [channel.copy() for channel in channels]
+            return
+        _challenge(scores.ravel(), z, self._best.ravel(), self.winners.ravel())
+        for channel, kept in zip(channels, self._kept, strict=True):
+            _keep_won(channel.ravel(), z, self.winners.ravel(), kept.ravel())
+
+    def result(self) -> list[np.ndarray]:
+        return self._kept
+
+
+class Average(Rule):
+    """The mean of the planes, summed about the first so that equal planes are exact."""
+
+    def offer(self, z: int, guide: Bands, channels: Sequence[np.ndarray]) -> None:
+        if z == 0:
+            self._first = np.stack(channels)
+            self._total = np.zeros(self._first.shape)
+        self._total += np.stack(channels) - self._first
+        self._count = z + 1
+
+    def result(self) -> list[np.ndarray]:
+        change = self._total / self._count
+        change = change if self._first.dtype.kind == "f" else np.rint(change)
+        return list(self._first + change.astype(self._first.dtype))
+
+
+def largest_block(measure: Callable[[np.ndarray, int], np.ndarray], size: int) -> Rule:
+    """Each block of the approximation comes from the plane where its measure is largest."""
+
+    def score(guide: Bands) -> np.ndarray:
+        low = guide[-1][0].astype(np.float64)
+        blocks = measure(low, size).repeat(size, 0).repeat(size, 1)
+        return blocks[np.newaxis, : low.shape[0], : low.shape[1]]
+
+    return Largest(score)
+
+
+def block_edge_energy(low: np.ndarray, size: int) -> np.ndarray:
+    """The summed squares of the first differences within each block."""
+    across, down = np.diff(low, axis=1, prepend=0), np.diff(low, axis=0, prepend=0)
+    across[:, ::size] = down[::size] = 0
+    return block_sum(across**2 + down**2, size)
+
+
+def block_variance(low: np.ndarray, size: int) -> np.ndarray:
+    count = block_sum(np.ones_like(low), size)
+    return block_sum(low**2, size) / count - (block_sum(low, size) / count) ** 2
+
+
+@row_kernel
+def _challenge(scores: np.ndarray, z: int, best: np.ndarray, winners: np.ndarray) -> None:
+    plane = np.uint16(z)
+    for i in range(len(scores)):
+        score, held, holder = abs(scores[i]), best[i], winners[i]
+        best[i] = max(score, held)
+        winners[i] = plane if score > held else holder
+
+
+@row_kernel
+def _keep_won(values: np.ndarray, z: int, winners: np.ndarray, kept: np.ndarray) -> None:
+    plane = np.uint16(z)
+    for i in range(len(values)):
+        offered, held = values[i], kept[i]
+        kept[i] = offered if winners[i] == plane else held

@@ -1,0 +1,105 @@
+"""The reader contribution: microscope files as calibrated layers, and saved results with maps."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ... import _io
+from ..._analysis.pictures import sampled_limits
+from ..._model import Array, Fusion, Stack
+from ..._model.fusion import MAPS
+from .._results.fusion_layers import FusionLayers, LayerData, layer_name
+from .._stacks.layout import Layout
+from .._stacks.origin import KEY as ORIGIN
+from .._stacks.origin import Origin
+
+_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
+_SINGLE_SCALE = (
+    4096  # pixels a side; larger pictures are shown from their pyramid, if they have one
+)
+
+
+def get_reader(path: Any) -> Callable[[Any], list[LayerData]] | None:
+    return read if _io.can_open(path) else None
+
+
+def read(path: Any) -> list[LayerData]:
+    """Every scene of a file, a folder or a list of planes. Only the first is on show."""
+    paths = [path] if isinstance(path, str | Path) else sorted(path)
+    if len(paths) == 1 and _io.is_result(paths[0]):
+        return _result_layers(Path(paths[0]))
+    count = len(_io.scene_names(paths))
+    made = []
+    for scene in range(count):
+        stack = _io.open_stack(paths, scene=scene)
+        levels = _io.open_levels(paths, scene=scene) if _is_large(stack.sizes) else None
+        place = str(Path(paths[0]).absolute()) if len(paths) == 1 else None
+        made += stack_layers(stack, levels, place, scene if count > 1 else None)
+    return made
+
+
+def stack_layers(
+    stack: Stack,
+    levels: Sequence[Array] | None = None,
+    path: str | None = None,
+    scene: int | None = None,
+) -> list[LayerData]:
+    """One layer per channel."""
+    axes, levels = stack.axes, levels or [stack.data]
+    layout = _layout(stack.sizes, axes, stack.scale, stack.units)
+    channels = layout.channels(stack.data, axes)
+    origin = Origin.of_stack(stack, layout.dims + layout.colour, path, scene)
+    made: list[LayerData] = []
+    for channel, noted in zip(channels, origin.for_each(channels), strict=True):
+        data = [layout.data(level, axes, channel) for level in levels]
+        options = layout.placement(axes) | _look(levels[-1], axes, channel, measured=not scene)
+        options |= {
+            "name": layer_name(stack, channel if len(channels) > 1 else None),
+            "rgb": layout.is_rgb(axes),
+            "multiscale": len(data) > 1,
+            "visible": not scene,
+            "metadata": {ORIGIN: noted},
+        }
+        made.append((data if len(data) > 1 else data[0], options, "image"))
+    return made
+
+
+def result_levels(path: Path, result: Fusion) -> dict[str, list[Array]]:
+    """The pyramids of a saved result's image and maps."""
+    names = [name for name in ("image", *MAPS) if name in result.arrays()]
+    return {name: _io.open_levels(path, name) for name in names}
+
+
+def _result_layers(path: Path) -> list[LayerData]:
+    """Laid out as if over the stack, which may be opened beside it."""
+    result = _io.open_result(path)
+    sizes = dict(zip(result.axes + "Z", (*result.image.shape, result.plane_count), strict=True))
+    scale, units = (*result.scale, result.z_step), (*result.units, result.z_unit)
+    levels = result_levels(path, result) if _is_large(sizes) else {}
+    smallest = levels.get("image", [result.image])[-1]
+    shown = FusionLayers(result, _layout(sizes, "".join(sizes), scale, units), levels)
+    return shown.layer_data(partial(_look, smallest, result.axes))
+
+
+def _layout(
+    sizes: dict[str, int], axes: str, scale: Sequence[float], units: Sequence[str | None]
+) -> Layout:
+    return Layout.calibrated(
+        sizes, dict(zip(axes, scale, strict=True)), dict(zip(axes, units, strict=True))
+    )
+
+
+def _is_large(sizes: dict[str, int]) -> bool:
+    return max(sizes["Y"], sizes["X"]) > _SINGLE_SCALE
+
+
+def _look(array: Array, axes: str, channel: int | None, measured: bool = True) -> dict[str, Any]:
+    """Channels add up in colours that the colour-blind can tell apart; the first is the ground."""
+    look: dict[str, Any] = {}
+    if channel is not None and array.shape[axes.index("C")] > 1:
+        look["colormap"] = _COLOURS[channel % len(_COLOURS)]
+        look["blending"] = "additive" if channel else "translucent_no_depth"
+    if measured and not ("S" in axes and array.dtype == "uint8"):
+        look["contrast_limits"] = sampled_limits(array, axes, channel or 0)
+    return look

@@ -1,0 +1,38 @@
+"""File > Open Sample: two simulated z-stacks, drawn here and put out of focus."""
+
+from typing import Any
+
+from ..._model import Stack
+from .reader import stack_layers
+from .specimens import cultured_cells, pond_life
+
+
+def pond_water() -> Stack:
+    """Diatoms and green algae in colour brightfield."""
+    return Stack(
+        pond_life.photograph(),
+        "ZYXS",
+        {"Z": 3.0, "Y": 0.4, "X": 0.4},
+        dict.fromkeys("ZYX", "µm"),
+        name="simulated pond water",
+    )
+
+
+def cells() -> Stack:
+    """Cells on a curved surface in widefield fluorescence, with two channels."""
+    return Stack(
+        cultured_cells.photograph(),
+        "CZYX",
+        {"Z": 1.0, "Y": 0.2, "X": 0.2},
+        dict.fromkeys("ZYX", "µm"),
+        ("tubulin", "nuclei"),
+        name="simulated cells",
+    )
+
+
+def pond_water_layers() -> list[Any]:
+    return stack_layers(pond_water())
+
+
+def cells_layers() -> list[Any]:
+    return stack_layers(cells())

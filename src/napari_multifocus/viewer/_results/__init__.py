@@ -1,0 +1,1 @@
+"""Results out: a fusion, an aligned stack or a figure as layers, and painting on them."""

@@ -1,0 +1,79 @@
+"""A result's relief and its depth-coloured picture, as layers."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
+
+from ..._analysis.depth_colours import reduction
+from ..._analysis.pictures import Look
+from ..._analysis.reliefs import Relief
+from ..._model import FusionError
+from .._stacks.viewport import sliders
+from .fusion_layers import LayerData, Tag, layer_name, tagged
+from .layer_list import PASSING
+
+
+def as_displayed(viewer: ViewerModel, tag: Tag, *, all_channels: bool) -> dict[str, Any]:
+    """The `position` and the `looks` with which the viewer shows a result now.
+
+    `tag` is that of the decision layer whose channel gives the height.
+    """
+    shown = tag.shown
+    fused = {
+        other.channel: layer
+        for layer, other in tagged(viewer.layers)
+        if other.shown is shown and other.role == "image"
+    }
+    if not fused:
+        raise FusionError("The fused image has been deleted. Fuse the stack again.")
+    standing = sliders(viewer, next(iter(fused.values())), shown.layout)
+    position = {a: at for a, at in standing.items() if a in shown.result.axes and a != "S"}
+    if tag.channel is not None:
+        position["C"] = tag.channel
+    if not all_channels and tag.channel in fused:
+        fused = {tag.channel: fused[tag.channel]}
+    looks = {position.get("C", 0) if c is None else c: _look(layer) for c, layer in fused.items()}
+    return {"position": position, "looks": looks}
+
+
+def relief_data(viewer: ViewerModel, tag: Tag, mesh: Relief, stretch: float) -> LayerData:
+    result, layout = tag.shown.result, tag.shown.layout
+    picture = [layout.dims.index(letter) for letter in "YX"]
+    # 1 if the layers are calibrated; napari's own reader leaves them in pixels.
+    dy, dx = layout.scale[picture] / [result.scale[result.axes.index(letter)] for letter in "YX"]
+    options = {
+        "name": layer_name(result, tag.channel, "relief"),
+        "texture": mesh.texture,
+        "texcoords": mesh.texcoords,
+        "vertex_colors": np.ones((len(mesh.vertices), 3), np.float32),
+        "scale": (abs(dy) * stretch, dy, dx),
+        "translate": (0, *layout.translate[picture]),
+        "shading": "smooth",
+        "blending": "opaque",
+    }
+    if units := viewer.layers.units:
+        options["units"] = (units[-1], *units)[-3:]
+    return (mesh.vertices, mesh.faces), options, "surface"
+
+
+def depth_picture_data(tag: Tag, picture: np.ndarray) -> LayerData:
+    result, layout = tag.shown.result, tag.shown.layout
+    # The source's own colours may lie along a slider, and these do not.
+    layout = replace(layout, dims=layout.dims.replace("S", "s"), colour="S")
+    options: dict[str, Any] = layout.placement("YX") | {
+        "name": layer_name(result, tag.channel, "by depth"),
+        "rgb": True,
+        "interpolation2d": "linear",
+        "multiscale": False,
+        "metadata": {PASSING: True},
+    }
+    options["scale"] *= [reduction(result) if a in "YX" else 1 for a in layout.dims_for("YX")]
+    return layout.data(picture, "YXS"), options, "image"
+
+
+def _look(layer: Layer) -> Look:
+    colours = layer.colormap.map(np.linspace(0, 1, 256))[:, :3].astype(np.float32)
+    return Look(tuple(layer.contrast_limits), layer.gamma, colours)

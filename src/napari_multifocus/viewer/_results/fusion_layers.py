@@ -1,0 +1,195 @@
+"""A result as layers: the fused image, its maps, and the tags by which they are found again."""
+
+import weakref
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from napari.layers import Layer
+from napari.utils.colormaps import Colormap, CyclicLabelColormap
+
+from ..._analysis.depth_colours import depth_colours
+from ..._model import Array, Fusion
+from .._stacks.layout import Layout
+from .._stacks.source import Source
+from .painter import Painter
+
+KEY = "multifocus"
+LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
+Looks: TypeAlias = Callable[[int | None], dict[str, Any]]
+METRIC_TITLES = {"qabf": "Q^AB/F", "piella_qw": "Qw", "gradient_similarity": "gradient similarity"}
+
+
+@dataclass(eq=False)
+class FusionLayers:
+    """A result in the viewer.
+
+    Attributes
+    ----------
+    levels : dict
+        For a stored result: each array's resolutions, from the full one down.
+    metrics : dict
+        Each quality map with its overall value, by the metric's name.
+    keep : object
+        Whatever must live as long as the layers do, such as a temporary store.
+    """
+
+    fused: Fusion
+    layout: Layout
+    levels: Mapping[str, Sequence[Array]] = field(default_factory=dict)
+    metrics: Mapping[str, tuple[Array, float]] = field(default_factory=dict)
+    keep: object = None
+    painter: Painter | None = None
+    # Weak, so that deleting a large stack frees its memory while its result stays.
+    source_layers: Sequence[weakref.ref[Layer]] = ()
+
+    @property
+    def result(self) -> Fusion:
+        return self.painter.result if self.painter else self.fused
+
+    def is_of(self, layers: Sequence[Layer]) -> bool:
+        return [alive() for alive in self.source_layers] == list(layers)
+
+    def source(self) -> Source | None:
+        """The stack that was fused, if its layers still exist."""
+        layers = [layer for alive in self.source_layers if (layer := alive()) is not None]
+        if not layers or len(layers) < len(self.source_layers):
+            return None
+        return Source(layers, self.result.settings["axes"])
+
+    def current(self) -> Fusion:
+        """The result with all the retouching so far."""
+        if self.painter is not None:
+            self.painter.catch_up()
+        return self.result
+
+    def layer_data(self, looks: Looks) -> list[LayerData]:
+        """The fused image, on show, and above it the maps, hidden."""
+        result = self.result
+        made = []
+        for channel, data, options in self._layers("image", "fused", result.image, result.axes):
+            made.append((data, options | looks(channel) | {"visible": True}, "image"))
+        labels = self.painter.labels if self.painter else result.decision
+        shift = None if self.painter else lambda decision: decision + np.uint16(1)
+        for _, data, options in self._layers("decision", "decision", labels, change=shift):
+            del options["rgb"]
+            made.append((data, options | self._decision_look(), "labels"))
+        if result.height is not None:
+            unit = result.z_unit or ("planes" if result.z_step == 1 else None)
+            title = f"height ({unit})" if unit else "height"
+            heights = self.painter.heights if self.painter else result.height
+            scaled = None if self.painter else lambda height: height * np.float32(result.z_step)
+            look = self._height_look()
+            for _, data, options in self._layers("height", title, heights, change=scaled):
+                made.append((data, options | look, "image"))
+        for role, title, array, axes in self._qualities():
+            look = {"contrast_limits": (0, 1), "colormap": "viridis"}
+            for _, data, options in self._layers(role, title, array, axes):
+                if role in self.metrics:
+                    options["metadata"] |= {"metric": role, "value": self.metrics[role][1]}
+                made.append((data, options | look, "image"))
+        return made
+
+    def _qualities(self) -> Iterator[tuple[str, str, Array, str]]:
+        if self.result.confidence is not None:
+            yield "confidence", "confidence", self.result.confidence, self.result.map_axes
+        for name, (array, value) in self.metrics.items():
+            title = f"{METRIC_TITLES[name]} = {value:.3f}"
+            yield name, title, array, self.result.axes.replace("S", "")
+
+    def _layers(
+        self,
+        role: str,
+        title: str,
+        array: Array,
+        axes: str | None = None,
+        change: Callable[[Array], Array] | None = None,
+    ) -> Iterator[tuple[int | None, Any, dict[str, Any]]]:
+        """Each layer of one array: its channel, its data and the arguments common to all."""
+        axes = axes or self.result.map_axes
+        levels = [change(level) if change else level for level in self.levels.get(role, [array])]
+        channels = self.layout.channels(array, axes)
+        for channel in channels:
+            data = [self.layout.data(level, axes, channel) for level in levels]
+            if role == "decision" and self.painter is not None:
+                data = [self.painter.watch(data[0], channel)]
+            name = layer_name(self.result, channel if len(channels) > 1 else None, title)
+            options = self.layout.placement(axes) | {
+                "name": name,
+                "rgb": self.layout.is_rgb(axes),
+                "multiscale": len(data) > 1,
+                "visible": False,
+                "metadata": {KEY: Tag(self, role, channel, data[0], name)},
+            }
+            yield channel, data if len(data) > 1 else data[0], options
+
+    def _decision_look(self) -> dict[str, Any]:
+        """Label 0 is transparent in napari, so plane n has label n + 1."""
+        count, unit = self.result.plane_count, self.result.z_unit
+        planes = np.arange(count)
+        # The first colour is label 0's. A DirectLabelColormap would be slow to set up.
+        colours = depth_colours(np.r_[0, planes / max(count - 1, 1)])
+        columns: dict[str, np.ndarray] = {"plane on the slider": planes}
+        if unit:
+            columns[f"height ({unit})"] = planes * self.result.z_step
+        features = {title: np.array([None, *c.tolist()], object) for title, c in columns.items()}
+        return {"colormap": CyclicLabelColormap(colours), "features": features, "opacity": 0.6}
+
+    def _height_look(self) -> dict[str, Any]:
+        """The same colour for the same plane as in the decision layer."""
+        top = max(self.result.plane_count - 1, 1) * self.result.z_step
+        colours = depth_colours(np.linspace(0, 1, 25))
+        colormap = (
+            Colormap(colours, name="depth")
+            if top > 0
+            else Colormap(colours[::-1], name="depth, reversed")
+        )
+        return {"contrast_limits": sorted((0, top)), "colormap": colormap}
+
+
+@dataclass(frozen=True, eq=False)
+class Tag:
+    """What a layer shows of a result. It lives in the layer's metadata."""
+
+    shown: FusionLayers
+    role: str
+    channel: int | None
+    data: Any
+    name: str
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Tag":
+        return self
+
+    def __repr__(self) -> str:
+        return f"<{self.role} of a fusion with {self.shown.result.settings}>"
+
+
+def layer_name(result: Any, channel: int | None, title: str = "") -> str:
+    """Such as "embryo GFP fused", for a result or a stack."""
+    names = result.channel_names
+    part = "" if channel is None else names[channel] if names else f"channel {channel}"
+    if part.startswith(result.name):
+        return f"{part} {title}".strip()
+    return " ".join(word for word in (result.name, part, title) if word)
+
+
+def tag_in(data: Any, metadata: Mapping[str, Any], multiscale: bool) -> Tag | None:
+    """A copy of a layer has the same metadata, but other data, and is no longer the result."""
+    tag = metadata.get(KEY)
+    return tag if isinstance(tag, Tag) and (data[0] if multiscale else data) is tag.data else None
+
+
+def tag_of(layer: Layer) -> Tag | None:
+    return tag_in(layer.data, layer.metadata, layer.multiscale)
+
+
+def tagged(layers: Sequence[Layer]) -> list[tuple[Layer, Tag]]:
+    return [(layer, tag) for layer in layers if (tag := tag_of(layer))]
+
+
+def fusion_layers_of(
+    layers: Sequence[Layer], source_layers: Sequence[Layer]
+) -> FusionLayers | None:
+    """The result of these source layers, if it is among the layers."""
+    return next((tag.shown for _, tag in tagged(layers) if tag.shown.is_of(source_layers)), None)

@@ -1,0 +1,1 @@
+"""Layers in: which layers make a stack, what their axes mean, and which part is on view."""

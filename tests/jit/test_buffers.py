@@ -1,0 +1,53 @@
+"""Working memory is used again, but never while an array still refers to it."""
+
+import numpy as np
+import pytest
+
+import napari_multifocus as mf
+from napari_multifocus._jit import buffers
+from support import two_halves
+
+LARGE = (1024, 1024)
+
+
+@pytest.fixture(autouse=True)
+def spare(monkeypatch):
+    monkeypatch.setattr(buffers, "_spare", {})
+    return buffers._spare
+
+
+@pytest.mark.parametrize("shape", [(3, 5), LARGE])
+def test_the_arrays_of_a_block_are_apart_and_aligned(shape):
+    one, other = buffers.allocate(shape, (7,), dtype=np.uint16)
+    assert (one.shape, other.shape, one.dtype) == (shape, (7,), np.uint16)
+    assert not np.shares_memory(one, other)
+    assert one.ctypes.data % 64 == other.ctypes.data % 64 == 0
+
+
+def test_a_block_comes_back_only_after_its_last_view():
+    (array,) = buffers.allocate(LARGE)
+    address, view = array.ctypes.data, array[5:][:, 2].T
+    del array
+    (meanwhile,) = buffers.allocate(LARGE)
+    assert not np.shares_memory(meanwhile, view)
+    del view
+    assert buffers.allocate(LARGE)[0].ctypes.data == address
+
+
+def test_only_so_much_is_kept(monkeypatch, spare):
+    monkeypatch.setattr(buffers, "_MOST_SPARE_BYTES", 20 * 2**20)
+    held = [buffers.allocate(LARGE) for _ in range(6)]
+    held.clear()
+    assert 0 < sum(map(len, spare.values())) <= 20 * 2**20
+
+
+@pytest.mark.parametrize("method", ["adaptive", "sharpest-plane"])
+def test_what_a_block_held_before_does_not_show(method, spare):
+    stack = two_halves((1001, 1103))
+    first = mf.fuse(stack, method)
+    kept = [first.image.copy(), first.height.copy(), first.confidence.copy()]
+    assert spare
+    for memory in spare.values():
+        memory[:] = 255  # NaN, as floats
+    for result in (mf.fuse(stack, method), first):
+        np.testing.assert_array_equal([result.image, result.height, result.confidence], kept)

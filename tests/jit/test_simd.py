@@ -1,0 +1,94 @@
+"""Lanes against numpy. The kernels are not cached, so they always follow the lanes' code."""
+
+import math
+
+import numpy as np
+import pytest
+from numba import njit
+from numpy.testing import assert_allclose, assert_array_equal
+
+from napari_multifocus._jit.simd import (
+    LANES,
+    evens,
+    load,
+    load_evens,
+    load_odds,
+    load_raw,
+    odds,
+    rint,
+    store,
+    where,
+)
+
+DTYPES = [np.uint8, np.uint16, np.float32]
+
+
+def counts(dtype, *shape):
+    return (
+        np.random.default_rng(0)
+        .integers(0, 256 if dtype == np.uint8 else 65536, shape)
+        .astype(dtype)
+    )
+
+
+@njit
+def load_at(rows, x, out):
+    store(out, 0, load(rows, 1, x))
+
+
+@njit
+def store_at(rows, x, values):
+    store(rows, 1, x, load(values, 0))
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("width", [1, 15, 16, 17, 40])
+def test_a_rows_ends_repeat_and_nothing_is_stored_beyond_them(dtype, width):
+    rows, values = counts(dtype, 3, width), np.arange(LANES, dtype=np.float32)
+    for x in range(-LANES - 2, width + 2):
+        places, found = np.arange(x, x + LANES), np.empty(LANES, np.float32)
+        load_at(rows, x, found)
+        assert_array_equal(found, rows[1].take(places, mode="clip"))
+
+        stored, expected, inside = rows.copy(), rows.copy(), (places >= 0) & (places < width)
+        store_at(stored, x, values)
+        expected[1, places[inside]] = values[inside]
+        assert_array_equal(stored, expected)
+
+
+@njit
+def loaded_raw(row, out):
+    a, b = load_raw(row, 0), load_raw(row, LANES)
+    store(out, 0, 0, 1.0 * min(a, b))
+    store(out, 1, 0, 1.0 * max(a, b))
+    store(out, 2, 0, 1.0 * (a - b))
+    store(out, 3, 0, 1.0 * (a + b))
+    store(out, 4, 0, 1.0 * load_evens(row, 0))
+    store(out, 5, 0, 1.0 * load_odds(row, 0))
+    store(out, 6, 0, evens(a, b))
+    store(out, 7, 0, odds(a, b))
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_raw_integers_neither_wrap_nor_turn_negative(dtype):
+    row, found = counts(dtype, 2 * LANES), np.empty((8, LANES), np.float32)
+    loaded_raw(row, found)
+    a, b = row.astype(float).reshape(2, LANES)
+    assert_array_equal(found[:4], [np.minimum(a, b), np.maximum(a, b), a - b, a + b])
+    assert_array_equal(found[4:], [row[::2], row[1::2]] * 2)
+
+
+def test_arithmetic_is_numpys():
+    @njit
+    def compute(values, out):
+        a, b = load(values, 0, 0), load(values, 1, 0)
+        store(out, 0, 0, (2 - a) * b / 3 + math.sqrt(abs(a)))
+        store(out, 1, 0, where(a < b, rint(a / 2), 7))
+        store(out, 2, 0, (a < b) + 2 * (a <= b) + 4 * (a == b) + 8 * (a >= b) + 16 * (a > b))
+
+    a, b = values = np.array([np.arange(LANES) - 8, np.full(LANES, 3)], np.float32)
+    found = np.empty((3, LANES), np.float32)
+    compute(values, found)
+    assert_allclose(found[0], (2 - a) * b / 3 + np.sqrt(np.abs(a)), atol=1e-5)
+    assert_array_equal(found[1], np.where(a < b, np.rint(a / 2), 7))
+    assert_array_equal(found[2], np.select([a < b, a == b], [3, 14], 24))
