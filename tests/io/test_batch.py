@@ -1,5 +1,8 @@
 """Finding the stacks, naming their outputs, and doing each once."""
 
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import tifffile
@@ -9,6 +12,7 @@ from napari_multifocus import FusionError, Stack
 from napari_multifocus._batch import run as batch
 from napari_multifocus._batch.run import plan, run_batch, summary
 from napari_multifocus._io import open_result, open_stack, save
+from napari_multifocus._model.errors import FusionWarning, warn
 
 MAX = {"method": "max"}
 
@@ -188,3 +192,18 @@ def test_cancelling_ends_the_batch(tiff, stack, tmp_path):
 def test_outputs_that_cannot_be(tiff, stack, output, format, message):
     with pytest.raises(FusionError, match=message):
         plan([tiff("a.tif", stack), tiff("b.tif", stack)], output, format=format)
+
+
+def test_a_batch_keeps_its_own_warnings_and_leaves_other_threads_theirs(tmp_path, tiff, stack):
+    def meanwhile(job, done, total):
+        if not done:
+            assert (warnings.showwarning, warnings.filters) == before
+        with pytest.warns(FusionWarning, match="elsewhere"), ThreadPoolExecutor() as pool:
+            pool.submit(warn, "elsewhere").result()
+
+    for z in (1, 2, 4):
+        tiff(f"in/z{z}.tif", stack[z])
+    before = warnings.showwarning, list(warnings.filters)
+    (outcome,) = run_batch(plan([tmp_path / "in"], tmp_path / "out"), {}, progress=meanwhile)
+    (note,) = outcome.notes
+    assert (outcome.status, "numbering" in note) == ("fused", True)

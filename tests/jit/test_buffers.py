@@ -1,5 +1,7 @@
 """Working memory is used again, but never while an array still refers to it."""
 
+import time
+
 import numpy as np
 import pytest
 
@@ -51,3 +53,14 @@ def test_what_a_block_held_before_does_not_show(method, spare):
         memory[:] = 255  # NaN, as floats
     for result in (mf.fuse(stack, method), first):
         np.testing.assert_array_equal([result.image, result.height, result.confidence], kept)
+
+
+def test_all_is_given_back_when_idle_even_what_was_still_in_use(spare):
+    held = buffers.allocate(LARGE)
+    buffers.allocate(LARGE)
+    assert spare
+    deadline = time.monotonic() + 30
+    while spare and time.monotonic() < deadline:
+        time.sleep(0.1)
+    del held
+    assert not spare

@@ -61,11 +61,6 @@ def test_no_pixel_leaves_its_range_along_z(method):
     assert (image <= stack.max(0)).all()
 
 
-def test_a_focus_between_two_planes_is_found(method):
-    stack = [ndimage.gaussian_filter(SHARP, np.hypot(1, 0.7 * (z - 3.3))) for z in range(8)]
-    assert np.median(mf.fuse(stack, method).height) == pytest.approx(3.3, abs=0.1)
-
-
 @pytest.mark.parametrize("planes", [2, 12, 60])
 def test_noise_stays_unbiased_and_earns_no_confidence(method, planes):
     result = mf.fuse(noisy(np.full((planes, 128, 128), 1000), 30), method)

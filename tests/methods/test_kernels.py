@@ -1,4 +1,4 @@
-"""The compiled kernels under the default method and alignment, each against a plain slow twin."""
+"""The general filters and the kernels of alignment, each against a plain slow twin."""
 
 import numpy as np
 import pytest
@@ -6,14 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from napari_multifocus import FusionError
 from napari_multifocus._engine.missing import nearest_measured
 from napari_multifocus._jit import rows
 from napari_multifocus._transforms import bands
-from napari_multifocus._transforms.halving import halve
 from napari_multifocus._transforms.warp import covered, mark_outside, warp
-from napari_multifocus.methods import _finishing, _weights
-from napari_multifocus.methods._scan import scan
-from napari_multifocus.methods._tile import LUMINANCE
+from napari_multifocus.methods import Tile
 
 shapes = st.tuples(st.integers(1, 40), st.integers(1, 70))
 quick = settings(max_examples=30)
@@ -73,61 +71,6 @@ def test_take_reads_any_layout(samples):
     np.testing.assert_array_equal(rows.take(channels, planes), expected)
 
 
-def halved_without_spikes(channels):
-    odd = [(0, 0)] * (channels.ndim - 2) + [(0, size % 2) for size in channels.shape[-2:]]
-    even = np.pad(channels.astype(float), odd, "edge")
-    a, b, c, d = np.sort([even[..., y::2, x::2] for y in (0, 1) for x in (0, 1)], axis=0)
-    above = np.clip(3 * (d - c - 6 * (c - a)), 0, d - c)
-    below = np.clip(3 * (b - a - 6 * (d - b)), 0, b - a)
-    return ((a + b + c + d - 255 / 256 * (above - below)) / 4).astype(np.float32)
-
-
-@pytest.mark.parametrize("dtype", rows.DIRECT_DTYPES)
-@quick
-@given(shapes)
-def test_halve(dtype, shape):
-    channels = (2.5 * picture((2, 3, *shape))).astype(dtype)
-    found = np.empty(bands.halved((2, *shape)), np.float32)
-    halve(rows.as_rows(channels), 1, found)
-    np.testing.assert_allclose(found, halved_without_spikes(channels[:, 1]), atol=1e-3)
-
-
-@quick
-@given(shapes)
-def test_the_scan_does_in_one_pass_what_the_filters_do_in_turn(shape):
-    channels = np.moveaxis(picture((2, *shape, 3)).astype(np.uint8), -1, 0)
-    found, halves = scan(rows.as_rows(channels), (0, 1, 2)), halved_without_spikes(channels)
-    guide = np.tensordot(LUMINANCE, halves, 1).astype(np.float32)
-    energy = bands.smooth(bands.detail_energy(guide))
-    np.testing.assert_allclose(found.energy, energy, 1e-3, 1e-3)
-    np.testing.assert_allclose(found.reduced, bands.reduce(energy), 1e-3, 1e-3)
-    np.testing.assert_allclose(found.quarter, bands.reduce(halves.copy()), atol=1e-3)
-
-
-@quick
-@given(shapes, st.integers(0, 3), st.sampled_from([0, 2, 18]))
-def test_weighted_sums(shape, top, left):
-    weights, whole = picture((shape[0], 3, shape[1])) / 100, (shape[0] + top, shape[1] + left)
-    coarser = picture((2, 3, *bands.halved(whole)))
-    planes = bands.expand(coarser, whole)[..., top:, left:].copy()
-    expected, found = np.einsum("yzx,czyx->cyx", weights, planes), np.empty((2, *shape), np.float32)
-    _weights.blend_expanded(weights, coarser, top, left, found, 0)
-    np.testing.assert_allclose(found, expected, atol=1e-3)
-    np.testing.assert_allclose(_weights.weighted_sum(weights, planes), expected, atol=1e-3)
-
-
-@quick
-@given(shapes)
-def test_contrast_comes_back_as_an_unsharp_mask_that_adds_no_light(shape):
-    image, uneven = picture((2, *shape)) / 100
-    found = np.empty((1, *shape), np.float32)
-    _finishing._undo_diffusion(image[None], np.full_like(image, 0.7), found)
-    expected = 0.7 * (image - along_both(image, [0.25, 0.5, 0.25]))
-    np.testing.assert_allclose(found[0], expected, atol=1e-5)
-    _finishing._undo_diffusion(image[None], uneven, found)
-    assert found.sum(dtype=float) == pytest.approx(0, abs=1e-4)
-
-
 @quick
 @given(shapes, st.floats(0, 100))
 def test_nearest_measured(shape, percent):
@@ -178,3 +121,12 @@ def test_a_warp_by_whole_pixels_keeps_every_count():
         out,
     )
     np.testing.assert_array_equal(out, image[:, 4:14, 7:27])
+
+
+@pytest.mark.parametrize("plane", [-1, 5, 60_000, 2**16, np.nan])
+def test_a_method_that_takes_a_plane_out_of_range_gets_an_exception(plane):
+    tile = Tile(np.zeros((1, 5, 6, 7), np.uint16))
+    with pytest.raises(FusionError, match="from 0 to 4"):
+        tile.take(np.full((6, 7), plane))
+    with pytest.raises(FusionError, match=r"shape \(6, 7\)"):
+        tile.take(np.zeros((600, 700), int))

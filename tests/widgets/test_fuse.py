@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import threading
+import warnings
 
 import dask.array as da
 import numpy as np
@@ -319,12 +320,14 @@ def test_drift_is_noticed_and_alignment_offered(viewer, widget, press, until):
 
 
 def test_warnings_reach_the_user(viewer, widget, press):
+    shows = warnings.showwarning
     stack = drifting()
     stack[1] = 0
     viewer.add_image(stack)
     widget.alignment.choice.value = "translation"
     press(widget.fuse_button, widget)
     assert "nothing to lock on to" in widget.notice.value
+    assert warnings.showwarning is shows
 
 
 def test_the_align_widget_adds_a_stack_that_can_be_fused(viewer, widget, dock, press):

@@ -12,7 +12,7 @@ from .._engine.limits import check_size
 from .._engine.volumes import reference_index
 from .._model import Progress, Stack, as_stack
 from .._model.axes import require_z
-from ..methods._tile import LUMINANCE
+from .._transforms.colour import grey
 from .regions import checked_position, crop, picture_at, region_at
 
 _SMALLEST_PATCH = 16  # pixels a side
@@ -149,13 +149,10 @@ def _detail(picture: np.ndarray, patch: int) -> np.ndarray:
     """The mean squared Laplacian of the smoothed picture, by patch. Missing pixels count as 0."""
     from scipy import ndimage
 
-    grey = picture.astype(np.float32 if picture.itemsize <= 2 else np.float64)
-    if grey.ndim == 3:
-        grey = (
-            grey[..., :3] @ np.array(LUMINANCE, grey.dtype) if grey.shape[2] > 1 else grey[..., 0]
-        )
-    grey[~np.isfinite(grey)] = np.nan
-    energy = np.nan_to_num(ndimage.laplace(ndimage.gaussian_filter(grey, 1.2)), copy=False) ** 2
+    guide = grey(np.moveaxis(np.atleast_3d(picture), -1, 0))
+    guide = guide.astype(np.float32 if picture.itemsize <= 2 else np.float64)
+    guide[~np.isfinite(guide)] = np.nan
+    energy = np.nan_to_num(ndimage.laplace(ndimage.gaussian_filter(guide, 1.2)), copy=False) ** 2
     for axis in (1, 0):
         # A sliver at the edge would be mostly noise, so it joins the patch before it.
         starts = np.arange(0, max(energy.shape[axis] - patch // 2, 1), patch)

@@ -12,7 +12,6 @@ import hashlib
 import json
 import os
 import time
-import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -26,7 +25,8 @@ from .._io.read.image import blaming, stamp
 from .._io.record import FUSION
 from .._io.saving import save_noting
 from .._io.write.atomic import check_destination
-from .._model import Fusion, FusionError, FusionWarning, Progress, Stack
+from .._model import Fusion, FusionError, Progress, Stack
+from .._model.errors import collected_warnings, warn
 from .inputs import Job
 from .outputs import FORMATS, plan
 
@@ -91,8 +91,7 @@ def run_batch(
 
         started = time.perf_counter()
         status: Status
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", FusionWarning)
+        with collected_warnings() as notes:
             try:
                 report(0, 1)
                 stack = open_stack(job.files, scene=job.scene, axes=axes)
@@ -106,7 +105,6 @@ def run_batch(
                 status, message = "failed", str(error)
             except Exception as error:  # one stack's surprise must not end a night's work
                 status, message = "failed", f"{type(error).__name__}: {error}"
-        notes = dict.fromkeys(str(w.message) for w in caught if w.category is FusionWarning)
         yield Outcome(job, status, message, tuple(notes), time.perf_counter() - started)
 
 
@@ -133,11 +131,9 @@ def _fitted_axes(stack: Stack, inherited: str | None, made_from: Collection[str]
     if "Z" not in stack.axes or stack.sources[0].name in made_from:
         return inherited
     if inherited.upper() != stack.axes:
-        warnings.warn(
+        warn(
             f"The file's own axes {stack.axes} are used, and not the settings' {inherited}. "
-            f"To insist, give --axes {inherited}.",
-            FusionWarning,
-            stacklevel=2,
+            f"To insist, give --axes {inherited}."
         )
     return stack.axes
 

@@ -48,8 +48,7 @@ def _options(
     """
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command, and exit with its status."""
+def run(arguments: Sequence[str] | None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a file's name must not crash the report
             stream.reconfigure(errors="backslashreplace")

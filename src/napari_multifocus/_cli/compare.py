@@ -2,7 +2,6 @@
 
 import shutil
 import sys
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,8 @@ from .._batch.run import fitted_channel
 from .._io import open_stack
 from .._io.settings import check_settings
 from .._io.write.atomic import check_destination, replacing
-from .._model import FusionError, FusionWarning
+from .._model import FusionError
+from .._model.errors import collected_warnings
 from ..methods import METHODS
 from . import flags
 from .cluster import scheduler_at
@@ -85,9 +85,7 @@ def command(
     job, *others = (job for job in find_stacks(inputs, axes, expect_one=True) if not job.ignored)
     if job.error or others:
         raise FusionError(job.error or f"There are {len(others) + 1} stacks. Choose one.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", FusionWarning)
-        warnings.showwarning = lambda message, *where, **more: report_problem(f"warning  {message}")
+    with collected_warnings() as notes:
         stack = open_stack(job.files, scene=scene, axes=axes)
         truth = None if reference is None else open_stack(reference)
         sources = [*stack.sources, *(truth.sources if truth else ())]
@@ -102,6 +100,8 @@ def command(
                 progress=partial(show, job.place.name),
                 **arguments,
             )
+    for note in notes:
+        report_problem(f"warning  {note}")
     report(_table(rows))
     if csv is not None:
         with replacing(csv, sources, overwrite) as new:

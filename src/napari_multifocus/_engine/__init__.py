@@ -1,6 +1,14 @@
 """From a stack and a method to a result: tiling, the dask graph and alignment."""
 
-from .alignment.stacks import align_lazily, align_stack, as_fused, plain_drift
+from .alignment.stacks import align_lazily, align_stack, as_fused, plain_drift, planes_fused
 from .fuse import fuse, fuse_lazily
 
-__all__ = ["align_lazily", "align_stack", "as_fused", "fuse", "fuse_lazily", "plain_drift"]
+__all__ = [
+    "align_lazily",
+    "align_stack",
+    "as_fused",
+    "fuse",
+    "fuse_lazily",
+    "plain_drift",
+    "planes_fused",
+]

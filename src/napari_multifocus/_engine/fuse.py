@@ -1,6 +1,5 @@
 """`fuse`: check the arguments, and build the graph that leads from a stack to a result."""
 
-from collections.abc import Callable
 from dataclasses import asdict
 from operator import getitem
 from typing import Any
@@ -17,7 +16,7 @@ from .limits import check_tile_count
 from .source import Graph
 from .tiles import TileFuser
 from .tiling import Tiling, chunks_of, grown, plan_tiles
-from .volumes import Volume, Window, volumes
+from .volumes import Volume, volumes
 
 
 def fuse(
@@ -80,16 +79,8 @@ def fuse(
     ((48, 64), 'uint16')
     """
     source = as_stack(stack, axes)
-    result = fuse_lazily(
-        source,
-        method,
-        reference_channel=reference_channel,
-        planes=planes,
-        align=align,
-        match_brightness=match_brightness,
-        tile=tile,
-        **options,
-    )
+    options |= {"reference_channel": reference_channel, "planes": planes, "tile": tile}
+    result = fuse_lazily(source, method, align=align, match_brightness=match_brightness, **options)
     return result if source.is_lazy else result.compute(local=True)
 
 
@@ -125,7 +116,7 @@ def fuse_lazily(
     tiles = [
         (volume, index, task)
         for volume in volumes(source, reference)
-        for index, task in _add_tiles(graph, volume, alignment.readers(volume), tiling, fuser)
+        for index, task in _add_tiles(graph, volume, alignment, tiling, fuser)
     ]
 
     def output(name: str, axes: str, dtype: Any) -> Any:
@@ -163,14 +154,15 @@ def fuse_lazily(
 
 
 def _add_tiles(
-    graph: Graph, volume: Volume, reader: Callable[[Window], Any], tiling: Tiling, fuser: TileFuser
+    graph: Graph, volume: Volume, alignment: AlignmentPlan, tiling: Tiling, fuser: TileFuser
 ) -> list[tuple[tuple[int, int], Any]]:
     """Add one volume's tasks. Gives each tile's task, after its row and column."""
     method, cores = fuser.method, tiling.cores()
-    ranges: Any = ()
-    learned = None
     if len(fuser.planes) > 1 and method.needs_ranges(fuser.dtype):
-        ranges = survey.add_ranges(graph, [(reader(core), core) for core in cores.values()], volume)
+        reader, ranges = survey.add_ranges(graph, volume, list(cores.values()), alignment)
+    else:
+        reader, ranges = alignment.readers(volume), ()
+    learned = None
     if len(fuser.planes) > 1 and method.learns:
         samples = [(reader(window), window) for window in survey.sample_windows(tiling.shape)]
         learned = survey.add_learning(graph, samples, method, ranges)

@@ -25,6 +25,8 @@ from .spill import Scratch
 from .volumes import Volume, Window
 
 MOST_BYTES_HELD = 256 * 2**20
+Readers = Callable[[Window | None], Any]
+"""`Graph.reader` for one volume."""
 
 
 class Reader(Protocol):
@@ -56,10 +58,9 @@ class ChunkReader:
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
         block = self._assemble(self.volume.region(window))
         channels = self.volume.to_channels(block).astype(working_dtype(self.dtype), copy=False)
-        if channels.dtype.kind != "f":
+        if channels.dtype.kind != "f" or all(np.isfinite(z).all() for z in channels.swapaxes(0, 1)):
             return channels, None
-        finite = np.isfinite(channels)
-        return (channels, None) if finite.all() else (channels.copy(order="K"), ~finite)
+        return channels.copy(order="K"), ~np.isfinite(channels)
 
     def _assemble(self, region: tuple[slice, ...]) -> np.ndarray:
         block = np.empty([span.stop - span.start for span in region], self.dtype)

@@ -4,34 +4,47 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from dask.task_spec import List
+from dask.task_spec import List, Task
 
 from ..methods import Method
 from ..methods._tile import Range
-from .source import Graph, Reader
+from .alignment.plan import AlignmentPlan
+from .source import ChunkReader, Graph, Reader, Readers
 from .tiles import read_tile
-from .tiling import Tiling
+from .tiling import Tiling, grown
 from .volumes import Volume, Window
+from .wild import GLANCE, SUPPORT_REACH, TameReader, is_wild, supported_range
 
 _SAMPLE_EDGE = 128
 _SAMPLES_A_SIDE = 4
 
 
-def add_ranges(graph: Graph, readers: Sequence[tuple[Any, Window]], volume: Volume) -> Any:
-    """A task that gives each channel's range, from readers of windows that cover the volume."""
-    parts = [graph.add("extremes", _extremes, reader, window) for reader, window in readers]
-    return graph.add("ranges", _ranges, List(*parts), volume.size("S"))
+def add_ranges(
+    graph: Graph, volume: Volume, cores: Sequence[Window], alignment: AlignmentPlan
+) -> tuple[Readers, Any]:
+    """Readers that tame wild pixels and then align, and a task for each channel's range."""
+    near = [(graph.reader(volume, grown(c, SUPPORT_REACH, graph.shape)), c) for c in cores]
+    glances = [graph.add("glance", _survey, *pair, GLANCE) for pair in near]
+    suspect = graph.add("suspect", _wild_limits, List(*glances), True)
+    surveys = [graph.add("survey", _survey, *pair, 1, suspect) for pair in near]
+    limits = graph.add("limits", _wild_limits, List(*surveys), False)
+    reader = alignment.readers(
+        volume, lambda at: Task(None, _tamed, graph.reader(volume, at), limits)
+    )
+    pairs = zip(cores, glances, strict=True)
+    parts = [graph.add("extremes", _extremes, reader(core), core, seen) for core, seen in pairs]
+    return reader, graph.add("ranges", _ranges, List(*parts), volume.size("S"))
 
 
 def sample_windows(shape: tuple[int, int]) -> list[Window]:
     """Up to 16 windows, spread evenly over the picture."""
-    spread = []
+    sides = []
     for spans in map(Tiling(shape, _SAMPLE_EDGE, 0).spans, (0, 1)):
         if len(spans) > _SAMPLES_A_SIDE:
             middles = (np.arange(_SAMPLES_A_SIDE) + 0.5) * len(spans) / _SAMPLES_A_SIDE
             spans = [spans[int(index)] for index in middles]
-        spread.append(spans)
-    return [(rows, columns) for rows in spread[0] for columns in spread[1]]
+        sides.append(spans)
+    return [(rows, columns) for rows in sides[0] for columns in sides[1]]
 
 
 def add_learning(
@@ -42,8 +55,41 @@ def add_learning(
     return graph.add("learn", method.learn, List(*samples))
 
 
-def _extremes(reader: Reader, window: Window) -> tuple[np.ndarray, np.ndarray]:
-    channels, missing = reader.read(window)
+def _survey(reader: Reader, core: Window, step: int, needed: Any = True) -> Any:
+    """Each channel's extremes, and its supported range."""
+    if not needed:
+        return None
+    rows, columns = (
+        slice(span.start, min(span.stop + SUPPORT_REACH, size))
+        for span, size in zip(core, reader.shape, strict=True)
+    )
+    channels, missing = reader.read((rows, columns))
+    return _ends(channels, missing), [supported_range(planes, step) for planes in channels]
+
+
+def _wild_limits(parts: Sequence[Any], if_unsupported: bool) -> list[tuple[float, float]] | None:
+    """Each channel's supported range, if any pixel is wild."""
+    if parts[0] is None:
+        return None
+    ends, supported = (np.array(found) for found in zip(*parts, strict=True))
+    limits = list(zip(supported[..., 0].min(0), supported[..., 1].max(0), strict=True))
+    for (low, high), lows, highs in zip(limits, ends[:, 0].T, ends[:, 1].T, strict=True):
+        if is_wild(np.array([lows.min(), highs.max()]), low, high).any() or (
+            if_unsupported and low >= high
+        ):
+            return limits
+    return None
+
+
+def _tamed(source: Reader, limits: list[tuple[float, float]] | None) -> Reader:
+    return TameReader(source, limits, source.shape, source.volume) if limits else source
+
+
+def _extremes(reader: Reader, window: Window, glance: Any) -> tuple[np.ndarray, np.ndarray]:
+    return glance[0] if isinstance(reader, ChunkReader) else _ends(*reader.read(window))
+
+
+def _ends(channels: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     if missing is None:
         return channels.min((1, 2, 3)), channels.max((1, 2, 3))
     integer = channels.dtype.kind != "f"

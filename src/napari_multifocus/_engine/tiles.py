@@ -11,6 +11,7 @@ from . import missing as gaps
 from .source import Reader
 from .tiling import grown, within
 from .volumes import Window
+from .wild import TameReader
 
 
 def read_tile(
@@ -57,6 +58,8 @@ class TileFuser:
             maps |= {"height": fused.height[tile.core], "confidence": fused.confidence[tile.core]}
         if tile.missing is not None:
             image = _mark_missing(tile, image, maps)
+        if isinstance(reader, TameReader):
+            image = reader.restore(image, maps["decision"], core)
         if (self.planes.start, self.planes.step) != (0, 1):
             for name in maps.keys() - {"confidence"}:
                 maps[name] = maps[name] * self.planes.step + self.planes.start

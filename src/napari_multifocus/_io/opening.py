@@ -2,7 +2,6 @@
 
 import numbers
 import os
-import warnings
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -10,7 +9,8 @@ from typing import TypeAlias
 
 import dask.array as da
 
-from .._model import Fusion, FusionError, FusionWarning, Stack
+from .._model import Fusion, FusionError, Stack
+from .._model.errors import warn
 from .._model.fusion import MAPS
 from .read import ome_zarr
 from .read.files import SUFFIXES, base_name, file_scenes, record_of, stack_scenes
@@ -183,11 +183,9 @@ def _scene_number(place: Path, found: Sequence[Scene], scene: int | str | None) 
     listed += ", ..." if len(names) > 20 else ""
     if scene is None:
         if len(found) > 1:
-            warnings.warn(
+            warn(
                 f"'{place}' holds {len(found)} scenes, and only the first is opened. "
-                f"Choose one with scene=, by number or name: {listed}.",
-                FusionWarning,
-                stacklevel=3,
+                f"Choose one with scene=, by number or name: {listed}."
             )
         return 0
     if scene in names:

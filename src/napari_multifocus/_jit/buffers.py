@@ -1,21 +1,23 @@
 """Working memory for kernels.
 
 The system clears every page that it hands out, which would take a tenth of a fusion's time. So
-large blocks are kept for the next tile, or the next stack.
+large blocks are kept for the next tile, or the next stack, until a second passes unused.
 """
 
 import math
+import threading
 import weakref
 from typing import Any
 
 import numpy as np
 
 _LARGE_PAGE, _CACHE_LINE = 2**21, 64
-_MOST_SPARE_BYTES = 256 * 2**20
+_MOST_SPARE_BYTES, _IDLE_SECONDS = 256 * 2**20, 1.0
 
 # Oldest first. There is no lock, since a block can come back at any moment and on any thread:
 # whoever pops one owns it.
 _spare: dict[int, np.ndarray] = {}
+_borrowed, _watched = threading.Event(), threading.Lock()
 
 
 def allocate(*shapes: tuple[int, ...], dtype: Any = np.float32) -> list[np.ndarray]:
@@ -40,6 +42,9 @@ def allocate(*shapes: tuple[int, ...], dtype: Any = np.float32) -> list[np.ndarr
 
 def _borrow(size: int) -> np.ndarray:
     """Bytes that become spare again once no array uses them."""
+    _borrowed.set()
+    if _watched.acquire(blocking=False):
+        threading.Thread(target=_free_when_idle, name="multifocus-buffers", daemon=True).start()
     for key, memory in sorted(_spare.copy().items(), key=lambda item: len(item[1])):
         if size <= len(memory) <= 2 * size and _spare.pop(key, None) is not None:
             break
@@ -54,7 +59,14 @@ def _borrow(size: int) -> np.ndarray:
 
 def _give_back(memory: np.ndarray) -> None:
     _spare[id(memory)] = memory
-    _trim(_MOST_SPARE_BYTES)
+    _trim(_MOST_SPARE_BYTES if _watched.locked() else 0)
+
+
+def _free_when_idle() -> None:
+    while _borrowed.wait(_IDLE_SECONDS):
+        _borrowed.clear()
+    _watched.release()
+    _trim(0)
 
 
 def _trim(most: int) -> None:

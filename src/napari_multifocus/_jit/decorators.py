@@ -1,9 +1,12 @@
 """The one way that hot loops are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from .cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,8 +22,12 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def _compiled(function: F, **options: Any) -> F:
-    return cast(F, numba.njit(**(options | _OPTIONS))(function))
+def _compiled(function: F, *, cache: bool = False, **options: Any) -> F:
+    compiled: Any = numba.njit(**(options | _OPTIONS))(function)
+    if cache:
+        with suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles
+            compiled._cache = KernelCache(function)
+    return cast(F, compiled)
 
 
 def kernel(function: F) -> F:

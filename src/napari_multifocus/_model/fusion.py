@@ -1,6 +1,5 @@
 """The result of fusing a stack."""
 
-import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from .errors import FusionWarning
+from .errors import warn
 from .running import Progress, run
 from .stack import Array
 
@@ -102,10 +101,8 @@ def warn_of_guessed_planes(guessed: np.ndarray | None) -> None:
     if guessed is None or not guessed.any():
         return
     planes = np.flatnonzero(guessed.reshape(-1, guessed.shape[-1]).any(0))
-    warnings.warn(
+    warn(
         f"Alignment found nothing to lock on to in {len(planes)} of {guessed.shape[-1]} planes "
         f"({', '.join(map(str, planes))}, counted from 0), so they take their neighbours' motion. "
-        "If they hold nothing sharp, leave them out of the plane range.",
-        FusionWarning,
-        stacklevel=3,
+        "If they hold nothing sharp, leave them out of the plane range."
     )

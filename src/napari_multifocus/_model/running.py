@@ -93,9 +93,6 @@ def _run_on_threads(graph: dict[Any, Any], keys: list[Any], progress: Progress |
         if progress is not None:
             progress(done, done + left)
 
-    # Once it has freed a block this large, glibc keeps a tile's small arrays for the next tile.
-    # Otherwise it hands them back to the system, and getting them again costs a tenth of the time.
-    np.empty(31 * 2**20, np.uint8)
     # A callback given to this one call, unlike `with Callback()`, leaves napari's own reads alone.
     callbacks = [(None, None, None, report, None)]
     with ThreadPoolExecutor(thread_count(), "multifocus") as pool:

@@ -2,16 +2,15 @@
 
 import logging
 import threading
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 from qtpy.QtCore import QObject, QTimer
 
-from .._model import FusionError, FusionWarning
+from .._model import FusionError
+from .._model.errors import collected_warnings
 
 _CHECK_MS = 15
-_this_thread = threading.local()
 
 
 class Cancelled(BaseException):
@@ -24,7 +23,6 @@ class Report:
     def __init__(self) -> None:
         self.text, self.share = "", 0.0
         self.cancelled = False
-        self.warnings: list[str] = []
 
     def __call__(self, done: int, total: int) -> None:
         if self.cancelled:
@@ -63,20 +61,19 @@ class Task:
     ) -> None:
         """Run `work` on a thread; then, on this one, `done(result, warnings)` or `failed(why)`."""
         self.cancel()
-        _collect_warnings()
         report, outcome = self._report, self._outcome = Report(), []
 
         def run() -> None:
-            _this_thread.warnings = report.warnings
             try:
-                result = work(report)
+                with collected_warnings() as warnings:
+                    result = work(report)
             except Cancelled:
                 pass
             except Exception as error:
                 why = "" if report.cancelled else explained(error)
                 outcome.append(lambda: failed(why) if failed else None)
             else:
-                outcome.append(lambda: done(result, report.warnings) if done else None)
+                outcome.append(lambda: done(result, warnings) if done else None)
 
         threading.Thread(target=run, name="multifocus-task").start()
         self._timer.start(_CHECK_MS)
@@ -107,25 +104,3 @@ def explained(error: Exception) -> str:
         return "Memory ran out. Close other layers or programs, or use fewer planes."
     logging.getLogger("napari_multifocus").error("The work failed", exc_info=error)
     return f"It failed with {type(error).__name__}: {error}"
-
-
-def _collect_warnings() -> None:
-    """Have a worker's FusionWarnings go to its report.
-
-    `warnings.catch_warnings` cannot do this: it is not safe with threads.
-    """
-    warnings.filterwarnings("always", category=FusionWarning)
-    if not isinstance(warnings.showwarning, _Collector):
-        warnings.showwarning = _Collector(warnings.showwarning)
-
-
-class _Collector:
-    def __init__(self, otherwise: Callable[..., None]) -> None:
-        self._otherwise = otherwise
-
-    def __call__(self, message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
-        found = getattr(_this_thread, "warnings", None)
-        if found is None or not issubclass(category, FusionWarning):
-            self._otherwise(message, category, *where, **more)
-        elif str(message) not in found:
-            found.append(str(message))

@@ -1,12 +1,14 @@
 """The fusion methods. Pass one to `fuse` by name, or as an object that carries its options."""
 
+import sys
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 from .._model import FusionError
-from ._base import Method
-from .adaptive import Adaptive
+from ._base import Method, option
+from ._tile import Fused, Tile
+from .adaptive import Adaptive, SharpestPlane
 from .projections import Max, Mean, Min
 from .published.dwt_sparse import DwtSparse
 from .published.morphological_wavelet import Haar, MorphologicalHaar, MorphologicalWavelet
@@ -14,13 +16,13 @@ from .published.nsct import Nsct
 from .published.pixel_clarity import PixelClarity
 from .published.pyramid_and_lifting import IntegerWavelet, LaplacianPyramid
 from .published.toolbox import Dwt, RatioPyramid, Sidwt
-from .sharpest_plane import SharpestPlane
 
 __all__ = [
     "METHODS",
     "Adaptive",
     "Dwt",
     "DwtSparse",
+    "Fused",
     "Haar",
     "IntegerWavelet",
     "LaplacianPyramid",
@@ -35,6 +37,8 @@ __all__ = [
     "RatioPyramid",
     "SharpestPlane",
     "Sidwt",
+    "Tile",
+    "option",
 ]
 
 _REGISTERED: tuple[type[Method], ...] = (
@@ -58,6 +62,10 @@ _REGISTERED: tuple[type[Method], ...] = (
 METHODS = MappingProxyType({method.name: method for method in _REGISTERED})
 """Every method's class by its name, in the order that menus show."""
 
+for _method in _REGISTERED:  # release 0.1.0 had each method's module here, as in methods.nsct
+    _file = "sharpest_plane" if _method is SharpestPlane else _method.__module__.split(".")[-1]
+    globals()[_file] = sys.modules[f"{__name__}.{_file}"] = sys.modules[_method.__module__]
+
 
 def make_method(method: str | Method, options: dict[str, Any]) -> Method:
     """The method of this name, or this method, with the options set."""
@@ -65,7 +73,7 @@ def make_method(method: str | Method, options: dict[str, Any]) -> Method:
         method = METHODS[method]()
     if not isinstance(method, Method):
         raise FusionError(f"There is no method {method!r}. Choose one of: {', '.join(METHODS)}.")
-    known = [option.name for option in method.options()]
+    known = [each.name for each in method.options()]
     for name in options:
         if name not in known:
             mend = f"Its options are: {', '.join(known)}." if known else "It takes no options."

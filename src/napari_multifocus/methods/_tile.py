@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._jit.rows import take
-
-LUMINANCE = (0.298936, 0.587043, 0.114021)
+from .._model import FusionError
+from .._transforms.colour import grey
 
 
 @dataclass(frozen=True)
 class Range:
-    """The least and the greatest value in a whole stack."""
+    """The least and the greatest value in a whole stack, wild pixels aside."""
 
     low: float
     high: float
@@ -63,11 +63,7 @@ class Tile:
     @cached_property
     def guide(self) -> np.ndarray:
         """(Z, Y, X): the reference channel as it is, or the luminance of RGB as floats."""
-        if len(self.guides) == 1:
-            return self.channels[self.guides[0]]
-        real = np.float32 if self.channels.dtype.itemsize <= 2 else np.float64
-        red, green, blue = (self.channels[index] for index in self.guides)
-        return red * real(LUMINANCE[0]) + green * real(LUMINANCE[1]) + blue * real(LUMINANCE[2])
+        return grey(self.channels[self.guides[0] : self.guides[-1] + 1])
 
     @property
     def guide_range(self) -> Range:
@@ -75,6 +71,12 @@ class Tile:
 
     def take(self, decision: np.ndarray) -> np.ndarray:
         """(C, Y, X): each pixel from the plane that `decision` names."""
+        decision, (planes, *shape) = np.asarray(decision), self.channels.shape[1:]
+        if list(decision.shape) != shape or not 0 <= decision.min() <= decision.max() < planes:
+            raise FusionError(
+                f"take needs plane numbers from 0 to {planes - 1} in the shape {tuple(shape)}, "
+                f"not from {decision.min()} to {decision.max()} in the shape {decision.shape}."
+            )
         return take(self.channels, decision)
 
 

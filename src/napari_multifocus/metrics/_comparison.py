@@ -12,9 +12,7 @@ from uuid import uuid4
 import numpy as np
 
 from .. import _engine
-from .._engine.fuse import select_planes
 from .._model import Fusion, FusionError, Progress, Stack, as_stack
-from .._model.planes import plane_range
 from .._model.running import run
 from ..methods import Method
 from ._evaluate import evaluate
@@ -63,7 +61,9 @@ def compare(
         fusion = plan.compute(partial(report, 2 * number), local=not source.is_lazy)
         seconds = time.perf_counter() - start
         scoring = partial(report, 2 * number + 1)
-        scores = evaluate(_as_seen(source, fusion), fusion, reference=reference, progress=scoring)
+        scores = evaluate(
+            _engine.planes_fused(source, fusion), fusion, reference=reference, progress=scoring
+        )
         rows.append(Row(fusion.settings["method"], seconds, scores, fusion))
     return rows
 
@@ -110,10 +110,3 @@ def _warm_up(stack: Stack, method: str | Method, settings: dict[str, Any]) -> No
     for tile in (None, 32):  # whole arrays and parts of them are compiled for separately
         plan = _engine.fuse_lazily(sample, method, tile=tile, **corrections)
         run([plan.image], local=True)  # `compute` would warn that noise cannot be aligned
-
-
-def _as_seen(stack: Stack, fusion: Fusion) -> Stack:
-    """The planes that went into a fusion, aligned and matched as they were."""
-    if fusion.transforms is not None or fusion.gains is not None:
-        stack = _engine.as_fused(stack, fusion)
-    return select_planes(stack, plane_range(fusion.settings["planes"], stack.sizes["Z"]))

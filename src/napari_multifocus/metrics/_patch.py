@@ -10,7 +10,7 @@ import numpy as np
 from .._engine.source import Reader
 from .._engine.tiling import grown, within
 from .._engine.volumes import Window
-from ..methods._tile import LUMINANCE
+from .._transforms.colour import grey
 
 MARGIN = 4
 """How far any metric looks from a pixel."""
@@ -39,9 +39,9 @@ def extent_of(reader: Reader, window: Window) -> Extent:
     samples, lows, highs = samples[:3], [], []
     measured = True if missing is None else ~missing[:3].any(0)
     for z in range(samples.shape[1]):
-        grey = grey_of(samples[:, z]) if missing is None else grey_of(samples[:, z, measured[z]])  # type: ignore[index]
-        lows.append(float(grey.min()) if grey.size else math.inf)
-        highs.append(float(grey.max()) if grey.size else -math.inf)
+        mixed = grey_of(samples[:, z]) if missing is None else grey_of(samples[:, z, measured[z]])  # type: ignore[index]
+        lows.append(float(mixed.min()) if mixed.size else math.inf)
+        highs.append(float(mixed.max()) if mixed.size else -math.inf)
     values = samples if missing is None else samples[:, measured]
     if len(samples) == 1 or not values.size:
         return Extent(np.array(lows), np.array(highs), min(lows), max(highs))
@@ -50,11 +50,8 @@ def extent_of(reader: Reader, window: Window) -> Extent:
 
 def grey_of(samples: np.ndarray) -> np.ndarray:
     """The luminance of (samples, ...), rounded if they are integers."""
-    if len(samples) == 1:
-        return samples[0]
-    red, green, blue = (np.multiply(samples[i], LUMINANCE[i], dtype=np.float64) for i in range(3))
-    grey = red + green + blue
-    return grey if samples.dtype.kind == "f" else np.rint(grey)
+    mixed = grey(samples, np.float64)
+    return mixed if samples.dtype.kind == "f" or len(samples) == 1 else np.rint(mixed)
 
 
 def unit_of(extents: list[Extent]) -> float:

@@ -1,6 +1,5 @@
 """Alignment's tasks in a graph, and the readers that apply what they find."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,8 +9,8 @@ from dask.task_spec import List
 
 from ..._model import Array, FusionError
 from ..missing import nearest_measured
-from ..source import Graph, Reader
-from ..volumes import Volume, Window, looped_axes, volumes
+from ..source import Graph, Reader, Readers
+from ..volumes import Volume, looped_axes, volumes
 from .brightness import find_gains
 from .pairs import measure_motion
 from .reader import AlignedReader
@@ -53,13 +52,15 @@ class AlignmentPlan:
         for volume in volumes(graph.stack, 0) if corrections else ():
             self._found[self._position(volume)] = self._measure(volume, reference)
 
-    def readers(self, volume: Volume) -> Callable[[Window], Any]:
-        """Like `Graph.reader` for this volume, but corrected."""
+    def readers(self, volume: Volume, source: Readers | None = None) -> Readers:
+        """Like `source`, by default the graph's readers of this volume, but corrected."""
+        source = source or partial(self._graph.reader, volume)
         if not self._corrections:
-            return partial(self._graph.reader, volume)
+            return source
         # Where a window's pixels lie is not known yet, so it needs all the volume's chunks.
-        found = self._found[self._position(volume)]
-        reader = self._graph.add("aligned", _corrected, self._graph.reader(volume), *found)
+        reader = self._graph.add(
+            "aligned", _corrected, source(None), *self._found[self._position(volume)]
+        )
         return lambda _window: reader
 
     def arrays(self, used: range, count: int) -> dict[str, Array]:

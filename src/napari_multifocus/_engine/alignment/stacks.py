@@ -11,6 +11,7 @@ from dask.task_spec import Task
 
 from ..._model import Array, Fusion, Progress, Stack, as_stack
 from ..._model.fusion import warn_of_guessed_planes
+from ..._model.planes import plane_range
 from ..._model.running import run
 from ..._transforms.warp import footprint
 from ...methods import Mean
@@ -114,6 +115,12 @@ def as_fused(stack: Stack, fusion: Fusion) -> Stack:
 
     edge = max(_SMALL_TILE, max(graph.shape) // 32)
     return replace(stack, data=_corrected_data(graph, lambda volume: partial(reader, volume), edge))
+
+
+def planes_fused(stack: Stack, fusion: Fusion) -> Stack:
+    """The same, but just the planes that went into the result."""
+    used = plane_range(fusion.settings["planes"], fusion.plane_count)
+    return select_planes(as_fused(stack, fusion), used)
 
 
 def plain_drift(

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..._jit.rows import as_rows
 from ..._transforms import bands
-from ..._transforms.halving import halve
-from ...methods._tile import LUMINANCE
+from ..._transforms.colour import grey
+from ...methods.adaptive._kernels.halve import halve
 from ..source import Reader
+from ..wild import GLANCE, is_wild, supported_range
 
 _LONGEST_SIDE = 1024
 _MOST_PIXELS_IN_ALL = 24_000_000
@@ -54,15 +55,15 @@ def make_thumbnail(reader: Reader, factor: int, reference: int | None) -> Thumbn
         pixels = channels[:, 0] if missing is None else np.where(missing, np.nan, channels)[:, 0]
         strips.append(_binned(pixels, factor))
     small = np.concatenate(strips, axis=1) if len(strips) > 1 else strips[0]
+    for plane in small[:, None] if channels.itemsize > 2 else ():
+        if is_wild(plane, *supported_range(plane, GLANCE)).any():
+            plane[is_wild(plane, *supported_range(plane))] = np.nan
     small = small.reshape(-1, reader.volume.size("S"), *small.shape[1:])
-    grey = small[:, 0]
-    if small.shape[1] > 1:
-        grey = LUMINANCE[0] * grey + LUMINANCE[1] * small[:, 1] + LUMINANCE[2] * small[:, 2]
-
-    guides = grey if reference is None else grey[[reference]]
+    greys = grey(small.swapaxes(0, 1))
+    guides = greys if reference is None else greys[[reference]]
     guide = reduce(np.add, map(_standardised, guides))
     light_factor = max(1, min(max(guide.shape) // _BRIGHTNESS_SIDE, min(guide.shape)))
-    light = _binned(grey, light_factor)
+    light = _binned(greys, light_factor)
     if (saturated := _saturated(small, channels.dtype)) is not None:
         light[_binned(saturated, light_factor) > 0] = np.nan
     return Thumbnail(_details(guide, factor), light, light_factor * factor)

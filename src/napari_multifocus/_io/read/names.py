@@ -2,14 +2,14 @@
 
 import itertools
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-from ..._model import FusionError, FusionWarning
+from ..._model import FusionError
+from ..._model.errors import warn
 from .image import UNNAMED
 
 _NUMBER = re.compile(r"([-+]?)([0-9]+(?:\.[0-9]+)?)")
@@ -63,7 +63,7 @@ def one_series(folder: Path, files: Sequence[Path]) -> list[Path]:
         )
     odd = [file.name for file in files if series and pattern(file) != series[0]]
     if odd:
-        _warn(f"In '{folder}', left out for not being named like the planes: {_some(odd)}.")
+        warn(f"In '{folder}', left out for not being named like the planes: {_some(odd)}.")
     return sorted((file for file in files if file.name not in odd), key=natural_order)
 
 
@@ -89,7 +89,7 @@ def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
         label, numbers = (focus or distinct)[0]  # the others, such as a time stamp, just go along
         if keep_order and numbers != sorted(numbers):
             if numbers != sorted(numbers, reverse=True):
-                _warn(f"The planes in '{folder}' are taken as listed, not by their numbers.")
+                warn(f"The planes in '{folder}' are taken as listed, not by their numbers.")
             return Arrangement(list(files), _letter(label), listed.shape)
         return _grid(files, [numbers], _letter(label))
     axes = "".join(_letter(label, weak=len(columns) > 1) for label, _ in columns)
@@ -147,7 +147,7 @@ def _report_gaps(folder: Path, numbers: Sequence[Decimal]) -> None:
             gap = f"has gaps: numbers {_some(missing)} are missing"
     else:
         gap = "is not evenly spaced"
-    _warn(
+    warn(
         f"The numbering of the files in '{folder}' {gap}. The rest are used in order, "
         "and heights count them as evenly spaced."
     )
@@ -156,7 +156,3 @@ def _report_gaps(folder: Path, numbers: Sequence[Decimal]) -> None:
 def _some(items: Sequence[object]) -> str:
     more = f" and {len(items) - 8} more" if len(items) > 8 else ""
     return ", ".join(map(str, items[:8])) + more
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, FusionWarning, stacklevel=2)

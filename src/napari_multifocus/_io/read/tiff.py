@@ -7,7 +7,6 @@ planes missing would fuse without complaint, so here that is an error.
 import json
 import math
 import struct
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,7 +17,8 @@ from xml.etree import ElementTree
 
 import tifffile
 
-from ..._model import FusionError, FusionWarning
+from ..._model import FusionError
+from ..._model.errors import warn
 from ..record import KEY
 from . import tiff_metadata
 from .image import UNNAMED, Image, Pixels, Scene, damaged
@@ -42,7 +42,7 @@ def scenes(path: Path) -> list[Scene]:
         if ome is None or found[0].kind != "ome":
             if described and found[0].kind in _UNDESCRIBED and len(tiff.pages) > 1:
                 message = f"The OME metadata of '{path}' does not fit its planes, and is ignored."
-                warnings.warn(message, FusionWarning, stacklevel=2)
+                warn(message)
             images = [_with_tags(_image(path, series), tiff, series) for series in found]
         elif len(described) != len(found):
             raise damaged(path, f"it declares {len(described)} images, but has {len(found)}")

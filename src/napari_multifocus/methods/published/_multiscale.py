@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._transforms.colour import luminance
 from ..._transforms.multilevel import Bands, Transform
 from ..._transforms.windows import window_vote
 from .._base import Method, option
 from .._tile import Fused, Tile
 from ._rules import Average, Largest, Rule
-from ._units import Units, luminance
+from ._units import Units
 
 VOTE_RADIUS = 6
 _VOTING_LEVELS = 3  # coarser detail is much the same in many planes
@@ -94,7 +95,11 @@ class Multiscale(Method):
             if len(tile.guides) == 1:
                 guide = analysed[tile.guides[0]]
             else:
-                guide = transform.analyse(luminance(*(planes[index] for index in tile.guides)))
+                red, green, blue = (planes[index] for index in tile.guides)
+                tint = luminance(red - green, 0, blue - green)  # exact, even for wide integers
+                guide = transform.analyse(
+                    green + (np.rint(tint) if self.integer else tint).astype(green.dtype)
+                )
             for level, rule in enumerate(rules):
                 rule.offer(z, guide, [bands[level] for bands in analysed])
         fused = [list(bands) for bands in zip(*(rule.result() for rule in rules), strict=True)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._tile import LUMINANCE, Range
+from .._tile import Range
 
 _SIXTEEN_BITS = 2**16
 _WIDEST_INTEGERS = 2**48  # leaves int64 room for any transform's gain
@@ -61,12 +61,6 @@ class Units:
         room_down = (counts - limits.min).view(np.uint64)
         moved = np.where(change > 0, np.minimum(size, room_up), -np.minimum(size, room_down))
         return counts + moved.view(counts.dtype)
-
-
-def luminance(red: np.ndarray, green: np.ndarray, blue: np.ndarray) -> np.ndarray:
-    """Of working values, in their dtype. Grey stays exactly as it is."""
-    tint = (red - green) * LUMINANCE[0] + (blue - green) * LUMINANCE[2]
-    return green + (tint if green.dtype.kind == "f" else np.rint(tint).astype(green.dtype))
 
 
 def _is_wider_than_floats(dtype: np.dtype) -> bool:

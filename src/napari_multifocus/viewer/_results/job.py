@@ -12,10 +12,8 @@ from napari.layers import Layer
 from ... import _engine, _io
 from ..._analysis.on_demand import OnDemand
 from ..._analysis.settings import Settings
-from ..._engine.fuse import select_planes
 from ..._engine.volumes import looped_axes
-from ..._model import Fusion, FusionError, Progress, Stack
-from ..._model.planes import plane_range
+from ..._model import FusionError, Progress
 from ...methods import Method
 from ...metrics import metric_maps
 from .._plugin.reader import result_levels
@@ -141,12 +139,6 @@ class Job:
     def measure(self, shown: FusionLayers, progress: Progress | None = None) -> FusionLayers:
         """Add the quality maps."""
         if self.metrics:
-            stack = planes_fused(self.source.stack, shown.result)
+            stack = _engine.planes_fused(self.source.stack, shown.result)
             shown.metrics = metric_maps(stack, shown.result.image, self.metrics, progress=progress)
         return shown
-
-
-def planes_fused(stack: Stack, result: Fusion) -> Stack:
-    """The planes that went into a result, as it saw them."""
-    used = plane_range(result.settings["planes"], result.plane_count)
-    return select_planes(_engine.as_fused(stack, result), used)

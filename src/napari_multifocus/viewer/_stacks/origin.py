@@ -1,7 +1,6 @@
 """What is known about the file that a layer came from."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -11,7 +10,8 @@ from weakref import WeakKeyDictionary
 from napari.layers import Layer
 
 from ... import _io
-from ..._model import FusionError, FusionWarning, Stack
+from ..._model import FusionError, Stack
+from ..._model.errors import collected_warnings
 
 KEY = "multifocus_origin"
 
@@ -86,7 +86,7 @@ def _from_header(path: str, shape: tuple[int, ...]) -> Origin:
     if not (os.path.exists(path) and _io.can_open(path)):  # noqa: PTH110 (it may be an address)
         return unknown
     try:
-        with warnings.catch_warnings(action="ignore", category=FusionWarning):
+        with collected_warnings():
             stack = _io.open_stack(Path(path))
     except (FusionError, OSError):
         return unknown

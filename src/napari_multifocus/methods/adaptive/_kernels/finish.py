@@ -2,45 +2,44 @@
 
 import numpy as np
 
-from .._jit.buffers import allocate
-from .._jit.decorators import row_kernel
-from .._jit.simd import LANES, broadcast, evens, load, odds, store
-from .._transforms import bands
-from .._transforms.bands import CUBIC, F, expand_row, expanded
-from .._transforms.halving import mean_without_spike
-from ._fine_bands import Fine
-from ._focus import NOISE_GAIN
-from ._focused import FocusedTile
-from ._luminance import luminance_at
-
-_NOISE_MARGIN = 2.1
+from ...._jit.buffers import allocate
+from ...._jit.decorators import row_kernel
+from ...._jit.simd import LANES, broadcast, evens, load, odds, store
+from ...._transforms import bands
+from ...._transforms.bands import CUBIC, F, expand_row, expanded
+from .. import parameters as p
+from .curves import Cells
+from .fine_bands import Fine
+from .guide import luminance_at
+from .halve import mean_without_spike
 
 
-def combine(focused: FocusedTile, fine: Fine, coarse: np.ndarray, smoothing: float) -> np.ndarray:
-    """The image, from the fine bands and the blend (C, Y, X) of all others at level 1."""
-    noise = focused.focus.noise[0]
-    addition = _lost_contrast(fine)
-    addition += bands.expand(coarse, noise.shape)[:, *focused.cells]
-    noise = noise[focused.cells] * F(smoothing * _NOISE_MARGIN / NOISE_GAIN)
-    guides = focused.tile.guides
-    grain_share = _noise_in_finest_band(fine, noise, guides)
-
-    image = np.zeros(focused.pixels[:, 0].shape, focused.pixels.dtype)
-    top, left = (span.start for span in focused.window)
+def put_together(
+    fine: Fine,
+    coarse: np.ndarray,
+    noise: np.ndarray,
+    smoothing: float,
+    guides: tuple[int, ...],
+    cells: Cells,
+    image: np.ndarray,
+) -> None:
+    """Fill `image` in the window, from the fine bands and the blend of all others at level 1."""
+    addition = lost_contrast(fine)
+    addition += bands.expand(coarse, noise.shape)[:, *cells]
+    share = _grain_share(fine, noise[cells] * (smoothing * p.GRAIN_MARGIN / p.NOISE_GAIN), guides)
+    top, left = (2 * span.start for span in cells)
     rounding = 0.5 if image.dtype.kind == "u" else 0.0
-    _finish(fine, addition, grain_share, guides[0], guides[-1], top, left, rounding, image)
-    return image
+    _finish(fine, addition, share, guides[0], guides[-1], top, left, rounding, image)
 
 
-def _lost_contrast(fine: Fine) -> np.ndarray:
-    """What to add at level 0, so that the blend has the contrast of the sharpest plane."""
+def lost_contrast(fine: Fine) -> np.ndarray:
     half, lost = allocate(fine.low.shape, fine.low.shape)
     _halve_blend(fine.detail, fine.low, half)
     _undo_diffusion(half, fine.blur, lost)
     return lost
 
 
-def _noise_in_finest_band(fine: Fine, noise: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
+def _grain_share(fine: Fine, noise: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
     """Cut `fine.sharpening` down to its finest band, and give the share of that which is noise."""
     width = noise.shape[1]
     coarse, energy, pixels, cells = allocate(fine.low.shape, noise.shape, (2 * width,), (width,))
@@ -64,11 +63,6 @@ def _halve_blend(detail: np.ndarray, low: np.ndarray, out: np.ndarray) -> None:
 
 @row_kernel
 def _undo_diffusion(image: np.ndarray, blur: np.ndarray, out: np.ndarray) -> None:
-    """What each cell takes back from its eight neighbours, at the mean of their `blur` and its own.
-
-    One's gain is the other's loss, so a spot keeps its total. An unsharp mask would dim it, because
-    `blur` is greater around a spot than in it.
-    """
     channels, rows, width = image.shape
     for c in range(channels):
         for y in range(rows):

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit.buffers import allocate
-from .._jit.decorators import row_helper, row_kernel
-from .._jit.rows import Rows, copy_row, prefetch_row, row_buffer
-from .._jit.simd import LANES, broadcast, load_raw, padded, store
-from .._transforms.bands import F, expanded, neighbour, widen
-from ._focused import FocusedTile
-from ._weights import EVEN_BELOW, STEEPNESS, blend_expanded, to_weights
+from ...._jit.buffers import allocate
+from ...._jit.decorators import row_helper, row_kernel
+from ...._jit.rows import Rows, copy_row, prefetch_row, row_buffer
+from ...._jit.simd import LANES, broadcast, load_raw, padded, store
+from ...._transforms.bands import F, expanded, neighbour, widen
+from .. import parameters as p
+from .curves import Cells, Curves, Focus, Peaks, peaks
+from .weights import blend_expanded, weigh
 
 
 class Fine(NamedTuple):
@@ -57,10 +58,10 @@ class _Lines(NamedTuple):
     ends: np.ndarray
 
 
-def blend_fine_bands(focused: FocusedTile) -> Fine:
-    (count, planes, _, _), dtype = focused.rows.shape, focused.pixels.dtype
-    cells = focused.peaks.noise.shape
-    top, left = (span.start for span in focused.cells)
+def blend_fine_bands(rows: Rows, focus: Focus, window: Cells) -> tuple[Fine, Peaks]:
+    """The blend, and the `peaks` of the same curves, which would be slow to make twice."""
+    (count, planes, _, _), dtype = rows.shape, rows.flat.dtype
+    cells, top, left = focus.noise[0][window].shape, window[0].start, window[1].start
     full, line = (count, 2 * cells[0], 2 * cells[1]), (2, count, padded(2 * cells[1]))
     detail, sharpening, low, blur, scatter, sums, wide = allocate(
         full, full, (count, *cells), cells, cells, line, (2, planes + planes % 2, line[-1])
@@ -68,15 +69,16 @@ def blend_fine_bands(focused: FocusedTile) -> Fine:
     least, greatest, ends = allocate(full, full, line, dtype=dtype)
     wide[:, planes:] = 0
     fine = Fine(detail, sharpening, least, greatest, low, blur, scatter)
-    lines = _Lines(row_buffer(focused.rows, 2), wide, sums, ends)
-    for start, strip in focused.strips():
-        first = start - top
-        rows = slice(first, first + len(strip.snr))
-        weights = to_weights(strip, STEEPNESS[0], EVEN_BELOW, blur[rows], scatter[rows])
-        blend_expanded(weights, focused.focus.quarter, start, left, low, first)
-        _blend_pixels(focused.rows, weights, top, left, first, fine, lines)
-    scatter -= F(1 / planes - 1e-3)  # the mean's share of the noise cancels in `sharpening`
-    return fine
+    lines = _Lines(row_buffer(rows, 2), wide, sums, ends)
+
+    def blend(first: int, strip: Curves) -> None:
+        weigh(strip, p.STEEPNESS[0], p.EVEN_BELOW, strip.focus, blur[first:], scatter[first:])
+        blend_expanded(strip.focus, focus.quarter, top + first, left, low, first)
+        _blend_pixels(rows, strip.focus, top, left, first, fine, lines)
+
+    found = peaks(focus, window, blend)
+    scatter -= F(1 / planes - 1e-3)
+    return fine, found
 
 
 @row_kernel

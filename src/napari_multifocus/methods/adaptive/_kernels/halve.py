@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from .._jit.decorators import row_helper, row_kernel
-from .._jit.rows import Rows, copy_row, prefetch_row, row_buffer
-from .._jit.simd import LANES, Lanes, load_evens, load_odds, store
-
-_SPIKE_RANGES = 6
-_SPIKE_SHARE_KEPT = 1 / 256  # so that a lone pixel on a noiseless ground is still seen
+from ...._jit.decorators import row_helper, row_kernel
+from ...._jit.rows import Rows, copy_row, prefetch_row, row_buffer
+from ...._jit.simd import LANES, Lanes, load_evens, load_odds, store
+from .. import parameters as p
 
 
 def halve(rows: Rows, z: int, halves: np.ndarray) -> None:
@@ -17,19 +15,14 @@ def halve(rows: Rows, z: int, halves: np.ndarray) -> None:
 
 @row_helper
 def mean_without_spike(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
-    """The mean of a cell's four pixels.
-
-    A hot pixel, a dead one or a cosmic ray stands out from the other three of its cell by far
-    more than they differ among themselves, which nothing that came through a lens can do.
-    """
     low_top, high_top, low_bottom, high_bottom = min(a, b), max(a, b), min(c, d), max(c, d)
     lowest, highest = min(low_top, low_bottom), max(high_top, high_bottom)
     one, other = max(low_top, low_bottom), min(high_top, high_bottom)
     second, third = min(one, other), max(one, other)
     up, down = highest - third, second - lowest
-    above = min(max(3 * (up - _SPIKE_RANGES * (third - lowest)), 0), up)
-    below = min(max(3 * (down - _SPIKE_RANGES * (highest - second)), 0), down)
-    return 0.25 * ((a + b) + (c + d) - (1 - _SPIKE_SHARE_KEPT) * (above - below))
+    above = min(max(3 * (up - p.SPIKE_RANGES * (third - lowest)), 0), up)
+    below = min(max(3 * (down - p.SPIKE_RANGES * (highest - second)), 0), down)
+    return 0.25 * ((a + b) + (c + d) - (1 - p.SPIKE_KEPT) * (above - below))
 
 
 @row_helper

@@ -1,27 +1,37 @@
-"""From focus curves to the weights that `adaptive` blends planes with, and sums under them."""
+"""The weights that planes are blended with, sums under them, and the blend of the coarse bands."""
 
 import numpy as np
 
-from .._jit.decorators import row_kernel
-from .._jit.simd import LANES, broadcast, load, prefetch, scratch_lanes, store
-from .._transforms.bands import F, under, widened
-from ._focus import Curves
-
-STEEPNESS = (1.1, 1.6, 1.4)
-"""By level. A plane whose focus is less than 1 - 1 / steepness of the best has no weight."""
-EVEN_BELOW = 0.01
-"""Below about this signal-to-noise ratio, all planes count alike."""
-_STEEPER_WITHOUT_NOISE = 2
-_CONTRAST_GAIN = 2.9
-_CONTRAST_FROM_SNR = 5
+from ...._jit.buffers import allocate
+from ...._jit.decorators import row_kernel
+from ...._jit.simd import LANES, broadcast, load, prefetch, scratch_lanes, store
+from ...._transforms import bands
+from ...._transforms.bands import F, under, widened
+from .. import parameters as p
+from .curves import Curves, Focus
 
 
-def to_weights(
-    curves: Curves, steepness: float, even_below: float, blur: np.ndarray, scatter: np.ndarray
-) -> np.ndarray:
-    """Turn the curves, in place, into weights (Y, Z, X) that sum to 1 along Z."""
-    _weigh(curves, steepness, even_below, blur, scatter)
-    return curves.focus
+def plane_weights(curves: Curves, steepness: float, even_below: float) -> np.ndarray:
+    """(Y, Z, X), which sum to 1 along Z."""
+    out, blur, scatter = allocate(curves.focus.shape, curves.snr.shape, curves.snr.shape)
+    weigh(curves, steepness, even_below, out, blur, scatter)
+    return out
+
+
+def blend_coarse_bands(focus: Focus) -> np.ndarray:
+    pyramid = [focus.quarter]
+    for _ in focus.coarse[1:]:
+        pyramid.append(bands.reduce(pyramid[-1]))
+    base = plane_weights(focus.coarse[-1], p.BASE_STEEPNESS, p.BASE_EVEN_BELOW)
+    base = np.where(focus.dropped.transpose(1, 0, 2), 0, base + 1e-9)
+    image = weighted_sum(base / base.sum(1, keepdims=True), pyramid[-1])
+    for level in range(len(pyramid) - 1, 0, -1):
+        band = plane_weights(focus.coarse[level - 1], p.at_level(p.STEEPNESS, level), p.EVEN_BELOW)
+        blend = weighted_sum(band, pyramid[level - 1])
+        low = np.empty_like(blend)
+        blend_expanded(band, pyramid[level], 0, 0, low, 0)
+        image = bands.expand(image, blend.shape) + (blend - low)
+    return image
 
 
 def weighted_sum(weights: np.ndarray, channels: np.ndarray) -> np.ndarray:
@@ -31,15 +41,21 @@ def weighted_sum(weights: np.ndarray, channels: np.ndarray) -> np.ndarray:
 
 
 @row_kernel
-def _weigh(
-    curves: Curves, steepness: float, even_below: float, blur: np.ndarray, scatter: np.ndarray
+def weigh(
+    curves: Curves,
+    steepness: float,
+    even_below: float,
+    out: np.ndarray,
+    blur: np.ndarray,
+    scatter: np.ndarray,
 ) -> None:
+    """`out` may be the curves themselves. `blur` and `scatter` are as in `Fine`."""
     (rows, planes, width), focus = curves.focus.shape, curves.focus
     for y in range(rows):
         for x in range(0, width, LANES):
             snr = load(curves.snr, y, x)
             even = even_below / (2 * (snr + 1e-6))
-            steep = steepness + _STEEPER_WITHOUT_NOISE * snr / (snr + 10_000)
+            steep = steepness + p.STEEPER_WITHOUT_NOISE * snr / (snr + p.NOISELESS_FROM)
             total = sharpness = squares = broadcast(0)
             for z in range(planes):
                 value = load(focus, y, z, x)
@@ -48,12 +64,12 @@ def _weigh(
                 total += weight
                 sharpness += weight * value
                 squares += weight * weight
-                store(focus, y, z, x, weight)
-            scale, trust = 1 / total, snr / (snr + _CONTRAST_FROM_SNR)
-            store(blur, y, x, _CONTRAST_GAIN * trust * (1 - sharpness * scale))
+                store(out, y, z, x, weight)
+            scale, trust = 1 / total, snr / (snr + p.CONTRAST_FROM_SNR)
+            store(blur, y, x, p.CONTRAST_GAIN * trust * (1 - sharpness * scale))
             store(scatter, y, x, squares * (scale * scale))
             for z in range(planes):
-                store(focus, y, z, x, load(focus, y, z, x) * scale)
+                store(out, y, z, x, load(out, y, z, x) * scale)
 
 
 @row_kernel

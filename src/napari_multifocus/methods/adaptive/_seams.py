@@ -4,17 +4,14 @@ A pixel gains the edge strength of the plane that it takes. A seam costs more th
 differ there, and the more detail it would cut. The best trade is sought by min-sum belief
 propagation, from coarse to fine. Each round reaches one cell further: 84 pixels in all, which is
 within the halo.
-
-The constants were fitted on the Lytro pairs.
 """
 
 import numpy as np
 
-from .._transforms.bands import BOX, F, reduce
+from ..._transforms.bands import BOX, F, reduce
+from . import parameters as p
 
 _LEVELS, _ROUNDS = 3, 12
-_SEAM_COST = F(0.875)
-_BEND_WEIGHT, _SLOPE_WEIGHT = F(0.3), F(0.35)
 
 # Where a message comes from, and where it goes: down, up, right and left.
 _BEFORE, _AFTER, _ALL = slice(None, -1), slice(1, None), slice(None)
@@ -31,7 +28,7 @@ def with_hidden_seams(guide: np.ndarray) -> np.ndarray:
     strength = np.array([_edge_strength(plane) for plane in guide])
     # The detail is shared among the steps, so that finer steps through one depth cost no more.
     detail = sum(strength) / F(len(guide) * (len(guide) - 1))
-    costs, steps = [-strength], [_SEAM_COST * np.sqrt(np.abs(np.diff(guide, axis=0)) * detail)]
+    costs, steps = [-strength], [p.SEAM_COST * np.sqrt(np.abs(np.diff(guide, axis=0)) * detail)]
     for _ in range(1, _LEVELS):
         costs.append(4 * reduce(costs[-1], BOX))
         steps.append(2 * reduce(steps[-1], BOX))
@@ -56,7 +53,7 @@ def _edge_strength(plane: np.ndarray) -> np.ndarray:
 
     bends = [np.abs(ndimage.correlate1d(plane, [1, -2, 1], axis)) for axis in (0, 1)]
     slope = np.sqrt(np.square(ndimage.sobel(plane, 0)) + np.square(ndimage.sobel(plane, 1)))
-    return _BEND_WEIGHT * (bends[0] + bends[1]) + _SLOPE_WEIGHT * slope
+    return p.SEAM_BEND * (bends[0] + bends[1]) + p.SEAM_SLOPE * slope
 
 
 def _allow_seams(costs: np.ndarray, steps: np.ndarray) -> None:

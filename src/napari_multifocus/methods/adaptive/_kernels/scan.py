@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit.buffers import allocate
-from .._jit.decorators import row_helper, row_kernel
-from .._jit.rows import Rows, row_buffer
-from .._jit.simd import LANES, store
-from .._transforms.bands import BINOMIAL, F, detail_energy_row, halved, reduce_row, smooth_row
-from .._transforms.halving import halve_row
-from ._luminance import luminance_at
+from ...._jit.buffers import allocate
+from ...._jit.decorators import row_helper, row_kernel
+from ...._jit.rows import Rows, row_buffer
+from ...._jit.simd import LANES, store
+from ...._transforms.bands import BINOMIAL, F, detail_energy_row, halved, reduce_row, smooth_row
+from .guide import luminance_at
+from .halve import halve_row
 
 _RING = 4
 

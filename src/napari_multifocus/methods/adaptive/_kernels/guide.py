@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from .._jit.buffers import allocate
-from .._jit.decorators import row_helper, row_kernel
-from .._jit.simd import LANES, Lanes, load, store
-from ._tile import LUMINANCE
+from ...._jit.buffers import allocate
+from ...._jit.decorators import row_helper, row_kernel
+from ...._jit.simd import LANES, Lanes, load, store
+from ...._transforms.colour import luminance
+
+_luminance = row_helper(luminance)
 
 
-def luminance(channels: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
+def guide_of(channels: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
     """From C-contiguous channels (C, ...). The guides are neighbours."""
     if len(guides) == 1:
         return channels[guides[0]]
@@ -19,8 +21,8 @@ def luminance(channels: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
 
 @row_helper
 def luminance_at(channels: np.ndarray, red: int, y: int, x: int) -> Lanes:
-    mixed = LUMINANCE[0] * load(channels, red, y, x) + LUMINANCE[1] * load(channels, red + 1, y, x)
-    return mixed + LUMINANCE[2] * load(channels, red + 2, y, x)
+    green, blue = load(channels, red + 1, y, x), load(channels, red + 2, y, x)
+    return _luminance(load(channels, red, y, x), green, blue)
 
 
 @row_kernel

@@ -1,0 +1,58 @@
+"""Keeping compiled kernels on disk, for as long as nothing that went into them has changed."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+_RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+
+class KernelCache(FunctionCache):
+    """numba's own watches just the kernel's file, and misses helpers and constants from others."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = _fingerprint(Path(function.__code__.co_filename))
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # it is damaged, or names a class that an upgrade has moved
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):  # the disk is full, or a damaged cache cannot be replaced
+            super().save_overload(*arguments)
+
+
+@cache
+def _fingerprint(file: Path) -> str:
+    """Of a source file, and of all in the package that it imports, directly or not."""
+    files = [file]
+    for each in files:
+        files += [found for found in _read(each)[1] if found not in files]
+    return hashlib.sha256(b"".join(_read(each)[0] for each in files)).hexdigest()
+
+
+@cache
+def _read(file: Path) -> tuple[bytes, list[Path]]:
+    source, imported = file.read_bytes(), dict[Path, None]()
+    for dots, module, names in _RELATIVE_IMPORT.findall(source.decode()):
+        place = file.parents[len(dots) - 1].joinpath(*module.split("."))
+        for name in re.findall(r"\w+", re.sub(r" as \w+", "", names)):
+            homes = [
+                home
+                for stem in (place / name, place)
+                for home in (stem / "__init__.py", stem.with_suffix(".py"))
+            ]
+            imported[next(filter(Path.is_file, homes), file)] = None
+    return source, list(imported)

@@ -1,0 +1,93 @@
+"""The steps of `reference`, tuned. Each function here is named after its twin there.
+
+The coarse levels need a tile's whole halo. The costly level 0 is worked out only in a window of
+cells: the core, and as much around it as the maps look at.
+"""
+
+import numpy as np
+
+from ...._jit.buffers import allocate
+from ...._jit.rows import DIRECT_DTYPES, as_rows, take
+from ...._transforms.bands import F
+from ..._tile import Tile
+from .. import parameters as p
+from .confidence import confidence
+from .curves import Cells, Focus, Peaks, measure_focus, peaks
+from .fine_bands import blend_fine_bands
+from .finish import put_together
+from .guide import guide_of
+from .maps import decide, vote
+from .weights import blend_coarse_bands
+
+FULL_SCALE = 65535
+_REACH = 16  # cells that the maps look around a cell
+
+
+def working_pixels(tile: Tile, channels: slice = slice(None)) -> np.ndarray:
+    """Channels in a dtype that the kernels read, and at a scale where float32 is enough."""
+    source = tile.channels[channels]
+    if not tile.ranges:
+        return source if source.dtype in DIRECT_DTYPES else source.astype(F)
+    (pixels,) = allocate(source.shape)
+    for limits, planes, out in zip(tile.ranges[channels], source, pixels, strict=True):
+        quick = source.dtype == F and 1e-20 < limits.span < 1e20  # where float32 cannot overflow
+        for plane, scaled in zip(planes, out, strict=True):
+            if quick:
+                np.multiply(
+                    np.subtract(plane, limits.low, scaled), FULL_SCALE / limits.span, scaled
+                )
+            else:
+                np.multiply(limits.to_unit(plane), FULL_SCALE, scaled)
+    return pixels
+
+
+def blend_tile(tile: Tile, levels: int, smoothing: float) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The image at the scale of `working_pixels`; and the decision, height and confidence."""
+    pixels, cells = working_pixels(tile), _cells(tile)
+    rows = as_rows(pixels)
+    focus = measure_focus(
+        rows, tile.guides, levels, p.FLOAT_NOISE if tile.ranges else p.COUNT_NOISE
+    )
+    fine, found = blend_fine_bands(rows, focus, cells)
+    (image,) = allocate(pixels[:, 0].shape, dtype=pixels.dtype)
+    image.fill(0)
+    put_together(
+        fine, blend_coarse_bands(focus), focus.noise[0], smoothing, tile.guides, cells, image
+    )
+    del fine
+    return image, _maps(pixels[tile.guides[0] : tile.guides[-1] + 1], focus, found, cells)
+
+
+def map_tile(tile: Tile, guides: np.ndarray, levels: int) -> list[np.ndarray]:
+    """Just the maps, given the `working_pixels` of the tile's guides."""
+    cells, least_noise = _cells(tile), p.FLOAT_NOISE if tile.ranges else p.COUNT_NOISE
+    focus = measure_focus(as_rows(guides), tuple(range(len(guides))), levels, least_noise)
+    return _maps(guides, focus, peaks(focus, cells), cells)
+
+
+def _cells(tile: Tile) -> Cells:
+    cores = (range(n)[core] for core, n in zip(tile.core, tile.channels.shape[2:], strict=True))
+    rows, columns = (
+        slice(max(core.start // 2 - _REACH, 0), min((core.stop + 1) // 2 + _REACH, (size + 1) // 2))
+        for core, size in zip(cores, tile.channels.shape[2:], strict=True)
+    )
+    return rows, columns
+
+
+def _maps(guides: np.ndarray, focus: Focus, found: Peaks, cells: Cells) -> list[np.ndarray]:
+    picture = take(guides[..., ::2, ::2][..., *cells], np.rint(found.height)).astype(F)
+    brightness = guide_of(picture, tuple(range(len(picture))))
+    height, near = vote(found, brightness, focus.noise[0][cells])
+    decision = decide(found, height, near, focus.coarse[1], cells)
+    maps = decision, height, confidence(found, height, focus, cells)
+    return [_doubled(each, cells, guides.shape[2:]) for each in maps]
+
+
+def _doubled(values: np.ndarray, cells: Cells, shape: tuple[int, ...]) -> np.ndarray:
+    """From cells to pixels. Two are written as one integer of twice the size, which is quicker."""
+    (height, width), (rows, columns), size = shape, cells, values.itemsize
+    (pairs,) = allocate(((height + 1) // 2, 2, (width + 1) // 2), dtype=f"u{2 * size}")
+    pairs[: rows.start] = pairs[rows.stop :] = 0
+    pairs[..., : columns.start] = pairs[..., columns.stop :] = 0
+    pairs[rows, :, columns] = (values.view(f"u{size}") * pairs.dtype.type(256**size + 1))[:, None]
+    return pairs.view(values.dtype).reshape(2 * len(pairs), -1)[:height, :width]

@@ -1,0 +1,142 @@
+"""From the peaks of the finest focus curves to the height and the decision."""
+
+import numpy as np
+
+from ...._jit.buffers import allocate
+from ...._jit.decorators import row_kernel
+from ...._jit.simd import (
+    LANES,
+    broadcast,
+    constant,
+    load,
+    rint,
+    scratch_lanes,
+    shuffle,
+    store,
+    where,
+)
+from ...._transforms import bands
+from .. import parameters as p
+from .curves import Cells, Curves, Peaks
+
+
+def vote(found: Peaks, brightness: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The height, and the evidence around each cell, which `decide` needs too."""
+    height, own = found
+    near = over_an_area(own, 1)
+    weight = np.square(own / (own + p.VOTE_FROM)) / (1 + near / p.EDGE_HALVES_VOTE) + 1e-4
+    hold = p.HOLD_MOST * np.square(np.square(own / (own + p.HOLD_FROM + p.HOLD_NEAR * near)))
+    lead, unlike = own / p.OWN_HEIGHT_FROM, p.NOISE_GAIN / p.SAME_BRIGHTNESS / noise
+    for spacing in p.VOTE_SPACINGS:
+        before, (height, weight) = (height, weight), allocate(height.shape, height.shape)
+        _vote(*before, brightness, spacing, hold, lead, unlike, height, weight)
+    return height, near
+
+
+def decide(
+    found: Peaks, height: np.ndarray, near: np.ndarray, level_2: Curves, cells: Cells
+) -> np.ndarray:
+    out = np.empty(height.shape, np.uint16)
+    _decide(level_2, cells[0].start, cells[1].start, *found, height, near, out)
+    return out
+
+
+def over_an_area(cells: np.ndarray, times: int) -> np.ndarray:
+    halved = bands.reduce(cells)
+    for _ in range(times):
+        halved = bands.smooth(halved)
+    return bands.expand(halved, cells.shape)
+
+
+# Level 2's cells around each of level 0's, in lanes that start one early.
+_PLACES = (np.arange(LANES) + 2.5) / 4
+_left, _right, _nearest = (shuffle((_PLACES + shift).astype(int)) for shift in (0, 1, 0.5))
+_towards_right = constant(_PLACES % 1)
+
+
+@row_kernel
+def _decide(
+    wide: Curves,
+    top: int,
+    left: int,
+    raw: np.ndarray,
+    evidence: np.ndarray,
+    height: np.ndarray,
+    evidence_near: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Level 2's curves are interpolated, so that no blocks show."""
+    rows, planes, _ = wide.focus.shape
+    for y in range(len(out)):
+        next_row, down = (top + y + 2) // 4, ((top + y + 2) % 4 + 0.5) / 4
+        upper, lower = max(next_row - 1, 0), min(next_row, rows - 1)
+        for x in range(0, out.shape[1], LANES):
+            at = (left + x) // 4 - 1
+            best = widely = broadcast(0)
+            for z in range(planes):
+                row = load(wide.focus, upper, z, at)
+                row += down * (load(wide.focus, lower, z, at) - row)
+                focus = _left(row) + _towards_right() * (_right(row) - _left(row))
+                widely, best = where(focus > best, z, widely), max(best, focus)
+            glare = _nearest(load(wide.snr, (top + y) // 4, at))
+            clear = load(evidence, y, x) + 1 > glare * p.GLARE
+            strong = load(evidence_near, y, x) > p.WEAK_EVIDENCE
+            chosen, agreed = where(strong * clear, load(raw, y, x), widely), load(height, y, x)
+            refined = (abs(agreed - chosen) < p.SAME_SURFACE) * clear
+            store(out, y, x, rint(where(refined, agreed, chosen)))
+
+
+@row_kernel
+def _vote(
+    height: np.ndarray,
+    weight: np.ndarray,
+    brightness: np.ndarray,
+    spacing: int,
+    hold: np.ndarray,
+    lead: np.ndarray,
+    unlike: np.ndarray,
+    new_height: np.ndarray,
+    new_weight: np.ndarray,
+) -> None:
+    """One round. `lead` is how much more a cell counts in the mean of its own surface."""
+    heights, weights, votes, objections = (
+        scratch_lanes(9),
+        scratch_lanes(9),
+        scratch_lanes(9),
+        scratch_lanes(9),
+    )
+    for y in range(len(height)):
+        for x in range(0, height.shape[1], LANES):
+            own_look, strictness, total = load(brightness, y, x), load(unlike, y, x), broadcast(0)
+            for j in range(3):
+                row = min(max(y + (j - 1) * spacing, 0), len(height) - 1)
+                for i in range(3):
+                    k, column = 3 * j + i, x + (i - 1) * spacing
+                    heights[k], weights[k] = load(height, row, column), load(weight, row, column)
+                    contrast = load(brightness, row, column) - own_look
+                    votes[k] = weights[k] / (1 + contrast * contrast * strictness)
+                    total += votes[k]
+            votes[4] += load(hold, y, x) * total
+
+            least, winner, winning_weight = broadcast(1e30), broadcast(0), broadcast(0)
+            for i in range(9):
+                objections[i] = broadcast(0)
+            for i in range(9):
+                objection = objections[i]
+                for k in range(i + 1, 9):
+                    apart = min(abs(heights[k] - heights[i]), 2 * p.SAME_SURFACE)
+                    objection += votes[k] * apart
+                    objections[k] += votes[i] * apart
+                winner = where(objection < least, heights[i], winner)
+                winning_weight = where(objection < least, weights[i], winning_weight)
+                least = min(least, objection)
+
+            count = 1 + (abs(heights[4] - winner) <= p.SAME_SURFACE) * load(lead, y, x)
+            total = broadcast(0)
+            for i in range(4):
+                a, b = heights[i] - winner, heights[8 - i] - winner
+                both = max(abs(a), abs(b)) <= p.SAME_SURFACE
+                total += both * (a + b)
+                count += both + both
+            store(new_height, y, x, winner + total / count)
+            store(new_weight, y, x, winning_weight)
