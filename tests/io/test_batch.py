@@ -10,7 +10,8 @@ from numpy.testing import assert_array_equal
 
 from napari_multifocus import FusionError, Stack
 from napari_multifocus._batch import run as batch
-from napari_multifocus._batch.run import plan, run_batch, summary
+from napari_multifocus._batch.outputs import FORMATS, plan
+from napari_multifocus._batch.run import run_batch, summary
 from napari_multifocus._io import open_result, open_stack, save
 from napari_multifocus._model.errors import FusionWarning, warn
 
@@ -118,7 +119,7 @@ def test_it_goes_past_whatever_fails(tiff, stack, tmp_path, monkeypatch):
     assert sorted(found) == ["failed", "failed", "failed", "fused"]
 
 
-@pytest.mark.parametrize("format", batch.FORMATS)
+@pytest.mark.parametrize("format", FORMATS)
 def test_a_rerun_skips_only_what_is_done(tiff, stack, format):
     def again(settings=MAX, **how):
         (outcome,) = run(["a.tif"], settings=settings, format=format, **how)
@@ -146,7 +147,7 @@ def test_a_damaged_output_is_not_done(tiff, stack):
     assert "cannot be read" in run(["a.tif"])[0].message
 
 
-@pytest.mark.parametrize("format", batch.FORMATS)
+@pytest.mark.parametrize("format", FORMATS)
 def test_results_among_the_inputs_are_no_inputs(tiff, stack, format):
     tiff("night/a.tif", stack)
     assert statuses(["night"], "night", format=format) == ["fused"]

@@ -15,7 +15,7 @@ from napari_multifocus._transforms.colour import grey
 from napari_multifocus.methods.adaptive import _kernels as kernels
 from napari_multifocus.methods.adaptive import parameters as p
 from napari_multifocus.methods.adaptive import reference as plain
-from napari_multifocus.methods.adaptive._kernels import curves, finish, halve, weights
+from napari_multifocus.methods.adaptive._kernels import curves, finish, scan, weights
 from scenes import psnr
 
 
@@ -65,7 +65,7 @@ def case(request):
 
 def test_the_pyramid(case):
     halves = np.empty(case.pyramid[0][:, 0].shape, np.float32)
-    halve.halve(case.rows, 6, halves)
+    scan.halve(case.rows, 6, halves)
     assert_allclose(halves, case.pyramid[0][:, 6], rtol=1e-6)
     assert_allclose(case.focus.quarter, case.pyramid[1], rtol=1e-5)
 

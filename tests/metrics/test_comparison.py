@@ -43,13 +43,6 @@ def test_the_table_keeps_numbers_exact_and_text_as_text(tmp_path, name, cell):
     assert float(line["psnr"]) == rows[0].metrics["psnr"]
 
 
-def test_a_failed_write_leaves_nothing(tmp_path):
-    (tmp_path / "taken").mkdir()
-    with pytest.raises(mf.FusionError, match="could not be written"):
-        write_csv(compare(S, ["max"]), tmp_path / "taken")
-    assert [path.name for path in tmp_path.iterdir()] == ["taken"]
-
-
 def test_an_aligned_result_is_scored_against_the_aligned_planes():
     picture = data.camera()
     stack = np.stack([picture[100 + 3 * z : 260 + 3 * z, 150:310] for z in range(4)])

@@ -5,5 +5,3 @@ from .focus import focus_profile
 from .previews import preview
 from .reliefs import relief
 from .retouches import retouch
-
-__all__ = ["depth_coloured", "focus_profile", "preview", "relief", "retouch"]

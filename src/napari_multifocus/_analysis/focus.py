@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.limits import check_size
-from .._engine.volumes import reference_index
-from .._model import Progress, Stack, as_stack
-from .._model.axes import require_z
+from .._engine.checked import checked_source
+from .._model import Progress, Stack
 from .._transforms.colour import grey
 from .regions import checked_position, crop, picture_at, region_at
 
@@ -111,12 +109,8 @@ def focus_profile(
     progress : callable, optional
         Called as ``progress(done, total)``. To cancel, raise from it.
     """
-    whole = as_stack(stack, axes)
-    require_z(whole.axes, whole.shape)
-    check_size(whole)
-    at = checked_position(whole.sizes, position)
-    if (index := reference_index(whole, channel)) is not None:
-        at["C"] = index
+    whole, index, _ = checked_source(stack, axes, channel, None)
+    at = checked_position(whole.sizes, position) | ({} if index is None else {"C": index})
     volume = crop(whole, region_at({"C": 0} | at))
     planes, height, width = (volume.sizes[letter] for letter in "ZYX")
     patch = max(_SMALLEST_PATCH, math.ceil(max(height, width) / _MOST_PATCHES_A_SIDE))

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._engine import fuse_lazily
+from .._engine.checked import checked_source
 from .._engine.tiling import grown
-from .._model import Fusion, FusionError, Progress, Stack, as_stack
-from .._model.axes import require_z
+from .._model import Fusion, FusionError, Progress, Stack
 from ..methods import Method
 from . import timing
 from .regions import Region, checked_position, crop, crop_result, loaded, region_at
@@ -67,8 +67,7 @@ def preview(
     position : dict, optional
         The time point, such as ``{"T": 3}``. By default the first.
     """
-    source = as_stack(stack, axes)
-    require_z(source.axes, source.shape)
+    source = checked_source(stack, axes, None, None)[0]
     region = region_at(checked_position(source.sizes, position))
     for letter, span in (("Y", rows), ("X", columns)):
         start, stop, step = span.indices(source.sizes[letter])

@@ -28,9 +28,6 @@ from .._io.write.atomic import check_destination
 from .._model import Fusion, FusionError, Progress, Stack
 from .._model.errors import collected_warnings, warn
 from .inputs import Job
-from .outputs import FORMATS, plan
-
-__all__ = ["FORMATS", "Job", "Outcome", "plan", "run_batch", "summary"]
 
 Status = Literal["fused", "skipped", "failed", "ignored"]
 

@@ -7,9 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from .._batch.inputs import short_path
-from .._batch.run import FORMATS, Job, Outcome, plan, run_batch, summary
-from .._io.settings import check_settings, made_from, method_options, read_settings
+from .._analysis.settings import RUN_ARGUMENTS
+from .._batch.inputs import Job, short_path
+from .._batch.outputs import FORMATS, plan
+from .._batch.run import Outcome, run_batch, summary
+from .._io.settings import check_settings, made_from, read_settings
 from ..methods import METHODS
 from . import flags
 from .cluster import scheduler_at
@@ -87,7 +89,7 @@ def command(
     """
     chosen = {} if settings is None else read_settings(settings)
     if method is not None and method != chosen.get("method", "adaptive"):
-        chosen = {name: chosen[name] for name in chosen if name not in method_options(chosen)}
+        chosen = {name: chosen[name] for name in RUN_ARGUMENTS if name in chosen}
     chosen |= flags.fuse_arguments(
         method=method,
         axes=axes,

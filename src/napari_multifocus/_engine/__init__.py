@@ -2,13 +2,3 @@
 
 from .alignment.stacks import align_lazily, align_stack, as_fused, plain_drift, planes_fused
 from .fuse import fuse, fuse_lazily
-
-__all__ = [
-    "align_lazily",
-    "align_stack",
-    "as_fused",
-    "fuse",
-    "fuse_lazily",
-    "plain_drift",
-    "planes_fused",
-]

@@ -11,8 +11,7 @@ from .._model.planes import plane_text
 from ..methods import Method, make_method
 from . import survey
 from .alignment.plan import AlignmentPlan, Corrections
-from .checked import checked_source, select_planes
-from .limits import check_tile_count
+from .checked import check_tile_count, checked_source, select_planes
 from .source import Graph
 from .tiles import TileFuser
 from .tiling import Tiling, chunks_of, grown, plan_tiles

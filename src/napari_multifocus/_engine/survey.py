@@ -23,7 +23,8 @@ def add_ranges(
     graph: Graph, volume: Volume, cores: Sequence[Window], alignment: AlignmentPlan
 ) -> tuple[Readers, Any]:
     """Readers that tame wild pixels and then align, and a task for each channel's range."""
-    near = [(graph.reader(volume, grown(c, SUPPORT_REACH, graph.shape)), c) for c in cores]
+    windows = [grown(core, SUPPORT_REACH, graph.shape) for core in cores]
+    near = [(graph.reader(volume, window), window) for window in windows]
     glances = [graph.add("glance", _survey, *pair, GLANCE) for pair in near]
     suspect = graph.add("suspect", _wild_limits, List(*glances), True)
     surveys = [graph.add("survey", _survey, *pair, 1, suspect) for pair in near]
@@ -55,15 +56,11 @@ def add_learning(
     return graph.add("learn", method.learn, List(*samples))
 
 
-def _survey(reader: Reader, core: Window, step: int, needed: Any = True) -> Any:
+def _survey(reader: Reader, window: Window, step: int, needed: Any = True) -> Any:
     """Each channel's extremes, and its supported range."""
     if not needed:
         return None
-    rows, columns = (
-        slice(span.start, min(span.stop + SUPPORT_REACH, size))
-        for span, size in zip(core, reader.shape, strict=True)
-    )
-    channels, missing = reader.read((rows, columns))
+    channels, missing = reader.read(window)
     return _ends(channels, missing), [supported_range(planes, step) for planes in channels]
 
 
@@ -73,12 +70,8 @@ def _wild_limits(parts: Sequence[Any], if_unsupported: bool) -> list[tuple[float
         return None
     ends, supported = (np.array(found) for found in zip(*parts, strict=True))
     limits = list(zip(supported[..., 0].min(0), supported[..., 1].max(0), strict=True))
-    for (low, high), lows, highs in zip(limits, ends[:, 0].T, ends[:, 1].T, strict=True):
-        if is_wild(np.array([lows.min(), highs.max()]), low, high).any() or (
-            if_unsupported and low >= high
-        ):
-            return limits
-    return None
+    wild = (is_wild(ends[..., c], *limit).any() for c, limit in enumerate(limits))
+    return limits if any(wild) or (if_unsupported and any(a >= b for a, b in limits)) else None
 
 
 def _tamed(source: Reader, limits: list[tuple[float, float]] | None) -> Reader:

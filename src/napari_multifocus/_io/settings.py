@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .._analysis.settings import method_of
 from .._model import FusionError
 from .._model.planes import plane_text
-from ..methods import make_method
 from .opening import PathLike, read_record
 from .read.files import SUFFIXES
 from .read.image import blaming
@@ -89,12 +89,7 @@ def check_settings(settings: Mapping[str, Any]) -> None:
     for name, form in _FORMS.items():
         if settings.get(name) is not None and not re.fullmatch(form, str(settings[name])):
             raise FusionError(f"{name} must be {_KINDS[name][1]}, not {settings[name]!r}.")
-    make_method(settings.get("method", "adaptive"), method_options(settings))
-
-
-def method_options(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings that are the method's own, and no arguments of `fuse`."""
-    return {name: value for name, value in settings.items() if name not in _KINDS}
+    method_of(settings)
 
 
 def _read_json(path: Path) -> Any:

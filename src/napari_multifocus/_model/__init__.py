@@ -4,5 +4,3 @@ from .errors import FusionError, FusionWarning
 from .fusion import Fusion
 from .running import Progress
 from .stack import Array, Stack, as_stack
-
-__all__ = ["Array", "Fusion", "FusionError", "FusionWarning", "Progress", "Stack", "as_stack"]

@@ -42,32 +42,27 @@ def reduce(fine: np.ndarray, taps: Taps = BINOMIAL, out: np.ndarray | None = Non
     return out
 
 
-def expand(
-    coarse: np.ndarray,
-    shape: tuple[int, ...],
-    taps: Taps = LINEAR,
-    out: np.ndarray | None = None,
-) -> np.ndarray:
+def expand(coarse: np.ndarray, shape: tuple[int, ...], taps: Taps = LINEAR) -> np.ndarray:
     """Interpolate to the finer level, whose rows and columns are the last two of `shape`."""
-    out = np.empty((*coarse.shape[:-2], *shape[-2:]), F) if out is None else out
+    out = np.empty((*coarse.shape[:-2], *shape[-2:]), F)
     _expand(_planes(coarse), taps, _planes(out), _line(coarse))
     return out
 
 
-def smooth(planes: np.ndarray, side: float = 1 / 3, out: np.ndarray | None = None) -> np.ndarray:
+def smooth(planes: np.ndarray, side: float = 1 / 3) -> np.ndarray:
     """A 3 x 3 mean, in which each side has this weight along a row and along a column."""
-    out = np.empty_like(planes) if out is None else out
+    out = np.empty_like(planes)
     _smooth(_planes(planes), side, _planes(out), _line(planes))
     return out
 
 
-def detail_energy(planes: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+def detail_energy(planes: np.ndarray) -> np.ndarray:
     """The square of what a 3 x 3 binomial mean takes away.
 
     Across an edge of the image nothing is smoothed. A repeated pixel would turn a slope into a
     kink there, and make a blurred plane look sharp.
     """
-    out = np.empty_like(planes) if out is None else out
+    out = np.empty_like(planes)
     _detail_energy(_planes(planes), _planes(out), _line(planes))
     return out
 

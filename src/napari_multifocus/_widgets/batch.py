@@ -8,7 +8,9 @@ from napari.components import ViewerModel
 from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
 from .._analysis.settings import described
-from .._batch.run import FORMATS, Job, Outcome, plan, run_batch, summary
+from .._batch.inputs import Job
+from .._batch.outputs import FORMATS, plan
+from .._batch.run import Outcome, run_batch, summary
 from .._model import FusionError
 from .controls import Choice, Text, button, column, main_button, row, show, tip
 from .fuse import FuseWidget

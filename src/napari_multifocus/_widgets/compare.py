@@ -18,6 +18,7 @@ from qtpy.QtWidgets import (
 from .._analysis.previews import middle_of
 from .._analysis.regions import Region, crop, loaded
 from .._analysis.settings import RUN_ARGUMENTS, method_of
+from .._io.write.atomic import replacing
 from .._model import FusionError
 from ..methods import METHODS
 from ..metrics._comparison import Row, compare, write_csv
@@ -148,7 +149,8 @@ class CompareWidget(Panel):
 
     def export(self, path: Path) -> None:
         with self.reporting_errors():
-            write_csv(self.rows, path)
+            with replacing(path, overwrite=True) as new:
+                write_csv(self.rows, new)
             self.notice.report(f"Saved the table as {path.name}.")
 
     def tidy_up(self) -> None:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 
@@ -69,31 +68,16 @@ def compare(
 
 
 def write_csv(rows: Sequence[Row], path: str | Path) -> None:
-    """Write one line per row, replacing the file only once all of it is written."""
-    path = Path(path)
     names = list(dict.fromkeys(name for row in rows for name in row.metrics))
-    unfinished = path.with_name(f".{uuid4().hex}.part")
-    try:
-        # With the byte order mark, Excel reads names outside ASCII rightly; with none, it is left
-        # out, since other readers take it for part of the first heading.
-        plain = all(row.fusion.name.isascii() for row in rows)
-        with unfinished.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
-            table = csv.writer(file)
-            table.writerow(["method", "seconds", *names, "stack"])
-            for row in rows:
-                scores = [row.metrics.get(name, "") for name in names]
-                table.writerow(
-                    [as_text(row.method), row.seconds, *scores, as_text(row.fusion.name)]
-                )
-        unfinished.replace(path)
-    except OSError as error:
-        raise FusionError(
-            f"{path} could not be written ({error.strerror}). Choose a file in a folder that "
-            "exists and can be written to, and close it in other programs."
-        ) from error
-    finally:
-        if unfinished.exists():
-            unfinished.unlink()
+    # With the byte order mark, Excel reads names outside ASCII rightly; with none, it is left
+    # out, since other readers take it for part of the first heading.
+    plain = all(row.fusion.name.isascii() for row in rows)
+    with Path(path).open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
+        table = csv.writer(file)
+        table.writerow(["method", "seconds", *names, "stack"])
+        for row in rows:
+            scores = [row.metrics.get(name, "") for name in names]
+            table.writerow([as_text(row.method), row.seconds, *scores, as_text(row.fusion.name)])
 
 
 def as_text(cell: str) -> str:

@@ -65,27 +65,19 @@ def align_stack(
         `transforms`, `guessed` and `gains` for those planes, and a `compute` method.
     """
     source = as_stack(stack, axes)
-    aligned = align_lazily(
-        source,
-        align,
-        reference_channel=reference_channel,
-        planes=planes,
-        match_brightness=match_brightness,
-    )
+    aligned = align_lazily(source, align, match_brightness, reference_channel, planes)
     return aligned if source.is_lazy else aligned.compute(local=True)
 
 
 def align_lazily(
-    stack: Any,
-    align: str | None = "similarity",
-    *,
-    axes: str | None = None,
-    reference_channel: int | str | None = None,
+    stack: Stack,
+    align: str | None,
+    match_brightness: bool,
+    reference_channel: int | str | None,
     planes: slice | str | None = None,
-    match_brightness: bool = False,
 ) -> AlignedStack:
     """`align_stack`, but lazy even for a stack in memory, so that the caller can show progress."""
-    whole, reference, used = checked_source(stack, axes, reference_channel, planes)
+    whole, reference, used = checked_source(stack, None, reference_channel, planes)
     source = select_planes(whole, used)
     graph = Graph(source, next(volumes(source, 0)))
     plan = AlignmentPlan(graph, Corrections(align, match_brightness), reference)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._engine.limits import MOST_PLANES
+from ..._engine.checked import MOST_PLANES
 from ..._model import FusionError
 from .files import PLANE_SUFFIXES, is_image, is_result, stack_scenes
 from .image import Image, Pixels, Region, blaming, extent

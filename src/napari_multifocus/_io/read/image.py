@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import dask.array as da
 import numpy as np
 
-from ..._engine.limits import MOST_BYTES, MOST_PIXELS_A_SIDE
+from ..._engine.checked import MOST_BYTES, MOST_PIXELS_A_SIDE
 from ..._model import FusionError, Stack
 from ..units import UNCALIBRATED, Step
 

@@ -14,23 +14,3 @@ Plain loops are vectorised only if they are innermost, and take twice as long to
 
 from .arithmetic import LANES, Lanes, broadcast, constant, evens, odds, rint, shuffle, where
 from .memory import load, load_evens, load_odds, load_raw, padded, prefetch, scratch_lanes, store
-
-__all__ = [
-    "LANES",
-    "Lanes",
-    "broadcast",
-    "constant",
-    "evens",
-    "load",
-    "load_evens",
-    "load_odds",
-    "load_raw",
-    "odds",
-    "padded",
-    "prefetch",
-    "rint",
-    "scratch_lanes",
-    "shuffle",
-    "store",
-    "where",
-]

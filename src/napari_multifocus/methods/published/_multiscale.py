@@ -102,12 +102,13 @@ class Multiscale(Method):
                 )
             for level, rule in enumerate(rules):
                 rule.offer(z, guide, [bands[level] for bands in analysed])
-        fused = [list(bands) for bands in zip(*(rule.result() for rule in rules), strict=True)]
+        levels, winners = zip(*(rule.result() for rule in rules), strict=True)
+        fused = [list(bands) for bands in zip(*levels, strict=True)]
         image = [
             _to_counts(transform, bands, own, channel[0])
             for bands, own, channel in zip(fused, units, tile.channels, strict=True)
         ]
-        return Fused(np.stack(image), _decision(transform, tile, rules, fused, units))
+        return Fused(np.stack(image), _decision(transform, tile, winners, fused, units))
 
 
 def _to_counts(transform: Transform, bands: Bands, units: Units, first: np.ndarray) -> np.ndarray:
@@ -126,7 +127,7 @@ def _to_counts(transform: Transform, bands: Bands, units: Units, first: np.ndarr
 
 
 def _decision(
-    transform: Transform, tile: Tile, rules: list[Rule], fused: list[Bands], units: list[Units]
+    transform: Transform, tile: Tile, winners: Any, fused: list[Bands], units: list[Units]
 ) -> np.ndarray:
     """Let the fine coefficients vote for their planes, each with its energy."""
     _, planes, *shape = tile.channels.shape
@@ -139,7 +140,7 @@ def _decision(
     choices, weights = [], []
     for level in range(min(transform.levels, _VOTING_LEVELS)):
         under = partial(_under, window, *transform.stride_and_shift(level))
-        choices.append(under(rules[level].winners))
+        choices.append(under(winners[level]))
         details = [under(fused[channel][level]).astype(np.float32) for channel in tile.guides]
         weights.append(np.sum([np.square(d * scale) for d in details], 0).astype(np.int64))
     decision = np.zeros(shape, np.uint16)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +15,13 @@ Score = Callable[[Bands], np.ndarray]
 
 
 class Rule(ABC):
-    winners: np.ndarray
-    """After `result`, for a rule that chooses: the plane that each coefficient came from."""
-
     @abstractmethod
     def offer(self, z: int, guide: Bands, channels: Sequence[np.ndarray]) -> None:
         """Take in plane `z`, counting from 0: its guide, and this level of each channel."""
 
     @abstractmethod
-    def result(self) -> list[np.ndarray]:
-        """This level of each fused channel."""
+    def result(self) -> tuple[list[np.ndarray], Any]:
+        """This level of each fused channel, and for a rule that chooses, the winning planes."""
 
 
 class Largest(Rule):
@@ -36,15 +34,15 @@ class Largest(Rule):
         scores = self._score(guide)
         if z == 0:
             self._best = np.abs(scores, order="C")
-            self.winners = np.zeros(scores.shape, np.uint16)
+            self._winners = np.zeros(scores.shape, np.uint16)
             self._kept = [channel.copy() for channel in channels]
             return
-        _challenge(scores.ravel(), z, self._best.ravel(), self.winners.ravel())
+        _challenge(scores.ravel(), z, self._best.ravel(), self._winners.ravel())
         for channel, kept in zip(channels, self._kept, strict=True):
-            _keep_won(channel.ravel(), z, self.winners.ravel(), kept.ravel())
+            _keep_won(channel.ravel(), z, self._winners.ravel(), kept.ravel())
 
-    def result(self) -> list[np.ndarray]:
-        return self._kept
+    def result(self) -> tuple[list[np.ndarray], Any]:
+        return self._kept, self._winners
 
 
 class Average(Rule):
@@ -57,10 +55,10 @@ class Average(Rule):
         self._total += np.stack(channels) - self._first
         self._count = z + 1
 
-    def result(self) -> list[np.ndarray]:
+    def result(self) -> tuple[list[np.ndarray], Any]:
         change = self._total / self._count
         change = change if self._first.dtype.kind == "f" else np.rint(change)
-        return list(self._first + change.astype(self._first.dtype))
+        return list(self._first + change.astype(self._first.dtype)), None
 
 
 def largest_block(measure: Callable[[np.ndarray, int], np.ndarray], size: int) -> Rule:

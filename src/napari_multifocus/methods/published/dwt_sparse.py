@@ -135,7 +135,7 @@ class _LargestCode(Rule):
             self._details = np.empty((len(layers), planes, *layers[0].shape), np.float32)
         self._details[:, z] = layers
 
-    def result(self) -> list[np.ndarray]:
+    def result(self) -> tuple[list[np.ndarray], np.ndarray]:
         channels, (bands, height, width) = len(self._tile.channels), self._details.shape[2:]
         patches = _patches(self._details)
         shape = (bands, max(height, PATCH), max(width, PATCH))
@@ -152,8 +152,8 @@ class _LargestCode(Rule):
             winners[:, top + self._lead if top else 0 : top + PATCH] = planes[
                 :, np.newaxis, nearest
             ]
-        self.winners = winners[:, :height, :width]
-        return list((total / np.maximum(overlaps, 1))[..., :height, :width])
+        fused = (total / np.maximum(overlaps, 1))[..., :height, :width]
+        return list(fused), winners[:, :height, :width]
 
     def _origins(self, axis: int, size: int) -> np.ndarray:
         """Where the patches begin that matter to the tile's core. The last ends with the band."""

@@ -11,12 +11,11 @@ from ...._jit.rows import DIRECT_DTYPES, as_rows, take
 from ...._transforms.bands import F
 from ..._tile import Tile
 from .. import parameters as p
-from .confidence import confidence
 from .curves import Cells, Focus, Peaks, measure_focus, peaks
 from .fine_bands import blend_fine_bands
 from .finish import put_together
-from .guide import guide_of
-from .maps import decide, vote
+from .maps import confidence, decide, vote
+from .scan import guide_of
 from .weights import blend_coarse_bands
 
 FULL_SCALE = 65535

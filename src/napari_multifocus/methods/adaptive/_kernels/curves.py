@@ -13,8 +13,7 @@ from ...._jit.simd import LANES, Lanes, broadcast, load, load_raw, padded, prefe
 from ...._transforms import bands
 from ...._transforms.bands import F, expanded, neighbour, widen
 from .. import parameters as p
-from .guide import guide_of
-from .scan import scan
+from .scan import guide_of, scan
 
 Cells: TypeAlias = tuple[slice, slice]
 """Rows and columns of level 0."""

@@ -10,8 +10,7 @@ from ...._transforms.bands import CUBIC, F, expand_row, expanded
 from .. import parameters as p
 from .curves import Cells
 from .fine_bands import Fine
-from .guide import luminance_at
-from .halve import mean_without_spike
+from .scan import luminance_at, mean_without_spike
 
 
 def put_together(

@@ -1,4 +1,4 @@
-"""The first pass over the pixels, which brings them down to levels 0 and 1.
+"""The first pass over the pixels, which halves them, takes their luminance and finds its detail.
 
 Each row goes through every step while it is in the cache. A step runs as many rows behind the one
 before as it looks ahead, and rings hold the rows in between.
@@ -10,11 +10,11 @@ import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
-from ...._jit.rows import Rows, row_buffer
-from ...._jit.simd import LANES, store
+from ...._jit.rows import Rows, copy_row, prefetch_row, row_buffer
+from ...._jit.simd import LANES, Lanes, load, load_evens, load_odds, store
 from ...._transforms.bands import BINOMIAL, F, detail_energy_row, halved, reduce_row, smooth_row
-from .guide import luminance_at
-from .halve import halve_row
+from ...._transforms.colour import luminance
+from .. import parameters as p
 
 _RING = 4
 
@@ -82,6 +82,68 @@ def _scan(
                     reduce_row(halves[c], below, last, BINOMIAL, out.quarter[c, z, below], line)
             if y >= 4 and y % 2 == 0:
                 reduce_row(energy, y // 2 - 2, last, BINOMIAL, out.reduced[z, y // 2 - 2], line)
+
+
+def halve(rows: Rows, z: int, halves: np.ndarray) -> None:
+    """Fill `halves` (C, Y, X) from one plane."""
+    _halve(rows, z, halves, row_buffer(rows, 2))
+
+
+@row_helper
+def mean_without_spike(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
+    low_top, high_top, low_bottom, high_bottom = min(a, b), max(a, b), min(c, d), max(c, d)
+    lowest, highest = min(low_top, low_bottom), max(high_top, high_bottom)
+    one, other = max(low_top, low_bottom), min(high_top, high_bottom)
+    second, third = min(one, other), max(one, other)
+    up, down = highest - third, second - lowest
+    above = min(max(3 * (up - p.SPIKE_RANGES * (third - lowest)), 0), up)
+    below = min(max(3 * (down - p.SPIKE_RANGES * (highest - second)), 0), down)
+    return 0.25 * ((a + b) + (c + d) - (1 - p.SPIKE_KEPT) * (above - below))
+
+
+@row_helper
+def halve_row(rows: Rows, z: int, y: int, buffer: np.ndarray, halves: np.ndarray) -> None:
+    """Row `y` of every channel's half, into `halves` (C, Y, X), which may be a ring."""
+    left, at = int(np.intp(0)), y % halves.shape[1]  # a literal 0 would compile `copy_row` twice
+    for place in range(2):
+        copy_row(rows, z, 2 * y + place, left, rows.shape[3], buffer[place])
+    for channel in range(buffer.shape[1]):
+        for x in range(0, halves.shape[2], LANES):
+            for i in range(4):
+                prefetch_row(rows, channel, z, 2 * y + 2 + i // 2, 2 * x + i % 2 * LANES)
+            a, b = load_evens(buffer, 0, channel, 2 * x), load_odds(buffer, 0, channel, 2 * x)
+            c, d = load_evens(buffer, 1, channel, 2 * x), load_odds(buffer, 1, channel, 2 * x)
+            store(halves, channel, at, x, mean_without_spike(a, b, c, d))
+
+
+@row_kernel
+def _halve(rows: Rows, z: int, halves: np.ndarray, buffer: np.ndarray) -> None:
+    for y in range(halves.shape[1]):
+        halve_row(rows, z, y, buffer, halves)
+
+
+_luminance = row_helper(luminance)
+
+
+def guide_of(channels: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
+    """From C-contiguous channels (C, ...). The guides are neighbours."""
+    if len(guides) == 1:
+        return channels[guides[0]]
+    (out,) = allocate(channels.shape[1:])
+    _mix(channels.reshape(len(channels), 1, -1), guides[0], out.reshape(-1))
+    return out
+
+
+@row_helper
+def luminance_at(channels: np.ndarray, red: int, y: int, x: int) -> Lanes:
+    green, blue = load(channels, red + 1, y, x), load(channels, red + 2, y, x)
+    return _luminance(load(channels, red, y, x), green, blue)
+
+
+@row_kernel
+def _mix(channels: np.ndarray, red: int, out: np.ndarray) -> None:
+    for x in range(0, len(out), LANES):
+        store(out, x, luminance_at(channels, red, 0, x))
 
 
 @row_helper
