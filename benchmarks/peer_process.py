@@ -1,5 +1,7 @@
 """Runs one peer on one stack, inside the peers' environment. `peers.py` starts it."""
 
+import importlib.util
+import json
 import sys
 import time
 from collections.abc import Callable
@@ -25,6 +27,24 @@ def prepared(peer: str, rgb: np.ndarray) -> Callable[[], np.ndarray]:
     return lambda: cli._fuse_stack(bgr, arguments)[..., ::-1]
 
 
+def epitools(source: str, result: str, settings: str) -> None:
+    """Just its projection is loaded, since the rest needs a GUI. It keeps its heights to itself."""
+    (package,) = importlib.util.find_spec("epitools").submodule_search_locations
+    sys.path.insert(0, f"{package}/analysis")
+    import projection
+
+    stack, images, heights = np.load(source).astype(float), [], []
+    project = projection._calculate_projected_image
+    projection._calculate_projected_image = lambda planes, z: (
+        heights.append(z) or project(planes, z)
+    )
+    for radius, first, second, cut_off in json.loads(settings):
+        images.append(
+            projection.calculate_projection(stack, radius, [first, second], cut_off)[0][0, 0]
+        )
+    np.savez(result, images=images, heights=heights)
+
+
 def main(peer: str, source: str, result: str, runs: str) -> None:
     stack = np.load(source)
     grey = stack.ndim == 3
@@ -38,4 +58,4 @@ def main(peer: str, source: str, result: str, runs: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    epitools(*sys.argv[2:]) if sys.argv[1] == "epitools" else main(*sys.argv[1:])

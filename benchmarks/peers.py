@@ -1,9 +1,11 @@
 """Other focus stackers, from PyPI, in an environment of their own because they bring OpenCV."""
 
+import json
 import subprocess
 import sys
 import tempfile
 import venv
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +17,9 @@ PEERS = ("openfocus B", "openfocus C", "openfocus GFG-FGF", "focusweave")
 _HOME = OUT / "peers"
 _PYTHON = _HOME / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
 _INSTALLS = (
-    ["--no-deps", "openfocus==1.72.0", "dtcwt"],  # their own lists bring a GUI and an old numpy
+    ["--no-deps", "openfocus==1.72.0", "dtcwt", "epitools==0.1.2"],  # they bring GUIs
     ["focusweave==2.0.0", "numpy", "scipy", "opencv-python-headless", "imageio", "six"],
+    ["scikit-image"],
 )
 
 
@@ -34,12 +37,25 @@ def install() -> None:
 
 def fuse(peer: str, stack: np.ndarray, runs: int = 1) -> tuple[np.ndarray, float]:
     """A peer's image at its defaults, without alignment, and the seconds of its fastest run."""
+    found = _run(peer, stack, str(runs))
+    return found["image"], float(found["seconds"])
+
+
+def epitools(
+    stack: np.ndarray, settings: Sequence[Sequence[float]]
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """EpiTools' image and height for each of these settings."""
+    found = _run("epitools", stack, json.dumps(settings))
+    return list(zip(found["images"], found["heights"], strict=True))
+
+
+def _run(peer: str, stack: np.ndarray, argument: str) -> dict[str, np.ndarray]:
     install()
     with tempfile.TemporaryDirectory() as folder:
         source, result = Path(folder, "stack.npy"), Path(folder, "result.npz")
         np.save(source, stack)
         script = Path(__file__).with_name("peer_process.py")
-        command = [_PYTHON, "-I", script, peer, source, result, str(runs)]
+        command = [_PYTHON, "-I", script, peer, source, result, argument]
         subprocess.run(command, check=True, cwd=folder, stdout=subprocess.DEVNULL)
         with np.load(result) as found:
-            return found["image"], float(found["seconds"])
+            return dict(found)

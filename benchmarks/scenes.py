@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from skimage import color, data
 
+import specimens
 from simulation import (
     Camera,
     Optics,
@@ -78,7 +79,7 @@ def load(name: str) -> Scene:
     if not file.exists():
         file.parent.mkdir(parents=True, exist_ok=True)
         unfinished = file.with_suffix(".part.npz")
-        np.savez(unfinished, **vars(SCENES[name]()))
+        np.savez(unfinished, **vars((SCENES | specimens.LAYERED | specimens.OTHERS)[name]()))
         unfinished.replace(file)
         transfer.cache_clear()
     with np.load(file) as arrays:
