@@ -37,6 +37,9 @@ contributions:
     - id: napari-multifocus.cells
       python_name: napari_multifocus.viewer._plugin.samples:cells_layers
       title: Simulate a fluorescence z-stack
+    - id: napari-multifocus.epithelium
+      python_name: napari_multifocus.viewer._plugin.samples:epithelium_layers
+      title: Simulate a layered confocal z-stack
   widgets:
     - command: napari-multifocus.fuse
       display_name: Fuse z-stack
@@ -86,3 +89,6 @@ contributions:
     - command: napari-multifocus.cells
       key: cells
       display_name: Cells (simulated two-channel fluorescence z-stack)
+    - command: napari-multifocus.epithelium
+      key: epithelium
+      display_name: Epithelium (simulated confocal z-stack with several layers)

@@ -99,6 +99,18 @@ def main() -> None:
     relief.stretch.value = 3
     relief.show_surface()
     shoot(viewer, "relief", relief)
+
+    relief.tidy_up()
+    viewer.layers.clear()
+    viewer.open_sample(PLUGIN, "epithelium")
+    fuse.shown_in(viewer)
+    fuse.method.choice.value, fuse.channel.choice.value = "surface", 0
+    fuse.method.options["offset"].value = "0,4"
+    fuse.fuse()
+    settle(fuse)
+    fuse.sheet.fold.set_open(True)
+    viewer.fit_to_view()
+    shoot(viewer, "sheet")
     viewer.close()
 
 

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 from scipy import ndimage
+from skimage.segmentation import find_boundaries
 
 SHAPE = (96, 128)
 
@@ -67,3 +68,32 @@ NAMES = tuple(_MAKERS)
 def scene(name):
     """The stack, its sharp image, and its height, which is NaN where there is no specimen."""
     return _MAKERS[name]()
+
+
+def layer(height, planes=24, cell=14, seed=0, gain=1.0):
+    """Confocal planes of a sheet of cell outlines, in photons, and its sharp picture."""
+    rng = np.random.default_rng(seed)
+    seeds = rng.random(height.shape) < 1 / cell**2
+    y, x = ndimage.distance_transform_edt(~seeds, return_distances=False, return_indices=True)
+    light = gain * ndimage.gaussian_filter(60.0 * find_boundaries(y * 10_000 + x), 0.9)
+    return light * np.exp(-0.5 * (np.arange(planes)[:, None, None] - height) ** 2), light
+
+
+def exposed(photons, seed=0):
+    return (100 + np.random.default_rng(seed).poisson(photons + 4)).astype(np.uint16)
+
+
+def dome(shape=(160, 200), top=13.0, drop=5.0):
+    y, x = np.indices(shape) / np.reshape(shape, (2, 1, 1)) - 0.5
+    return top + 2 * drop * (y**2 + x**2)
+
+
+@cache
+def two_sheets():
+    """A dome of small cells under a brighter one of large cells, over granules; and its truth."""
+    height = dome()
+    (sheet, sharp), upper = layer(height), layer(height - 7, cell=45, seed=1, gain=1.6)[0]
+    granules = np.zeros(sheet.shape)
+    granules[22, 20::50, 30::60] = 12_000
+    stack = exposed(sheet + upper + ndimage.gaussian_filter(granules, (0.8, 2.5, 2.5)))
+    return stack, sharp + 104, height

@@ -1,5 +1,13 @@
 from . import methods, metrics
-from ._analysis import depth_coloured, focus_profile, preview, relief, retouch
+from ._analysis import (
+    depth_coloured,
+    flatten,
+    focus_profile,
+    preview,
+    relief,
+    retouch,
+    surface_area,
+)
 from ._engine import align_stack, fuse
 from ._io import open_result, open_stack, read_settings, save, scene_names, write_settings
 from ._model import Fusion, FusionError, FusionWarning, Stack
@@ -15,6 +23,7 @@ __all__ = [
     "align_stack",
     "depth_coloured",
     "evaluate",
+    "flatten",
     "focus_profile",
     "fuse",
     "methods",
@@ -27,5 +36,6 @@ __all__ = [
     "retouch",
     "save",
     "scene_names",
+    "surface_area",
     "write_settings",
 ]

@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 import tifffile
@@ -13,6 +14,7 @@ from napari_multifocus import fuse
 from napari_multifocus._engine import source
 from napari_multifocus._io import open_result, open_stack, save
 from napari_multifocus._io.write import ome_tiff
+from small_scenes import two_sheets
 from support import two_halves
 
 distributed = pytest.importorskip("distributed")
@@ -85,3 +87,15 @@ def test_without_distributed(multifocus, cluster, monkeypatch):
 
 def test_an_address_that_is_none(multifocus):
     assert "No dask scheduler" in multifocus("fuse a.tif -o b.tif --scheduler no://", status=2)
+
+
+def test_a_sheet_and_its_warning_are_the_same_in_tiles_on_a_cluster(multifocus, cluster):
+    tifffile.imwrite(
+        "m.tif", np.array([two_sheets()[0]] * 2), imagej=True, metadata={"axes": "TZYX"}
+    )
+    line = "fuse m.tif --method surface --through 6,80,100 --through 1,7,40,40 --offset -9"
+    multifocus(f"{line} -o here.tif")
+    printed = multifocus(f"{line} -o b.tif --tile 56 --scheduler {cluster.scheduler_address}")
+    assert printed.count("clamped") == 1
+    assert open_result("b.tif").settings["through"] == [[6, 80, 100], [1, 7, 40, 40]]
+    assert_same_files("b.tif", "here.tif")

@@ -35,7 +35,9 @@ def folder(tmp_path, monkeypatch):
     """The working folder, with the files that the examples name."""
     monkeypatch.chdir(tmp_path)
     planes = two_halves((96, 128), planes=8, sharp=(3, 5))
-    stack = mf.Stack(np.stack([planes, planes // 2], axis=1), "ZCYX", {"Z": 0.5}, {"Z": "µm"})
+    stack = mf.Stack(
+        np.stack([planes, planes // 2], axis=1), "ZCYX", {"Z": 0.5}, dict.fromkeys("ZYX", "µm")
+    )
     for name in ("embryo.ome.tif", "slide.ome.tif", "night/well1.ome.tif"):
         mf.save(stack, name)
     return tmp_path

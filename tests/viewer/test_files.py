@@ -123,7 +123,7 @@ def test_the_script_repeats_the_run_on_the_file_or_else_on_the_layers(viewer, hy
     assert_array_equal(names["layers"][0].data[:, 0], HYPERSTACK[:, :, 1].min(1))
 
 
-@pytest.mark.parametrize(("key", "count"), [("pond_water", 1), ("cells", 2)])
+@pytest.mark.parametrize(("key", "count"), [("pond_water", 1), ("cells", 2), ("epithelium", 2)])
 def test_the_samples_say_that_they_are_simulated_and_no_one_plane_is_sharp(viewer, key, count):
     layers = viewer.open_sample(PLUGIN, key)
     assert len(layers) == count

@@ -11,11 +11,13 @@ import numpy as np
 from dask.task_spec import Task
 
 from .._engine import fuse_lazily
+from .._engine.sheets import SheetCache
 from .._engine.volumes import looped_axes
 from .._model import Fusion, Progress, Stack
 from .._model.fusion import MAPS
-from .regions import crop, region_at
-from .settings import Settings
+from ..methods import Surface
+from .regions import crop, crop_result, region_at
+from .settings import Settings, method_of
 
 _BYTES_KEPT = 512 * 2**20
 
@@ -34,8 +36,8 @@ class OnDemand:
         The memory that one time point's result takes.
     """
 
-    def __init__(self, stack: Stack, settings: Settings) -> None:
-        self._stack, self._settings = stack, settings
+    def __init__(self, stack: Stack, settings: Settings, cache: SheetCache | None = None) -> None:
+        self._stack, self._settings, self._cache = stack, settings, cache or SheetCache()
         self._looped = looped_axes(stack.axes)
         self._lock = threading.Lock()
         self._progress: Progress | None = None
@@ -57,6 +59,10 @@ class OnDemand:
 
     def _lazy(self, at: tuple[int, ...]) -> Fusion:
         region = region_at(dict(zip(self._looped, at, strict=True)))
+        if isinstance(method_of(self._settings), Surface):  # it follows the other time points
+            return crop_result(
+                fuse_lazily(self._stack, cache=self._cache, **self._settings), region
+            )
         return fuse_lazily(crop(self._stack, region), **self._settings)
 
     def _fuse(self, at: tuple[int, ...]) -> Fusion:

@@ -69,16 +69,24 @@ def composite(
     total: np.ndarray = np.zeros((), np.float32)
     for channel, look in (looks or {position.get("C", 0): Look()}).items():
         picture = picture_at(result.image, result.axes, {**position, "C": channel}, step)
-        picture = np.atleast_3d(picture)[..., :3]
-        is_photograph = picture.shape[2] == 3 and picture.dtype == np.uint8
-        default = look.limits is None and not is_photograph
-        low, high = display_limits(picture) if default else look.limits or (0, 255)
-        level = (np.subtract(picture, low, dtype=np.float64) / (high - low)).astype(np.float32)
-        level = np.nan_to_num(level, copy=False).clip(0, 1) ** np.float32(look.gamma)
-        if look.colours is not None and level.shape[2] == 1:
-            level = look.colours[np.rint(level[..., 0] * (len(look.colours) - 1)).astype(np.intp)]
-        total = total + np.broadcast_to(level, (*level.shape[:2], 3))
+        total = total + _levels(picture, look)
     return total.clip(0, 1)
+
+
+def in_colour(picture: np.ndarray, look: Look) -> np.ndarray:
+    return to_bytes(_levels(picture, look))
+
+
+def _levels(picture: np.ndarray, look: Look) -> np.ndarray:
+    picture = np.atleast_3d(picture)[..., :3]
+    is_photograph = picture.shape[2] == 3 and picture.dtype == np.uint8
+    default = look.limits is None and not is_photograph
+    low, high = display_limits(picture) if default else look.limits or (0, 255)
+    level = (np.subtract(picture, low, dtype=np.float64) / (high - low)).astype(np.float32)
+    level = np.nan_to_num(level, copy=False).clip(0, 1) ** np.float32(look.gamma)
+    if look.colours is not None and level.shape[2] == 1:
+        level = look.colours[np.rint(level[..., 0] * (len(look.colours) - 1)).astype(np.intp)]
+    return np.broadcast_to(level, (*level.shape[:2], 3))
 
 
 def to_bytes(colours: np.ndarray) -> np.ndarray:

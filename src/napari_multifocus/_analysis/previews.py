@@ -8,9 +8,10 @@ from typing import Any
 
 from .._engine import fuse_lazily
 from .._engine.checked import checked_source
+from .._engine.sheets import SheetCache
 from .._engine.tiling import grown
 from .._model import Fusion, FusionError, Progress, Stack
-from ..methods import Method
+from ..methods import Method, Surface
 from . import timing
 from .regions import Region, checked_position, crop, crop_result, loaded, region_at
 from .settings import Settings, method_of
@@ -55,7 +56,8 @@ def preview(
     """Fuse one region at one time point, and estimate the time of the full run.
 
     The method sees the region's surroundings too, so it gives what the full run gives there,
-    unless it depends on the whole stack's range or alignment, or on a learned dictionary.
+    unless it depends on the whole stack's range or alignment, or on a learned dictionary. For
+    `surface`, the whole picture is read to find the sheet.
 
     Parameters
     ----------
@@ -87,6 +89,7 @@ class Previewer:
         self.stack = stack
         self._held: tuple[Region, Stack] | None = None
         self._seconds_a_pixel: dict[str, float] = {}
+        self._sheets = SheetCache()
 
     def affordable(
         self, region: Region, settings: Settings, progress: Progress | None = None
@@ -105,6 +108,8 @@ class Previewer:
             part = _at_most(part, edge * 3 // 4)
 
     def fuse(self, region: Region, settings: Settings, progress: Progress | None = None) -> Preview:
+        if isinstance(method_of(settings), Surface):
+            return self._on_sheet(region, settings, progress)
         outer = self._surroundings(region, settings)
         part = self._read(outer, progress)
         timing.compile_for(part, settings)
@@ -115,6 +120,17 @@ class Previewer:
         self._seconds_a_pixel[result.settings["method"]] = each
         inner = crop_result(result, _relative(region, outer))
         return Preview(inner, dict(region), seconds, each * timing.effort(self.stack, settings))
+
+    def _on_sheet(self, region: Region, settings: Settings, progress: Progress | None) -> Preview:
+        """The sheet is that of the whole picture, whose evidence is kept for the next preview."""
+        timing.compile_for(self.stack, settings)
+        start = time.perf_counter()
+        whole = fuse_lazily(self.stack, cache=self._sheets, **settings)
+        result = crop_result(whole, region).compute(progress, local=True)
+        seconds = time.perf_counter() - start
+        return Preview(
+            result, dict(region), seconds, timing.foreseen_seconds(self.stack, settings, progress)
+        )
 
     def _surroundings(self, region: Region, settings: Settings) -> dict[str, slice]:
         method, sizes = method_of(settings), self.stack.sizes

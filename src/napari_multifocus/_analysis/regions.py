@@ -8,7 +8,7 @@ import numpy as np
 
 from .._engine.volumes import looped_axes
 from .._model import Array, Fusion, FusionError, Progress, Stack
-from .._model.fusion import MAPS
+from .._model.fusion import MAPS, PER_PLANE
 from .._model.running import run
 
 Region: TypeAlias = Mapping[str, slice]
@@ -33,6 +33,8 @@ def crop_result(result: Fusion, region: Region) -> Fusion:
     """Part of a result's image and maps."""
     arrays = result.arrays()
     cut = {name: arrays[name][index_of(region, result.map_axes)] for name in MAPS if name in arrays}
+    looped = index_of(region, looped_axes(result.axes))
+    cut |= {name: arrays[name][looped] for name in PER_PLANE if name in arrays}
     return replace(result, image=result.image[index_of(region, result.axes)], **cut)
 
 
@@ -63,3 +65,11 @@ def picture_at(array: Array, axes: str, position: Mapping[str, int], step: int =
     picture = np.asarray(array[tuple(spans.get(a, position.get(a, 0)) for a in axes)])
     kept = [letter for letter in axes if letter in spans]
     return picture.transpose([kept.index(letter) for letter in spans if letter in kept])
+
+
+def height_of(result: Fusion) -> Array:
+    if result.height is None:
+        raise FusionError(
+            f"{result.settings['method']} gives no height. Fuse with surface instead."
+        )
+    return result.height

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._model import Fusion, FusionError
+from .._transforms.filling import filled
 from .pictures import Look, composite, to_bytes
 from .regions import checked_position, picture_at
 
@@ -110,23 +111,7 @@ def filled_height(
             f"No pixel has a confidence of {min_confidence:g} or more, so there is no height to "
             "show. Lower the least confidence, or check that the stack passes through focus."
         )
-    return _filled(np.where(certain, height, 0), certain.astype(np.float32)), certain
-
-
-def _filled(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Keep the values of weight 1, and take the rest from ever coarser averages of those."""
-    from scipy import ndimage
-
-    if weight.min() >= 1 or max(values.shape) == 1:
-        return values
-    even = [(0, size % 2) for size in values.shape]
-    sums, weights = (
-        sum(np.pad(array, even)[i::2, j::2] for i in (0, 1) for j in (0, 1))
-        for array in (values * weight, weight)
-    )
-    coarse = _filled(sums / np.maximum(weights, np.float32(1e-20)), np.minimum(weights, 1))
-    around = ndimage.uniform_filter(coarse.repeat(2, 0).repeat(2, 1), 3)
-    return weight * values + (1 - weight) * around[: values.shape[0], : values.shape[1]]
+    return filled(height, certain), certain
 
 
 def _triangles(shape: tuple[int, ...]) -> np.ndarray:

@@ -14,6 +14,7 @@ from .._engine.volumes import Window
 from .._model import Fusion, FusionError, Stack, as_stack
 from ..methods import METHODS
 from .regions import Region, index_of, region_at
+from .settings import method_of
 
 AUTOMATIC = -1
 FEATHER = 6  # pixels around a stroke, over which its plane fades into the rest
@@ -74,8 +75,8 @@ class Retoucher:
         self.chosen = np.full(result.decision.shape, AUTOMATIC, np.int16)
         edited = ("image", "decision", "height", "retouched")
         self.automatic = {k: a.copy() for k, a in result.arrays().items() if k in edited}
-        method = METHODS.get(result.settings["method"])
-        self._blends = not (method and method.keeps_pixels)
+        known = result.settings["method"] in METHODS
+        self._blends = not (known and method_of(result.settings).keeps_pixels)
 
     def choose(self, stack: Stack, region: Region, planes: np.ndarray) -> list[Region]:
         """Set `chosen` within a region, and give the regions of the result that were redrawn."""

@@ -113,5 +113,11 @@ def _trial(stack: Stack, settings: Settings, edge: int, planes: int) -> float:
     made_up = (30 * rough).astype(stack.dtype)
     reference = 0 if sizes.get("C", 1) > 1 else None
     start = time.perf_counter()
-    fuse(made_up, method_of(settings), axes=stack.axes, reference_channel=reference, tile=edge)
+    fuse(
+        made_up,
+        method_of(settings).for_any_stack(),
+        axes=stack.axes,
+        reference_channel=reference,
+        tile=edge,
+    )
     return time.perf_counter() - start

@@ -114,12 +114,19 @@ def _flag(by_method: Mapping[str, Option]) -> Any:
     uses = defaultdict(list)
     for option, methods in alike.items():
         allowed = "" if option.type is bool else f"{option.allowed}, "
-        uses[option.help].append(f"For {', '.join(methods)}: {allowed}by default {option.default}.")
+        use = (
+            "one flag for each point"
+            if option.type is tuple
+            else f"{allowed}by default {option.default}"
+        )
+        uses[option.help].append(f"For {', '.join(methods)}: {use}.")
     help = " ".join(" ".join([meaning, *lines]) for meaning, lines in uses.items())
     name = next(iter(alike)).name.replace("_", "-")
     if all(option.type is bool for option in alike):
         switch = typer.Option(f"--{name}/--no-{name}", help=help, show_default=False)
         return Annotated[bool | None, switch]
+    if all(option.type is tuple for option in alike):
+        return Annotated[list[str] | None, text_flag(f"--{name}", "Z,Y,X", help)]
     return Annotated[str | None, text_flag(f"--{name}", "VALUE", help)]
 
 
@@ -128,11 +135,11 @@ def method_arguments(method: str, flags: Mapping[str, Any]) -> dict[str, Any]:
     known = {o.name: o for o in METHODS[method].options()} if method in METHODS else {}
     given = {name: value for name, value in flags.items() if value is not None}
     for name in given.keys() & known.keys():
-        option, text = known[name], str(given[name])
+        option = known[name]
+        text = ";".join(given[name]) if isinstance(given[name], list) else str(given[name])
         try:
-            switch = {"true": True, "false": False}
-            given[name] = switch[text.lower()] if option.type is bool else option.type(text)
-        except (ValueError, KeyError):
+            given[name] = option.parsed(text)
+        except ValueError:
             flag = name.replace("_", "-")
             raise FusionError(f"--{flag} must be {option.allowed}, not {text!r}.") from None
     return given

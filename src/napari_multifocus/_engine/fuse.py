@@ -1,5 +1,6 @@
 """`fuse`: check the arguments, and build the graph that leads from a stack to a result."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from operator import getitem
 from typing import Any
@@ -8,14 +9,15 @@ import numpy as np
 
 from .._model import Fusion, as_stack
 from .._model.planes import plane_text
-from ..methods import Method, make_method
+from ..methods import Method, Surface, make_method
 from . import survey
 from .alignment.plan import AlignmentPlan, Corrections
 from .checked import check_tile_count, checked_source, select_planes
-from .source import Graph
+from .sheets import SheetCache, SheetPlan, check_fits
+from .source import Graph, Readers
 from .tiles import TileFuser
 from .tiling import Tiling, chunks_of, grown, plan_tiles
-from .volumes import Volume, volumes
+from .volumes import Volume, Window, volumes
 
 
 def fuse(
@@ -93,11 +95,17 @@ def fuse_lazily(
     align: str | None = None,
     match_brightness: bool = False,
     tile: int | None = None,
+    cache: SheetCache | None = None,
     **options: Any,
 ) -> Fusion:
-    """`fuse`, but lazy even for a stack in memory, so that the caller can show progress."""
+    """`fuse`, but lazy even for a stack in memory, so that the caller can show progress.
+
+    A `cache` serves one stack, whose pixels must not have changed since it was filled.
+    """
     whole, reference, used = checked_source(stack, axes, reference_channel, planes)
     method = make_method(method, options)
+    if isinstance(method, Surface):
+        check_fits(method, whole, used)
     corrections = Corrections(align, match_brightness)
     source = select_planes(whole, used)
 
@@ -112,11 +120,19 @@ def fuse_lazily(
     fuser = TileFuser(method, tiling.halo, used, dtype, image_axes, map_axes)
     graph = Graph(source, next(volumes(source, 0)) if corrections else first)
     alignment = AlignmentPlan(graph, corrections, reference)
-    tiles = [
-        (volume, index, task)
-        for volume in volumes(source, reference)
-        for index, task in _add_tiles(graph, volume, alignment, tiling, fuser)
-    ]
+    sources = [_source(graph, v, alignment, tiling, fuser) for v in volumes(source, reference)]
+    if isinstance(method, Surface) and len(used) > 1:
+        run = reference, used, corrections
+        lessons = SheetPlan(graph, method, tiling, used, cache, run).add(sources)
+    else:
+        lessons = [_lesson(graph, reader, ranges, fuser) for _, reader, ranges in sources]
+    reach, tiles = tiling.halo * (2 if dtype.kind == "f" else 1), []
+    for (volume, reader, ranges), learned in zip(sources, lessons, strict=True):
+        for index, core in tiling.cores().items():
+            around = reader(grown(core, reach, tiling.shape))
+            tiles.append(
+                (volume, index, graph.add("fuse", fuser, around, core, ranges, learned(core)))
+            )
 
     def output(name: str, axes: str, dtype: Any) -> Any:
         blocks = {v.block_index(index, axes): (getitem, task, name) for v, index, task in tiles}
@@ -139,7 +155,7 @@ def fuse_lazily(
             "planes": plane_text(planes),
             "align": align,
             "match_brightness": bool(match_brightness),
-            **asdict(method),
+            **{name: _plain(value) for name, value in asdict(method).items()},
         },
         map_axes=map_axes,
         plane_count=whole.sizes["Z"],
@@ -152,22 +168,26 @@ def fuse_lazily(
     )
 
 
-def _add_tiles(
+def _source(
     graph: Graph, volume: Volume, alignment: AlignmentPlan, tiling: Tiling, fuser: TileFuser
-) -> list[tuple[tuple[int, int], Any]]:
-    """Add one volume's tasks. Gives each tile's task, after its row and column."""
-    method, cores = fuser.method, tiling.cores()
-    if len(fuser.planes) > 1 and method.needs_ranges(fuser.dtype):
-        reader, ranges = survey.add_ranges(graph, volume, list(cores.values()), alignment)
-    else:
-        reader, ranges = alignment.readers(volume), ()
+) -> tuple[Volume, Readers, Any]:
+    """A volume, its readers, and its ranges if the method needs them."""
+    if len(fuser.planes) > 1 and fuser.method.needs_ranges(fuser.dtype):
+        return volume, *survey.add_ranges(graph, volume, list(tiling.cores().values()), alignment)
+    return volume, alignment.readers(volume), ()
+
+
+def _lesson(
+    graph: Graph, reader: Readers, ranges: Any, fuser: TileFuser
+) -> Callable[[Window], Any]:
+    """What gives each tile its `learned`."""
     learned = None
-    if len(fuser.planes) > 1 and method.learns:
-        samples = [(reader(window), window) for window in survey.sample_windows(tiling.shape)]
-        learned = survey.add_learning(graph, samples, method, ranges)
-    reach = tiling.halo * (2 if fuser.dtype.kind == "f" else 1)
-    tasks = []
-    for index, core in cores.items():
-        around = reader(grown(core, reach, tiling.shape))
-        tasks.append((index, graph.add("fuse", fuser, around, core, ranges, learned)))
-    return tasks
+    if len(fuser.planes) > 1 and fuser.method.learns:
+        samples = [(reader(window), window) for window in survey.sample_windows(graph.shape)]
+        learned = survey.add_learning(graph, samples, fuser.method, ranges)
+    return lambda _core: learned
+
+
+def _plain(value: Any) -> Any:
+    """As it comes back from JSON."""
+    return [*map(_plain, value)] if isinstance(value, tuple) else value

@@ -17,10 +17,12 @@ from uuid import uuid4
 
 import dask.array as da
 import numpy as np
+from dask.array.core import slices_from_chunks
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
-from .._model import Stack
+from .._model import Array, Stack
+from .._model.errors import warn_of_all
 from .spill import Scratch
 from .volumes import Volume, Window
 
@@ -98,6 +100,7 @@ class Graph:
         self.shape = (stack.sizes["Y"], stack.sizes["X"])
         self._token = uuid4().hex
         self._tasks: dict[Any, Any] = {}
+        self._inputs = [stack.data] if stack.is_lazy else []
         self._name = f"multifocus-{self._token}"
         size = largest.channel_count * largest.size("Z") * math.prod(self.shape) if largest else 0
         parks = stack.is_lazy and size * stack.dtype.itemsize > MOST_BYTES_HELD
@@ -110,6 +113,10 @@ class Graph:
         key = (f"{label}-{self._token}", len(self._tasks))
         self._tasks[key] = Task(key, function, *arguments)
         return TaskRef(key)
+
+    def add_warnings(self, function: Callable[..., list[str]], *arguments: Any) -> TaskRef:
+        """Add a task whose messages reach the user, if another task is made to depend on this."""
+        return self.add("warn", warn_of_all, self.add("warnings", function, *arguments))
 
     def reader(self, volume: Volume, window: Window | None = None) -> Any:
         """An argument for `add` that arrives as a `Reader` of this window, or of everything."""
@@ -126,6 +133,21 @@ class Graph:
         if not self.stack.is_lazy:
             return make([self.stack.data])
         return Task(None, make, List(*map(self._chunk, indices)))
+
+    def blocks_of(
+        self, array: Array, chunks: Sequence[Sequence[int]]
+    ) -> dict[tuple[int, ...], Any]:
+        """Arguments for `add` that arrive as the blocks of another array, by their index."""
+        sizes = tuple(map(tuple, chunks))
+        indices = list(np.ndindex(*map(len, sizes)))
+        if not isinstance(array, da.Array):
+            return {
+                at: array[region]
+                for at, region in zip(indices, slices_from_chunks(sizes), strict=True)
+            }
+        self._inputs.append(array.rechunk(sizes))
+        keys: Any = {at: (self._inputs[-1].name, *at) for at in indices}
+        return {at: TaskRef(key) for at, key in keys.items()}
 
     def _chunk(self, index: tuple[int, ...]) -> TaskRef:
         own: Any = (self.stack.data.name, *index)
@@ -150,8 +172,7 @@ class Graph:
         """
         name = f"{label}-{self._token}"
         layer: Any = {(name, *at): Task((name, *at), *call) for at, call in blocks.items()}
-        source = [self.stack.data] if self.stack.is_lazy else []
-        shared = HighLevelGraph.from_collections(self._name, self._tasks, source)
+        shared = HighLevelGraph.from_collections(self._name, self._tasks, self._inputs)
         graph = HighLevelGraph(
             {**shared.layers, name: layer}, {**shared.dependencies, name: {self._name}}
         )

@@ -75,7 +75,7 @@ ATTRIBUTES = {
 
 def plain_value(value: Any) -> Any:
     """For `json.dumps`: numpy's numbers as Python's, and anything else, such as a unit, as text."""
-    return value.item() if isinstance(value, np.generic) else str(value)
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
 def check_format(stored: Mapping[str, Any], path: Path) -> None:

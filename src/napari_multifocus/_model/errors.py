@@ -34,3 +34,9 @@ def collected_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+def warn_of_all(messages: list[str]) -> None:
+    """As a task in a graph. `running.run` takes it over, to warn on the thread that is waiting."""
+    for message in messages:
+        warn(message)

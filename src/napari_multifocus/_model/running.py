@@ -16,6 +16,8 @@ from dask.optimization import cull
 from dask.system import CPU_COUNT
 from dask.task_spec import Task, TaskRef
 
+from .errors import warn_of_all
+
 Progress: TypeAlias = Callable[[int, int], object]
 """Called with (steps done, steps in all) on the calling thread. If it raises, the run stops."""
 
@@ -54,10 +56,15 @@ def run(
     results = [np.empty(array.shape, array.dtype) for array in keep]
     pairs = list(zip(keep, results, strict=True))
     client = None if local else _active_client()
+    writes = _add_writes(graph, [*write, *pairs] if client is None else write)
+    graph = cull(graph, writes + [key for array in keep for key, _ in _chunks(array)])[0]
+    asked = [key for key, task in graph.items() if getattr(task, "func", None) is warn_of_all]
+    graph |= {key: Task(key, list, *graph[key].args) for key in asked}
     if client is None:
-        _run_on_threads(graph, _add_writes(graph, [*write, *pairs]), progress)
+        found = _run_on_threads(graph, writes, asked, progress)
     else:
-        _run_on_cluster(client, graph, _add_writes(graph, write), pairs, progress)
+        found = _run_on_cluster(client, graph, writes, asked, pairs, progress)
+    warn_of_all(list(dict.fromkeys(message for messages in found for message in messages)))
     return results
 
 
@@ -86,7 +93,11 @@ def _add_writes(graph: dict[Any, Any], pairs: Sequence[tuple[da.Array, Any]]) ->
     return keys
 
 
-def _run_on_threads(graph: dict[Any, Any], keys: list[Any], progress: Progress | None) -> None:
+def _run_on_threads(
+    graph: dict[Any, Any], writes: list[Any], asked: list[Any], progress: Progress | None
+) -> Any:
+    """Gives the values of the keys that are `asked` for."""
+
     def report(_key: Any, _result: Any, _graph: Any, state: dict[str, Any], _worker: Any) -> None:
         done = len(state["finished"])
         left = len(state["ready"]) + len(state["running"]) + len(state["waiting"])
@@ -96,7 +107,8 @@ def _run_on_threads(graph: dict[Any, Any], keys: list[Any], progress: Progress |
     # A callback given to this one call, unlike `with Callback()`, leaves napari's own reads alone.
     callbacks = [(None, None, None, report, None)]
     with ThreadPoolExecutor(thread_count(), "multifocus") as pool:
-        dask.threaded.get(cull(graph, keys)[0], keys, pool=pool, callbacks=callbacks)
+        keys: Any = [writes, asked]
+        return dask.threaded.get(graph, keys, pool=pool, callbacks=callbacks)[1]
 
 
 def _active_client() -> Any:
@@ -110,16 +122,19 @@ def _run_on_cluster(
     client: Any,
     graph: dict[Any, Any],
     writes: list[Any],
+    asked: list[Any],
     keep: Sequence[tuple[da.Array, np.ndarray]],
     progress: Progress | None,
-) -> None:
+) -> Any:
     from distributed import as_completed
 
-    places: dict[Any, list[tuple[np.ndarray, tuple[slice, ...]]]] = {key: [] for key in writes}
+    places: dict[Any, list[tuple[np.ndarray, tuple[slice, ...]]]] = {
+        key: [] for key in writes + asked
+    }
     for array, result in keep:
         for key, region in _chunks(array):
             places.setdefault(key, []).append((result, region))
-    futures = client.get(cull(graph, list(places))[0], list(places), sync=False)
+    futures = client.get(graph, list(places), sync=False)
     try:
         for done, future in enumerate(as_completed(futures), 1):
             chunk = future.result()
@@ -127,5 +142,6 @@ def _run_on_cluster(
                 result[region] = chunk
             if progress is not None:
                 progress(done, len(futures))
+        return client.gather(futures[len(writes) : len(writes) + len(asked)])
     finally:
         client.cancel(futures)

@@ -5,9 +5,9 @@ from functools import partial
 from napari.components import ViewerModel
 
 from .._model import FusionError
-from ..viewer._results.aligned_stack import aligned_data
 from ..viewer._results.fusion_layers import LayerData
 from ..viewer._results.layer_list import place, uncover
+from ..viewer._results.new_stack import aligned_data
 from ..viewer._stacks.source import Source
 from .choosers import StackChooser
 from .controls import Text, column, main_button

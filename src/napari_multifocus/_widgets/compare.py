@@ -1,5 +1,7 @@
 """The Compare methods widget."""
 
+import math
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,7 +22,7 @@ from .._analysis.regions import Region, crop, loaded
 from .._analysis.settings import RUN_ARGUMENTS, method_of
 from .._io.write.atomic import replacing
 from .._model import FusionError
-from ..methods import METHODS
+from ..methods import METHODS, Surface
 from ..metrics._comparison import Row, compare, write_csv
 from ..viewer._results import disk_store
 from ..viewer._results.fusion_layers import tag_of
@@ -132,6 +134,7 @@ class CompareWidget(Panel):
             else:
                 region = middle_of(source.stack, asked := region_on_view(self.viewer, source))
             methods, shared = self._as_in_fuse(source)
+            methods = [_within(method, region) for method in methods]
             _check_fits(source, region, len(methods))
             known = () if self.reference.value == _NO_REFERENCE else group_of(self.reference.value)
             reference = reference_pixels(known, source, region) if known else None
@@ -196,6 +199,20 @@ class CompareWidget(Panel):
     def _ask_and_export(self) -> None:
         if path := ask_to_save(self, "Export the table", "comparison.csv", "CSV (*.csv)"):
             self.export(path)
+
+
+def _within(method: Any, region: Region) -> Any:
+    """A sheet's points that lie in a region, in its own coordinates."""
+    if not isinstance(method, Surface):
+        return method
+    spans = [region.get(letter, slice(0, math.inf)) for letter in "TZYX"]
+    full = ([0, *point][-4:] for point in method.through)
+    inside = (
+        p for p in full if all(s.start <= x <= s.stop - 1 for x, s in zip(p, spans, strict=True))
+    )
+    return replace(
+        method, through=[[x - s.start for x, s in zip(p, spans, strict=True)] for p in inside]
+    )
 
 
 def _check_fits(source: Source, region: Region, count: int) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from functools import partial
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from qtpy.QtWidgets import QApplication, QMenu
 
 from .. import _engine, _io
 from .._analysis.settings import Settings, method_of
+from .._engine.sheets import SheetCache
 from .._engine.volumes import looped_axes
 from .._model import FusionError
 from ..viewer._results.fusion_layers import FusionLayers, fusion_layers_of
@@ -35,6 +37,7 @@ from .controls import (
 from .panel import Panel, bring_to_front, open_panel
 from .preview import LookAhead, compile_first
 from .settings_rows import AlignRows, ChannelRow, MethodRows, PlaneRow
+from .sheet import SheetTools
 from .tasks import Report
 
 _QUALITY_MAPS = {
@@ -85,6 +88,7 @@ class FuseWidget(Panel):
         )
         self.more_button = self._more_button()
         self._drift = self.new_task()
+        self.sheet = SheetTools(self, self.stack, self.method, self.solve_again)
 
         form = column(
             self.stack.box,
@@ -93,6 +97,7 @@ class FuseWidget(Panel):
             self.planes.box,
             self.alignment.box,
             self.method.fold,
+            self.sheet.fold,
             self.extras,
             self.ahead.switch,
             self.ahead.line,
@@ -111,9 +116,10 @@ class FuseWidget(Panel):
         )
         self.locked = [form, self.fuse_button, footer]
         show(self.align_button, False)
-        folds = self.method.fold, self.extras
-        for one, other in (folds, folds[::-1]):  # both at once would not fit a laptop
-            one.header.native.clicked.connect(lambda _=None, other=other: other.set_open(False))
+        folds = self.method.fold, self.sheet.fold, self.extras
+        for one, other in permutations(folds, 2):  # two at once would not fit a laptop
+            one.header.native.pressed.connect(lambda other=other: other.set_open(False))
+        self.sheet.fold.header.native.toggled.connect(self._make_room)
         self.stack.changed.connect(self._stack_changed)
         for part in (self.method, self.channel, self.planes, self.alignment):
             part.changed.connect(self.ahead.settings_changed)
@@ -141,6 +147,14 @@ class FuseWidget(Panel):
         self.planes.set(settings.get("planes"))
 
     def fuse(self) -> None:
+        self._fuse(SheetCache())
+
+    def solve_again(self) -> None:
+        """Fuse with the evidence for a sheet that the last run gathered."""
+        shown = self._shown()
+        self._fuse(shown.sheets if shown else SheetCache())
+
+    def _fuse(self, sheets: SheetCache) -> None:
         with self.reporting_errors():
             source, settings = self.stack.source(), self.settings()
             job = Job(
@@ -149,6 +163,7 @@ class FuseWidget(Panel):
                 metrics=[name for name, box in self.metrics.items() if box.value],
                 lazy=self.lazy.value and _is_time_lapse(source),
                 position=position_on_view(self.viewer, source),
+                sheets=sheets,
             )
             self.tidy_other_panels()
             self.ahead.pause()
@@ -184,6 +199,7 @@ class FuseWidget(Panel):
             self.notice.report("A script that repeats this run is on the clipboard.")
 
     def tidy_up(self) -> None:
+        self.sheet.close()
         self.ahead.pause()
 
     def _fused(self, job: Job, start: float, shown: FusionLayers) -> str:
@@ -192,7 +208,9 @@ class FuseWidget(Panel):
         retouched = bool(earlier and earlier.painter and earlier.painter.chosen is not None)
         show_result(self.viewer, job.source, shown)
         self._update_buttons()
-        self._check_drift(job)
+        self.sheet.refresh()
+        if earlier is None or earlier.sheets is not job.sheets:
+            self._check_drift(job)
         if job.lazy:
             return "Each time point is fused when you move to it."
         told = f"Fused in {time.perf_counter() - start:.1f} s."
@@ -241,6 +259,11 @@ class FuseWidget(Panel):
         if not self.busy:
             self.notice.report("")
         self._update_buttons()
+
+    def _make_room(self, checking: bool) -> None:
+        """The cross-section takes the place of rows that have nothing to do with it."""
+        for rows in (self.alignment.box, self.extras, self.ahead.switch):
+            show(rows, not checking)
 
     def _update_buttons(self) -> None:
         self.save_button.enabled = self._shown() is not None

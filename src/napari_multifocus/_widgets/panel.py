@@ -85,6 +85,12 @@ class Panel(Container):
         timer.timeout.connect(action)
         return timer
 
+    def later(self, action: Callable[[], None]) -> None:
+        """Act once napari has finished with the present event."""
+        timer = self.new_timer(0, lambda: action() if self.is_open else None)
+        timer.timeout.connect(timer.deleteLater)
+        timer.start()
+
     def listen(self, emitter: Any, callback: Callable[..., None]) -> None:
         """Connect to one of napari's events, for as long as the widget is open."""
         emitter.connect(callback)

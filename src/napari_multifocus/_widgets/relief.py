@@ -17,6 +17,7 @@ from ..viewer._results.layer_list import place
 from ..viewer._stacks.viewport import Spotlight, fit_view
 from .choosers import ResultChooser
 from .controls import Choice, Text, button, column, main_button, row, show
+from .flatten import FlattenTools
 from .panel import Panel
 from .tasks import Report
 
@@ -50,9 +51,8 @@ class ReliefWidget(Panel):
             "The fused image coloured by height, with its colour scale. Save it with File > Save "
             "Selected Layers.",
         )
-        form = column(
-            Text("The height at which each pixel is sharp, at the time point on view."),
-            self.result.box,
+        self.flatten = FlattenTools(self, self.result)
+        figures = column(
             row(
                 "Least confidence",
                 self.confidence,
@@ -78,6 +78,10 @@ class ReliefWidget(Panel):
             ),
             self.picture_button,
         )
+        about = Text("The height at which each pixel is sharp, at the time point on view.")
+        form = column(about, self.result.box, figures, self.flatten.fold)
+        # Both at once would not fit a laptop.
+        self.flatten.fold.header.native.toggled.connect(lambda is_open: show(figures, not is_open))
         self.extend([form, self.meter, self.notice])
         self.locked = [form]
         show(self.back_button, False)

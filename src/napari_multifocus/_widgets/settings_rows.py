@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from magicgui.widgets import CheckBox, FloatSpinBox, Label, SpinBox
+import numpy as np
+from magicgui.widgets import CheckBox, FloatSpinBox, Label, LineEdit, SpinBox
 from psygnal import Signal
 from qtpy.QtCore import Qt
 
@@ -47,14 +48,25 @@ class MethodRows:
 
     @property
     def setting(self) -> dict[str, Any]:
-        return {"method": self.choice.value} | {k: c.value for k, c in self.options.items()}
+        return {"method": self.choice.value} | {
+            k: c.setting if isinstance(c, _Numbers) else c.value for k, c in self.options.items()
+        }
 
     def set(self, method: Method) -> None:
         with self.changed.blocked():
             self.choice.value = method.name
             for name, control in self.options.items():
-                control.value = getattr(method, name)
+                value = getattr(method, name)
+                control.set(value) if isinstance(control, _Numbers) else setattr(
+                    control, "value", value
+                )
         self.changed.emit()
+
+    def forget_points(self) -> None:
+        """They belong to one stack."""
+        for controls in self._controls.values():
+            if "through" in controls:
+                controls["through"].set(())
 
     def _method_changed(self) -> None:
         method = METHODS[self.choice.value]
@@ -80,14 +92,38 @@ class MethodRows:
         self.summary.report("" if crowded else METHODS[self.choice.value].summary)
 
 
+class _Numbers(LineEdit):
+    """Points, or a number for each channel. What cannot be read is left for `fuse` to refuse."""
+
+    def __init__(self, option: Option) -> None:
+        super().__init__()
+        self._option = option
+        self.native.setPlaceholderText("z,y,x; z,y,x" if option.type is tuple else "0")
+        self.native.setMinimumWidth(40)
+        self.set(option.default)
+
+    @property
+    def setting(self) -> Any:
+        try:
+            return self._option.parsed(self.value.strip() or "0" * self._option.per_channel)
+        except ValueError:
+            return self.value
+
+    def set(self, value: Any) -> None:
+        groups = value if self._option.type is tuple else [np.atleast_1d(value)]
+        self.value = "; ".join(",".join(f"{x:.10g}" for x in group) for group in groups)
+
+
 def _control(option: Option) -> Any:
+    if option.type is tuple or option.per_channel:
+        return _Numbers(option)
     if option.type is bool:
         return CheckBox(value=bool(option.default), text=_title(option))
     if option.choices:
         choice = Choice([(name, name) for name in option.choices])
         choice.value = option.default
         return choice
-    low, high, default = option.minimum or 0, option.maximum or 0, float(option.default)
+    low, high, default = option.minimum or 0, option.maximum or 0, float(str(option.default))
     if option.type is int:
         box: Any = SpinBox(value=int(default), min=int(low), max=int(high), step=1)
     else:
@@ -107,7 +143,7 @@ def _option_row(option: Option, control: Any) -> Any:
     default = (
         {True: "on", False: "off"}[bool(option.default)] if option.type is bool else option.default
     )
-    control.tooltip = tip(help := f"{option.help} Default: {default}.")
+    control.tooltip = tip(help := f"{option.help} Default: {'none' if default == () else default}.")
     if option.type is bool:
         return control
     return row(_title(option), control, help=help, width=_OPTION_LABEL_WIDTH)

@@ -16,6 +16,7 @@ from .published.nsct import Nsct
 from .published.pixel_clarity import PixelClarity
 from .published.pyramid_and_lifting import IntegerWavelet, LaplacianPyramid
 from .published.toolbox import Dwt, RatioPyramid, Sidwt
+from .surface import Surface
 
 __all__ = [
     "METHODS",
@@ -37,6 +38,7 @@ __all__ = [
     "RatioPyramid",
     "SharpestPlane",
     "Sidwt",
+    "Surface",
     "Tile",
     "option",
 ]
@@ -44,6 +46,7 @@ __all__ = [
 _REGISTERED: tuple[type[Method], ...] = (
     Adaptive,
     SharpestPlane,
+    Surface,
     MorphologicalWavelet,
     PixelClarity,
     DwtSparse,

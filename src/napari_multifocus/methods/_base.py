@@ -2,10 +2,11 @@
 
 import math
 import numbers
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -18,11 +19,12 @@ class Option:
     """One option of a method. Widgets, the command and validation are all made from these."""
 
     name: str
-    default: bool | int | float | str
+    default: bool | int | float | str | tuple[()]
     help: str
     minimum: float | None = None
     maximum: float | None = None
     choices: tuple[str, ...] = ()
+    per_channel: bool = False
 
     @property
     def type(self) -> type:
@@ -35,10 +37,19 @@ class Option:
             return "True or False"
         if self.choices:
             return "one of " + ", ".join(self.choices)
+        if self.type is tuple:
+            return "a list of points (z, y, x)"
         kind = "a whole number" if self.type is int else "a number"
-        return f"{kind} from {self.minimum:g} to {self.maximum:g}"
+        return (
+            f"{kind} from {self.minimum:g} to {self.maximum:g}"
+            + ", or one for each channel" * self.per_channel
+        )
 
     def accepts(self, value: Any) -> bool:
+        if self.type is tuple:
+            return _is_list(value) and all(map(_is_point, value))
+        if self.per_channel and _is_list(value):
+            return len(value) > 0 and all(not _is_list(v) and self.accepts(v) for v in value)
         if self.type is bool or isinstance(value, bool | np.bool_):
             return self.type is bool and isinstance(value, bool | np.bool_)
         if self.choices:
@@ -51,21 +62,53 @@ class Option:
             and self.minimum <= number <= self.maximum
         )
 
+    def converted(self, value: Any) -> Any:
+        """A value that it accepts, as Python's own types, which cannot be changed."""
+        if self.type is tuple:
+            return tuple(tuple(map(float, point)) for point in value)
+        return tuple(map(self.type, value)) if _is_list(value) else self.type(value)
+
+    def parsed(self, text: str) -> Any:
+        """From what a user typed, with semicolons between points. It may raise a ValueError."""
+        if self.type is bool:
+            return bool(["false", "true"].index(text.lower()))
+        if self.type is tuple:
+            return [_numbers(part) for part in text.split(";") if part.strip()]
+        if self.per_channel and len(found := _numbers(text)) != 1:
+            return found
+        return found[0] if self.per_channel else self.type(text)
+
+
+def _numbers(text: str) -> list[float]:
+    return [float(part) for part in re.findall(r"[^\s,()\[\]]+", text)]
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _is_point(value: Any) -> bool:
+    sized = _is_list(value) and len(value) in (3, 4)
+    return sized and all(isinstance(x, numbers.Real) and math.isfinite(x) for x in value)
+
 
 def option(
-    default: bool | int | float | str,
+    default: bool | int | float | str | tuple[()],
     help: str,
     *,
     minimum: float | None = None,
     maximum: float | None = None,
     choices: Sequence[str] = (),
+    per_channel: bool = False,
 ) -> Any:
     """Declare a method's field. Numbers need both bounds, text needs its choices.
+
+    A default of ``()`` declares a list of points. A number `per_channel` may be a list too.
 
     `help` becomes a tooltip, so write it for a biologist.
     """
     described = {"help": help, "minimum": minimum, "maximum": maximum, "choices": tuple(choices)}
-    return field(default=default, metadata=described)
+    return field(default=default, metadata=described | {"per_channel": per_channel})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,11 +132,16 @@ class Method(ABC):
                 raise FusionError(
                     f"{self.name}'s option {known.name} must be {known.allowed}, not {value!r}."
                 )
-            object.__setattr__(self, known.name, known.type(value))
+            object.__setattr__(self, known.name, known.converted(value))
 
     @classmethod
     def options(cls) -> tuple[Option, ...]:
         return tuple(Option(f.name, f.default, **f.metadata) for f in fields(cls))  # type: ignore[arg-type]
+
+    def for_any_stack(self) -> Self:
+        """The same method, without the options that name one stack's places or channels."""
+        own = (o for o in self.options() if isinstance(getattr(self, o.name), tuple))
+        return replace(self, **{each.name: each.default for each in own})
 
     @property
     def halo(self) -> int:

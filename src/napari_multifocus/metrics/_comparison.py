@@ -13,7 +13,7 @@ import numpy as np
 from .. import _engine
 from .._model import Fusion, FusionError, Progress, Stack, as_stack
 from .._model.running import run
-from ..methods import Method
+from ..methods import Method, make_method
 from ._evaluate import evaluate
 from ._inputs import of_stack
 
@@ -55,7 +55,7 @@ def compare(
 
     rows = []
     for number, (method, plan) in enumerate(zip(methods, plans, strict=True)):
-        _warm_up(source, method, plan.settings)
+        _warm_up(source, make_method(method, {}).for_any_stack(), plan.settings)
         start = time.perf_counter()
         fusion = plan.compute(partial(report, 2 * number), local=not source.is_lazy)
         seconds = time.perf_counter() - start
@@ -85,7 +85,7 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def _warm_up(stack: Stack, method: str | Method, settings: dict[str, Any]) -> None:
+def _warm_up(stack: Stack, method: Method, settings: dict[str, Any]) -> None:
     """Have the kernels of these settings compiled for this kind of stack."""
     shape = [min(size, _WARM_UP_SHAPE.get(letter, 1)) for letter, size in stack.sizes.items()]
     noise = np.random.default_rng(0).integers(0, 100, shape).astype(stack.dtype)

@@ -1,10 +1,10 @@
-"""File > Open Sample: two simulated z-stacks, drawn here and put out of focus."""
+"""File > Open Sample: three simulated z-stacks, drawn here and put out of focus."""
 
 from typing import Any
 
 from ..._model import Stack
 from .reader import stack_layers
-from .specimens import cultured_cells, pond_life
+from .specimens import cultured_cells, epithelium, pond_life
 
 
 def pond_water() -> Stack:
@@ -28,6 +28,22 @@ def cells() -> Stack:
         ("tubulin", "nuclei"),
         name="simulated cells",
     )
+
+
+def layered_epithelium() -> Stack:
+    """A confocal stack of two sheets over yolk, with two channels."""
+    return Stack(
+        epithelium.photograph(),
+        "CZYX",
+        {"Z": 1.0, "Y": 0.2, "X": 0.2},
+        dict.fromkeys("ZYX", "µm"),
+        ("junctions", "nuclei"),
+        name="simulated epithelium",
+    )
+
+
+def epithelium_layers() -> list[Any]:
+    return stack_layers(layered_epithelium())
 
 
 def pond_water_layers() -> list[Any]:

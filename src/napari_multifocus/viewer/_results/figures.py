@@ -1,4 +1,4 @@
-"""A result's relief and its depth-coloured picture, as layers."""
+"""A result's relief, its depth-coloured picture and its area, as layers."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,9 +8,9 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from ..._analysis.depth_colours import reduction
-from ..._analysis.pictures import Look
+from ..._analysis.pictures import Look, sampled_limits
 from ..._analysis.reliefs import Relief
-from ..._model import FusionError
+from ..._model import Array, FusionError
 from .._stacks.viewport import sliders
 from .fusion_layers import LayerData, Tag, layer_name, tagged
 from .layer_list import PASSING
@@ -35,7 +35,7 @@ def as_displayed(viewer: ViewerModel, tag: Tag, *, all_channels: bool) -> dict[s
         position["C"] = tag.channel
     if not all_channels and tag.channel in fused:
         fused = {tag.channel: fused[tag.channel]}
-    looks = {position.get("C", 0) if c is None else c: _look(layer) for c, layer in fused.items()}
+    looks = {position.get("C", 0) if c is None else c: look_of(layer) for c, layer in fused.items()}
     return {"position": position, "looks": looks}
 
 
@@ -74,6 +74,40 @@ def depth_picture_data(tag: Tag, picture: np.ndarray) -> LayerData:
     return layout.data(picture, "YXS"), options, "image"
 
 
-def _look(layer: Layer) -> Look:
+def area_data(tag: Tag, area: Array) -> LayerData:
+    result, layout = tag.shown.result, tag.shown.layout
+    data, unit = (
+        layout.data(area, result.map_axes, tag.channel),
+        result.units[result.axes.index("X")],
+    )
+    options = layout.placement(result.map_axes) | {
+        "name": layer_name(result, tag.channel, f"true area ({unit}²)" if unit else "true area"),
+        "rgb": False,
+        "multiscale": False,
+        "colormap": "magma",
+        "contrast_limits": sampled_limits(area, result.map_axes, tag.channel or 0),
+        "metadata": {PASSING: True},
+    }
+    return data, options, "image"
+
+
+def labels_on(tag: Tag, layer: Layer) -> np.ndarray:
+    """A copy of a labels layer's data, with the axes of a result's maps, less any C."""
+    result, layout = tag.shown.result, tag.shown.layout
+    sizes = dict(zip(result.map_axes, result.decision.shape, strict=True))
+    axes = [letter for letter in result.map_axes if letter != "C"]
+    shown = [letter for letter in layout.dims if letter in axes and sizes[letter] > 1]
+    data = np.array(layer.data[0] if layer.multiscale else layer.data).squeeze()
+    if data.shape != (shape := tuple(sizes[letter] for letter in shown)):
+        raise FusionError(
+            f"The labels of {layer.name} have the shape {data.shape}, and the fused image has "
+            f"{shape}. Choose labels that were made on the fused image."
+        )
+    return data.transpose([shown.index(a) for a in axes if a in shown]).reshape(
+        [sizes[a] for a in axes]
+    )
+
+
+def look_of(layer: Layer) -> Look:
     colours = layer.colormap.map(np.linspace(0, 1, 256))[:, :3].astype(np.float32)
     return Look(tuple(layer.contrast_limits), layer.gamma, colours)

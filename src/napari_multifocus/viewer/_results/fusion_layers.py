@@ -10,7 +10,10 @@ from napari.layers import Layer
 from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
 from ..._analysis.depth_colours import depth_colours
+from ..._analysis.settings import method_of
+from ..._engine.sheets import SheetCache
 from ..._model import Array, Fusion
+from ..._model.planes import plane_range
 from .._stacks.layout import Layout
 from .._stacks.source import Source
 from .painter import Painter
@@ -33,6 +36,8 @@ class FusionLayers:
         Each quality map with its overall value, by the metric's name.
     keep : object
         Whatever must live as long as the layers do, such as a temporary store.
+    sheets : SheetCache
+        What lets a sheet be solved again at once.
     """
 
     fused: Fusion
@@ -40,6 +45,7 @@ class FusionLayers:
     levels: Mapping[str, Sequence[Array]] = field(default_factory=dict)
     metrics: Mapping[str, tuple[Array, float]] = field(default_factory=dict)
     keep: object = None
+    sheets: SheetCache = field(default_factory=SheetCache)
     painter: Painter | None = None
     # Weak, so that deleting a large stack frees its memory while its result stays.
     source_layers: Sequence[weakref.ref[Layer]] = ()
@@ -63,6 +69,16 @@ class FusionLayers:
         if self.painter is not None:
             self.painter.catch_up()
         return self.result
+
+    def band(self, position: Mapping[str, int]) -> tuple[float, float]:
+        """For a sheet: the planes from it between which this channel's pixels were taken."""
+        method: Any = method_of(self.result.settings)
+        sheet = self.sheets.latest_sheet(position)
+        step = plane_range(self.result.settings["planes"], self.result.plane_count).step
+        thickness = method.thickness or (step * method.planes_used(sheet) if sheet else 1)
+        reach = 0.5 if method.combine == "nearest" else max(thickness, 1) / 2
+        offset = float(np.resize(method.offset, position.get("C", 0) + 1)[-1])
+        return offset - reach, offset + reach
 
     def layer_data(self, looks: Looks) -> list[LayerData]:
         """The fused image, on show, and above it the maps, hidden."""

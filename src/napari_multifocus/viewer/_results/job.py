@@ -12,6 +12,7 @@ from napari.layers import Layer
 from ... import _engine, _io
 from ..._analysis.on_demand import OnDemand
 from ..._analysis.settings import Settings
+from ..._engine.sheets import SheetCache
 from ..._engine.volumes import looped_axes
 from ..._model import FusionError, Progress
 from ...methods import Method
@@ -92,6 +93,7 @@ class Job:
     lazy: bool = False
     store: Path | str | None = None
     position: dict[str, int] = field(default_factory=dict)
+    sheets: SheetCache = field(default_factory=SheetCache)
 
     def __post_init__(self) -> None:
         for name in self.metrics:
@@ -109,18 +111,24 @@ class Job:
         source = self.source
         alive = [weakref.ref(layer) for layer in source.layers]
         if self.lazy and looped_axes(source.axes):
-            on_demand = OnDemand(source.stack, self.settings)
+            on_demand = OnDemand(source.stack, self.settings, self.sheets)
             if disk_store.is_too_large(on_demand.bytes_each, source.stack):
                 raise FusionError(
                     "Even one time point is too large for memory, so it cannot be fused when it "
                     "is viewed. Fuse them all at once, and the result will go to disk."
                 )
             on_demand.at(self.position, progress)
-            return FusionLayers(on_demand.result, source.layout, source_layers=alive)
-        result = _engine.fuse_lazily(source.gathered(disk_store.memory_budget()), **self.settings)
+            return FusionLayers(
+                on_demand.result, source.layout, source_layers=alive, sheets=self.sheets
+            )
+        result = _engine.fuse_lazily(
+            source.gathered(disk_store.memory_budget()), cache=self.sheets, **self.settings
+        )
         size = sum(array.nbytes for array in result.arrays().values())
         if self.store is None and not disk_store.is_too_large(size, source.stack):
-            shown = FusionLayers(result.compute(progress), source.layout, source_layers=alive)
+            shown = FusionLayers(
+                result.compute(progress), source.layout, source_layers=alive, sheets=self.sheets
+            )
             shown.painter = Painter(shown.result, shown.layout, shown.source)
             return shown
         if self.metrics:
@@ -133,7 +141,12 @@ class Job:
         levels = result_levels(path, stored)
         arrays: dict[str, Any] = stored.arrays()
         return FusionLayers(
-            replace(result, **arrays), source.layout, levels, keep=scratch, source_layers=alive
+            replace(result, **arrays),
+            source.layout,
+            levels,
+            keep=scratch,
+            source_layers=alive,
+            sheets=self.sheets,
         )
 
     def measure(self, shown: FusionLayers, progress: Progress | None = None) -> FusionLayers:

@@ -1,10 +1,12 @@
-"""The aligned stack by itself, as layers."""
+"""A stack that was made from another, by aligning or flattening it, as layers."""
 
 from dataclasses import replace
 
 from ... import _engine, _io
 from ..._analysis.settings import Settings
-from ..._model import Progress
+from ..._engine.alignment.stacks import AlignedStack
+from ..._model import Array, Progress, Stack
+from ..._model.running import run
 from .._stacks.origin import KEY as ORIGIN
 from .._stacks.origin import Origin
 from .._stacks.source import Source
@@ -14,18 +16,27 @@ from .layer_list import picture_data
 
 
 def aligned_data(source: Source, settings: Settings, progress: Progress | None) -> list[LayerData]:
-    """Align in memory, or into a temporary store if it is too large. A worker can run this."""
     stack = _engine.align_lazily(source.gathered(disk_store.memory_budget()), **settings)
+    return stack_data(source, stack, "aligned", progress)
+
+
+def stack_data(
+    source: Source, stack: Stack, title: str, progress: Progress | None
+) -> list[LayerData]:
+    """Compute it in memory, or into a temporary store if it is too large. A worker can run this."""
     scratch = None
+    levels: list[Array]
     if disk_store.is_too_large(stack.data.nbytes, stack):
         path, scratch = disk_store.store(stack, None, progress)
         levels = _io.open_levels(path)
-    else:
+    elif isinstance(stack, AlignedStack):
         levels = [stack.compute(progress).data]
-    made = picture_data(source, levels, stack.axes, "aligned")
+    else:
+        levels = run([stack.data], progress=progress)
+    made = picture_data(source, levels, stack.axes, title)
     layout = source.layout
     origin = Origin.of_stack(
-        replace(source.stack, name=f"{source.name} aligned"), layout.dims + layout.colour
+        replace(stack, name=f"{source.name} {title}"), layout.dims + layout.colour
     )
     for (_, options, _), noted in zip(
         made, origin.for_each(layout.channels(stack.data, stack.axes)), strict=True
