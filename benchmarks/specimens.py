@@ -5,6 +5,7 @@ in planes, NaN where it is absent. For spots it is set at each spot's centre onl
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft, ndimage
@@ -100,18 +101,11 @@ def spots(count: int, planes: int, optics: Optics, camera: Camera, seed: int) ->
     return record(images[:-1], images[-1], height, camera, seed)
 
 
-def unstained(
-    planes: int, optics: Optics, condenser: float, absorption: float, camera: Camera, seed: int
-) -> Scene:
-    """Clear cells in brightfield: nearly invisible in focus, and opposite in sign on either side.
-
-    `condenser` is the illumination's aperture over the objective's. `truth` is the in-focus image.
-    """
-    rng = np.random.default_rng(seed)
-    cells = ndimage.gaussian_filter(discs(70, 20, rng), 3)
-    organelles = ndimage.gaussian_filter(rng.normal(size=(FULL, FULL)), 1.5)
-    thickness = cells * (0.8 + 0.8 * organelles)
-    spectrum = fft.fft2(np.exp((1j - absorption) * thickness)).astype(np.complex64)
+def transmitted(
+    field: np.ndarray, optics: Optics, condenser: float
+) -> Callable[[float], np.ndarray]:
+    """The picture of a thin specimen that absorbs and delays light, by the planes from focus."""
+    spectrum = fft.fft2(field).astype(np.complex64)
     f = fft.fftfreq(FULL) / (optics.cutoff / 2)
     turn = np.arange(19)
     lamps = condenser * np.sqrt((turn + 0.5) / len(turn)) * np.exp(2.39996j * turn)
@@ -125,6 +119,66 @@ def unstained(
             total += np.abs(fft.ifft2(spectrum * pupil)) ** 2
         return total / len(lamps)
 
+    return seen
+
+
+def on_glass(
+    cells: np.ndarray, field: np.ndarray, planes: int, optics: Optics, camera: Camera, seed: int
+) -> Scene:
+    """Cells on a level slide, in focus in the middle plane."""
+    seen, middle = transmitted(field, optics, 0.6), planes // 2
+    stack = 0.7 * np.array([seen(z - middle) for z in range(planes)])
+    return record(
+        stack[:, None], stack[middle, None], np.where(cells > 0.5, middle, np.nan), camera, seed
+    )
+
+
+def smear(seed: int) -> Scene:
+    """Red blood cells, which are stained and also refract."""
+    rng = np.random.default_rng(seed)
+    away = ndimage.distance_transform_edt(discs(170, 0, rng) == 0)
+    cells = np.clip((15 - away) / 1.5, 0, 1)
+    depth = cells * (1 - 0.6 * np.exp(-((away / 6) ** 2)))
+    return on_glass(
+        cells,
+        np.exp((0.9j - 0.35) * depth),
+        13,
+        Optics(defocus=0.5),
+        Camera(4000, 0.07, bits=8),
+        seed,
+    )
+
+
+def culture(seed: int) -> Scene:
+    """Thick, nearly clear cells with granules, in planes so far apart that most hold fringes."""
+    rng = np.random.default_rng(seed)
+    cells = ndimage.gaussian_filter(discs(16, 42, rng), 6)
+    grain = cells * ndimage.gaussian_filter(rng.normal(size=(FULL, FULL)), 1.0)
+    field = np.exp(4j * cells + (0.5j - 0.2) * grain)
+    return on_glass(cells, field, 5, Optics(defocus=4), Camera(6000, 0.035, bits=8), seed)
+
+
+def glints(seed: int) -> Scene:
+    """A textured surface with reflections that are 30 times as bright as the camera can record."""
+    height, rng = hills(12, 90, seed), np.random.default_rng(seed)
+    light = 0.5 * texture(data.gravel()) + 30 * discs(6, 4, rng)
+    camera = Camera(photons=3000, gain=1.33, offset=100, bits=12)
+    scene = record(*image_surface(light, height, 12, Optics(defocus=0.5)), height, camera, seed)
+    return replace(scene, truth=np.minimum(scene.truth, 4095))
+
+
+def unstained(
+    planes: int, optics: Optics, condenser: float, absorption: float, camera: Camera, seed: int
+) -> Scene:
+    """Clear cells in brightfield: nearly invisible in focus, and opposite in sign on either side.
+
+    `condenser` is the illumination's aperture over the objective's. `truth` is the in-focus image.
+    """
+    rng = np.random.default_rng(seed)
+    cells = ndimage.gaussian_filter(discs(70, 20, rng), 3)
+    organelles = ndimage.gaussian_filter(rng.normal(size=(FULL, FULL)), 1.5)
+    thickness = cells * (0.8 + 0.8 * organelles)
+    seen = transmitted(np.exp((1j - absorption) * thickness), optics, condenser)
     height = hills(planes - 4, 90, seed) + 2
     series = np.stack([seen(away) for away in np.arange(-planes, planes + 0.1, 0.5)])
     y, x = np.indices((FULL, FULL))
@@ -213,6 +267,9 @@ LAYERED: dict[str, Callable[[], Scene]] = {
     "fine-steps": lambda: finely_stepped(42),
 }
 OTHERS: dict[str, Callable[[], Scene]] = {
+    "smear": lambda: smear(51),
+    "culture": lambda: culture(52),
+    "glints": lambda: glints(53),
     "crowded-spots": lambda: spots(2500, 28, Optics(0.4, 0.25), Camera(300, 2, 100), 15),
     "unstained": lambda: unstained(15, Optics(), 0.4, 0.02, Camera(8000, 0.3, 100), 16),
 }
@@ -226,3 +283,22 @@ def psnr_on_specimen(image: np.ndarray, scene: Scene) -> float:
 def within_a_plane(height: np.ndarray, scene: Scene) -> float:
     """In percent of the specimen."""
     return float(100 * np.mean(abs(height - scene.height)[np.isfinite(scene.height)] <= 1))
+
+
+def spot_contrasts(image: np.ndarray, scene: Scene) -> np.ndarray:
+    """How far each spot stands above its surroundings, as a share of how far it should."""
+    found, true = (
+        each - ndimage.median_filter(each, 15) for each in (image.astype(float), scene.truth)
+    )
+    return found[np.isfinite(scene.height)] / true[np.isfinite(scene.height)]
+
+
+def false_spots(image: np.ndarray, scene: Scene) -> int:
+    """Peaks of over 40% of a spot's usual contrast, more than 2 pixels from any spot."""
+    found, true = (
+        each - ndimage.median_filter(each, 15) for each in (image.astype(float), scene.truth)
+    )
+    peaks = (found == ndimage.maximum_filter(found, 3)) & (
+        found > 0.4 * np.median(true[np.isfinite(scene.height)])
+    )
+    return int((peaks & (ndimage.distance_transform_edt(np.isnan(scene.height)) > 2)).sum())
