@@ -97,3 +97,12 @@ def two_sheets():
     granules[22, 20::50, 30::60] = 12_000
     stack = exposed(sheet + upper + ndimage.gaussian_filter(granules, (0.8, 2.5, 2.5)))
     return stack, sharp + 104, height
+
+
+def clear_cells():
+    """Brightfield planes of something clear in plane 5, with opposite contrast on either side."""
+    bends = ndimage.laplace(
+        ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(160, 160)), 2)
+    )
+    planes = [z * ndimage.gaussian_filter(bends, 0.4 * abs(z)) / bends.std() for z in range(-5, 6)]
+    return exposed(3000 + 100 * np.array(planes))

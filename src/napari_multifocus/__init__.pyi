@@ -1,5 +1,7 @@
 from . import methods, metrics
 from ._analysis import (
+    Advice,
+    advise,
     depth_coloured,
     flatten,
     focus_profile,
@@ -15,11 +17,13 @@ from ._model.version import __version__
 from .metrics import evaluate
 
 __all__ = [
+    "Advice",
     "Fusion",
     "FusionError",
     "FusionWarning",
     "Stack",
     "__version__",
+    "advise",
     "align_stack",
     "depth_coloured",
     "evaluate",

@@ -17,6 +17,7 @@ from napari_multifocus._batch import run as batch
 from napari_multifocus._io import open_result, read_settings, write_settings
 from napari_multifocus.methods import METHODS
 from napari_multifocus.metrics import evaluate
+from small_scenes import clear_cells
 from support import texture
 
 COMMAND = [sys.executable, "-m", "napari_multifocus._cli"]
@@ -35,6 +36,16 @@ def channels(stack):
 def test_the_result_is_that_of_a_script(multifocus, stack):
     assert "1 fused" in multifocus("fuse a.tif -o b.ome.tif")
     assert_array_equal(tifffile.imread("b.ome.tif"), fuse(stack).image)
+
+
+def test_advice_is_printed_once_and_not_applied(multifocus):
+    Path("night").mkdir()
+    for name in "ab":
+        tifffile.imwrite(f"night/{name}.tif", clear_cells())
+    assert multifocus("fuse night -o out").count("Add: --method unstained") == 1
+    assert_array_equal(tifffile.imread(next(Path("out").glob("a*.tif"))), fuse(clear_cells()).image)
+    assert "advice" not in multifocus("fuse night -o taken --method unstained")
+    assert "advice" not in multifocus("fuse night -o quiet --no-advice")
 
 
 def test_help_names_every_argument_method_and_option(multifocus):

@@ -1,5 +1,3 @@
-import warnings
-
 import dask.array as da
 import numpy as np
 import pytest
@@ -7,7 +5,7 @@ from scipy import ndimage
 
 import napari_multifocus as mf
 from alignment import corner_error, drift
-from napari_multifocus._engine.alignment.stacks import as_fused, plain_drift
+from napari_multifocus._engine.alignment.stacks import as_fused
 from support import Watched
 
 INSIDE = (slice(24, -24), slice(24, -24))
@@ -145,12 +143,6 @@ def test_a_result_s_transforms_give_back_the_stack_that_it_saw():
     np.testing.assert_array_equal(
         np.take_along_axis(seen, result.decision[None], 0)[0], result.image
     )
-
-
-def test_only_drift_that_would_show_is_reported():
-    with warnings.catch_warnings(action="error"):
-        assert plain_drift(mf.Stack(still(), "ZYX")) is None
-        assert plain_drift(mf.Stack(drift(still(), 1)[0], "ZYX")) > 2
 
 
 @pytest.mark.parametrize("how", [{"align": "affine"}, {"align": True}, {"match_brightness": "no"}])

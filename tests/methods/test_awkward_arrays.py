@@ -14,6 +14,8 @@ def assert_is_plane(image, plane, method):
     if method == "dwt-sparse":  # lossy by design
         span = float(plane.max()) - float(plane.min())
         np.testing.assert_allclose(image, plane, rtol=0, atol=max(span / 255, 1e-12))
+    elif method == "std":
+        np.testing.assert_allclose(image, 0, atol=1e-9)
     else:
         np.testing.assert_array_equal(image, plane)
 
@@ -36,7 +38,7 @@ def test_other_ranges_and_types_decide_alike(method, dtype, gain, offset):
     result = mf.fuse((S * float(gain) + offset).astype(dtype), method)
     assert result.image.dtype == np.dtype(dtype).newbyteorder("=")
     assert np.mean(result.decision == plain.decision) > 0.97
-    counts = (result.image.astype(float) - offset) / gain
+    counts = (result.image.astype(float) - offset * (method != "std")) / gain
     assert np.median(np.abs(counts - plain.image)) < 4
 
 
@@ -51,7 +53,7 @@ def test_eight_bit_values_decide_alike_in_either_dtype(method):
 def test_nothing_wraps(method, low):
     stack = np.random.default_rng(1).integers(low, low + 11, (5, 48, 64)).astype(np.uint8)
     image = mf.fuse(stack, method).image
-    assert np.abs(image.astype(int) - (low + 5)).max() < 100
+    assert np.abs(image.astype(int) - (low + 5) * (method != "std")).max() < 100
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 37), (31, 1), (47, 53), (3, 1501)])
@@ -97,6 +99,10 @@ def test_plane_numbers_above_255_do_not_wrap(method):
     stack[290] = picture
     if method == "mean":  # it decides for the plane nearest to the mean
         stack[:290:2], stack[1:290:2], stack[290:] = 0, 4000, 2000
+    elif method == "median":
+        stack[:145], stack[145:290], stack[290:] = 0, 4000, 2000
+    elif method == "unstained":  # for the plane that the contrast reverses in
+        stack[289], stack[290], stack[291] = picture, picture.mean(), 4100 - picture
     decision = mf.fuse(stack, method).decision
     assert decision.dtype == np.uint16
     assert np.mean(decision == 290) > 0.35

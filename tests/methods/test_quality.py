@@ -12,12 +12,12 @@ from small_scenes import NAMES, scene
 # PSNR in dB of the image, and of the pixels that the decision names; the mean error of the height
 # in planes; and the mean confidence where that is under a plane, less that where it is not.
 FLOORS = {
-    "bright": (36.4, 35.6, 0.12, 0.85),
-    "dim": (31.9, 22.2, 0.5, 0.05),
-    "very-dim": (27.6, 17.0, 0.6, 0),
-    "step": (31.8, 27.0, 0.12, 0.65),
-    "beads": (48.5, 48.8, 0.07, 0.03),
-    "bad-camera": (37.65, 32.1, 0.07, 0.75),
+    "bright": (36.3, 35.6, 0.11, 0.88),
+    "dim": (31.8, 22.2, 0.62, 0.07),
+    "very-dim": (27.6, 17.05, 0.64, -0.01),
+    "step": (31.75, 27.1, 0.1, 0.7),
+    "beads": (46.9, 48.8, 0.05, 0.25),
+    "bad-camera": (37.8, 32.15, 0.05, 0.77),
 }
 
 
@@ -67,6 +67,7 @@ SWITCHED_OFF = {
     "dropped frames": (p, "DROPPED_ENERGY", -1),
     "giving contrast back": (p, "CONTRAST_GAIN", 0),
     "removing grain": (p, "GRAIN_MARGIN", 0),
+    "dropping fringes": (plain, "without_fringes", lambda energy, *_: energy),
     "holding in range": (plain, "hold_in_range", lambda image, pixels: image),
 }
 

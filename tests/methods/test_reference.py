@@ -49,13 +49,14 @@ def case(request):
     stack = STACKS[request.param]()
     channels = stack[None] if stack.ndim == 3 else np.moveaxis(stack, -1, 0)
     rows, guides = as_rows(channels), tuple(range(len(channels)))
-    focus = kernels.measure_focus(rows, guides, 4, p.COUNT_NOISE)
+    focus = kernels.measure_focus(rows, guides, 4, p.COUNT_NOISE, "contrast")
     cells = tuple(slice(0, size) for size in focus.noise[0].shape)
     level_0 = curves._empty_curves(cells[0].stop, len(stack), cells[1].stop)
-    curves._fill_curves(focus.energy[0], focus.noise[0], focus.coarse[0], 0, 0, 0, level_0)
+    curves._fill_curves(focus, 0, 0, 0, level_0)
     levels = [plain.Curves(planes_first(c.focus), c.snr) for c in (level_0, *focus.coarse)]
     pixels = channels.astype(float)
     pyramid = plain.gaussian_pyramid(pixels, 4)
+    energy = plain.detail_energy(pyramid)
     fine, found = kernels.blend_fine_bands(rows, focus, cells)
     weights_0 = plain.plane_weights(levels[0], p.STEEPNESS[0], p.EVEN_BELOW)
     brightness = grey(pixels)[0, ::2, ::2].astype(np.float32, order="C")
@@ -67,12 +68,19 @@ def test_the_pyramid(case):
     halves = np.empty(case.pyramid[0][:, 0].shape, np.float32)
     scan.halve(case.rows, 6, halves)
     assert_allclose(halves, case.pyramid[0][:, 6], rtol=1e-6)
-    assert_allclose(case.focus.quarter, case.pyramid[1], rtol=1e-5)
+    assert_allclose(case.focus.pyramid[0], case.pyramid[1], rtol=1e-5)
 
 
-def test_detail_energy(case):
-    for found, expected in zip(case.focus.energy, plain.detail_energy(case.pyramid), strict=True):
+def test_detail_energy_without_fringes(case):
+    levels = plain.without_fringes(case.energy, case.focus.noise, case.focus.wide)
+    for found, expected in zip(case.focus.energy, levels, strict=True):
         assert_close(found, expected)
+
+
+def test_surroundings(case):
+    expected = plain.surroundings(plain.reduce(case.energy[0], 3), case.focus.noise[-1])
+    for found, each in zip(case.focus.wide, expected, strict=True):
+        assert_close(found, each, 0.99)
 
 
 def test_noise_energy(case):
@@ -82,7 +90,7 @@ def test_noise_energy(case):
 
 
 def test_focus_curves(case):
-    expected = plain.focus_curves(case.focus.energy, case.focus.noise)
+    expected = plain.focus_curves(case.focus.energy, case.focus.noise, case.focus.wide)
     for found, level in zip(case.levels, expected, strict=True):
         assert_close(found.focus, level.focus)
         assert_close(found.snr, level.snr)
@@ -109,6 +117,23 @@ def test_confidence(case):
     raw, evidence = case.found
     expected = plain.confidence(raw, case.height, evidence, case.focus.noise[0], case.levels)
     assert_close(kernels.confidence(case.found, case.height, case.focus, case.cells), expected)
+
+
+def test_without_islands(case):
+    scattered = np.random.default_rng(0).uniform(0, len(case.stack) - 1, case.height.shape)
+    maps = scattered.astype(np.float32), np.rint(scattered).astype(np.uint16)
+    trust = np.float32(0.5) * (case.brightness > np.median(case.brightness))
+    expected = plain.without_islands(*maps, trust, case.focus.wide, 3)
+    shapes = [each.shape for each in case.focus.noise]
+    kernels.drop_islands(*maps, trust, case.focus.wide, shapes, case.cells)
+    for found, each in zip(maps, expected, strict=True):
+        assert_close(found, each, 0.999)
+
+
+def test_with_spots(case):
+    share = finish.spot_share(case.fine, case.focus.noise[0], case.guides)
+    expected = plain.with_spots(0 * case.pixels[:, 0], case.pixels, case.focus.noise[0])
+    assert_allclose(share * case.fine.greatest, expected, atol=0.1)
 
 
 def test_plane_weights(case):
@@ -149,6 +174,7 @@ def test_grain(case):
         *((name, None, None, {}) for name in STACKS),
         ("grey", 47, 101, {"levels": 6, "smoothing": 2}),
         ("colour", 33, 17, {"levels": 5, "smoothing": 0}),
+        ("grey", None, None, {"prefer": "last"}),
         ("grey", 1, 40, {}),
         ("grey", 13, 2, {}),
     ],
@@ -170,4 +196,4 @@ def test_the_reference_calls_no_kernel():
     finally:
         sys.setprofile(None)
     ours = {Path(file).name for file in called if Path(mf.__file__).parent in Path(file).parents}
-    assert ours == {"reference.py", "parameters.py", "colour.py"}
+    assert ours == {"reference.py", "filters.py", "occlusion.py", "parameters.py", "colour.py"}

@@ -312,11 +312,11 @@ def test_drift_is_noticed_and_alignment_offered(viewer, widget, press, until):
     stack = drifting()
     viewer.add_image(stack)
     press(widget.fuse_button, widget)
-    until(lambda: widget.align_button.visible)
-    assert "drifts" in widget.drift_notice.value
-    press(widget.align_button, widget)
+    until(lambda: "drift" in widget.advice.buttons)
+    assert_array_equal(viewer.layers[1].data, mf.fuse(stack).image)
+    press(widget.advice.buttons["drift"], widget)
     assert_array_equal(viewer.layers[1].data, mf.fuse(stack, align="similarity").image)
-    assert not widget.align_button.visible
+    assert "drift" not in widget.advice.buttons
 
 
 def test_warnings_reach_the_user(viewer, widget, press):

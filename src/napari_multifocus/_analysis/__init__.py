@@ -1,5 +1,6 @@
 """The arithmetic of choosing a method, trusting a result and mending it. No napari, no Qt."""
 
+from .advice import Advice, advise
 from .areas import surface_area
 from .depth_colours import depth_coloured
 from .flattened import flatten

@@ -21,7 +21,7 @@ _MOST_PIXELS_FILTERED = 2**22
 # not in its neighbours too.
 _CLEAR, _CLEAR_ALONE = 2.2, 8
 _STRAY_SHARE = 0.01
-_MUCH = 0.15
+_MUCH, _GLARE, _GLARE_REACH = 0.15, 0.15, 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,11 @@ class FocusProfile:
         specimen = _peaks(self.patches[lit], _CLEAR_ALONE) | (
             _peaks(self.patches[lit], _CLEAR) & _peaks(around, _CLEAR)
         )
+        # Fringes and glare are sharpest in the end planes, but far fainter than what casts them.
+        best = self.patches.max(0)
+        at_an_end = np.isin(self.patches.argmax(0), [0, len(lit) - 1])
+        if max(best.shape) > _GLARE_REACH:  # or else everything lies near the brightest patch
+            specimen &= ~at_an_end | (best > _GLARE * ndimage.maximum_filter(best, _GLARE_REACH))
         counts = np.bincount(self.patches.argmax(0)[specimen], minlength=len(lit))
         return counts / max(float(counts.sum()), 1)
 

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, Literal
 from unicodedata import normalize
 
+from .._analysis.advice import Advice, advise
 from .._engine import fuse
 from .._io.opening import is_result, open_result, open_stack, read_record
 from .._io.read.image import blaming, stamp
@@ -29,22 +30,44 @@ from .._model import Fusion, FusionError, Progress, Stack
 from .._model.errors import collected_warnings, warn
 from .inputs import Job
 
+_ADVISE_EVERY = 20
+
 Status = Literal["fused", "skipped", "failed", "ignored"]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a job ended. `message` says why if it was not fused, and `notes` are its warnings."""
+    """How a job ended. `message` says why if it was not fused, and `notes` are its warnings.
+
+    Its `advice` is of the kinds that no earlier job of the batch has had.
+    """
 
     job: Job
     status: Status
     message: str = ""
     notes: tuple[str, ...] = ()
     seconds: float = 0.0
+    advice: tuple[Advice, ...] = ()
 
 
 class _Cancelled(BaseException):
     """Carries what a progress callable raised past the code that catches a job's failures."""
+
+
+class _Adviser:
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        self._settings, self._count, self._kinds = settings, 0, set[str]()
+
+    def new_for(self, stack: Stack, notes: Collection[str]) -> tuple[Advice, ...]:
+        self._count += 1
+        if self._count > _ADVISE_EVERY and self._count % _ADVISE_EVERY:
+            return ()
+        try:
+            pieces = [a for a in advise(stack) if a.kind not in self._kinds]
+        except FusionError:  # in planes that were left out, since the stack has been fused
+            return ()
+        self._kinds.update(advice.kind for advice in pieces)
+        return tuple(a for a in pieces if not (a.is_taken(self._settings) or a.message in notes))
 
 
 def run_batch(
@@ -54,6 +77,7 @@ def run_batch(
     axes: str | None = None,
     made_from: Collection[str] = (),
     overwrite: bool = False,
+    advice: bool = False,
     progress: Callable[[Job, int, int], object] | None = None,
 ) -> Iterator[Outcome]:
     """Fuse each job as the iterator is advanced, going on past those that fail.
@@ -70,10 +94,13 @@ def run_batch(
     overwrite : bool
         Fuse every job anew. Otherwise an output that was made from the same input with the same
         settings is skipped, and any other existing output fails its job.
+    advice : bool
+        Look for advice in the first twenty stacks that are fused, and then in every twentieth.
     progress : callable, optional
         Called as ``progress(job, done, total)``. To cancel the batch, raise from it.
     """
     inputs = {_identity(file): file for job in jobs if not job.ignored for file in job.files}
+    adviser = _Adviser(settings) if advice else None
     for job in jobs:
         if job.ignored or job.error:
             yield Outcome(job, "ignored" if job.ignored else "failed", job.ignored or job.error)
@@ -102,7 +129,9 @@ def run_batch(
                 status, message = "failed", str(error)
             except Exception as error:  # one stack's surprise must not end a night's work
                 status, message = "failed", f"{type(error).__name__}: {error}"
-        yield Outcome(job, status, message, tuple(notes), time.perf_counter() - started)
+        seconds = time.perf_counter() - started
+        found = adviser.new_for(stack, notes) if adviser and status == "fused" else ()
+        yield Outcome(job, status, message, tuple(notes), seconds, found)
 
 
 def summary(outcomes: Sequence[Outcome]) -> str:

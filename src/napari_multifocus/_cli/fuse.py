@@ -71,6 +71,9 @@ def command(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Fuse everything anew, replacing earlier outputs.")
     ] = False,
+    advice: Annotated[
+        bool, typer.Option(help="Say what the stacks need, once for each kind.")
+    ] = True,
     scheduler: flags.Scheduler = None,
     **options: Any,
 ) -> None:
@@ -106,7 +109,9 @@ def command(
     outcomes: list[Outcome] = []
     try:
         with scheduler_at(scheduler):
-            for outcome in _run(jobs, chosen, axes=axes, made_from=origin, overwrite=overwrite):
+            for outcome in _run(
+                jobs, chosen, axes=axes, made_from=origin, overwrite=overwrite, advice=advice
+            ):
                 outcomes.append(outcome)
                 _report(outcome)
     except KeyboardInterrupt:
@@ -141,3 +146,10 @@ def _report(outcome: Outcome) -> None:
         tell(f"{outcome.status:8} {job.label}: {outcome.message}")
     for note in outcome.notes:
         report_problem(f"warning  {job.label}: {note}")
+    for piece in outcome.advice:
+        given = (
+            f"--{k.replace('_', '-')}" + f" {v}" * (v is not True)
+            for k, v in piece.settings.items()
+        )
+        mend = f" Add: {' '.join(given)}" if piece.settings else ""
+        report_problem(f"advice   {job.label}: {piece.message}{mend}")

@@ -6,14 +6,18 @@ from operator import getitem
 from typing import Any
 
 import numpy as np
+from dask.task_spec import List, Task
 
 from .._model import Fusion, as_stack
 from .._model.planes import plane_text
+from .._model.running import FOR_WARNINGS
 from ..methods import Method, Surface, make_method
 from . import survey
 from .alignment.plan import AlignmentPlan, Corrections
+from .blanks import add_blanks, only_plane_warnings, unpadded
 from .checked import check_tile_count, checked_source, select_planes
-from .sheets import SheetCache, SheetPlan, check_fits
+from .doubts import warnings_of
+from .sheets import SheetCache, SheetPlan, Source, check_fits
 from .source import Graph, Readers
 from .tiles import TileFuser
 from .tiling import Tiling, chunks_of, grown, plan_tiles
@@ -120,19 +124,21 @@ def fuse_lazily(
     fuser = TileFuser(method, tiling.halo, used, dtype, image_axes, map_axes)
     graph = Graph(source, next(volumes(source, 0)) if corrections else first)
     alignment = AlignmentPlan(graph, corrections, reference)
-    sources = [_source(graph, v, alignment, tiling, fuser) for v in volumes(source, reference)]
+    parts = list(volumes(source, reference))
+    blanks = [_blanks(graph, volume, fuser) for volume in parts]
+    sources = [
+        _source(graph, *pair, alignment, tiling, fuser) for pair in zip(parts, blanks, strict=True)
+    ]
     if isinstance(method, Surface) and len(used) > 1:
         run = reference, used, corrections
         lessons = SheetPlan(graph, method, tiling, used, cache, run).add(sources)
     else:
         lessons = [_lesson(graph, reader, ranges, fuser) for _, reader, ranges in sources]
-    reach, tiles = tiling.halo * (2 if dtype.kind == "f" else 1), []
-    for (volume, reader, ranges), learned in zip(sources, lessons, strict=True):
-        for index, core in tiling.cores().items():
-            around = reader(grown(core, reach, tiling.shape))
-            tiles.append(
-                (volume, index, graph.add("fuse", fuser, around, core, ranges, learned(core)))
-            )
+    tiles = [
+        tile
+        for each in zip(sources, lessons, blanks, strict=True)
+        for tile in _add_tiles(graph, *each, tiling, fuser, bool(match_brightness))
+    ]
 
     def output(name: str, axes: str, dtype: Any) -> Any:
         blocks = {v.block_index(index, axes): (getitem, task, name) for v, index, task in tiles}
@@ -168,13 +174,60 @@ def fuse_lazily(
     )
 
 
+def _blanks(graph: Graph, volume: Volume, fuser: TileFuser) -> Any:
+    """A task that gives the volume's `Blanks`, or None if there is no need to look."""
+    channels, find_padding = graph.stack.sizes.get("C", 1), fuser.method.gives_height
+    if len(fuser.planes) == 1 or not (find_padding or channels > 1):
+        return None
+    blanks = add_blanks(graph, volume, find_padding)
+    if channels > 1:
+        names = (graph.stack.channel_names or range(channels))[volume.spans["C"]]
+        each = [str(name) for name in names for _ in range(volume.size("S"))]
+        graph.add_warnings(only_plane_warnings, blanks, each, fuser.planes)
+    return blanks
+
+
 def _source(
-    graph: Graph, volume: Volume, alignment: AlignmentPlan, tiling: Tiling, fuser: TileFuser
-) -> tuple[Volume, Readers, Any]:
+    graph: Graph,
+    volume: Volume,
+    blanks: Any,
+    alignment: AlignmentPlan,
+    tiling: Tiling,
+    fuser: TileFuser,
+) -> Source:
     """A volume, its readers, and its ranges if the method needs them."""
+
+    def reader(window: Window | None) -> Any:
+        plain = graph.reader(volume, window)
+        return plain if blanks is None else Task(None, unpadded, plain, blanks)
+
     if len(fuser.planes) > 1 and fuser.method.needs_ranges(fuser.dtype):
-        return volume, *survey.add_ranges(graph, volume, list(tiling.cores().values()), alignment)
-    return volume, alignment.readers(volume), ()
+        cores = list(tiling.cores().values())
+        return volume, *survey.add_ranges(graph, volume, reader, cores, alignment)
+    return volume, alignment.readers(volume, reader), ()
+
+
+def _add_tiles(
+    graph: Graph,
+    source: Source,
+    learned: Callable[[Window], Any],
+    blanks: Any,
+    tiling: Tiling,
+    fuser: TileFuser,
+    matched: bool,
+) -> list[tuple[Volume, tuple[int, int], Any]]:
+    """Add one volume's tiles. Gives each one's task, after the volume and its row and column."""
+    (volume, reader, ranges), tiles = source, []
+    reach = tiling.halo * (2 if fuser.dtype.kind == "f" else 1)
+    for index, core in tiling.cores().items():
+        around = reader(grown(core, reach, tiling.shape))
+        tiles.append(
+            (volume, index, graph.add("fuse", fuser, around, core, ranges, learned(core), blanks))
+        )
+    if fuser.method.gives_height and len(fuser.planes) > 1:
+        lattice = List(*(graph.add(FOR_WARNINGS, getitem, task, "lattice") for *_, task in tiles))
+        graph.add_warnings(warnings_of, lattice, len(tiling.spans(1)), fuser.planes, matched)
+    return tiles
 
 
 def _lesson(

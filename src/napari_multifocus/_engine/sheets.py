@@ -149,7 +149,7 @@ class SheetPlan:
         own = every[volume.spans.get("C", slice(None))].tolist()
         offsets = [offset / self.used.step for offset in own for _ in range(volume.size("S"))]
         warned = self.graph.add_warnings(_clamped, sheet, own, self.used) if any(own) else None
-        how = offsets, self.method.thickness / self.used.step, volume.size("S")
+        how = offsets, self.method.thickness / self.used.step
         return lambda core: Task(None, _band, sheet, core, how, warned)
 
 

@@ -23,6 +23,7 @@ from dask.task_spec import List, Task, TaskRef
 
 from .._model import Array, Stack
 from .._model.errors import warn_of_all
+from .._model.running import FOR_WARNINGS
 from .spill import Scratch
 from .volumes import Volume, Window
 
@@ -115,8 +116,12 @@ class Graph:
         return TaskRef(key)
 
     def add_warnings(self, function: Callable[..., list[str]], *arguments: Any) -> TaskRef:
-        """Add a task whose messages reach the user, if another task is made to depend on this."""
-        return self.add("warn", warn_of_all, self.add("warnings", function, *arguments))
+        """Add a task whose messages reach the user if another task depends on it.
+
+        `run` gives them without that too, if all that they need is computed anyway, or is
+        labelled `FOR_WARNINGS`.
+        """
+        return self.add(FOR_WARNINGS, warn_of_all, self.add(FOR_WARNINGS, function, *arguments))
 
     def reader(self, volume: Volume, window: Window | None = None) -> Any:
         """An argument for `add` that arrives as a `Reader` of this window, or of everything."""

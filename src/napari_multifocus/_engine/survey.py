@@ -9,6 +9,7 @@ from dask.task_spec import List, Task
 from ..methods import Method
 from ..methods._tile import Range
 from .alignment.plan import AlignmentPlan
+from .blanks import UnpaddedReader
 from .source import ChunkReader, Graph, Reader, Readers
 from .tiles import read_tile
 from .tiling import Tiling, grown
@@ -20,18 +21,16 @@ _SAMPLES_A_SIDE = 4
 
 
 def add_ranges(
-    graph: Graph, volume: Volume, cores: Sequence[Window], alignment: AlignmentPlan
+    graph: Graph, volume: Volume, source: Readers, cores: Sequence[Window], alignment: AlignmentPlan
 ) -> tuple[Readers, Any]:
     """Readers that tame wild pixels and then align, and a task for each channel's range."""
     windows = [grown(core, SUPPORT_REACH, graph.shape) for core in cores]
-    near = [(graph.reader(volume, window), window) for window in windows]
+    near = [(source(window), window) for window in windows]
     glances = [graph.add("glance", _survey, *pair, GLANCE) for pair in near]
     suspect = graph.add("suspect", _wild_limits, List(*glances), True)
     surveys = [graph.add("survey", _survey, *pair, 1, suspect) for pair in near]
     limits = graph.add("limits", _wild_limits, List(*surveys), False)
-    reader = alignment.readers(
-        volume, lambda at: Task(None, _tamed, graph.reader(volume, at), limits)
-    )
+    reader = alignment.readers(volume, lambda at: Task(None, _tamed, source(at), limits))
     pairs = zip(cores, glances, strict=True)
     parts = [graph.add("extremes", _extremes, reader(core), core, seen) for core, seen in pairs]
     return reader, graph.add("ranges", _ranges, List(*parts), volume.size("S"))
@@ -79,7 +78,11 @@ def _tamed(source: Reader, limits: list[tuple[float, float]] | None) -> Reader:
 
 
 def _extremes(reader: Reader, window: Window, glance: Any) -> tuple[np.ndarray, np.ndarray]:
-    return glance[0] if isinstance(reader, ChunkReader) else _ends(*reader.read(window))
+    return (
+        glance[0]
+        if isinstance(reader, ChunkReader | UnpaddedReader)
+        else _ends(*reader.read(window))
+    )
 
 
 def _ends(channels: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

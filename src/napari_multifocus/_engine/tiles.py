@@ -8,6 +8,8 @@ import numpy as np
 from ..methods import Method
 from ..methods._tile import Fused, Range, Tile
 from . import missing as gaps
+from .blanks import Blanks
+from .doubts import lattice_of
 from .source import Reader
 from .tiling import grown, within
 from .volumes import Window
@@ -30,7 +32,15 @@ def read_tile(
         channels, missing = channels[inner], missing[inner]
     elif missing is not None:
         gaps.fill_along_z(channels, missing)
-    return Tile(channels, reader.volume.guides, within(core, window), ranges, learned, missing)
+    return Tile(
+        channels,
+        reader.volume.guides,
+        within(core, window),
+        ranges,
+        learned,
+        missing,
+        reader.volume.size("S"),
+    )
 
 
 @dataclass(frozen=True)
@@ -45,11 +55,17 @@ class TileFuser:
     map_axes: str
 
     def __call__(
-        self, reader: Reader, core: Window, ranges: tuple[Range, ...], learned: Any
+        self,
+        reader: Reader,
+        core: Window,
+        ranges: tuple[Range, ...],
+        learned: Any,
+        blanks: Blanks | None,
     ) -> dict[str, np.ndarray]:
         """The tile's blocks of the result's arrays, by name."""
         tile = read_tile(reader, core, self.halo, ranges, learned)
-        fused = self.method.fuse_tile(tile) if len(self.planes) > 1 else _only_plane(tile)
+        single = len(self.planes) == 1 and self.method.needs_two_planes
+        fused = _only_plane(tile) if single else self.method.fuse_tile(tile)
         image = to_dtype(fused.image[(..., *tile.core)], self.dtype)
         maps = {"decision": fused.decision[tile.core].astype(np.uint16, copy=False)}
         if self.method.gives_height:
@@ -58,12 +74,22 @@ class TileFuser:
             maps |= {"height": fused.height[tile.core], "confidence": fused.confidence[tile.core]}
         if tile.missing is not None:
             image = _mark_missing(tile, image, maps)
+        for channel, plane in blanks.only_plane.items() if blanks else ():
+            planes = tile.channels[channel, :, *tile.core]
+            alone = np.count_nonzero(planes, 0) == (planes[plane] != 0)
+            image[channel] = np.where(alone, planes[plane], image[channel])
         if isinstance(reader, TameReader):
             image = reader.restore(image, maps["decision"], core)
         if (self.planes.start, self.planes.step) != (0, 1):
             for name in maps.keys() - {"confidence"}:
                 maps[name] = maps[name] * self.planes.step + self.planes.start
         blocks = {name: reader.volume.from_channels(m, self.map_axes) for name, m in maps.items()}
+        if self.method.gives_height:
+            guides, origin = (
+                tile.channels[tile.guides[0] : tile.guides[-1] + 1],
+                [s.start for s in core],
+            )
+            blocks["lattice"] = lattice_of(guides, tile.core, origin, reader.shape)
         return blocks | {"image": reader.volume.from_channels(image, self.image_axes)}
 
 

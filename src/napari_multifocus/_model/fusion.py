@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 
 from .errors import warn
+from .planes import in_ranges
 from .running import Progress, run
 from .stack import Array
 
@@ -103,6 +104,6 @@ def warn_of_guessed_planes(guessed: np.ndarray | None) -> None:
     planes = np.flatnonzero(guessed.reshape(-1, guessed.shape[-1]).any(0))
     warn(
         f"Alignment found nothing to lock on to in {len(planes)} of {guessed.shape[-1]} planes "
-        f"({', '.join(map(str, planes))}, counted from 0), so they take their neighbours' motion. "
+        f"({in_ranges(planes)}, counted from 0), so they take their neighbours' motion. "
         "If they hold nothing sharp, leave them out of the plane range."
     )

@@ -1,5 +1,8 @@
 """Plane ranges: as slices in scripts, and as text such as ``2:10`` in settings and commands."""
 
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
 from .errors import FusionError
 
 
@@ -30,3 +33,15 @@ def plane_text(planes: slice | str | None) -> str | None:
         return planes
     parts = [planes.start, planes.stop] + ([] if planes.step in (None, 1) else [planes.step])
     return ":".join("" if part is None else str(part) for part in parts)
+
+
+def in_ranges(numbers: Iterable[int]) -> str:
+    """Such as "0 to 3, 7 and 9 to 12"."""
+    ordered = sorted(set(map(int, numbers)))
+    runs = [[n for _, n in run] for _, run in groupby(enumerate(ordered), lambda at: at[1] - at[0])]
+    *others, last = (f"{run[0]} to {run[-1]}" if run[1:] else str(run[0]) for run in runs)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def in_words(planes: Sequence[int]) -> str:
+    return f"plane{'s' * (len(planes) > 1)} {in_ranges(planes)}"

@@ -20,6 +20,8 @@ from .errors import warn_of_all
 
 Progress: TypeAlias = Callable[[int, int], object]
 """Called with (steps done, steps in all) on the calling thread. If it raises, the run stops."""
+FOR_WARNINGS = "warning"
+"""The label of tasks that only prepare warnings, and cost next to nothing."""
 
 
 def thread_count() -> int:
@@ -57,8 +59,10 @@ def run(
     pairs = list(zip(keep, results, strict=True))
     client = None if local else _active_client()
     writes = _add_writes(graph, [*write, *pairs] if client is None else write)
-    graph = cull(graph, writes + [key for array in keep for key, _ in _chunks(array)])[0]
+    needed = cull(graph, writes + [key for array in keep for key, _ in _chunks(array)])[0]
     asked = [key for key, task in graph.items() if getattr(task, "func", None) is warn_of_all]
+    extras = {key: found for key in asked if (found := _if_free(key, graph, needed)) is not None}
+    asked, graph = list(extras), needed | {k: graph[k] for found in extras.values() for k in found}
     graph |= {key: Task(key, list, *graph[key].args) for key in asked}
     if client is None:
         found = _run_on_threads(graph, writes, asked, progress)
@@ -66,6 +70,16 @@ def run(
         found = _run_on_cluster(client, graph, writes, asked, pairs, progress)
     warn_of_all(list(dict.fromkeys(message for messages in found for message in messages)))
     return results
+
+
+def _if_free(key: Any, graph: dict[Any, Any], needed: dict[Any, Any]) -> list[Any] | None:
+    """The tasks that a key needs besides, or None if any of them is real work."""
+    keys = [key] * (key not in needed)
+    for each in keys:
+        if not (isinstance(each, tuple) and str(each[0]).startswith(f"{FOR_WARNINGS}-")):
+            return None
+        keys += [other for other in graph[each].dependencies if other not in needed]
+    return keys
 
 
 def _chunks(array: da.Array) -> list[tuple[Any, tuple[slice, ...]]]:

@@ -89,7 +89,7 @@ class BatchWidget(Panel):
             jobs = plan([inputs], output, format=format, axes=axes)
             # One at a time, so that the log shows each as it ends.
             for done in run_batch(
-                jobs, settings, axes=axes, overwrite=overwrite, progress=progress
+                jobs, settings, axes=axes, overwrite=overwrite, advice=True, progress=progress
             ):
                 outcomes.append(done)
 
@@ -115,7 +115,9 @@ class BatchWidget(Panel):
     def _write_log(self) -> None:
         for outcome in self.outcomes[self._logged :]:
             self._logged += 1
-            said = " ".join([outcome.message, *outcome.notes]).strip()
+            said = " ".join(
+                [outcome.message, *outcome.notes, *(a.message for a in outcome.advice)]
+            ).strip()
             line = f"{outcome.status.capitalize()}: {_name(outcome.job)}"
             cursor = self.log.native.textCursor()
             cursor.movePosition(cursor.MoveOperation.End)

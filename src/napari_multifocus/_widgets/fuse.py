@@ -10,8 +10,9 @@ from magicgui.widgets import CheckBox, PushButton
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QApplication, QMenu
 
-from .. import _engine, _io
-from .._analysis.settings import Settings, method_of
+from .. import _io
+from .._analysis.advice import Advice, advise
+from .._analysis.settings import RUN_ARGUMENTS, Settings, method_of
 from .._engine.sheets import SheetCache
 from .._engine.volumes import looped_axes
 from .._model import FusionError
@@ -21,10 +22,10 @@ from ..viewer._results.layer_list import show as show_result
 from ..viewer._stacks.script import axes_for_file, axes_from_file, python_script
 from ..viewer._stacks.source import Source
 from ..viewer._stacks.viewport import position_on_view
+from .advice import AdviceRows
 from .choosers import StackChooser
 from .controls import (
     Fold,
-    Text,
     ask_to_open,
     ask_to_save,
     beside,
@@ -79,15 +80,14 @@ class FuseWidget(Panel):
         self.fuse_button = main_button(
             "Fuse", self.fuse, "Make one image that is sharp everywhere."
         )
-        self.drift_notice = Text()
-        self.align_button = button("Align and fuse again", self._fuse_aligned)
+        self.advice = AdviceRows(self._take_advice)
         self.save_button = button(
             "Save result…",
             self._ask_and_save,
             "Save the fused image with its maps, its calibration and the settings that made it.",
         )
         self.more_button = self._more_button()
-        self._drift = self.new_task()
+        self._advising = self.new_task()
         self.sheet = SheetTools(self, self.stack, self.method, self.solve_again)
 
         form = column(
@@ -109,13 +109,11 @@ class FuseWidget(Panel):
                 self.fuse_button,
                 self.meter,
                 self.notice,
-                self.drift_notice,
-                self.align_button,
+                self.advice.box,
                 footer,
             ]
         )
         self.locked = [form, self.fuse_button, footer]
-        show(self.align_button, False)
         folds = self.method.fold, self.sheet.fold, self.extras
         for one, other in permutations(folds, 2):  # two at once would not fit a laptop
             one.header.native.pressed.connect(lambda other=other: other.set_open(False))
@@ -167,7 +165,7 @@ class FuseWidget(Panel):
             )
             self.tidy_other_panels()
             self.ahead.pause()
-            self._forget_drift()
+            self._forget_advice()
             start = time.perf_counter()
             self.run(partial(_work, job), partial(self._fused, job, start), source.layers)
 
@@ -210,7 +208,7 @@ class FuseWidget(Panel):
         self._update_buttons()
         self.sheet.refresh()
         if earlier is None or earlier.sheets is not job.sheets:
-            self._check_drift(job)
+            self._advise(job)
         if job.lazy:
             return "Each time point is fused when you move to it."
         told = f"Fused in {time.perf_counter() - start:.1f} s."
@@ -225,28 +223,28 @@ class FuseWidget(Panel):
         is_new = earlier is None and len(self.viewer.layers) > count
         return f"{told} Its maps are in the layer list, hidden." if is_new else told
 
-    def _check_drift(self, job: Job) -> None:
-        def offer(pixels: float | None, _: list[str]) -> None:
-            if pixels is not None:
-                self.drift_notice.report(
-                    f"The picture drifts by about {pixels:.0f} pixels through the stack, which "
-                    "can double its edges.",
-                    "warning",
-                )
-                show(self.align_button, True)
+    def _advise(self, job: Job) -> None:
+        def offer(pieces: list[Advice], _: list[str]) -> None:
+            told = self.notice.value
+            new = (a for a in pieces if a.settings or a.message not in told)
+            self.advice.set([advice for advice in new if not advice.is_taken(job.settings)])
 
-        if job.settings["align"] is None:
-            chosen = {name: job.settings[name] for name in ("reference_channel", "planes")}
-            self._drift.start(lambda _: _engine.plain_drift(job.source.stack, **chosen), offer)
+        self._advising.start(lambda _: advise(job.source.stack), offer)
 
-    def _forget_drift(self) -> None:
-        self._drift.cancel()
-        self.drift_notice.report("")
-        show(self.align_button, False)
+    def _forget_advice(self) -> None:
+        self._advising.cancel()
+        self.advice.set([])
 
-    def _fuse_aligned(self) -> None:
-        self.alignment.choice.value = "similarity"
-        self.fuse()
+    def _take_advice(self, advice: Advice) -> None:
+        with self.reporting_errors():
+            now = self.settings()
+            kept = {
+                k: v
+                for k, v in now.items()
+                if k in RUN_ARGUMENTS or "method" not in advice.settings
+            }
+            self.set_settings(kept | advice.settings)
+            self.later(self.fuse)  # which removes the button that was pressed
 
     def _stack_changed(self) -> None:
         source = self.stack.source_if_any()
@@ -255,7 +253,7 @@ class FuseWidget(Panel):
         timed = source is not None and _is_time_lapse(source)
         show(self.lazy, timed)
         self.extras.set_title("Quality maps and time-lapse" if timed else "Quality maps")
-        self._forget_drift()
+        self._forget_advice()
         if not self.busy:
             self.notice.report("")
         self._update_buttons()

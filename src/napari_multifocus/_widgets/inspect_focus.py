@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from napari.components import ViewerModel
 
+from .._analysis.advice import stops_short
 from .._analysis.focus import FocusProfile, focus_profile
 from .._analysis.regions import index_of
 from ..viewer._results.fusion_layers import fusion_layers_of
@@ -79,16 +80,8 @@ class InspectWidget(Panel):
         self.plot.whole, self.plot.useful = profile.whole, useful
         self.plot.local = self.plot.chosen = None
         self.use_button.text = f"Use planes {useful.start} to {useful.stop - 1} in Fuse"
-        ends = " and ".join(
-            f"{share:.0%} in the {end}" for end, share in profile.stops_short.items()
-        )
-        self.warning.report(
-            f"The stack seems to stop short. Much of the specimen is sharpest at its very end "
-            f"({ends} plane), so it may go on beyond. Acquire more planes there."
-            if ends
-            else "",
-            "warning",
-        )
+        ends = stops_short(profile)
+        self.warning.report(ends.message if ends else "", "warning")
         self.reading.report("Point at the picture to see the focus there.")
         show(self.findings, True)
         show(self.use_button, useful != slice(0, count))

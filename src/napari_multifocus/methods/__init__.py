@@ -9,14 +9,14 @@ from .._model import FusionError
 from ._base import Method, option
 from ._tile import Fused, Tile
 from .adaptive import Adaptive, SharpestPlane
-from .projections import Max, Mean, Min
+from .projections import Max, Mean, Median, Min, Std
 from .published.dwt_sparse import DwtSparse
 from .published.morphological_wavelet import Haar, MorphologicalHaar, MorphologicalWavelet
 from .published.nsct import Nsct
 from .published.pixel_clarity import PixelClarity
 from .published.pyramid_and_lifting import IntegerWavelet, LaplacianPyramid
 from .published.toolbox import Dwt, RatioPyramid, Sidwt
-from .surface import Surface
+from .surface import Surface, Unstained
 
 __all__ = [
     "METHODS",
@@ -29,6 +29,7 @@ __all__ = [
     "LaplacianPyramid",
     "Max",
     "Mean",
+    "Median",
     "Method",
     "Min",
     "MorphologicalHaar",
@@ -38,8 +39,10 @@ __all__ = [
     "RatioPyramid",
     "SharpestPlane",
     "Sidwt",
+    "Std",
     "Surface",
     "Tile",
+    "Unstained",
     "option",
 ]
 
@@ -47,6 +50,7 @@ _REGISTERED: tuple[type[Method], ...] = (
     Adaptive,
     SharpestPlane,
     Surface,
+    Unstained,
     MorphologicalWavelet,
     PixelClarity,
     DwtSparse,
@@ -61,6 +65,8 @@ _REGISTERED: tuple[type[Method], ...] = (
     Max,
     Min,
     Mean,
+    Median,
+    Std,
 )
 METHODS = MappingProxyType({method.name: method for method in _REGISTERED})
 """Every method's class by its name, in the order that menus show."""

@@ -122,6 +122,8 @@ class Method(ABC):
     """Whether it also gives `height` and `confidence`."""
     keeps_pixels: ClassVar[bool] = False
     """Whether every output pixel is a measured pixel, so that nothing may be blended into it."""
+    needs_two_planes: ClassVar[bool] = True
+    """Whether a single plane is passed through as it is, without asking the method."""
     tile_edge: ClassVar[int] = 512
     """The tile that suits it when memory allows. Cancelling waits for one tile."""
 

@@ -51,6 +51,8 @@ class Tile:
     missing : bool array (C, Z, Y, X) or None
         The pixels that were not measured. They have been filled from the nearest plane that has
         them, so most methods need not look.
+    samples : int
+        How many channels at a time are one picture: 3 for RGB, and 4 for RGBA.
     """
 
     channels: np.ndarray
@@ -59,6 +61,7 @@ class Tile:
     ranges: tuple[Range, ...] = ()
     learned: Any = None
     missing: np.ndarray | None = None
+    samples: int = 1
 
     @cached_property
     def guide(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The maximum, minimum and mean along Z.
+"""The maximum, minimum, mean, median and standard deviation along Z.
 
 With RGB or a reference channel, `max` and `min` take all channels from the plane where the guide
 is brightest or darkest, so that no colour arises that the specimen does not have.
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._transforms.colour import grey
 from ._base import Method
 from ._tile import Fused, Tile
 
@@ -54,10 +55,65 @@ class Mean(_Projection):
     summary = "The average along Z. Least noise, but as blurred as the stack is deep."
 
     def fuse_tile(self, tile: Tile) -> Fused:
-        image = _mean(tile.channels, tile.missing)
-        guide_mean = image[tile.guides[0]] if len(tile.guides) == 1 else _mean(tile.guide[None])[0]
-        decision = _first_best((np.abs(plane - guide_mean) for plane in tile.guide), np.less)
-        return Fused(image, decision)
+        return _with_nearest_plane(tile, _mean(tile.channels, tile.missing))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Median(_Projection):
+    """Median projection. Its decision is the plane that lies nearest to the median."""
+
+    name = "median"
+    summary = "The middle value along Z. Drops whatever shows in only a few planes."
+    tile_edge = 512
+
+    def working_bytes(self, channels: int) -> float:
+        return 17.0
+
+    def fuse_tile(self, tile: Tile) -> Fused:
+        medians = []
+        for channel, planes in enumerate(tile.channels):
+            if tile.missing is None:
+                ordered, count = np.sort(planes, 0), np.full((1, 1, 1), len(planes))
+            else:
+                gaps = tile.missing[channel] & ~tile.missing[channel].all(0)
+                ordered, count = np.sort(np.where(gaps, np.inf, planes), 0), (~gaps).sum(0)[None]
+            low, high = (
+                np.take_along_axis(ordered, i, 0)[0] for i in ((count - 1) // 2, count // 2)
+            )
+            medians.append(low + (high / np.float64(2) - low / np.float64(2)))
+        return _with_nearest_plane(tile, np.array(medians))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Std(_Projection):
+    """The sample standard deviation along Z, as in Fiji. Its decision is the plane furthest out."""
+
+    name = "std"
+    summary = "How much each pixel varies along Z. Makes clear cells bright; it is no picture."
+    needs_two_planes = False
+
+    def fuse_tile(self, tile: Tile) -> Fused:
+        mean = _mean(tile.channels, tile.missing)
+        norm, count = np.zeros((2, *mean.shape))
+        for z in range(tile.channels.shape[1]):
+            measured = True if tile.missing is None else ~tile.missing[:, z]
+            np.hypot(norm, tile.channels[:, z] - mean, out=norm, where=measured)
+            count += measured
+        image, guide = norm / np.sqrt(np.maximum(count - 1, 1)), _guide(tile, mean)
+        if tile.samples == 4:  # alpha stays what it is
+            image[3::4] = mean[3::4]
+        return Fused(
+            image, _first_best((np.abs(plane - guide) for plane in tile.guide), np.greater)
+        )
+
+
+def _guide(tile: Tile, image: np.ndarray) -> np.ndarray:
+    return grey(image[tile.guides[0] : tile.guides[-1] + 1])
+
+
+def _with_nearest_plane(tile: Tile, image: np.ndarray) -> Fused:
+    guide = _guide(tile, image)
+    return Fused(image, _first_best((np.abs(plane - guide) for plane in tile.guide), np.less))
 
 
 def _first_best(planes: Iterable[np.ndarray], beats: Callable[..., np.ndarray]) -> np.ndarray:

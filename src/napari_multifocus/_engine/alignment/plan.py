@@ -11,7 +11,7 @@ from ..._model import Array, FusionError
 from ..missing import nearest_measured
 from ..source import Graph, Reader, Readers
 from ..volumes import Volume, looped_axes, volumes
-from .brightness import find_gains
+from .brightness import Brightness, find_brightness
 from .pairs import measure_motion
 from .reader import AlignedReader
 from .thumbnails import make_thumbnail, reduction
@@ -101,22 +101,22 @@ class AlignmentPlan:
             ]
             track = graph.add("track", find_track, List(*thumbnails), List(*motions), *how)
         if self._corrections.match_brightness:
-            gains = graph.add("gains", find_gains, List(*thumbnails), track)
+            gains = graph.add("gains", find_brightness, List(*thumbnails), track)
         return track, gains
 
 
-def _corrected(source: Reader, track: Track | None, gains: np.ndarray | None) -> Reader:
-    return AlignedReader(source, None if track is None else track.transforms, gains)
+def _corrected(source: Reader, track: Track | None, light: Brightness | None) -> Reader:
+    return AlignedReader(source, None if track is None else track.transforms, light)
 
 
 def _renumbered(
-    name: str, used: range, count: int, shape: list[int], track: Track | None, gains: np.ndarray
+    name: str, used: range, count: int, shape: list[int], track: Track | None, light: Brightness
 ) -> np.ndarray:
     """A plane that was left out gets the transform of the nearest one used, and a gain of 1."""
     left_out = np.isin(np.arange(count), used, invert=True)
     nearest = (nearest_measured(left_out[:, None])[:, 0] - used.start) // used.step
     if name == "gains":
-        return np.where(left_out, 1.0, gains[:, nearest]).reshape(shape)
+        return np.where(left_out, 1.0, light.gains[:, nearest]).reshape(shape)
     assert track is not None
     if name == "guessed":
         return (track.guessed[nearest] & ~left_out).reshape(shape)

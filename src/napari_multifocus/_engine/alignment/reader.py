@@ -8,22 +8,23 @@ from ..._jit.buffers import allocate
 from ..._transforms.warp import covered, footprint, mark_outside, warp
 from ..source import Reader
 from ..volumes import Volume, Window
+from .brightness import Brightness
 
 
 @dataclass(frozen=True, eq=False)
 class AlignedReader:
-    """A `Reader` in the middle plane's frame. What a plane does not cover is missing.
+    """A `Reader` in the middle plane's frame. What a plane does not cover or light is missing.
 
     Attributes
     ----------
     transforms : (Z, 3, 3) or None
-    gains : (C, Z) or None
+    light : Brightness or None
         For all the stack's channels.
     """
 
     source: Reader
     transforms: np.ndarray | None
-    gains: np.ndarray | None
+    light: Brightness | None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -36,7 +37,8 @@ class AlignedReader:
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
         gains, still = self._channel_gains(), np.tile(np.eye(3), (self.volume.size("Z"), 1, 1))
         transforms = still if self.transforms is None else self.transforms
-        if (transforms == np.eye(3)).all() and (gains == 1).all():
+        uneven = self._uneven(window)
+        if (transforms == np.eye(3)).all() and (gains == 1).all() and uneven is None:
             return self.source.read(window)
         rows, columns = needed = footprint(transforms, window, self.shape)
         channels, gaps = self.source.read(needed)
@@ -55,13 +57,26 @@ class AlignedReader:
             warp(plane, *place, out[z], gains=gains[:, z])
             mark_outside(covered(matrix, window, self.shape), missing[z])
         everywhere = np.broadcast_to(missing, shape).swapaxes(0, 1)
+        if uneven is not None:
+            lacking = everywhere | uneven
+            return out.swapaxes(0, 1), np.where(lacking.all(1, keepdims=True), everywhere, lacking)
         return out.swapaxes(0, 1), everywhere if missing.any() else None
+
+    def _uneven(self, window: Window) -> np.ndarray | None:
+        if self.light is None or self.light.uneven is None:
+            return None
+        cells = self.light.uneven[self.volume.spans.get("C", slice(None))]
+        for axis, span in enumerate(window, 2):
+            cells = cells.take(
+                np.arange(span.start, span.stop) // self.light.factor, axis, mode="clip"
+            )
+        return cells.repeat(self.volume.size("S"), 0) if cells.any() else None
 
     def _channel_gains(self) -> np.ndarray:
         """(channels, Z) for this volume. The samples of RGB share a gain, and alpha has none."""
-        if self.gains is None:
+        if self.light is None:
             return np.ones((self.volume.channel_count, self.volume.size("Z")))
-        gains = self.gains[self.volume.spans.get("C", slice(None))]
+        gains = self.light.gains[self.volume.spans.get("C", slice(None))]
         samples = np.repeat(gains[:, None], self.volume.size("S"), axis=1)
         samples[:, 3:] = 1
         return samples.reshape(-1, gains.shape[1])

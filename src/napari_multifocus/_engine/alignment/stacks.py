@@ -20,10 +20,10 @@ from ..source import Graph, Reader
 from ..tiles import read_tile, to_dtype
 from ..tiling import chunks_of, plan_tiles
 from ..volumes import Volume, Window, looped_axes, volumes
+from .brightness import Brightness
 from .plan import AlignmentPlan, Corrections
 from .reader import AlignedReader
 
-_PLAIN_DRIFT = 1.5  # pixels
 _SMALL_TILE = 128
 
 
@@ -101,8 +101,8 @@ def as_fused(stack: Stack, fusion: Fusion) -> Stack:
         at = tuple(volume.spans[letter].start for letter in looped_axes(stack.axes))
         matrices = None if transforms is None else transforms[at]
         needed = footprint(np.eye(3) if matrices is None else matrices, window, graph.shape)
-        own_gains = None if gains is None else np.atleast_2d(gains[at])
-        corrected = partial(AlignedReader, transforms=matrices, gains=own_gains)
+        light = None if gains is None else Brightness(np.atleast_2d(gains[at]))
+        corrected = partial(AlignedReader, transforms=matrices, light=light)
         return Task(None, corrected, graph.reader(volume, needed))
 
     edge = max(_SMALL_TILE, max(graph.shape) // 32)
@@ -113,22 +113,6 @@ def planes_fused(stack: Stack, fusion: Fusion) -> Stack:
     """The same, but just the planes that went into the result."""
     used = plane_range(fusion.settings["planes"], fusion.plane_count)
     return select_planes(as_fused(stack, fusion), used)
-
-
-def plain_drift(
-    stack: Stack, *, reference_channel: int | str | None = None, planes: slice | str | None = None
-) -> float | None:
-    """How many pixels the first time point's corners move at most, if that would show."""
-    whole, reference, used = checked_source(stack, None, reference_channel, planes)
-    first = tuple(slice(None if letter in "CSZYX" else 1) for letter in whole.axes)
-    source = select_planes(replace(whole, data=whole.data[first]), used)
-    graph = Graph(source, None)
-    plan = AlignmentPlan(graph, Corrections("similarity", False), reference)
-    (transforms,) = run([plan.arrays(range(len(used)), len(used))["transforms"]], local=True)
-    height, width = graph.shape
-    corners = np.array([[0, 0, height, height], [0, width, 0, width], [1, 1, 1, 1]])
-    drift = float(np.linalg.norm(transforms @ corners - corners, axis=-2).max())
-    return drift if drift > _PLAIN_DRIFT else None
 
 
 def _aligned_stack(like: Stack, changes: dict[str, Any]) -> AlignedStack:

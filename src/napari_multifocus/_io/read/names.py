@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..._model import FusionError
 from ..._model.errors import warn
+from ..._model.planes import in_ranges
 from .image import UNNAMED
 
 _NUMBER = re.compile(r"([-+]?)([0-9]+(?:\.[0-9]+)?)")
@@ -142,9 +143,11 @@ def _report_gaps(folder: Path, numbers: Sequence[Decimal]) -> None:
     count = int((numbers[-1] - numbers[0]) / least)
     if count < 3 * len(numbers) and not any(size % least for size in steps):
         missing = sorted({numbers[0] + n * least for n in range(count)} - set(numbers))
-        gap = f"has a gap: number {_some(missing)} is missing"
+        whole = not any(number % 1 for number in missing)
+        listed = in_ranges(map(int, missing)) if whole and least == 1 else _some(missing)
+        gap = f"has a gap: number {listed} is missing"
         if len(missing) > 1:
-            gap = f"has gaps: numbers {_some(missing)} are missing"
+            gap = f"has gaps: numbers {listed} are missing"
     else:
         gap = "is not evenly spaced"
     warn(

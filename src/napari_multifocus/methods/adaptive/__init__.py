@@ -30,6 +30,12 @@ class _FocusCurveMethod(Method):
         minimum=4,
         maximum=6,
     )
+    prefer: str = option(
+        "contrast",
+        "Where two sharp things overlap: the one with more contrast, or the first or last along Z. "
+        "Choose the end nearer the lens if the background shows through a hair or a leg.",
+        choices=("contrast", "first", "last"),
+    )
 
     @property
     def grid(self) -> int:
@@ -37,10 +43,10 @@ class _FocusCurveMethod(Method):
 
     @property
     def halo(self) -> int:
-        return 4 * self.grid + 32
+        return 6 * self.grid + 32 + 64 * (self.prefer != "contrast")
 
     def working_bytes(self, channels: int) -> float:
-        return 2.2 + 0.35 * channels
+        return 2.5 + 0.35 * channels + 8 * (self.prefer != "contrast")
 
     def needs_ranges(self, dtype: np.dtype) -> bool:
         return dtype.kind == "f" or dtype.itemsize > 2
@@ -62,7 +68,7 @@ class Adaptive(_FocusCurveMethod):
     )
 
     def fuse_tile(self, tile: Tile) -> Fused:
-        image, maps = blend_tile(tile, self.levels, self.smoothing)
+        image, maps = blend_tile(tile, self.levels, self.smoothing, self.prefer)
         if tile.ranges:  # held again, since the way back to counts rounds
             shares = zip(tile.ranges, image / np.float64(FULL_SCALE), strict=True)
             counts = [limits.from_unit(share) for limits, share in shares]
@@ -89,7 +95,7 @@ class SharpestPlane(_FocusCurveMethod):
 
     def fuse_tile(self, tile: Tile) -> Fused:
         guides = working_pixels(tile, slice(tile.guides[0], tile.guides[-1] + 1))
-        decision, height, confidence = map_tile(tile, guides, self.levels)
+        decision, height, confidence = map_tile(tile, guides, self.levels, self.prefer)
         if self.hide_seams:
             decision = with_hidden_seams(grey(guides).astype(np.float32, order="C"))
         return Fused(tile.take(decision), decision, height, confidence)

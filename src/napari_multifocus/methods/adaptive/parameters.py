@@ -8,7 +8,7 @@ levels. *Evidence* is detail energy above the noise's, over the noise's.
 # Detail
 SPIKE_RANGES = 6  # a pixel is a spike if it stands out by so many times its cell's other range
 SPIKE_KEPT = 1 / 256  # the share of it that is kept, so that it shows on a noiseless ground
-OWN_ENERGY = (1.0, 8.0, 2.0, 1.0)  # a level's own energy, against what is handed down to it
+OWN_ENERGY = (1.0, 8.0, 3.0, 2.0)  # a level's own energy, against what is handed down to it
 BRIGHTNESS_ENERGY = 0.001  # the energy of being one count brighter than the mean plane
 
 # Noise
@@ -18,13 +18,21 @@ FLOAT_NOISE = 1e-3  # the same for data that is scaled to 16 bits: float32's rou
 CHECKER_CAP = 2.5  # noise is at most so many times what the checker samples show
 STANDS_OUT = 2.5  # the peak energy over the lower quartile that noise alone does not reach
 
+# The surroundings, which reach three of the coarsest cells
+CHANCE_AROUND = 0.6  # the evidence there that noise alone reaches
+TRUSTED_FROM = 0.05  # the mean evidence over the surroundings that is half trusted
+WITNESS_FROM = 12  # the evidence at which a cell's own depth counts a quarter against theirs
+TWO_DEPTHS_FROM = 0.015  # the share of such cells at another depth that halves the trust
+GLARE_SHARE = 0.05  # of their evidence, the share that a cell's own must pass to count
+AROUND_SHARE = 0.25  # the weight of their curve in the coarsest level's
+
 # Focus curves
 COMMON_SHARE = 0.8  # of the energy that all planes have, as from dust, the share that is ignored
-HALF_CURVE_AT = 5  # the evidence at which a level's own curve counts half
-BORROW_ALWAYS = (0.1, 0.0, 25.0)  # the weight that the next coarser curve always has
-BORROW_MOST = (1.8, 2.5, 0.0)  # its further weight where a level has no evidence of its own
-BORROW_HALVED_AT = (1.3, 40.0, 1.0)  # the evidence that halves that further weight
-BORROWED_SNR = 0.125  # the share of the coarser level's signal-to-noise ratio that is added
+HALF_CURVE_AT = 7  # the evidence at which a level's own curve counts half
+BORROW_ALWAYS = (0.04, 0.0, 4.0)  # the weight that the next coarser curve always has
+BORROW_MOST = (4.0, 2.0, 0.0)  # its further weight where a level has no evidence of its own
+BORROW_HALVED_AT = (1.0, 18.0, 1.0)  # the evidence that halves that further weight
+BORROWED_SNR = 0.02  # the share of the coarser level's signal-to-noise ratio that is added
 SMOOTH_Z_BELOW = 12  # curves are smoothed along Z below about this signal-to-noise ratio
 
 # The vote on the height
@@ -38,6 +46,10 @@ HOLD_FROM = 8  # the evidence that it needs for a sixteenth of that
 HOLD_NEAR = 4  # and how much more for each unit of the evidence around it
 OWN_HEIGHT_FROM = 15  # the evidence that doubles a cell's weight in the mean of its surface
 
+# Islands
+ISLAND_BELOW = 0.25  # the confidence below which a height must fit its surroundings
+ISLAND_FOCUS = 0.2  # it does not if their curve is below this share of its peak there
+
 # The decision
 WEAK_EVIDENCE = 4  # below this evidence around a cell, level 2 decides for it
 GLARE = 0.035  # and so it does below this share of level 2's signal-to-noise ratio
@@ -46,7 +58,7 @@ GLARE = 0.035  # and so it does below this share of level 2's signal-to-noise ra
 HALF_CONFIDENT_AT = 3  # the evidence, less chance, that gives a confidence of 0.5
 CONFIDENT_NOISE = 2  # less variance than this is JPEG's smoothing, and earns no more confidence
 CHANCE_IN_A_CELL = 1.3  # the evidence that the best of many planes shows in pure noise
-CHANCE_IN_AN_AREA = 0.8  # the same over an area
+CHANCE_IN_AN_AREA = 0.72  # the same over an area
 CHANCE_AT_LEVEL_2 = 3  # and at level 2
 MOST_FROM_ONE_CELL = 2.5  # the evidence that one cell can give its area, so that no edge vouches
 AREA_GAIN = 10  # the worth of an area's evidence against one cell's
@@ -60,17 +72,27 @@ BEND_WEIGHT = 0.5  # the doubt from a bend in the final height, against that fro
 HALVED_BY_ROUGHNESS = 0.25  # planes of both together that halve the confidence
 
 # The blend
-STEEPNESS = (1.1, 1.6, 1.4)  # a plane with under 1 - 1 / steepness of the best focus has no weight
+STEEPNESS = (1.08, 1.6, 1.4)  # a plane with under 1 - 1 / steepness of the best focus has no weight
 STEEPER_WITHOUT_NOISE = 2  # is added to that in a noiseless picture
 NOISELESS_FROM = 10_000  # the signal-to-noise ratio at which half of it is
 EVEN_BELOW = 0.01  # below about this signal-to-noise ratio, all planes count alike
 BASE_STEEPNESS = 3.0  # the steepness for the pyramid's base
-BASE_EVEN_BELOW = 0.1  # and the ratio below which its planes count alike
+BASE_EVEN_BELOW = 0.05  # and the ratio below which its planes count alike
 DROPPED_DARKER = 5  # a dropped frame lies so many times further below the median than any above
 DROPPED_ENERGY = 1.5  # and has at most so many times the median's detail
 CONTRAST_GAIN = 2.9  # the contrast given back for each unit of focus that the blend has lost
 CONTRAST_FROM_SNR = 5  # the signal-to-noise ratio at which half of that is given
 GRAIN_MARGIN = 2.1  # the finest band is half removed at so many times the noise's energy
+SPOT_NOISE = 1.2  # a spot comes back if it stands out by so many times the noise
+SPOT_SHARE = 0.15  # plus this share of its range along Z, and in full at twice that
+SPOT_SHOULDER = 0.15  # the pixels beside it must stand out by this share, which a hot one's do not
+
+# What hides what
+FRONT_FROM = 3  # the evidence of a peak that hides the planes behind it, with `prefer`
+FRONT_SHARE = 0.01  # and the least share of the strongest peak that it must have
+FRONT_VALLEY = 0.4  # it ends where the energy has fallen to this share
+GLINT_CORE = 0.12  # a glint is at least this bright in every plane, as a share of its clipped top
+GLOW = 0.02  # near it, a plane is half hidden where it is brighter than the sharp one by this share
 
 # hide_seams, which is plain numpy in `_seams.py`. These were fitted on the Lytro pairs.
 SEAM_COST = 0.875  # against a pixel's edge strength

@@ -25,15 +25,13 @@ _MOST_PLANES = 10_000
 class Band:
     """Where a tile takes its pixels, as its `Tile.learned`. Distances are in the tile's planes.
 
-    `window` is the tile's place in the picture, and there is an offset for each of its channels,
-    of which `samples` at a time are one colour picture.
+    `window` is the tile's place in the picture, and there is an offset for each of its channels.
     """
 
     sheet: Sheet
     window: tuple[slice, slice]
     offsets: Sequence[float]
     thickness: float
-    samples: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +111,7 @@ class Surface(Method):
         height = in_pixels(band.sheet.height, band.window).clip(0, last)
         thickness = band.thickness or self.planes_used(band.sheet)
         # The samples of RGB are taken together, so that max makes no false colour.
-        together = band.samples if self.combine == "max" else len(tile.channels)
+        together = tile.samples if self.combine == "max" else len(tile.channels)
         groups = groupby(range(len(tile.channels)), lambda c: (c // together, band.offsets[c]))
         parts = []
         for (_, offset), numbers in groups:
@@ -136,4 +134,22 @@ class Surface(Method):
         sheet = find_sheet(self.evidence(whole), self.layer, self.stiffness, points, None)
         rows, columns = (slice(0, size) for size in tile.channels.shape[2:])
         offsets = np.resize(self.offset, len(tile.channels)).tolist()
-        return Band(sheet, (rows, columns), offsets, self.thickness, len(tile.guides))
+        return Band(sheet, (rows, columns), offsets, self.thickness)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unstained(Surface):
+    """Follow the plane in which clear cells are in focus, which is where they nearly vanish."""
+
+    name = "unstained"
+    summary = "Clear cells in brightfield. Finds their focus, where every other method misses it."
+
+    def working_bytes(self, channels: int) -> float:
+        return 8.0 + 0.3 * channels
+
+    def evidence(self, tile: Tile) -> np.ndarray:
+        return cues.reversal(tile)
+
+    def planes_used(self, sheet: Sheet) -> float:
+        """Few, since the contrast on either side of the focus would cancel."""
+        return 1

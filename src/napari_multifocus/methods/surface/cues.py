@@ -8,13 +8,15 @@ import numpy as np
 
 from ..._jit.rows import as_rows
 from ..._transforms import bands
+from ..._transforms.colour import grey
 from .._tile import Tile
 from ..adaptive import parameters as p
 from ..adaptive._kernels import working_pixels
-from ..adaptive._kernels.scan import guide_of, scan
+from ..adaptive._kernels.scan import guide_of, halve, scan
 
 CELL = 8
-HALO = 3 * CELL
+HALO = 4 * CELL
+_REVERSAL_GAIN = 3  # clear cells leave few planes empty, so their noise is overrated
 
 
 def texture(tile: Tile) -> np.ndarray:
@@ -30,6 +32,32 @@ def texture(tile: Tile) -> np.ndarray:
     energy = np.sqrt(fine * np.sqrt(fine * coarse))
     noise = _noise(energy, tile)
     return _in_core((energy - noise) / noise, tile)
+
+
+def reversal(tile: Tile) -> np.ndarray:
+    """Detail that has opposite signs on either side of a plane, as a clear cell's has in focus."""
+    cue, energy = np.sum(reversal_and_energy(tile), 0)
+    return _in_core(cue / _noise(energy, tile) * _REVERSAL_GAIN, tile)
+
+
+def reversal_and_energy(tile: Tile) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Both (Z, Y, X) in cells, for a fine band, and for a coarse one that outlasts wide steps."""
+    rows = as_rows(working_pixels(tile, slice(tile.guides[0], tile.guides[-1] + 1)))
+    count, planes = rows.shape[:2]
+    halves = np.empty((planes, count, *bands.halved(rows.shape[2:])), np.float32)
+    for z in range(planes):
+        halve(rows, z, halves[z])
+    level, found = np.ascontiguousarray(grey(halves.swapaxes(0, 1))), []
+    for halvings in (2, 1):
+        lower = bands.reduce(level)
+        band, level = bands.smooth(level, 0.25) - bands.expand(lower, level.shape), lower
+        both = np.array([np.zeros_like(band), np.square(band)])
+        for gap in (1, 2):
+            both[0, gap:-gap] -= band[: -2 * gap] * band[2 * gap :]
+        for _ in range(halvings):
+            both = bands.reduce(both, bands.BOX)
+        found.append((both[0], both[1]))
+    return found
 
 
 def _noise(energy: np.ndarray, tile: Tile) -> np.ndarray:

@@ -11,11 +11,13 @@ from ...._jit.rows import DIRECT_DTYPES, as_rows, take
 from ...._transforms.bands import F
 from ..._tile import Tile
 from .. import parameters as p
+from ..occlusion import uncovered
 from .curves import Cells, Focus, Peaks, measure_focus, peaks
 from .fine_bands import blend_fine_bands
 from .finish import put_together
 from .maps import confidence, decide, vote
 from .scan import guide_of
+from .surroundings import drop_islands
 from .weights import blend_coarse_bands
 
 FULL_SCALE = 65535
@@ -40,27 +42,28 @@ def working_pixels(tile: Tile, channels: slice = slice(None)) -> np.ndarray:
     return pixels
 
 
-def blend_tile(tile: Tile, levels: int, smoothing: float) -> tuple[np.ndarray, list[np.ndarray]]:
+def blend_tile(
+    tile: Tile, levels: int, smoothing: float, prefer: str
+) -> tuple[np.ndarray, list[np.ndarray]]:
     """The image at the scale of `working_pixels`; and the decision, height and confidence."""
     pixels, cells = working_pixels(tile), _cells(tile)
     rows = as_rows(pixels)
     focus = measure_focus(
-        rows, tile.guides, levels, p.FLOAT_NOISE if tile.ranges else p.COUNT_NOISE
+        rows, tile.guides, levels, p.FLOAT_NOISE if tile.ranges else p.COUNT_NOISE, prefer
     )
     fine, found = blend_fine_bands(rows, focus, cells)
     (image,) = allocate(pixels[:, 0].shape, dtype=pixels.dtype)
     image.fill(0)
-    put_together(
-        fine, blend_coarse_bands(focus), focus.noise[0], smoothing, tile.guides, cells, image
-    )
+    coarse, spots = blend_coarse_bands(focus), prefer == "contrast"
+    put_together(fine, coarse, focus.noise[0], smoothing, spots, tile.guides, cells, image)
     del fine
     return image, _maps(pixels[tile.guides[0] : tile.guides[-1] + 1], focus, found, cells)
 
 
-def map_tile(tile: Tile, guides: np.ndarray, levels: int) -> list[np.ndarray]:
+def map_tile(tile: Tile, guides: np.ndarray, levels: int, prefer: str) -> list[np.ndarray]:
     """Just the maps, given the `working_pixels` of the tile's guides."""
     cells, least_noise = _cells(tile), p.FLOAT_NOISE if tile.ranges else p.COUNT_NOISE
-    focus = measure_focus(as_rows(guides), tuple(range(len(guides))), levels, least_noise)
+    focus = measure_focus(as_rows(guides), tuple(range(len(guides))), levels, least_noise, prefer)
     return _maps(guides, focus, peaks(focus, cells), cells)
 
 
@@ -78,7 +81,11 @@ def _maps(guides: np.ndarray, focus: Focus, found: Peaks, cells: Cells) -> list[
     brightness = guide_of(picture, tuple(range(len(picture))))
     height, near = vote(found, brightness, focus.noise[0][cells])
     decision = decide(found, height, near, focus.coarse[1], cells)
-    maps = decision, height, confidence(found, height, focus, cells)
+    trust = confidence(found, height, focus, cells)
+    drop_islands(height, decision, trust, focus.wide, [each.shape for each in focus.noise], cells)
+    if focus.visible is not None:
+        height, decision = uncovered(height, decision, found.height, focus.visible[:, *cells])
+    maps = decision, height, trust
     return [_doubled(each, cells, guides.shape[2:]) for each in maps]
 
 

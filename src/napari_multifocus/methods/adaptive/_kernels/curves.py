@@ -13,7 +13,9 @@ from ...._jit.simd import LANES, Lanes, broadcast, load, load_raw, padded, prefe
 from ...._transforms import bands
 from ...._transforms.bands import F, expanded, neighbour, widen
 from .. import parameters as p
+from ..occlusion import hidden_from, visibility
 from .scan import guide_of, scan
+from .surroundings import Surroundings, drop_fringes, surroundings
 
 Cells: TypeAlias = tuple[slice, slice]
 """Rows and columns of level 0."""
@@ -53,44 +55,95 @@ class Focus(NamedTuple):
         The share of `energy` that noise explains.
     coarse : Curves per level, from level 1 on
         Level 0's are large, and only `peaks` makes them.
-    quarter : (C, Z, Y, X)
-        The channels at level 1.
+    pyramid : (C, Z, Y, X) per level, from level 1 on
     dropped : bool (Z, Y, X)
         At the coarsest level, where a plane holds no picture.
+    glare : (Y, X) per level
+        The evidence that brighter things nearby explain.
+    visible : (Z, Y, X) or None
+        At level 0, as `occlusion.visibility` gives it.
     """
 
     energy: list[np.ndarray]
     noise: list[np.ndarray]
     coarse: list[Curves]
-    quarter: np.ndarray
+    pyramid: list[np.ndarray]
     dropped: np.ndarray
+    wide: Surroundings
+    glare: list[np.ndarray]
+    visible: np.ndarray | None
 
 
-def measure_focus(rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float) -> Focus:
+def measure_focus(
+    rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float, prefer: str
+) -> Focus:
     """Measure a tile whose noise has at least the variance `least_noise`."""
-    finest, fine_only, quarter, checkers = scan(rows, guides)
-    guide, checker = guide_of(quarter, guides), guide_of(checkers, guides)
-    energy, handed_down = [finest], fine_only
+    finest, handed_down, quarter, checkers = scan(rows, guides)
+    pyramid = _halvings(quarter, levels - 1)
+    guide = brightness = guide_of(quarter, guides)
+    energy, fine = [finest], [finest, handed_down]
     for level in range(1, levels):
         if level > 1:
-            guide, fine_only, handed_down = map(bands.reduce, (guide, fine_only, energy[-1]))
+            guide, handed_down = guide_of(pyramid[level - 1], guides), bands.reduce(energy[-1])
+            fine.append(bands.reduce(fine[-1]))
         own = bands.detail_energy(guide)
         _add_energies(own, guide, guide.mean(0), p.at_level(p.OWN_ENERGY, level), handed_down)
         energy.append(own)
+    checker, least = guide_of(checkers, guides), F(least_noise * p.NOISE_GAIN)
+    noise = _at_every_level(_noise_energy(fine[-1], checker, least), energy)
 
-    noise = [_noise_energy(fine_only, checker, F(least_noise * p.NOISE_GAIN))]
+    visible = visibility(finest, noise[0], brightness, prefer)
+    if visible is not None:
+        energy = [np.ascontiguousarray(each, F) for each in hidden_from(energy, noise, visible)]
+        fine = _halvings(energy[0], levels)
+    wide = surroundings(fine[-1], noise[-1])
+    drop_fringes(energy, fine, noise, wide)
+    glare = _at_every_level(p.GLARE_SHARE * wide.trust * wide.evidence, energy)
+    dropped = _dropped_frames(guide, fine[-1])
+    focus = Focus(energy, noise, [], pyramid, dropped, wide, glare, visible)
+    _add_coarse_curves(focus)
+    return focus
+
+
+def _at_every_level(coarsest: np.ndarray, energy: list[np.ndarray]) -> list[np.ndarray]:
+    levels = [coarsest]
     for finer in energy[-2::-1]:
-        noise.insert(0, bands.expand(noise[0], finer.shape))
+        levels.insert(0, bands.expand(levels[0], finer.shape))
+    return levels
 
-    coarse: list[Curves] = []
+
+def _halvings(finest: np.ndarray, count: int) -> list[np.ndarray]:
+    levels = [np.ascontiguousarray(finest, F)]
+    while len(levels) < count:
+        levels.append(bands.reduce(levels[-1]))
+    return levels
+
+
+def _add_coarse_curves(focus: Focus) -> None:
+    levels = len(focus.energy)
+    visible = [] if focus.visible is None else _halvings(focus.visible, levels)
     for level in range(levels - 1, 0, -1):
-        planes, height, width = energy[level].shape
-        curves = _empty_curves(height, planes, width)
-        _fill_curves(
-            energy[level], noise[level], coarse[0] if coarse else None, level, 0, 0, curves
-        )
-        coarse.insert(0, curves)
-    return Focus(energy, noise, coarse, quarter, _dropped_frames(guide, fine_only))
+        if focus.coarse:
+            planes, height, width = focus.energy[level].shape
+            curves = _empty_curves(height, planes, width)
+            _fill_curves(focus, level, 0, 0, curves)
+        else:
+            curves = _coarsest_curves(focus)
+        if visible:
+            shown = curves.focus * (np.square(np.square(visible[level])) + 1e-6).swapaxes(0, 1)
+            np.divide(shown, shown.max(1, keepdims=True), curves.focus)
+        focus.coarse.insert(0, curves)
+
+
+def _coarsest_curves(focus: Focus) -> Curves:
+    own, floor, wide = focus.energy[-1], focus.noise[-1], focus.wide
+    evidence = np.maximum(own - np.maximum(p.COMMON_SHARE * own.min(0), floor), 0) / floor
+    snr = evidence.max(0)
+    score = evidence / (snr + p.HALF_CURVE_AT + focus.glare[-1])
+    score += p.AROUND_SHARE * wide.trust * wide.focus
+    bend = np.diff(score, 2, 0, score[:1], score[-1:])
+    score += p.SMOOTH_Z_BELOW / (3 * (p.SMOOTH_Z_BELOW + snr)) * bend + 1e-6
+    return Curves((score / score.max(0)).swapaxes(0, 1).copy(), snr, score.argmax(0).astype(F))
 
 
 def peaks(
@@ -106,7 +159,7 @@ def peaks(
     room = _empty_curves(_STRIP_ROWS + 1, len(energy), width)
     for row in range(0, max(rows - 1, 1), _STRIP_ROWS):
         strip = Curves(*(array[: rows - row] for array in room))
-        _fill_curves(energy, noise, focus.coarse[0], 0, top + row, left, strip)
+        _fill_curves(focus, 0, top + row, left, strip)
         _peaks(strip, energy, noise, top + row, left, height[row:], evidence[row:], lines)
         use(row, strip)
     return Peaks(height, evidence)
@@ -129,35 +182,23 @@ def _lower_quartile(planes: np.ndarray) -> np.ndarray:
 def _dropped_frames(brightness: np.ndarray, energy: np.ndarray) -> np.ndarray:
     ordered, middle = np.sort(brightness, axis=0), len(brightness) // 2
     dark = ordered[middle] - brightness > p.DROPPED_DARKER * (ordered[-1] - ordered[middle])
-    return (
-        dark
-        & (energy <= p.DROPPED_ENERGY * np.sort(energy, axis=0)[middle])
-        & (len(brightness) > 2)
-    )
+    if len(brightness) <= 2 or not dark.any():
+        return np.zeros_like(dark)
+    return dark & (energy <= p.DROPPED_ENERGY * np.sort(energy, axis=0)[middle])
 
 
 def _empty_curves(height: int, planes: int, width: int) -> Curves:
     return Curves(*allocate((height, planes, width), (height, width), (height, width)))
 
 
-def _fill_curves(
-    energy: np.ndarray,
-    noise: np.ndarray,
-    coarser: Curves | None,
-    level: int,
-    top: int,
-    left: int,
-    out: Curves,
-) -> None:
+def _fill_curves(focus: Focus, level: int, top: int, left: int, out: Curves) -> None:
+    """For the level that is next finer than those in `focus.coarse`."""
     _, planes, width = out.focus.shape
-    if coarser is None:
-        height, half_width = bands.halved(noise.shape)
-        zeros = np.zeros((height, half_width), F)
-        coarser = Curves(np.zeros((height, planes, half_width), F), zeros, zeros)
     wide, scores = allocate((2, planes, padded(width)), (planes, LANES))
     tables = p.BORROW_ALWAYS, p.BORROW_MOST, p.BORROW_HALVED_AT
     borrowing = tuple(float(p.at_level(table, level)) for table in tables)
-    _curves(energy, noise, coarser, borrowing, top, left, out, wide, scores)
+    measured = focus.energy[level], focus.noise[level], focus.glare[level]
+    _curves(*measured, focus.coarse[0], borrowing, top, left, out, wide, scores)
 
 
 @row_kernel
@@ -176,6 +217,7 @@ def _add_energies(
 def _curves(
     energy: np.ndarray,
     noise: np.ndarray,
+    glare: np.ndarray,
     coarser: Curves,
     borrowing: tuple[float, ...],
     top: int,
@@ -214,8 +256,9 @@ def _curves(
             snr = evidence + p.BORROWED_SNR * expanded(coarser.snr, y, x)
             store(out.snr, j, i, snr)
 
-            scale = 1 / (floor * (evidence + p.HALF_CURVE_AT))
-            share = always + most * half_at / (half_at + evidence)
+            nearby = load(glare, y, x)
+            scale = 1 / (floor * (evidence + p.HALF_CURVE_AT + nearby))
+            share = always + most * (half_at + nearby) / (half_at + nearby + evidence)
             for z in range(planes):
                 borrowed = 3 * load_raw(wide, own % 2, z, i) + load_raw(wide, near % 2, z, i)
                 store(

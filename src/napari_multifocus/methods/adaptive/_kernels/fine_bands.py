@@ -73,7 +73,7 @@ def blend_fine_bands(rows: Rows, focus: Focus, window: Cells) -> tuple[Fine, Pea
 
     def blend(first: int, strip: Curves) -> None:
         weigh(strip, p.STEEPNESS[0], p.EVEN_BELOW, strip.focus, blur[first:], scatter[first:])
-        blend_expanded(strip.focus, focus.quarter, top + first, left, low, first)
+        blend_expanded(strip.focus, focus.pyramid[0], top + first, left, low, first)
         _blend_pixels(rows, strip.focus, top, left, first, fine, lines)
 
     found = peaks(focus, window, blend)

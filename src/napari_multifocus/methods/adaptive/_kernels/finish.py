@@ -10,7 +10,7 @@ from ...._transforms.bands import CUBIC, F, expand_row, expanded
 from .. import parameters as p
 from .curves import Cells
 from .fine_bands import Fine
-from .scan import luminance_at, mean_without_spike
+from .scan import guide_of, luminance_at, mean_without_spike
 
 
 def put_together(
@@ -18,6 +18,7 @@ def put_together(
     coarse: np.ndarray,
     noise: np.ndarray,
     smoothing: float,
+    spots: bool,
     guides: tuple[int, ...],
     cells: Cells,
     image: np.ndarray,
@@ -28,7 +29,8 @@ def put_together(
     share = _grain_share(fine, noise[cells] * (smoothing * p.GRAIN_MARGIN / p.NOISE_GAIN), guides)
     top, left = (2 * span.start for span in cells)
     rounding = 0.5 if image.dtype.kind == "u" else 0.0
-    _finish(fine, addition, share, guides[0], guides[-1], top, left, rounding, image)
+    back = spot_share(fine, noise[cells], guides) if spots else np.zeros(fine.detail.shape[1:], F)
+    _finish(fine, addition, share, back, guides[0], guides[-1], top, left, rounding, image)
 
 
 def lost_contrast(fine: Fine) -> np.ndarray:
@@ -36,6 +38,14 @@ def lost_contrast(fine: Fine) -> np.ndarray:
     _halve_blend(fine.detail, fine.low, half)
     _undo_diffusion(half, fine.blur, lost)
     return lost
+
+
+def spot_share(fine: Fine, noise: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
+    """How far each pixel is to be raised to its greatest value along Z."""
+    (out,) = allocate(fine.detail.shape[1:])
+    chance = p.SPOT_NOISE * np.sqrt(noise / p.NOISE_GAIN)
+    _spot_share(guide_of(fine.greatest, guides), guide_of(fine.least, guides), chance, out)
+    return out
 
 
 def _grain_share(fine: Fine, noise: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
@@ -106,10 +116,33 @@ def _keep_finest(
 
 
 @row_kernel
+def _spot_share(top: np.ndarray, bottom: np.ndarray, chance: np.ndarray, out: np.ndarray) -> None:
+    last = len(out) - 1
+    for y in range(len(out)):
+        up, down, far_up, far_down = (
+            max(y - 1, 0),
+            min(y + 1, last),
+            max(y - 2, 0),
+            min(y + 2, last),
+        )
+        for x in range(0, out.shape[1], LANES):
+            own, ring = load(top, y, x), load(top, y, x - 2) + load(top, y, x + 2)
+            for way in range(-2, 3, 2):
+                ring = max(ring, load(top, far_up, x + way) + load(top, far_down, x - way))
+            beside = (
+                load(top, up, x) + load(top, down, x) + load(top, y, x - 1) + load(top, y, x + 1)
+            )
+            rise = min(own - 0.5 * ring, (0.25 * beside - 0.5 * ring) * (1 / p.SPOT_SHOULDER))
+            needed = expanded(chance, y, x) + p.SPOT_SHARE * (own - load(bottom, y, x))
+            store(out, y, x, min(max(rise / needed - 1, 0), 1))
+
+
+@row_kernel
 def _finish(
     fine: Fine,
     addition: np.ndarray,
     grain_share: np.ndarray,
+    spots: np.ndarray,
     first_guide: int,
     last_guide: int,
     top: int,
@@ -125,10 +158,13 @@ def _finish(
     channels, rows, width = fine.detail.shape
     for y in range(min(rows, image.shape[1] - top)):
         for c in range(channels):
-            added = addition[c]
+            added, guiding = addition[c], first_guide <= c <= last_guide
             for x in range(0, width, LANES):
                 value = load(fine.detail, c, y, x) + expanded(added, y, x)
-                if first_guide <= c <= last_guide:
+                if guiding:
                     value -= expanded(grain_share, y, x) * load(fine.sharpening, c, y, x)
-                value = min(max(value, load(fine.least, c, y, x)), load(fine.greatest, c, y, x))
+                greatest = load(fine.greatest, c, y, x)
+                value = min(max(value, load(fine.least, c, y, x)), greatest)
+                if guiding:
+                    value = min(value + load(spots, y, x) * (greatest - value), greatest)
                 store(image, c, top + y, left + x, value + rounding)

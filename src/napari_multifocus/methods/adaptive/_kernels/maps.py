@@ -16,7 +16,7 @@ from ...._jit.simd import (
     where,
 )
 from ...._transforms import bands
-from ...._transforms.bands import F, expand, smooth
+from ...._transforms.bands import expand, smooth
 from .. import parameters as p
 from .curves import Cells, Curves, Focus, Peaks
 
@@ -25,9 +25,8 @@ def vote(found: Peaks, brightness: np.ndarray, noise: np.ndarray) -> tuple[np.nd
     """The height, and the evidence around each cell, which `decide` needs too."""
     height, own = found
     near = over_an_area(own, 1)
-    weight = np.square(own / (own + p.VOTE_FROM)) / (1 + near / p.EDGE_HALVES_VOTE) + 1e-4
-    hold = p.HOLD_MOST * np.square(np.square(own / (own + p.HOLD_FROM + p.HOLD_NEAR * near)))
-    lead, unlike = own / p.OWN_HEIGHT_FROM, p.NOISE_GAIN / p.SAME_BRIGHTNESS / noise
+    weight, hold, lead, unlike = allocate(*[own.shape] * 4)
+    _standing(own, near, np.ascontiguousarray(noise), weight, hold, lead, unlike)
     for spacing in p.VOTE_SPACINGS:
         before, (height, weight) = (height, weight), allocate(height.shape, height.shape)
         _vote(*before, brightness, spacing, hold, lead, unlike, height, weight)
@@ -48,21 +47,14 @@ def confidence(found: Peaks, height: np.ndarray, focus: Focus, cells: Cells) -> 
     coarse = p.MOST_FROM_LEVEL_2 * wide / (wide + p.HALF_FROM_LEVEL_2_AT)
     depth = np.square(level_2.focus).sum(1) * wide / (wide + p.DEPTH_KNOWN_FROM)
     both = np.array([coarse, p.USUAL_DEPTH / np.maximum(depth, p.USUAL_DEPTH)])
-    coarse, per_plane = expand(expand(both, level_1.snr.shape), focus.noise[0].shape)[:, *cells]
-    discount = np.minimum(focus.noise[0][cells] / (p.CONFIDENT_NOISE * p.NOISE_GAIN), 1)
-    evidence = np.maximum((found.evidence + 1) * discount - 1, 0)
-
-    agreeing = (np.abs(height - raw) * per_plane < p.SAME_SURFACE).astype(F)
-    sharp = smooth(smooth(evidence * agreeing)) - p.CHANCE_IN_A_CELL
-    dim = over_an_area(np.minimum(evidence, p.MOST_FROM_ONE_CELL), 2) - p.CHANCE_IN_AN_AREA
-    dim *= p.AREA_GAIN * np.square(np.square(smooth(smooth(agreeing))))
-    clear = np.maximum(np.maximum(sharp, dim), coarse)
-
-    jumps = np.minimum(np.abs(raw - smooth(raw)) * per_plane, p.LARGEST_JUMP)
-    roughness = over_an_area(jumps * evidence / (evidence + p.JUMP_BELIEVED_AT), 4)
-    roughness += p.BEND_WEIGHT * per_plane * smooth(np.abs(height - smooth(height)))
-    doubt = 1 + np.square(roughness / p.HALVED_BY_ROUGHNESS)
-    return clear / ((clear + p.HALF_CONFIDENT_AT) * doubt)
+    both = expand(expand(both, level_1.snr.shape), focus.noise[0].shape)
+    top, left = (span.start for span in cells)
+    (parts,), noise = allocate((5, *raw.shape)), focus.noise[0]
+    _own_shares(found, smooth(raw), height, smooth(height), noise, both[1], top, left, parts)
+    sharp, agreeing = smooth(smooth(parts[:2]))
+    dim, jumps, bend = over_an_area(parts[2], 2), over_an_area(parts[3], 4), smooth(parts[4])
+    _confidence(sharp, agreeing, dim, jumps, bend, both, top, left, sharp)
+    return sharp
 
 
 def over_an_area(cells: np.ndarray, times: int) -> np.ndarray:
@@ -70,6 +62,81 @@ def over_an_area(cells: np.ndarray, times: int) -> np.ndarray:
     for _ in range(times):
         halved = bands.smooth(halved)
     return bands.expand(halved, cells.shape)
+
+
+@row_kernel
+def _standing(
+    evidence: np.ndarray,
+    around: np.ndarray,
+    noise: np.ndarray,
+    weight: np.ndarray,
+    hold: np.ndarray,
+    lead: np.ndarray,
+    unlike: np.ndarray,
+) -> None:
+    """Each cell's standing in the vote."""
+    for y in range(len(evidence)):
+        for x in range(0, evidence.shape[1], LANES):
+            own, near = load(evidence, y, x), load(around, y, x)
+            voice, grip = own / (own + p.VOTE_FROM), own / (own + p.HOLD_FROM + p.HOLD_NEAR * near)
+            store(weight, y, x, voice * voice / (1 + near / p.EDGE_HALVES_VOTE) + 1e-4)
+            store(hold, y, x, p.HOLD_MOST * (grip * grip) * (grip * grip))
+            store(lead, y, x, own / p.OWN_HEIGHT_FROM)
+            store(unlike, y, x, p.NOISE_GAIN / p.SAME_BRIGHTNESS / load(noise, y, x))
+
+
+@row_kernel
+def _own_shares(
+    found: Peaks,
+    smooth_raw: np.ndarray,
+    voted: np.ndarray,
+    smooth_voted: np.ndarray,
+    noise: np.ndarray,
+    per_planes: np.ndarray,
+    top: int,
+    left: int,
+    out: np.ndarray,
+) -> None:
+    """What each cell adds to the five means that `_confidence` takes, in their order."""
+    for y in range(len(voted)):
+        for x in range(0, voted.shape[1], LANES):
+            raw, height = load(found.height, y, x), load(voted, y, x)
+            per_plane = load(per_planes, top + y, left + x)
+            discount = min(load(noise, top + y, left + x) / (p.CONFIDENT_NOISE * p.NOISE_GAIN), 1)
+            evidence = max((load(found.evidence, y, x) + 1) * discount - 1, 0)
+            agreeing = abs(height - raw) * per_plane < p.SAME_SURFACE
+            jump = min(abs(raw - load(smooth_raw, y, x)) * per_plane, p.LARGEST_JUMP)
+            store(out, 0, y, x, evidence * agreeing)
+            store(out, 1, y, x, agreeing)
+            store(out, 2, y, x, min(evidence, p.MOST_FROM_ONE_CELL))
+            store(out, 3, y, x, jump * evidence / (evidence + p.JUMP_BELIEVED_AT))
+            store(out, 4, y, x, abs(height - load(smooth_voted, y, x)))
+
+
+@row_kernel
+def _confidence(
+    sharp: np.ndarray,
+    agreeing: np.ndarray,
+    dim: np.ndarray,
+    jumps: np.ndarray,
+    bend: np.ndarray,
+    level_2: np.ndarray,
+    top: int,
+    left: int,
+    out: np.ndarray,
+) -> None:
+    for y in range(len(out)):
+        for x in range(0, out.shape[1], LANES):
+            coarse, per_plane = (
+                load(level_2, 0, top + y, left + x),
+                load(level_2, 1, top + y, left + x),
+            )
+            agreed = load(agreeing, y, x) * load(agreeing, y, x)
+            area = p.AREA_GAIN * (load(dim, y, x) - p.CHANCE_IN_AN_AREA) * agreed * agreed
+            clear = max(max(load(sharp, y, x) - p.CHANCE_IN_A_CELL, area), coarse)
+            rough = load(jumps, y, x) + p.BEND_WEIGHT * per_plane * load(bend, y, x)
+            doubt = 1 + rough * rough / p.HALVED_BY_ROUGHNESS**2
+            store(out, y, x, clear / ((clear + p.HALF_CONFIDENT_AT) * doubt))
 
 
 # Level 2's cells around each of level 0's, in lanes that start one early.

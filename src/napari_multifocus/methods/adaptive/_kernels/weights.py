@@ -19,9 +19,7 @@ def plane_weights(curves: Curves, steepness: float, even_below: float) -> np.nda
 
 
 def blend_coarse_bands(focus: Focus) -> np.ndarray:
-    pyramid = [focus.quarter]
-    for _ in focus.coarse[1:]:
-        pyramid.append(bands.reduce(pyramid[-1]))
+    pyramid = focus.pyramid
     base = plane_weights(focus.coarse[-1], p.BASE_STEEPNESS, p.BASE_EVEN_BELOW)
     base = np.where(focus.dropped.transpose(1, 0, 2), 0, base + 1e-9)
     image = weighted_sum(base / base.sum(1, keepdims=True), pyramid[-1])
