@@ -1,5 +1,6 @@
 """Finding the stacks, naming their outputs, and doing each once."""
 
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -133,6 +134,17 @@ def test_a_rerun_skips_only_what_is_done(tiff, stack, format):
     assert "input has changed" in again()
     assert again(overwrite=True) == "fused: "
     assert again().startswith("skipped")
+
+
+def test_an_output_from_before_an_option_existed_counts_as_done(tiff, stack):
+    tiff("a.tif", stack)
+    (first,) = run(["a.tif"], settings={})
+    text = tifffile.tiffcomment(first.job.output)
+    older = re.sub(r'"prefer": ?"contrast", ?|, ?"prefer": ?"contrast"', "", text)
+    assert older != text
+    tifffile.tiffcomment(first.job.output, older.encode())
+    assert run(["a.tif"], settings={})[0].status == "skipped"
+    assert "other settings (prefer)" in run(["a.tif"], settings={"prefer": "last"})[0].message
 
 
 def test_a_store_without_its_metadata_is_reported(tiff, stack, tmp_path):

@@ -28,6 +28,7 @@ from .._io.saving import save_noting
 from .._io.write.atomic import check_destination
 from .._model import Fusion, FusionError, Progress, Stack
 from .._model.errors import collected_warnings, warn
+from ..methods import METHODS
 from .inputs import Job
 
 _ADVISE_EVERY = 20
@@ -199,6 +200,12 @@ def _difference(output: Path, result: Fusion, fingerprint: str) -> str | None:
     if record.fingerprint != fingerprint:
         return "it was made from another input, or the input has changed since"
     before, now = record.attributes["settings"], json.loads(json.dumps(result.settings))
+    if (
+        before.get("method") in METHODS
+    ):  # an option that is newer than the output was at its default
+        before = {
+            known.name: known.default for known in METHODS[before["method"]].options()
+        } | before
     changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
     return f"it was made with other settings ({', '.join(changed)})" if changed else None
 

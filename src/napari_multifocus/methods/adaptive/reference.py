@@ -143,7 +143,7 @@ def surroundings(fine: Array, noise: Array) -> Surroundings:
 
 def without_fringes(energy: list[Array], noise: list[Array], wide: Surroundings) -> list[Array]:
     """Step 4. Coarse detail in a plane where nothing fine is in focus is a fringe or a glow."""
-    kept, out = 1 - wide.trust * (1 - wide.focus) ** 4, []
+    kept, out = 1 - wide.trust * (1 - wide.focus) ** 4, list[Array]()
     for level in range(len(energy) - 1, 0, -1):
         fine = reduce(energy[0], level)
         coarse = energy[level] - fine
