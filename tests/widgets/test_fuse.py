@@ -214,7 +214,7 @@ def test_every_method_fits_a_laptop_with_its_options_open_and_explained(viewer, 
         assert widget.native.sizeHint().width() <= 350
         assert widget.native.heightForWidth(350) <= 660, name  # and the dock's title and tabs
         assert all(control.tooltip for control in widget.method.options.values())
-        defaults = {option.name: option.default for option in method.options()}
+        defaults = {o.name: [] if o.type is tuple else o.default for o in method.options()}
         assert widget.method.setting == {"method": name, **defaults}
 
 
@@ -314,9 +314,10 @@ def test_drift_is_noticed_and_alignment_offered(viewer, widget, press, until):
     press(widget.fuse_button, widget)
     until(lambda: "drift" in widget.advice.buttons)
     assert_array_equal(viewer.layers[1].data, mf.fuse(stack).image)
-    press(widget.advice.buttons["drift"], widget)
+    press(widget.advice.buttons["drift"])
+    until(lambda: not widget.advice.buttons and not widget.busy)
     assert_array_equal(viewer.layers[1].data, mf.fuse(stack, align="similarity").image)
-    assert "drift" not in widget.advice.buttons
+    assert widget.alignment.choice.value == "similarity"
 
 
 def test_warnings_reach_the_user(viewer, widget, press):

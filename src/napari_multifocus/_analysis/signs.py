@@ -110,5 +110,5 @@ def motion(planes: np.ndarray, similarity: bool) -> float:
     corners = np.array([[0, 0, height, height], [0, width, 0, width], [1, 1, 1, 1]])
     moved = np.linalg.norm(transforms @ corners - corners, axis=-2)
     # One blob that fades as another comes into focus looks like a leap.
-    leaps = not similarity and np.abs(np.diff(moved, axis=-2)).max() > min(height, width) / 16
+    leaps = np.abs(np.diff(moved, axis=-2)).max() > max(min(height, width) / 16, 16)
     return 0.0 if leaps or guessed.mean() > 0.25 else float(moved[~guessed].max())

@@ -20,7 +20,7 @@ STANDS_OUT = 2.5  # the peak energy over the lower quartile that noise alone doe
 
 # The surroundings, which reach three of the coarsest cells
 CHANCE_AROUND = 0.6  # the evidence there that noise alone reaches
-TRUSTED_FROM = 0.05  # the mean evidence over the surroundings that is half trusted
+TRUSTED_FROM = 0.0025  # their evidence that is half trusted, per plane, since each adds a chance
 WITNESS_FROM = 12  # the evidence at which a cell's own depth counts a quarter against theirs
 TWO_DEPTHS_FROM = 0.015  # the share of such cells at another depth that halves the trust
 GLARE_SHARE = 0.05  # of their evidence, the share that a cell's own must pass to count
@@ -49,6 +49,7 @@ OWN_HEIGHT_FROM = 15  # the evidence that doubles a cell's weight in the mean of
 # Islands
 ISLAND_BELOW = 0.25  # the confidence below which a height must fit its surroundings
 ISLAND_FOCUS = 0.2  # it does not if their curve is below this share of its peak there
+ISLAND_WITNESSES = 0.02  # and few cells have that depth, unlike on the fainter side of a true step
 
 # The decision
 WEAK_EVIDENCE = 4  # below this evidence around a cell, level 2 decides for it

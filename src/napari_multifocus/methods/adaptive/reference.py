@@ -29,11 +29,15 @@ class Curves(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    """At the coarsest level: the `focus` of fine detail all around, its `trust`, and its peak."""
+    """At the coarsest level: the `focus` of fine detail all around, its `trust`, and its peak.
+
+    `witnesses` is a curve like `focus` in which each cell has one voice, however strong it is.
+    """
 
     focus: Array
     trust: Array
     evidence: Array
+    witnesses: Array
 
 
 def fuse(
@@ -137,8 +141,9 @@ def surroundings(fine: Array, noise: Array) -> Surroundings:
     focus = wide / (evidence + 1e-9)
     depths = smooth((peak / (peak + p.WITNESS_FROM)) ** 2 * (own / (peak + 1e-9)) ** 4, 3)
     elsewhere = (depths * (1 - focus) ** 8).sum(0) / (depths.sum(0) + 1e-9)
-    trust = evidence / (evidence + p.TRUSTED_FROM) / (1 + (elsewhere / p.TWO_DEPTHS_FROM) ** 2)
-    return Surroundings(focus, trust, evidence)
+    trust = evidence / (evidence + p.TRUSTED_FROM * len(fine))
+    trust /= 1 + (elsewhere / p.TWO_DEPTHS_FROM) ** 2
+    return Surroundings(focus, trust, evidence, depths / (depths.max(0) + 1e-9))
 
 
 def without_fringes(energy: list[Array], noise: list[Array], wide: Surroundings) -> list[Array]:
@@ -264,10 +269,15 @@ def without_islands(
     for halvings in reversed(range(level)):
         maps = expand(maps, height[:: 2**halvings, :: 2**halvings])
     y, x = np.indices(height.shape) // size
-    unlikely = wide.focus[np.rint(height).astype(int), y, x] < p.ISLAND_FOCUS
-    island = unlikely & (trust < p.ISLAND_BELOW) & (maps[1] > p.TRUSTED_FROM)
+    at_height = np.rint(height).astype(int), y, x
+    unlikely = (wide.focus[at_height] < p.ISLAND_FOCUS) & (
+        wide.witnesses[at_height] < p.ISLAND_WITNESSES
+    )
+    island = unlikely & (trust < p.ISLAND_BELOW) & (maps[1] > p.TRUSTED_FROM * len(planes))
     theirs = maps[0] / (maps[1] + 1e-9)
-    decision = np.where(island & (wide.trust[y, x] > 0.5), np.rint(theirs), decision)
+    plane = np.rint(theirs).astype(int)  # which may be a dropped frame between two good ones
+    shown = (wide.trust[y, x] > 0.5) & (wide.focus[plane, y, x] >= p.ISLAND_FOCUS)
+    decision = np.where(island & shown, plane, decision)
     return np.where(island, theirs, height), decision
 
 

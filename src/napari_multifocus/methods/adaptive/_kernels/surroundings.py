@@ -11,11 +11,12 @@ from .. import parameters as p
 
 
 class Surroundings(NamedTuple):
-    """At the coarsest level: `focus` (Z, Y, X), and its `trust` and `evidence` (Y, X)."""
+    """At the coarsest level: `focus` and `witnesses` (Z, Y, X), `trust` and `evidence` (Y, X)."""
 
     focus: np.ndarray
     trust: np.ndarray
     evidence: np.ndarray
+    witnesses: np.ndarray
 
 
 def surroundings(fine: np.ndarray, noise: np.ndarray) -> Surroundings:
@@ -26,8 +27,9 @@ def surroundings(fine: np.ndarray, noise: np.ndarray) -> Surroundings:
     focus = wide / (evidence + 1e-9)
     depths = _widely(np.square(peak / (peak + p.WITNESS_FROM) * np.square(own / (peak + 1e-9))))
     elsewhere = (depths * np.square(_fourth(1 - focus))).sum(0) / (depths.sum(0) + 1e-9)
-    trust = evidence / (evidence + p.TRUSTED_FROM) / (1 + np.square(elsewhere / p.TWO_DEPTHS_FROM))
-    return Surroundings(focus, trust, evidence)
+    trust = evidence / (evidence + p.TRUSTED_FROM * len(fine))
+    trust /= 1 + np.square(elsewhere / p.TWO_DEPTHS_FROM)
+    return Surroundings(focus, trust, evidence, depths / (depths.max(0) + 1e-9))
 
 
 def drop_fringes(
@@ -95,10 +97,12 @@ def _drop_islands(
     for j in range(len(height)):
         for i in range(height.shape[1]):
             y, x = top + j, left + i
-            if trust[j, i] >= p.ISLAND_BELOW or maps[1, y, x] <= p.TRUSTED_FROM:
+            if trust[j, i] >= p.ISLAND_BELOW or maps[1, y, x] <= p.TRUSTED_FROM * len(wide.focus):
                 continue
             plane = min(max(int(height[j, i] + 0.5), 0), len(wide.focus) - 1)
-            if wide.focus[plane, y >> level, x >> level] < p.ISLAND_FOCUS:
+            at = plane, y >> level, x >> level
+            if wide.focus[at] < p.ISLAND_FOCUS and wide.witnesses[at] < p.ISLAND_WITNESSES:
                 height[j, i] = maps[0, y, x] / (maps[1, y, x] + 1e-9)
-                if wide.trust[y >> level, x >> level] > 0.5:
-                    decision[j, i] = int(height[j, i] + 0.5)
+                theirs = int(height[j, i] + 0.5), at[1], at[2]
+                if wide.trust[at[1], at[2]] > 0.5 and wide.focus[theirs] >= p.ISLAND_FOCUS:
+                    decision[j, i] = theirs[0]
