@@ -109,6 +109,7 @@ def main() -> None:
     fuse.fuse()
     settle(fuse)
     fuse.sheet.fold.set_open(True)
+    settle(seconds=3)  # for the cross-section
     viewer.fit_to_view()
     shoot(viewer, "sheet")
     viewer.close()

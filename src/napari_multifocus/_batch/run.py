@@ -200,12 +200,9 @@ def _difference(output: Path, result: Fusion, fingerprint: str) -> str | None:
     if record.fingerprint != fingerprint:
         return "it was made from another input, or the input has changed since"
     before, now = record.attributes["settings"], json.loads(json.dumps(result.settings))
-    if (
-        before.get("method") in METHODS
-    ):  # an option that is newer than the output was at its default
-        before = {
-            known.name: known.default for known in METHODS[before["method"]].options()
-        } | before
+    # An option that is newer than the output was at its default.
+    options = METHODS[now["method"]].options() if now["method"] in METHODS else ()
+    before = {known.name: known.default for known in options} | before
     changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
     return f"it was made with other settings ({', '.join(changed)})" if changed else None
 
