@@ -48,6 +48,15 @@ def test_advice_is_printed_once_and_not_applied(multifocus):
     assert "advice" not in multifocus("fuse night -o quiet --no-advice")
 
 
+def test_a_dry_run_shows_the_grouping_and_writes_nothing(multifocus, stack):
+    Path("plate").mkdir()
+    for z, plane in enumerate(stack):
+        tifffile.imwrite(f"plate/B02-{z}.tif", plane)
+    printed = multifocus("fuse plate -o out --names {well}-{Z}.tif --dry-run")
+    assert "plate, B02 (5 files by your rule; T 1, C 1, Z 5)" in printed
+    assert not Path("out").exists()
+
+
 def test_help_names_every_argument_method_and_option(multifocus):
     printed = multifocus("fuse --help")
     names = inspect.signature(fuse).parameters.keys() - {"stack", "options"}

@@ -1,15 +1,20 @@
 """Finding the stacks among the files, folders and patterns that a user names."""
 
 import glob
+import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._io.opening import PathLike, absolute
 from .._io.read import vendor
+from .._io.read.exports import Field, export_files, group
 from .._io.read.files import base_name, is_image, is_result, stack_scenes
 from .._io.read.image import Image
+from .._io.read.instruments import own_rule
 from .._io.read.names import names_a_plane, natural_order, pattern
 from .._io.read.ome_zarr import is_store
 from .._model import FusionError
@@ -31,6 +36,10 @@ class Job:
         What its output is named after.
     scene, scene_name
         Which stack of the file it is, if the file holds several or the user chose one.
+    field : Field or None
+        Its field, if it is one of an instrument's export.
+    names : str or None
+        The user's naming rule that its files fit.
     error : str
         Why it is already known to fail.
     ignored : str
@@ -45,12 +54,21 @@ class Job:
     output: Path = Path()
     error: str = ""
     ignored: str = ""
+    field: Field | None = None
+    names: str | None = None
 
     @property
     def label(self) -> str:
         """What to call it in a report."""
         name = short_path(self.place)
+        if self.field:
+            return f"{name}, {self.field.name}"
         return f"{name}, scene {self.scene} ({self.scene_name})" if self.scene_name else name
+
+
+def safe(text: str) -> str:
+    """Text from inside a file, as part of a file's name."""
+    return re.sub(r"[^\w-]+", "_", text).strip("_")[:60]
 
 
 def short_path(path: Path) -> str:
@@ -59,13 +77,19 @@ def short_path(path: Path) -> str:
 
 
 def find_stacks(
-    inputs: Iterable[PathLike], axes: str | None = None, *, expect_one: bool = False
+    inputs: Iterable[PathLike],
+    axes: str | None = None,
+    *,
+    expect_one: bool = False,
+    names: str | None = None,
 ) -> list[Job]:
     """A job for each file that is a stack, and for each folder's files that are single planes.
 
     The user's `axes`, and whether they `expect_one` stack, help to tell the two apart.
     """
-    search = _Search((axes or "").upper(), expect_one)
+    if names:
+        own_rule(names)
+    search = _Search((axes or "").upper(), expect_one, names, set(), set())
     jobs: list[Job] = []
     loose: dict[Path, dict[Path, None]] = defaultdict(dict)
     for given in inputs:
@@ -84,6 +108,8 @@ def find_stacks(
             elif match == path or is_image(match):
                 loose[match.parent][match] = None
     walked = {file for job in jobs for file in job.files}
+    if named := [f for files in loose.values() for f in files if f not in walked]:
+        jobs += search.fields(Path(os.path.commonpath([f.parent for f in named])), named, "")
     for folder, files in loose.items():
         jobs += search.sort_out(folder, [f for f in files if f not in walked], "", named=True)
     if all(job.ignored for job in jobs):
@@ -106,7 +132,9 @@ def _job(path: Path, prefix: str = "") -> Job:
 class _Search:
     axes: str
     expect_one: bool
-    seen: set[Path] = field(default_factory=set)
+    names: str | None
+    seen: set[Path]
+    exported: set[Path]
 
     def walk(self, folder: Path, prefix: str) -> Iterator[Job]:
         """The jobs in and below a folder, named after the folders on the way down."""
@@ -118,13 +146,35 @@ class _Search:
         except OSError as error:
             yield replace(_job(folder), error=f"Cannot read '{folder}': {error.strerror}.")
             return
-        yield from self.sort_out(folder, list(filter(is_image, entries)), prefix, named=False)
-        for entry in entries:
+        with suppress(FusionError):  # a folder that cannot be read is reported when it is reached
+            yield from self.fields(folder, list(export_files(folder, self.names)), prefix)
+        others = [entry for entry in entries if entry not in self.exported]
+        yield from self.sort_out(folder, list(filter(is_image, others)), prefix, named=False)
+        for entry in others:
             if entry.is_dir() and not (entry.name.startswith(_SYSTEM_FOLDERS) or is_store(entry)):
                 yield from self.walk(entry, f"{prefix}{entry.name}_")
 
+    def fields(self, folder: Path, files: Sequence[Path], prefix: str) -> list[Job]:
+        """The jobs among files that are named by an instrument's rule, or by the user's."""
+        export = group((file for file in files if file not in self.exported), self.names)
+        self.exported |= export.files
+        jobs = []
+        for number, field in enumerate(export.fields):
+            stem = prefix + safe(field.name)
+            flat = len(field.values("Z")) < 2 and "Z" not in self.axes
+            why = "It was recorded in one plane, so there is no z-stack to fuse."
+            own = tuple(field.files)
+            jobs.append(
+                Job(folder, own, stem, number, error=why * flat, field=field, names=self.names)
+            )
+        return jobs
+
     def sort_out(self, folder: Path, files: Sequence[Path], prefix: str, named: bool) -> list[Job]:
         """The jobs among files of one folder. `named` files were chosen by the user."""
+        files = [file for file in files if file not in self.exported]
+        if self.names:
+            why = f"not named like {self.names!r}"
+            return [replace(_job(file, prefix), ignored=why) for file in files]
         jobs, singles, claimed = [], set(), set[Path]()
         for file in files:
             if file in claimed:  # by an earlier file of the same OME-TIFF set

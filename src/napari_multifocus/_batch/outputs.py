@@ -1,6 +1,5 @@
 """Giving each stack of a batch an output of its own."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,7 +10,7 @@ from .._io.opening import PathLike, absolute, scene_names
 from .._io.read.files import SUFFIXES, base_name
 from .._io.saving import WRITERS, check_ending
 from .._model import FusionError
-from .inputs import Job, find_stacks
+from .inputs import Job, find_stacks, safe
 
 FORMATS = {"ome-tiff": ".ome.tif", "ome-zarr": ".ome.zarr", "png": ".png"}
 """The endings of the outputs in a folder, by the name of their format."""
@@ -24,11 +23,13 @@ def plan(
     format: str | None = None,
     scene: int | str | None = None,
     axes: str | None = None,
+    names: str | None = None,
 ) -> list[Job]:
     """Find the stacks, and give each an output that no other has. Only headers are read.
 
     `output` is a folder, or for a single input it may be a file. `format` is one of `FORMATS`.
     `axes`, if the user gave them, help to tell a file that is a stack from one that is a plane.
+    `names` is their naming rule, as for `open_stack`.
     """
     target = absolute(output)
     if format is not None and format not in FORMATS:
@@ -40,7 +41,11 @@ def plan(
             raise FusionError(f"The name '{target.name}' is not that of {format}. Drop the format.")
     elif target.is_file():
         raise FusionError(f"'{target}' is a file. Name a folder, or a file that ends in .ome.tif.")
-    found = find_stacks(inputs, axes, expect_one=names_file)
+    found = find_stacks(inputs, axes, expect_one=names_file, names=names)
+    if scene is not None and any(job.field for job in found):
+        found = [j for j in found if not j.field or str(scene) in (j.field.name, str(j.scene))]
+        if not any(job.field for job in found):
+            raise FusionError(f"There is no field {scene!r}. To list them, use --dry-run alone.")
     count = sum(not job.ignored for job in found)
     if names_file and count > 1:
         raise FusionError(
@@ -50,7 +55,7 @@ def plan(
     jobs = []
     for whole in _told_apart(found):
         for job in _by_scene(whole, scene):
-            tag = f"_scene{job.scene}_{_safe(job.scene_name)}" if job.scene_name else ""
+            tag = f"_scene{job.scene}_{safe(job.scene_name)}" if job.scene_name else ""
             if names_file:
                 stem = base_name(target)
                 name = target.with_name(stem + tag + target.name[len(stem) :])
@@ -74,9 +79,9 @@ def _told_apart(jobs: list[Job]) -> list[Job]:
         shared = len(list(takewhile(lambda names: len(set(names)) == 1, depths)))
         folders = Counter(job.place.parent for job in rivals)
         for job in rivals:
-            words = [*map(_safe, job.place.parent.parts[shared:]), job.stem]
+            words = [*map(safe, job.place.parent.parts[shared:]), job.stem]
             if folders[job.place.parent] > 1:
-                words.append(_safe(job.place.name[len(base_name(job.place)) :]))
+                words.append(safe(job.place.name[len(base_name(job.place)) :]))
             renamed[job] = "_".join(filter(None, words))
     taken, told = set(), []
     for job in jobs:
@@ -92,7 +97,7 @@ def _told_apart(jobs: list[Job]) -> list[Job]:
 
 
 def _by_scene(job: Job, scene: int | str | None) -> list[Job]:
-    if job.error or job.ignored:
+    if job.error or job.ignored or job.field:
         return [job]
     try:
         names = scene_names(job.files)
@@ -107,8 +112,3 @@ def _by_scene(job: Job, scene: int | str | None) -> list[Job]:
         j for j in each if str(j.scene) == str(scene)
     ]
     return chosen or [replace(job, scene=scene)]  # opening it says which scenes there are
-
-
-def _safe(text: str) -> str:
-    """Text from inside a file, as part of a file's name."""
-    return re.sub(r"[^\w-]+", "_", text).strip("_")[:60]

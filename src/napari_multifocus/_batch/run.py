@@ -119,7 +119,9 @@ def run_batch(
         with collected_warnings() as notes:
             try:
                 report(0, 1)
-                stack = open_stack(job.files, scene=job.scene, axes=axes)
+                stack = open_stack(
+                    job.files, scene=None if job.field else job.scene, axes=axes, names=job.names
+                )
                 stack = stack.renamed(axes or _fitted_axes(stack, settings.get("axes"), made_from))
                 channel = fitted_channel(stack, settings.get("reference_channel"))
                 result = fuse(stack, **{**settings, "axes": None, "reference_channel": channel})

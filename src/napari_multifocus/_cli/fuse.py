@@ -54,6 +54,15 @@ def command(
     match_brightness: flags.MatchBrightness = None,
     tile: flags.Tile = None,
     scene: flags.Scene = None,
+    names: Annotated[
+        str | None,
+        flags.text_flag(
+            "--names", "RULE", "How the planes are named, as in '{well}_s{field}_w{C}_z{Z}.tif'."
+        ),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print how the files are grouped, and fuse nothing.")
+    ] = False,
     settings: Annotated[
         Path | None,
         flags.text_flag(
@@ -104,7 +113,10 @@ def command(
     )
     chosen |= flags.method_arguments(chosen.get("method", "adaptive"), options)
     check_settings(chosen)
-    jobs = plan(inputs, output, format=format, scene=scene, axes=chosen.get("axes"))
+    jobs = plan(inputs, output, format=format, scene=scene, axes=chosen.get("axes"), names=names)
+    if dry_run:
+        report("\n".join(map(_grouping, jobs)))
+        raise typer.Exit(1 if any(job.error for job in jobs) else 0)
     origin = () if settings is None else made_from(settings)
     outcomes: list[Outcome] = []
     try:
@@ -122,6 +134,16 @@ def command(
     if failed and len(outcomes) > 1:
         report("Failed:\n" + "\n".join(f"  {outcome.job.label}" for outcome in failed))
     raise typer.Exit(1 if failed else 0)
+
+
+def _grouping(job: Job) -> str:
+    if job.error or job.ignored:
+        return f"{'failed' if job.error else 'ignored':8} {job.label}: {job.error or job.ignored}"
+    found = f"{len(job.files)} file{'s' * (len(job.files) > 1)}"
+    if job.field:
+        sizes = ", ".join(f"{axis} {len(job.field.values(axis))}" for axis in "TCZ")
+        found += f" by {job.field.instrument}; {sizes}"
+    return f"stack    {job.label} ({found}) -> {short_path(job.output)}"
 
 
 def _run(jobs: Sequence[Job], settings: dict[str, Any], **how: Any) -> Iterator[Outcome]:

@@ -2,6 +2,7 @@
 
 import numbers
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -13,8 +14,9 @@ from .._model import Fusion, FusionError, Stack
 from .._model.errors import warn
 from .._model.fusion import MAPS
 from .read import ome_zarr
+from .read.exports import export_files, group
 from .read.files import SUFFIXES, base_name, file_scenes, record_of, stack_scenes
-from .read.folder import files_image, folder_image, plane_files
+from .read.folder import files_image, folder_image
 from .read.image import Image, Scene, blaming, damaged
 from .read.names import natural_order
 from .record import ATTRIBUTES, FUSION, STACK, Record
@@ -24,7 +26,13 @@ Source: TypeAlias = PathLike | Iterable[PathLike]
 MAPS_GROUP = "maps"
 
 
-def open_stack(path: Source, *, scene: int | str | None = None, axes: str | None = None) -> Stack:
+def open_stack(
+    path: Source,
+    *,
+    scene: int | str | None = None,
+    axes: str | None = None,
+    names: str | None = None,
+) -> Stack:
     """Open a microscope file, without reading its pixels.
 
     Parameters
@@ -38,6 +46,9 @@ def open_stack(path: Source, *, scene: int | str | None = None, axes: str | None
         Without it, such a file opens as its first scene, with a warning that lists the others.
     axes : str, optional
         One letter per axis, in place of those that the file gives.
+    names : str, optional
+        How the planes of a folder are named, such as ``"{well}_s{field}_w{C}_z{Z}.tif"``. Words
+        other than Z, C and T tell the scenes apart. Common instruments' exports need none.
 
     Returns
     -------
@@ -56,7 +67,7 @@ def open_stack(path: Source, *, scene: int | str | None = None, axes: str | None
     >>> stack.axes, stack.scale, stack.units  # doctest: +SKIP
     ('ZYX', (0.5, 0.1, 0.1), ('µm', 'µm', 'µm'))
     """
-    place, found = _scenes(path)
+    place, found = _scenes(path, names)
     number = _scene_number(place, found, scene)
     image = found[number].load()
     name = base_name(place) + (f" {found[number].name}" if len(found) > 1 else "")
@@ -83,7 +94,7 @@ def can_open(path: Source) -> bool:
     """Whether this looks like something that `open_stack` opens, going by names alone."""
     paths = _paths(path)
     return bool(paths) and all(
-        ome_zarr.is_store(p) or bool(plane_files(p)) if p.is_dir() else p.suffix.lower() in SUFFIXES
+        ome_zarr.is_store(p) or any(export_files(p)) if p.is_dir() else p.suffix.lower() in SUFFIXES
         for p in paths
     )
 
@@ -156,13 +167,23 @@ def _is_folder(path: Path) -> bool:
         return path.is_dir() and not ome_zarr.is_store(path)
 
 
-def _scenes(source: Source) -> tuple[Path, list[Scene]]:
+def _scenes(source: Source, rule: str | None = None) -> tuple[Path, list[Scene]]:
     """What to call the source, and its scenes under names that tell them apart."""
     paths = _paths(source)
     if not paths:
         raise FusionError("The list holds no files. Pass at least one.")
     place = paths[0] if len(paths) == 1 else paths[0].parent
-    if len(paths) > 1:
+    planes = (
+        paths if len(paths) > 1 else list(export_files(place, rule)) if _is_folder(place) else []
+    )
+    export = group(planes, rule)
+    if export.fields and (rule or 2 * len(export.files) > len(planes)):
+        if odd := sorted(set(planes) - export.files):
+            warn(f"Left out for not being named like the planes: {odd[0]} ({len(odd)} in all).")
+        found = [Scene(field.name, field.load) for field in export.fields]
+    elif rule:
+        raise FusionError(f"No plane in '{place}' is named like {rule!r}. Check the rule.")
+    elif len(paths) > 1:
         alphabetical = paths in (sorted(paths), sorted(paths, key=lambda p: str(p).casefold()))
         files = sorted(paths, key=natural_order) if alphabetical else paths
         found = [Scene("", partial(files_image, files, keep_order=not alphabetical))]
@@ -171,8 +192,9 @@ def _scenes(source: Source) -> tuple[Path, list[Scene]]:
     else:
         found = stack_scenes(place)
     names = [scene.name or f"Scene {number}" for number, scene in enumerate(found)]
+    counts = Counter(names)
     return place, [
-        Scene(name if names.count(name) == 1 else f"{name} ({number})", scene.load)
+        Scene(name if counts[name] == 1 else f"{name} ({number})", scene.load)
         for number, (name, scene) in enumerate(zip(names, found, strict=True))
     ]
 

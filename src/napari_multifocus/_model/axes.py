@@ -90,6 +90,12 @@ def require_z(axes: str, shape: Sequence[int]) -> None:
             f"The data is one picture (axes {axes}), and fusing needs a z-stack. "
             "Open all the planes: the whole stack, or the folder that holds them."
         )
+    if "P" in others:
+        raise FusionError(
+            f"The data has no Z axis (its axes are {axes}). Its pictures differ in position (P), "
+            "as wells, fields and sites do, and those must not be fused. If a number in the files' "
+            "names is the plane after all, say which with a naming rule, as in --names 's{Z}.tif'."
+        )
     called = {"T": "time (T)", "C": "channel (C)"}.get(others[-1], others[-1])
     which = "Its only stack axis" if len(others) == 1 else "Its last stack axis"
     raise FusionError(

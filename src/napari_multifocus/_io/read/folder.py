@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..._engine.checked import MOST_PLANES
 from ..._model import FusionError
 from .files import PLANE_SUFFIXES, is_image, is_result, stack_scenes
 from .image import Image, Pixels, Region, blaming, extent
-from .names import arrange, natural_order, one_series, pattern
+from .names import Arrangement, arrange, natural_order, one_series, pattern
 
 
 def plane_files(folder: Path) -> list[Path]:
@@ -52,23 +53,37 @@ def files_image(files: Sequence[Path], keep_order: bool) -> Image:
     first = _only_image(files[0])
     if set(files) <= set(first.sources):  # the files of an OME-TIFF set describe themselves
         return first
-    arranged = arrange(files, keep_order)
+    return stacked_image(arrange(files, keep_order))
+
+
+def stacked_image(arranged: Arrangement, channel_names: Sequence[str] = ()) -> Image:
+    """`channel_names` serve where the files give none."""
+    files = [file for file in arranged.files if file]
+    first = _only_image(files[0])
+    if len(files) > 1 and set(files) <= set(first.sources):
+        return first
     if max(arranged.shape) > 10 * MOST_PLANES:
         raise FusionError(
             f"'{files[0].parent}' holds a series of {max(arranged.shape):,} files, and the limit "
             f"is {10 * MOST_PLANES:,}. Put the planes of each stack in a folder of their own."
         )
-    images = [_only_image(file) for file in arranged.files]
-    kinds = [f"{' x '.join(map(str, i.shape))} ({i.axes}, {i.levels[0].dtype})" for i in images]
-    for file, kind in zip(arranged.files, kinds, strict=True):
+    found = {files[0]: first} | {file: _only_image(file) for file in files[1:]}
+    kinds = [
+        f"{' x '.join(map(str, i.shape))} ({i.axes}, {i.levels[0].dtype})" for i in found.values()
+    ]
+    for file, kind in zip(found, kinds, strict=True):
         if kind != kinds[0]:
             raise FusionError(
-                f"The planes in '{file.parent}' differ in size or type: {arranged.files[0].name} "
+                f"The planes in '{file.parent}' differ in size or type: {files[0].name} "
                 f"is {kinds[0]} and {file.name} is {kind}. Move the odd one away."
             )
+    plane = first.levels[0]
+    blank = replace(
+        first, levels=[replace(plane, read=partial(_zeros, plane.dtype))], channel_names=()
+    )
+    images = [found[file] if file else blank for file in arranged.files]
     planes = np.empty(len(images), object)
     planes[:] = [image.levels[0] for image in images]
-    plane = images[0].levels[0]
     pixels = Pixels(
         _Files(planes.reshape(arranged.shape)),
         (*arranged.shape, *plane.shape),
@@ -80,10 +95,15 @@ def files_image(files: Sequence[Path], keep_order: bool) -> Image:
         by_channel = np.arange(len(images)).reshape(arranged.shape)
         by_channel = by_channel.swapaxes(0, arranged.axes.index("C"))
         names = ["".join(images[np.ravel(n)[0]].channel_names[:1]) for n in by_channel]
-    axes, sources = arranged.axes + images[0].axes, tuple(arranged.files)
+        names = names if any(names) else channel_names
+    axes = arranged.axes + first.axes
     return replace(
-        images[0], levels=[pixels], axes=axes, sources=sources, channel_names=names, record=None
+        first, levels=[pixels], axes=axes, sources=tuple(files), channel_names=names, record=None
     ).tidied()
+
+
+def _zeros(dtype: np.dtype, region: Region) -> np.ndarray:
+    return np.zeros(extent(region), dtype)
 
 
 @dataclass(frozen=True, eq=False)

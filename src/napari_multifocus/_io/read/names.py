@@ -18,21 +18,23 @@ _LABELS = {
     "Z": ("z", "zs", "slice", "plane", "focus", "depth"),
     "T": ("t", "tp", "time", "timepoint"),
     "C": ("c", "ch", "chan", "channel", "w"),
+    "P": ("s", "pos", "position", "xy", "site", "field", "f", "fld", "fov", "tile", "well"),
 }
 # A camera also calls its pictures "frame" or "p": these name an axis only beside another number.
-_WEAK_LABELS = {"T": ("frame",), "P": ("p", "s", "pos", "position", "xy", "site", "field", "tile")}
+_WEAK_LABELS = {"T": ("frame",), "P": ("p",)}
+_WELL = re.compile(r"(?<![A-Za-z0-9])[A-H](?:0?[1-9]|1[0-2])(?![0-9])")
 
 
 @dataclass(frozen=True)
 class Arrangement:
-    """Files in the order of an array that has these axes and this shape."""
+    """Files in the order of an array that has these axes and this shape. None is a blank plane."""
 
-    files: list[Path]
+    files: Sequence[Path | None]
     axes: str
     shape: tuple[int, ...]
 
 
-def natural_order(path: Path) -> list[tuple[int, str]]:
+def natural_order(path: Path | str) -> list[tuple[int, str]]:
     """A sort key that puts z2 before z10."""
     parts = re.split(r"([0-9]+)", str(path).casefold())
     return [(int(part), "") if n % 2 else (0, part) for n, part in enumerate(parts)]
@@ -74,6 +76,9 @@ def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
     With `keep_order`, files that differ in one number stay as they are listed.
     """
     folder, listed = files[0].parent, Arrangement(list(files), UNNAMED, (len(files),))
+    wells = [tuple(_WELL.findall(file.stem)) for file in files]
+    if all(wells) and len(set(wells)) == len(files) > 1 and not any(map(names_a_plane, files)):
+        return Arrangement(list(files), "P", listed.shape)
     if len(set(map(pattern, files))) > 1:
         repeated = [name for name, count in Counter(map(pattern, files)).items() if count > 1]
         if not keep_order and repeated:
@@ -94,14 +99,17 @@ def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
             return Arrangement(list(files), _letter(label), listed.shape)
         return _grid(files, [numbers], _letter(label))
     axes = "".join(_letter(label, weak=len(columns) > 1) for label, _ in columns)
+    for spare in "QR":  # a second kind of position must not be left unnamed, and so become Z
+        axes = axes.replace("P", spare, 1) if axes.count("P") > 1 else axes
     return _grid(files, [numbers for _, numbers in columns], axes)
 
 
 def _varying(files: Sequence[Path]) -> list[tuple[str, list[Decimal]]]:
     """For each number that is not the same in all names: the word before it, and its values."""
     found = zip(*(_NUMBER.findall(file.stem) for file in files), strict=True)
-    columns = []
-    for word, column in zip(_labels(files[0]), found, strict=True):
+    columns, rows = [], {well[0].lower() for well in _WELL.findall(files[0].stem)} - {"c"}
+    labels = ["well" if word in rows else word for word in _labels(files[0])]
+    for word, column in zip(labels, found, strict=True):
         signed = len({sign for sign, _ in column}) > 1  # a dash that all have is only a dash
         numbers = [Decimal(sign * signed + digits) for sign, digits in column]
         if len(set(numbers)) > 1:
@@ -131,11 +139,11 @@ def _grid(files: Sequence[Path], columns: Sequence[list[Decimal]], axes: str) ->
                 "put the planes of each stack in a folder of their own."
             )
     for numbers in values:
-        _report_gaps(folder, numbers)
+        report_gaps(folder, numbers)
     return Arrangement([places[at] for at in sorted(places)], axes, tuple(map(len, values)))
 
 
-def _report_gaps(folder: Path, numbers: Sequence[Decimal]) -> None:
+def report_gaps(folder: Path, numbers: Sequence[Decimal]) -> None:
     steps = {after - before for before, after in itertools.pairwise(numbers)}
     if len(steps) < 2:
         return

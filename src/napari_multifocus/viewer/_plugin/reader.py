@@ -8,6 +8,7 @@ from typing import Any
 from ... import _io
 from ..._analysis.pictures import sampled_limits
 from ..._model import Array, Fusion, Stack
+from ..._model.errors import warn
 from ..._model.fusion import MAPS
 from .._results.fusion_layers import FusionLayers, LayerData, layer_name
 from .._stacks.layout import Layout
@@ -15,6 +16,7 @@ from .._stacks.origin import KEY as ORIGIN
 from .._stacks.origin import Origin
 
 _COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
+_MOST_FIELDS = 12
 _SINGLE_SCALE = (
     4096  # pixels a side; larger pictures are shown from their pyramid, if they have one
 )
@@ -30,6 +32,12 @@ def read(path: Any) -> list[LayerData]:
     if len(paths) == 1 and _io.is_result(paths[0]):
         return _result_layers(Path(paths[0]))
     count = len(_io.scene_names(paths))
+    if count > _MOST_FIELDS and (len(paths) > 1 or not Path(paths[0]).suffix):
+        warn(
+            f"This export has {count} fields, and only the first {_MOST_FIELDS} are opened. "
+            "Use the Batch widget to fuse them all, or drop the files of one well."
+        )
+        count = _MOST_FIELDS
     made = []
     for scene in range(count):
         stack = _io.open_stack(paths, scene=scene)
