@@ -72,3 +72,16 @@ def test_damage_names_the_store(tmp_path, stack):
     shutil.rmtree(path)
     with pytest.raises(FusionError, match=r"a\.zarr.*still there"):
         opened.data.compute()
+
+
+def test_chunks_in_folders_that_the_header_omits_are_not_read_as_blank(tmp_path, stack):
+    group = zarr.create_group(tmp_path / "old.zarr", zarr_format=2)
+    group.create_array(
+        "0", data=stack[None, None], chunk_key_encoding={"name": "v2", "separator": "/"}
+    )
+    group.attrs["multiscales"] = [{"version": "0.2", "datasets": [{"path": "0"}]}]
+    assert_array_equal(open_stack(tmp_path / "old.zarr").data, stack)
+    header = tmp_path / "old.zarr" / "0" / ".zarray"
+    header.write_text(header.read_text().replace('"dimension_separator": "/",', ""))
+    with pytest.raises(FusionError, match="dimension_separator"):
+        open_stack(tmp_path / "old.zarr")

@@ -272,3 +272,15 @@ def test_ome_tiff_in_several_files(tiff, tmp_path, channels, companion):
     b.unlink()
     with pytest.raises(FusionError, match="10 planes, but only 5"):
         open_stack(a)
+
+
+def test_pixels_per_centimetre_beside_the_unit_um(tiff, stack):
+    how = {"imagej": True, "resolution": (40_000, 40_000), "resolutionunit": "centimeter"}
+    opened = open_stack(tiff("a.tif", stack, metadata={"axes": "ZYX", "unit": "um"}, **how))
+    assert (opened.scale[-1], opened.units[-1]) == (pytest.approx(0.25), "µm")
+
+
+def test_the_time_step_comes_from_the_planes_if_it_is_not_given(tiff, stack):
+    times = {"DeltaT": [30.0 * t + z for t in range(3) for z in range(len(stack))]}
+    path = tiff("a.ome.tif", np.array([stack] * 3), metadata={"axes": "TZYX", "Plane": times})
+    assert (open_stack(path).scale[0], open_stack(path).units[0]) == (30, "s")

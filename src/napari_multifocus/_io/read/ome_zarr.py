@@ -78,6 +78,12 @@ def _image(path: Path, group: Any) -> Image:
     ome = _metadata(group)
     multiscale = ome["multiscales"][0]
     arrays = [group[dataset["path"]] for dataset in multiscale["datasets"]]
+    nested = (path / arrays[0].path / "0").is_dir()
+    if nested and getattr(arrays[0].metadata, "dimension_separator", "/") == ".":
+        raise FusionError(
+            f"'{path}' keeps its chunks in folders without saying so, as OME-Zarr 0.2 did, and "
+            'would be read as blank. Add "dimension_separator": "/" to each .zarray in it.'
+        )
     described = [
         {"name": axis} if isinstance(axis, str) else axis
         for axis in multiscale.get("axes", "tczyx")  # before 0.3 the axes were fixed

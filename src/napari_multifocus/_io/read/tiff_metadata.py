@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..units import MICROMETRE, UNCALIBRATED, Step, step
+from ..units import MICROMETRE, UNCALIBRATED, Step, step, symbol
 
 Described: TypeAlias = tuple[dict[str, Step], Sequence[str]]
 """The steps by axis letter, and the channel names."""
@@ -22,7 +22,18 @@ def from_ome(image: Element) -> Described:
         for a in "ZYX"
     }
     steps["T"] = step(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+    if steps["T"] == UNCALIBRATED:
+        steps["T"] = _from_plane_times(pixels)
     return steps, [channel.get("Name", "") for channel in pixels.findall("{*}Channel")]
+
+
+def _from_plane_times(pixels: Element) -> Step:
+    """The usual interval between the first planes of the time points."""
+    timed = pixels.findall("{*}Plane[@DeltaT][@TheZ='0'][@TheC='0']")
+    times = sorted(float(plane.attrib["DeltaT"]) for plane in timed)
+    if len(times) < 2 or len(times) != int(pixels.get("SizeT", 1)):
+        return UNCALIBRATED
+    return step(np.median(np.diff(times)), timed[0].get("DeltaTUnit", "s"))
 
 
 def from_tags(tiff: Any, page: Any, sizes: Mapping[str, int]) -> Described:
@@ -38,7 +49,10 @@ def from_tags(tiff: Any, page: Any, sizes: Mapping[str, int]) -> Described:
             return {a: step(info.get(f"spatial-calibration-{a.lower()}"), unit) for a in "YX"}, ()
     # tifffile's own JSON description is commonly given ImageJ's keys.
     notes = tiff.imagej_metadata or (tiff.shaped_metadata or [{}])[0]
-    return _from_imagej(notes, page), _channel_labels(notes.get("Labels"), sizes)
+    names = _channel_labels(notes.get("Labels"), sizes)
+    if tiff.is_micromanager and not names:
+        names = (tiff.micromanager_metadata or {}).get("Summary", {}).get("ChNames", ())
+    return _from_imagej(notes, page), names
 
 
 def _from_lsm(info: Mapping[str, Any]) -> Described:
@@ -66,7 +80,10 @@ def _from_imagej(notes: Mapping[str, Any], page: Any) -> dict[str, Step]:
         if unit is None:
             steps[letter] = _from_resolution(size, page.resolutionunit)
         else:
-            steps[letter] = step(size, notes.get(f"{letter.lower()}unit", unit))
+            own = notes.get(f"{letter.lower()}unit", unit)
+            # Micro-Manager gives pixels per centimetre beside the unit um, and ImageJ converts.
+            per_centimetre = page.resolutionunit == 3 and symbol(own) == MICROMETRE
+            steps[letter] = step(size * (_MICROMETRES[3] if per_centimetre else 1), own)
     return steps
 
 
