@@ -10,6 +10,7 @@ import dask.array as da
 import numpy as np
 
 from .axes import axes_from_names, checked_axes, guessed_axes
+from .colours import hex_colour
 from .errors import FusionError
 
 Array: TypeAlias = Any  # a numpy array or a dask array
@@ -39,6 +40,12 @@ class Stack:
         What results are named after.
     sources : sequence of paths, optional
         The files that the pixels come from. Saving refuses to overwrite them.
+    origin : sequence or mapping, optional
+        Where the first pixel lies along each axis, in that axis's unit: the stage position. It
+        is given and kept as `scale` is, and is 0 where it is not known.
+    channel_colours : sequence, optional
+        The colour that each channel is shown in: a name, a hex code, or red, green and blue from
+        0 to 255. They are kept as ``"#RRGGBB"``.
 
     Examples
     --------
@@ -53,6 +60,8 @@ class Stack:
     channel_names: tuple[str, ...]
     name: str
     sources: tuple[Path, ...]
+    origin: tuple[float, ...]
+    channel_colours: tuple[str, ...]
 
     def __init__(
         self,
@@ -63,20 +72,25 @@ class Stack:
         channel_names: Sequence[str] | None = None,
         name: str = "",
         sources: Sequence[Path | str] = (),
+        origin: Sequence[float] | Mapping[str, float] | None = None,
+        channel_colours: Sequence[Any] | None = None,
     ) -> None:
         if axes is None and hasattr(data, "dims"):
             axes = axes_from_names(data.dims)
         array = _as_array(data)
         letters = guessed_axes(array.shape) if axes is None else checked_axes(axes, array.shape)
         if scale is None and hasattr(data, "coords"):
-            scale, found_units = _xarray_calibration(data, letters)
+            scale, found_units, starts = _xarray_calibration(data, letters)
+            origin = starts if origin is None else origin
             units = found_units if units is None else units
         names = () if channel_names is None else tuple(map(str, channel_names))
         channels = array.shape[letters.index("C")] if "C" in letters else 1
-        if names and len(names) != channels:
-            raise FusionError(
-                f"There are {len(names)} channel names for {channels} channels. Give one each."
-            )
+        colours = () if channel_colours is None else tuple(map(hex_colour, channel_colours))
+        for what, given in (("names", names), ("colours", colours)):
+            if given and len(given) != channels:
+                raise FusionError(
+                    f"There are {len(given)} channel {what} for {channels} channels. Give one each."
+                )
         vars(self).update(
             data=array,
             axes=letters,
@@ -85,6 +99,8 @@ class Stack:
             channel_names=names,
             name=name,
             sources=tuple(map(Path, sources)),
+            origin=tuple(map(float, _per_axis("origin", origin, letters, 0.0))),
+            channel_colours=colours,
         )
 
     @property
@@ -113,14 +129,17 @@ class Stack:
         kept = [
             a == b or (a in "ZYX" and b in "ZYX") for a, b in zip(self.axes, letters, strict=True)
         ]
+        same_channels = letters.find("C") == self.axes.find("C")
         return Stack(
             self.data,
             letters,
             [step if keep else 1.0 for step, keep in zip(self.scale, kept, strict=True)],
             [unit if keep else None for unit, keep in zip(self.units, kept, strict=True)],
-            self.channel_names if letters.find("C") == self.axes.find("C") else None,
+            self.channel_names if same_channels else None,
             self.name,
             self.sources,
+            [start if keep else 0.0 for start, keep in zip(self.origin, kept, strict=True)],
+            self.channel_colours if same_channels else None,
         )
 
 
@@ -200,13 +219,16 @@ def _stacked(planes: Sequence[Any]) -> Array:
     return da.stack(arrays) if lazy else np.stack(arrays)
 
 
-def _xarray_calibration(data: Any, axes: str) -> tuple[dict[str, float], dict[str, str | None]]:
-    """Steps and units from an xarray's evenly spaced coordinates."""
-    scale, units = {}, {}
+def _xarray_calibration(
+    data: Any, axes: str
+) -> tuple[dict[str, float], dict[str, str | None], dict[str, float]]:
+    """Steps, units and origin from an xarray's evenly spaced coordinates."""
+    scale, units, origin = {}, {}, {}
     for letter, dim in zip(axes, data.dims, strict=True):
         if letter in "CS" or dim not in data.coords or data.coords[dim].dtype.kind not in "uif":
             continue
         steps = np.diff(np.asarray(data.coords[dim], float))
         if steps.size and steps[0] and np.allclose(steps, steps[0], rtol=1e-3, atol=0):
             scale[letter], units[letter] = steps[0], data.coords[dim].attrs.get("units")
-    return scale, units
+            origin[letter] = float(data.coords[dim][0])
+    return scale, units, origin

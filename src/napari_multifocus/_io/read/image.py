@@ -79,6 +79,10 @@ class Image:
         The calibration by axis letter.
     record : str or None
         The record of `save`, if that wrote the file.
+    origin : mapping
+        Where the first pixel lies, by axis letter. It counts only in the unit of that axis's step.
+    channel_colours : sequence
+        Each as `hex_colour` takes it. They count only if every channel has one.
     """
 
     levels: Sequence[Pixels]
@@ -87,6 +91,8 @@ class Image:
     steps: Mapping[str, Step] = field(default_factory=dict)
     channel_names: Sequence[str] = ()
     record: Any = None
+    origin: Mapping[str, Step] = field(default_factory=dict)
+    channel_colours: Sequence[Any] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -111,7 +117,7 @@ class Image:
         """The full resolution of a `tidied` image."""
         steps = [self.steps.get(letter, UNCALIBRATED) for letter in self.axes]
         channels = self.shape[self.axes.index("C")] if "C" in self.axes else 1
-        names = self.channel_names
+        names, colours = self.channel_names, self.channel_colours
         return Stack(
             self.levels[0].lazy(),
             self.axes,
@@ -122,6 +128,12 @@ class Image:
             else None,
             name,
             self.sources,
+            {
+                letter: start
+                for letter, (start, unit) in self.origin.items()
+                if unit == self.steps.get(letter, UNCALIBRATED)[1] and math.isfinite(start)
+            },
+            colours if len(colours) == channels and all(colours) else None,
         )
 
 
