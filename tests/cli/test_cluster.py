@@ -82,7 +82,7 @@ def test_a_workers_message_reaches_the_user(multifocus, cluster):
 def test_without_distributed(multifocus, cluster, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     line = f"fuse a.tif -o b.tif --scheduler {cluster.scheduler_address}"
-    assert "napari-multifocus[cluster]" in multifocus(line, status=2)
+    assert "pip install distributed" in multifocus(line, status=2)
 
 
 def test_an_address_that_is_none(multifocus):

@@ -20,7 +20,7 @@ def scheduler_at(address: str | None) -> Iterator[None]:
     except ImportError as error:
         raise FusionError(
             "--scheduler needs dask.distributed, which is not installed. "
-            'Install it with: pip install "napari-multifocus[cluster]"'
+            "Install it with: pip install distributed"
         ) from error
     try:
         # As the default it would stay so even after failing to connect.

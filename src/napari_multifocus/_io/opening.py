@@ -76,7 +76,7 @@ def open_stack(
         if record is None:
             stack = image.stack(name)
         else:
-            described = {key: record.attributes[key] for key in ATTRIBUTES[STACK]}
+            described = {k: v for k, v in record.attributes.items() if k in ATTRIBUTES[STACK]}
             described["name"] = name
             data = _restored(image, record, "image")[0]
             stack = Stack(data, **described, sources=image.sources)

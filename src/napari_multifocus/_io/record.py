@@ -64,13 +64,12 @@ class Record:
         return json.dumps(self.plain(), default=plain_value)
 
 
+_SHARED = ("name", "axes", "scale", "units", "origin", "channel_names", "channel_colours")
 ATTRIBUTES = {
-    STACK: ("name", "axes", "scale", "units", "channel_names"),
-    FUSION: (
-        *("name", "axes", "scale", "units", "channel_names"),
-        *("settings", "map_axes", "plane_count", "z_step", "z_unit"),
-    ),
+    STACK: _SHARED,
+    FUSION: (*_SHARED, "settings", "map_axes", "plane_count", "z_step", "z_unit", "z_origin"),
 }
+_OPTIONAL = ("origin", "z_origin", "channel_colours")  # release 0.1.0 does not write them
 
 
 def plain_value(value: Any) -> Any:
@@ -86,7 +85,7 @@ def check_format(stored: Mapping[str, Any], path: Path) -> None:
         raise FusionError(
             f"'{path}' is in format {version}, from {stored.get('software', 'a newer release')}, "
             f"and {SOFTWARE} reads formats up to {FORMAT}. "
-            "Update with: pip install --upgrade napari-multifocus"
+            "Update the plugin to open it."
         )
 
 
@@ -94,7 +93,11 @@ def parse_record(stored: str | Mapping[str, Any], path: Path) -> Record:
     try:
         plain = json.loads(stored) if isinstance(stored, str) else stored
         check_format(plain, path)
-        attributes = {name: plain[name] for name in ATTRIBUTES[plain["kind"]]}
+        attributes = {
+            name: plain[name]
+            for name in ATTRIBUTES[plain["kind"]]
+            if name in plain or name not in _OPTIONAL
+        }
         return Record(
             plain["kind"],
             {

@@ -32,7 +32,7 @@ class Fusion:
         The focus position in planes, finer than one plane. Times `z_step`, it is in `z_unit`.
     confidence : float32 array or None
         From 0 to 1: how clearly one focus stands above the noise.
-    axes, scale, units
+    axes, scale, units, origin, channel_names, channel_colours
         Of `image`, as in `Stack`.
     settings : dict
         The arguments of the run as plain values: ``fuse(stack, **result.settings)`` repeats it.
@@ -40,6 +40,8 @@ class Fusion:
         `axes` without S, and without C if there is a reference channel.
     plane_count : int
         How many planes the whole stack has.
+    z_step, z_unit, z_origin
+        The stack's step, unit and origin along Z.
     retouched : uint8 array or None
         1 where the plane was chosen by hand. Its axes are `map_axes`.
     transforms : float64 array (..., planes, 3, 3) or None
@@ -70,6 +72,12 @@ class Fusion:
     transforms: Array | None = None
     guessed: Array | None = None
     gains: Array | None = None
+    origin: tuple[float, ...] = ()
+    z_origin: float = 0.0
+    channel_colours: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        vars(self)["origin"] = tuple(self.origin) or (0.0,) * len(self.axes)
 
     def arrays(self) -> dict[str, Array]:
         """Every array that this result has, by attribute name."""

@@ -1,5 +1,6 @@
 """OME-Zarr 0.4 and 0.5: single images, bioformats2raw's collections and plates; and bare arrays."""
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -92,18 +93,23 @@ def _image(path: Path, group: Any) -> Image:
         raise ValueError(f"it names {len(described)} axes for an array of {arrays[0].ndim}")
     names = [_BY_TYPE.get(axis.get("type", ""), axis["name"]) for axis in described]
     axes = axes_from_names(names) or _letters(names)
-    scale = np.ones(len(axes))
+    scale, origin = np.ones(len(axes)), np.zeros(len(axes))
     for owner in (multiscale["datasets"][0], multiscale):
         for transformation in owner.get("coordinateTransformations") or ():
             scale *= transformation.get("scale", 1)
-    units = [axis.get("unit") for axis in described]
+            origin = origin * transformation.get("scale", 1) + transformation.get("translation", 0)
+    steps = dict(zip(axes, map(step, scale, [axis.get("unit") for axis in described]), strict=True))
+    channels = (ome.get("omero") or {}).get("channels", ())
+    colours = [str(channel.get("color")) for channel in channels]
     return Image(
         [_pixels(path, array, axes) for array in arrays],
         axes,
         (path,),
-        dict(zip(axes, map(step, scale, units), strict=True)),
-        [channel.get("label") or "" for channel in (ome.get("omero") or {}).get("channels", ())],
+        steps,
+        [channel.get("label") or "" for channel in channels],
         group.attrs.get(KEY),
+        {letter: (start, steps[letter][1]) for letter, start in zip(axes, origin, strict=True)},
+        [colour for colour in colours if re.fullmatch("#?[0-9a-fA-F]{6}", colour)],
     )
 
 

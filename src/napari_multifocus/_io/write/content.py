@@ -23,7 +23,9 @@ class Part:
     data: Array
     layout: Layout
     steps: Mapping[str, Step]
+    origin: Mapping[str, float]
     channel_names: Sequence[str]
+    channel_colours: Sequence[str]
 
     @property
     def axes(self) -> str:
@@ -82,12 +84,15 @@ def content_of(
     else:
         kind, arrays = STACK, {"image": (source.data, source.axes)}
     steps = dict(zip(source.axes, map(step, source.scale, source.units), strict=True))
+    starts = dict(zip(source.axes, source.origin, strict=True))
     parts = []
     for name, (array, axes) in arrays.items():
         layout = lay_out(array, axes, interleaved=interleaved)
         own = {a: steps[a] if a == held else UNCALIBRATED for a, held in layout.stored}
         names = source.channel_names if name == "image" or "C" in axes else ()
-        parts.append(Part(name, layout.store(array), layout, own, names))
+        origin = {a: starts[a] if a == held else 0.0 for a, held in layout.stored}
+        colours = source.channel_colours if name == "image" and layout.size("S") == 1 else ()
+        parts.append(Part(name, layout.store(array), layout, own, origin, names, colours))
     record = Record(
         kind,
         {part.name: part.layout for part in parts},

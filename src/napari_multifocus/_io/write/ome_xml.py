@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
+from ..._model.colours import rgb
 from ..record import KEY, SOFTWARE, Record
 from ..units import LENGTHS, TIMES
 from .content import Part
@@ -44,6 +45,7 @@ def ome_xml(parts: Sequence[Part], record: Record) -> bytes:
         pixels = _pixels(image, part, number)
         count = math.prod(part.data.shape[: part.axes.index("Y")])
         SubElement(pixels, "TiffData", IFD=str(page), PlaneCount=str(count))
+        _place_planes(pixels, part)
         page += count
     SubElement(root[0], "AnnotationRef", ID="Annotation:0")
     annotations = SubElement(root, "StructuredAnnotations")
@@ -77,7 +79,26 @@ def _pixels(image: Element, part: Part, number: int) -> Element:
         )
         if part.channel_names:
             channel.set("Name", _text(part.channel_names[index]))
+        if part.channel_colours:
+            rgba = bytes([*rgb(part.channel_colours[index]), 255])
+            channel.set("Color", str(int.from_bytes(rgba, signed=True)))
     return pixels
+
+
+def _place_planes(pixels: Element, part: Part) -> None:
+    """OME keeps the stage position with each plane."""
+    space = [letter for letter in "XYZ" if letter in part.axes]
+    if not any(part.origin[letter] for letter in space):
+        return
+    outer = part.axes.index("Y")
+    for index in np.ndindex(part.data.shape[:outer]):
+        at = dict.fromkeys("ZCT", 0) | dict(zip(part.axes[:outer], index, strict=True))
+        plane = SubElement(pixels, "Plane", {f"The{letter}": str(n) for letter, n in at.items()})
+        for letter in space:
+            size, unit = part.steps[letter]
+            plane.set(f"Position{letter}", repr(part.origin[letter] + size * at.get(letter, 0)))
+            if unit in LENGTHS:
+                plane.set(f"Position{letter}Unit", str(unit))
 
 
 def _text(text: str) -> str:

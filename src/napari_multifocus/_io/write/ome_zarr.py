@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._model import Fusion, Progress, Stack
+from ..._model.colours import shown_colours
 from ..opening import MAPS_GROUP
 from ..record import KEY
 from ..units import LENGTHS, TIMES
@@ -15,7 +16,6 @@ from .pyramid import level_count, store_pyramids
 
 _TYPES = {"T": "time", "C": "channel"}
 _SAMPLES = {"red": "FF0000", "green": "00FF00", "blue": "0000FF", "alpha": "FFFFFF"}
-_COLOURS = ("00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF")
 
 
 def write(source: Fusion | Stack, path: Path, fingerprint: str | None, progress: Progress) -> None:
@@ -49,13 +49,14 @@ def _multiscale(part: Part, name: str, levels: int) -> dict[str, Any]:
         if letter != "C" and unit in known:
             axes[-1]["unit"] = known[unit][0]
     finest = np.abs([part.steps[letter][0] for letter in part.axes])
+    origin = np.array([part.origin[letter] for letter in part.axes])
     datasets = []
     for level in range(levels):
         scale = finest * [2**level if letter in "YX" else 1 for letter in part.axes]
         shift = (scale - finest) * (0 if part.holds_labels else 0.5)  # a mean lies between pixels
         moves = [
             {"type": "scale", "scale": scale.tolist()},
-            {"type": "translation", "translation": shift.tolist()},
+            {"type": "translation", "translation": (origin + shift).tolist()},
         ]
         datasets.append({"path": str(level), "coordinateTransformations": moves})
     return {"version": "0.4", "name": name, "axes": axes, "datasets": datasets}
@@ -69,7 +70,8 @@ def _display(part: Part, thumbnail: Any) -> dict[str, Any]:
         colours = list(_SAMPLES.items())[:samples]
         looks = [(f"{name} {sample}".strip(), code) for name in names for sample, code in colours]
     else:
-        looks = [(n, _COLOURS[c % 6] if count > 1 else "FFFFFF") for c, n in enumerate(names)]
+        codes = shown_colours(part.channel_colours, count)
+        looks = [(name, code[1:]) for name, code in zip(names, codes, strict=True)]
     channels = []
     for number, (label, colour) in enumerate(looks):
         at = {"C": number, "Y": slice(None), "X": slice(None)}

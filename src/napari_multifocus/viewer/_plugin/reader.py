@@ -8,14 +8,15 @@ from typing import Any
 from ... import _io
 from ..._analysis.pictures import sampled_limits
 from ..._model import Array, Fusion, Stack
+from ..._model.colours import shown_colours
 from ..._model.errors import warn
 from ..._model.fusion import MAPS
 from .._results.fusion_layers import FusionLayers, LayerData, layer_name
+from .._stacks.colormaps import colormap_of
 from .._stacks.layout import Layout
 from .._stacks.origin import KEY as ORIGIN
 from .._stacks.origin import Origin
 
-_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 _MOST_FIELDS = 12
 _SINGLE_SCALE = (
     4096  # pixels a side; larger pictures are shown from their pyramid, if they have one
@@ -55,13 +56,13 @@ def stack_layers(
 ) -> list[LayerData]:
     """One layer per channel."""
     axes, levels = stack.axes, levels or [stack.data]
-    layout = _layout(stack.sizes, axes, stack.scale, stack.units)
+    layout = _layout(stack.sizes, stack.scale, stack.units, stack.origin)
     channels = layout.channels(stack.data, axes)
     origin = Origin.of_stack(stack, layout.dims + layout.colour, path, scene)
     made: list[LayerData] = []
     for channel, noted in zip(channels, origin.for_each(channels), strict=True):
         data = [layout.data(level, axes, channel) for level in levels]
-        options = layout.placement(axes) | _look(levels[-1], axes, channel, measured=not scene)
+        options = layout.placement(axes) | _look(levels[-1], stack, channel)
         options |= {
             "name": layer_name(stack, channel if len(channels) > 1 else None),
             "rgb": layout.is_rgb(axes),
@@ -86,28 +87,26 @@ def _result_layers(path: Path) -> list[LayerData]:
     scale, units = (*result.scale, result.z_step), (*result.units, result.z_unit)
     levels = result_levels(path, result) if _is_large(sizes) else {}
     smallest = levels.get("image", [result.image])[-1]
-    shown = FusionLayers(result, _layout(sizes, "".join(sizes), scale, units), levels)
-    return shown.layer_data(partial(_look, smallest, result.axes))
+    layout = _layout(sizes, scale, units, (*result.origin, result.z_origin))
+    return FusionLayers(result, layout, levels).layer_data(partial(_look, smallest, result))
 
 
-def _layout(
-    sizes: dict[str, int], axes: str, scale: Sequence[float], units: Sequence[str | None]
-) -> Layout:
-    return Layout.calibrated(
-        sizes, dict(zip(axes, scale, strict=True)), dict(zip(axes, units, strict=True))
-    )
+def _layout(sizes: dict[str, int], *per_axis: Sequence[Any]) -> Layout:
+    return Layout.calibrated(sizes, *(dict(zip(sizes, each, strict=True)) for each in per_axis))
 
 
 def _is_large(sizes: dict[str, int]) -> bool:
     return max(sizes["Y"], sizes["X"]) > _SINGLE_SCALE
 
 
-def _look(array: Array, axes: str, channel: int | None, measured: bool = True) -> dict[str, Any]:
-    """Channels add up in colours that the colour-blind can tell apart; the first is the ground."""
+def _look(array: Array, of: Stack | Fusion, channel: int | None) -> dict[str, Any]:
+    """Channels add up in their colours, and the first is the ground."""
     look: dict[str, Any] = {}
-    if channel is not None and array.shape[axes.index("C")] > 1:
-        look["colormap"] = _COLOURS[channel % len(_COLOURS)]
+    count = array.shape[of.axes.index("C")] if "C" in of.axes else 1
+    if count > 1 or of.channel_colours:
+        look["colormap"] = colormap_of(shown_colours(of.channel_colours, count)[channel or 0])
+    if count > 1:
         look["blending"] = "additive" if channel else "translucent_no_depth"
-    if measured and not ("S" in axes and array.dtype == "uint8"):
-        look["contrast_limits"] = sampled_limits(array, axes, channel or 0)
+    if not ("S" in of.axes and array.dtype == "uint8"):
+        look["contrast_limits"] = sampled_limits(array, of.axes, channel or 0)
     return look

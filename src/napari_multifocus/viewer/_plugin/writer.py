@@ -33,13 +33,19 @@ def _as_result(layers: Sequence[LayerData]) -> Fusion | None:
             "One file holds one result with its maps. Select just the fused image, and choose "
             "File > Save Selected Layers."
         )
-    return fused.shown.current()
+    channels = {
+        t.channel or 0: d for t, d in zip(tags, layers, strict=True) if t and t.role == "image"
+    }
+    return fused.shown.as_displayed([_layer(channels[number]) for number in sorted(channels)])
+
+
+def _layer(made: LayerData) -> Layer:
+    data, options, kind = made
+    return Layer.create(data, options | {"visible": False}, kind)
 
 
 def _as_stack(made: Sequence[LayerData]) -> Stack:
-    layers = [
-        Layer.create(data, options | {"visible": False}, kind) for data, options, kind in made
-    ]
+    layers = list(map(_layer, made))
     if len({tuple(layer.data.shape) for layer in layers}) > 1:
         raise FusionError(
             "These layers differ in size, so they cannot be the channels of one file. "

@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..._analysis.settings import method_of
 from ..._engine.sheets import SheetCache
 from ..._model import Array, Fusion
 from ..._model.planes import plane_range
+from .._stacks.colormaps import WHITE, colour_of
 from .._stacks.layout import Layout
 from .._stacks.source import Source
 from .painter import Painter
@@ -69,6 +70,23 @@ class FusionLayers:
         if self.painter is not None:
             self.painter.catch_up()
         return self.result
+
+    def as_displayed(self, channels: Sequence[Layer]) -> Fusion:
+        """`current`, in the colours and at the place that its fused layers have now."""
+        result = self.current()
+        if not channels:
+            return result
+        colours = tuple(colour for layer in channels if (colour := colour_of(layer)))
+        count = result.image.shape[result.axes.index("C")] if "C" in result.axes else 1
+        if len(colours) == count and (result.channel_colours or set(colours) != {WHITE}):
+            result = replace(result, channel_colours=colours)
+        now = Layout.of_layer(channels[0], self.layout.dims_for(result.axes))
+        origin = list(result.origin)
+        for letter in "YX":
+            moved = now.corner[letter] - self.layout.corner[letter]
+            at = result.axes.index(letter)
+            origin[at] += float(moved / now.scale[now.dims.index(letter)] * result.scale[at])
+        return replace(result, origin=tuple(origin))
 
     def band(self, position: Mapping[str, int]) -> tuple[float, float]:
         """For a sheet: the planes from it between which this channel's pixels were taken."""

@@ -63,7 +63,11 @@ class Layout:
 
     @classmethod
     def calibrated(
-        cls, sizes: Mapping[str, int], scale: Mapping[str, float], units: Mapping[str, str | None]
+        cls,
+        sizes: Mapping[str, int],
+        scale: Mapping[str, float],
+        units: Mapping[str, str | None],
+        origin: Mapping[str, float],
     ) -> "Layout":
         """For what comes from a file: one layer per channel, with time first and Z, Y, X last."""
         looped = [a for a, size in sizes.items() if a not in "CSZYX" and size > 1]
@@ -74,7 +78,8 @@ class Layout:
             shape=tuple(sizes[letter] for letter in dims),
             # A negative scale would number the slider's planes from the wrong end.
             scale=np.abs([scale[letter] for letter in dims]),
-            translate=np.zeros(len(dims)),
+            # Tiles that were focused at different heights must still show together.
+            translate=np.array([origin[letter] if letter in "YX" else 0.0 for letter in dims]),
             rotate=np.eye(len(dims)),
             shear=np.eye(len(dims)),
             affine=np.eye(len(dims) + 1),
@@ -102,6 +107,11 @@ class Layout:
             units=(_NO_UNIT, *self.units),
             labels=(letter, *self.labels),
         )
+
+    @property
+    def corner(self) -> dict[str, float]:
+        """Where in the world the first pixel lies, by letter."""
+        return dict(zip(self.dims, (self.affine @ [*self.translate, 1]).tolist(), strict=False))
 
     def dims_for(self, axes: str) -> str:
         """The dimensions of the layers that show an array with these axes."""

@@ -34,6 +34,8 @@ class Origin:
         Which one the layer holds, unless it holds them all.
     opening : str
         Equal for the channels that were opened together, if a file is opened twice.
+    starts : dict
+        The stack's origin, by letter.
     """
 
     name: str = ""
@@ -46,6 +48,8 @@ class Origin:
     scene: int | None = None
     channel: int | None = None
     opening: str = ""
+    starts: dict[str, float] = field(default_factory=dict)
+    channel_colours: tuple[str, ...] = ()
 
     @classmethod
     def of_stack(
@@ -53,7 +57,11 @@ class Origin:
     ) -> "Origin":
         steps = dict(zip(stack.axes, zip(stack.scale, stack.units, strict=True), strict=True))
         sources = tuple(map(str, stack.sources))
-        return cls(stack.name, sources, stack.channel_names, stack.sizes, steps, axes, path, scene)
+        return cls(
+            *(stack.name, sources, stack.channel_names, stack.sizes, steps, axes, path, scene),
+            starts=dict(zip(stack.axes, stack.origin, strict=True)),
+            channel_colours=stack.channel_colours,
+        )
 
     @property
     def own_channel_names(self) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from napari.layers import Image, Layer
 
 from ..._model import Array, FusionError, Stack
 from ..._model.axes import axes_from_names, checked_axes, guessed_axes
+from .colormaps import WHITE, colour_of
 from .layout import Layout, unit_text
 from .origin import origin_of
 
@@ -89,6 +90,7 @@ class Source:
         sizes = dict(zip(self.axes, data.shape, strict=True))
         steps = {letter: self._step(letter) for letter in self.axes}
         names = self._layer_names if self.splits_channels else self.origin.own_channel_names
+        colours = self._colours()
         return Stack(
             data,
             self.axes,
@@ -97,7 +99,24 @@ class Source:
             names if len(names) == sizes.get("C", 1) else None,
             self.name,
             dict.fromkeys(path for layer in self.layers for path in origin_of(layer).sources),  # type: ignore[arg-type]
+            {letter: self._start(letter, steps[letter]) for letter in self.layout.dims},
+            colours if len(colours) == sizes.get("C", 1) and all(colours) else None,
         )
+
+    def _colours(self) -> Sequence[str | None]:
+        """As displayed. Plain grey is no choice, unless it has replaced a colour that we set."""
+        shown = [*map(colour_of, self.layers if self.splits_channels else self.layers[:1])]
+        recoloured = self.origin.opening and self.origin.channel_colours
+        return shown if recoloured or set(shown) != {WHITE} else self.origin.channel_colours
+
+    def _start(self, letter: str, step: tuple[float, str | None]) -> float:
+        """The layer's position along an axis, and the file's if the layer was not given that."""
+        moved, in_file = self.layout.corner[letter], self.origin.steps.get(letter)
+        scale = self.layout.scale[self.layout.dims.index(letter)]
+        placed = scale == step[0] and (moved or (self.origin.opening and letter in "YX"))
+        if placed or in_file is None or tuple(in_file) != step:
+            return moved
+        return self.origin.starts.get(letter, 0.0) + moved / scale * step[0]
 
     @property
     def layer_axes(self) -> str:
