@@ -26,7 +26,7 @@ contributions:
       python_name: napari_multifocus._widgets.batch:BatchWidget
       title: Batch
     - id: napari-multifocus.read
-      python_name: napari_multifocus.viewer._plugin.reader:get_reader
+      python_name: napari_multifocus._widgets.drop:get_reader
       title: Open a microscope file
     - id: napari-multifocus.write
       python_name: napari_multifocus.viewer._plugin.writer:write

@@ -10,6 +10,7 @@ import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 
+import instrument_exports as exports
 from napari_multifocus import fuse
 from napari_multifocus._engine import source
 from napari_multifocus._io import open_result, open_stack, save
@@ -99,3 +100,14 @@ def test_a_sheet_and_its_warning_are_the_same_in_tiles_on_a_cluster(multifocus, 
     assert printed.count("clamped") == 1
     assert open_result("b.tif").settings["through"] == [[6, 80, 100], [1, 7, 40, 40]]
     assert_same_files("b.tif", "here.tif")
+
+
+def test_each_field_of_a_plate_is_one_task(multifocus, cluster):
+    exports.incarta(Path("plate"))
+    Path("plate/t1_B03_s1_w1_z2.tif").write_bytes(b"")
+    multifocus("fuse plate -o here", status=1)
+    before = cluster.scheduler.n_tasks
+    printed = multifocus(f"fuse plate -o p.zarr --scheduler {cluster.scheduler_address}", status=1)
+    assert "5 fused, 0 skipped, 1 failed" in printed
+    assert cluster.scheduler.n_tasks == before + 6
+    assert_same_files("p.zarr/C/2/1", "here/C02_field_2_fused.ome.tif")

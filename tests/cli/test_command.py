@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 from napari_multifocus import fuse
-from napari_multifocus._batch import run as batch
+from napari_multifocus._batch import one as batch
 from napari_multifocus._io import open_result, read_settings, write_settings
 from napari_multifocus.methods import METHODS
 from napari_multifocus.metrics import evaluate

@@ -10,7 +10,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_multifocus import FusionError, Stack
-from napari_multifocus._batch import run as batch
+from napari_multifocus._batch import one as batch
 from napari_multifocus._batch.outputs import FORMATS, plan
 from napari_multifocus._batch.run import run_batch, summary
 from napari_multifocus._io import open_result, open_stack, save

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+import instrument_exports as exports
 import napari_multifocus as mf
 from napari_multifocus._batch.outputs import plan
 from napari_multifocus._batch.run import run_batch
@@ -28,9 +29,23 @@ NAMES = {
     "Cytation": "{w}_02_{c}_{f}Z{z}_Dye {c}_{t:03}.tif",
     "Squid": "{t}/{w}_{f}_{z}_Fluorescence_{c}_nm.tiff",
     "Micro-Manager": "Pos{r}{k:02}{f}/img_{t:09}_Dye{c}_{z:03}.tif",
+    "Micro-Manager 2": "Pos{r}{k:02}/img_channel{c:03}_position{f:03}_time{t:09}_z{z:03}.tif",
+    "FluoView": "{w}_{f}.oif.files/s_C{c:03}Z{z:03}T{t:03}.tif",
     "Keyence": "XY{r}{k:02}/Image_{f:05}_Z{z:03}_CH{c}.tif",
     "Prairie View": "ZSeries-{w}{f}_Cycle{t:05}_Ch{c}_{z:06}.ome.tif",
 }
+UNKNOWN = [
+    "plate1_{w}_s{f}_w{c}_z{z}_t{t}.tif",
+    "Well{w}_Point{f}_Channel{c}_Z{z:03}.tif",
+    "{w}--W000{r}{k:02}--P{f:05}--Z{z:05}--T{t:05}--{dye}.tif",
+    "{w}_f{f}_{word}_plane{z}.tif",
+    "{row} - {k:02}(fld {f} wv {dye} - {dye} z {z:02}).tif",
+    "row{r}col{k}fov{f}_{dye}_slice{z}_0930{z:02}.tif",
+    "Z{z}/{w}_site{f}_ch{c}.tif",
+    "{w}/field{f}_c{c}_z{z}.tif",
+    "W{r:02}{k:02}F{f:04}T{t:04}Z{z:03}C{c}.tif",
+    "scan {r}-{k}-{f} z{z} {dye}.tif",
+]
 
 
 def write(folder, name, pixels):
@@ -43,29 +58,32 @@ def plate(folder, form, wells=((2, 2),), sizes=(1, 1, 2, 5)):
     numbers = 1 + np.arange(len(wells) * np.prod(sizes), dtype=np.uint16).reshape(-1, *sizes)
     for (well, *at), number in np.ndenumerate(numbers):
         (r, k), (f, t, c, z) = wells[well], np.add(at, 1)
-        name = form.format(r=r, k=k, w=f"{chr(64 + r)}{k:02}", f=f, t=t, c=c, z=z)
+        words = {"dye": ("Cy5", "Texas Red")[c - 1], "word": ("actin", "long name")[c - 1]}
+        row = chr(64 + r)
+        name = form.format(r=r, k=k, row=row, w=f"{row}{k:02}", f=f, t=t, c=c, z=z, **words)
         write(folder, name, np.full((6, 7), number))
     return numbers.reshape(-1, *sizes[1:])
 
 
-@pytest.mark.parametrize("instrument", [rule.instrument for rule in INSTRUMENTS])
+@pytest.mark.parametrize("form", [*(NAMES[rule.instrument] for rule in INSTRUMENTS), *UNKNOWN])
 @settings(max_examples=4, derandomize=True, deadline=None)
 @given(
     wells=st.lists(
-        st.tuples(st.integers(1, 8), st.integers(1, 12)), min_size=1, max_size=3, unique=True
+        st.tuples(st.integers(1, 9), st.integers(1, 24)), min_size=1, max_size=3, unique=True
     ),
     sizes=st.tuples(*[st.integers(1, 2)] * 3, st.sampled_from([2, 11])),
 )
-def test_every_plane_gets_back_to_its_place(instrument, wells, sizes):
-    form = NAMES[instrument]
+def test_every_plane_gets_back_to_its_place(form, wells, sizes):
     sizes = sizes if "{t" in form else (sizes[0], 1, *sizes[2:])
     with tempfile.TemporaryDirectory() as folder:
         expected = plate(Path(folder), form, sorted(wells), sizes)
         assert len(scene_names(folder)) == len(expected)
         for scene, numbers in enumerate(expected):
             stack = mf.open_stack(folder, scene=scene)
-            assert stack.axes == "T" * (sizes[1] > 1) + "C" * (sizes[2] > 1) + "ZYX"
-            assert_array_equal(np.asarray(stack.data)[..., 0, 0], numbers.squeeze())
+            axes = "T" * (sizes[1] > 1) + "C" * (sizes[2] > 1) + "ZYX"
+            assert sorted(stack.axes) == sorted(axes)
+            found = np.asarray(stack.data).transpose(list(map(stack.axes.index, axes)))
+            assert_array_equal(found[..., 0, 0], numbers.squeeze())
 
 
 def test_thumbnails_and_projections_are_left_out(tmp_path):
@@ -101,7 +119,16 @@ def test_a_channel_with_one_plane_passes_through(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "names", ["p_B02 p_B03 p_B04", "A01 B01 C01", "p_s1 p_s2 p_s3", "B02_s1 B02_s2 B03_s1 B03_s2"]
+    "names",
+    [
+        "p_B02 p_B03 p_B04",
+        "A01 B01 C01",
+        "p_s1 p_s2 p_s3",
+        "B02_s1 B02_s2 B03_s1 B03_s2",
+        "K13 K14 K15",
+        "Series001 Series002",
+        "cellsxy1 cellsxy2",
+    ],
 )
 def test_wells_and_sites_are_never_planes(tmp_path, names):
     for name in names.split():
@@ -122,10 +149,122 @@ def test_a_rule_of_one_s_own(tmp_path):
             mf.open_stack(tmp_path, names=wrong)
 
 
+@pytest.mark.filterwarnings("ignore::napari_multifocus.FusionWarning")
+@pytest.mark.parametrize("wells", [("B02",), ("C02", "C03"), ("B02", "B03", "C02")])
+@pytest.mark.parametrize("instrument", exports.EXPORTS)
+def test_each_field_is_planned_with_its_own_planes(tmp_path, monkeypatch, instrument, wells):
+    monkeypatch.setattr(exports, "WELLS", wells)
+    truths = {t[:, :32].tobytes() for t in exports.EXPORTS[instrument](tmp_path).values()}
+    found = []
+    for job in plan([tmp_path], "out"):
+        stack = job.field.load().stack("")
+        planes = np.moveaxis(np.asarray(stack.data), stack.axes.index("Z"), -3)
+        found += [
+            (own[1] if own[1].any() else own[0])[:, :32].tobytes()
+            for own in planes.reshape(-1, 5, *exports.SHAPE)
+        ]
+    assert sorted(found) == sorted(truths)
+
+
+def test_an_unmarked_number_among_several_is_not_z_and_the_advice_works(tmp_path):
+    numbers = plate(tmp_path, "scan_{f}_{z}_ch{c}.tif", sizes=(2, 1, 2, 3))
+    (job,) = plan([tmp_path], "out")
+    assert "--names 'scan_{number}_{number2}_ch{C}.tif'" in job.error
+    stack = mf.open_stack(tmp_path, names="scan_{number}_{Z}_ch{C}.tif", scene=1)
+    assert_array_equal(np.asarray(stack.data)[..., 0, 0], numbers[1, 0])
+
+
+def test_an_unknown_instrument_s_strays_and_its_flat_channel(tmp_path):
+    plate(tmp_path, "{w}_s{f}_{dye}_z{z}.tif", sizes=(2, 1, 1, 3))
+    for name in ("Cy5", "Cy5_max", "Cy5_z1_thumb", "overlay_z1", "BF"):
+        write(tmp_path, f"B02_s1_{name}.tif", np.full((6, 7), 99, np.uint16))
+    first, second, *_ = (job for job in plan([tmp_path], "out") if job.field)
+    assert [first.output.name, len(second.files)] == ["B02_field_1_fused.ome.tif", 3]
+    stack = first.field.load().stack("")
+    assert stack.channel_names == ("BF", "Cy5")
+    assert np.asarray(stack.data)[..., 0, 0].tolist() == [[99, 0, 0], [1, 2, 3]]
+
+
+def test_stacks_whose_names_have_a_z_are_not_planes(tmp_path):
+    for name in ("fish1_z10", "fish1_z20", "fish2_z10", "fish2_z20"):
+        write(tmp_path, f"{name}.tif", two_halves())
+    assert [len(job.files) for job in plan([tmp_path], "out")] == [1] * 4
+
+
+def test_positions_that_fill_a_grid_still_go_to_one_file(tmp_path):
+    plate(tmp_path, "s{f}z{z}.tif", sizes=(2, 1, 1, 3))
+    assert [len(job.files) for job in plan([tmp_path], "out.ome.tif")] == [6]
+    assert [len(job.files) for job in plan([tmp_path], "out")] == [3, 3]
+
+
+def test_a_field_that_was_cut_short_is_reported(tmp_path):
+    plate(tmp_path, NAMES["IN Carta"], sizes=(3, 1, 1, 4))
+    (tmp_path / "t1_B02_s3_w1_z4.tif").unlink()
+    with pytest.warns(mf.FusionWarning, match="has 3 planes, and most fields have 4"):
+        mf.open_stack(tmp_path, scene=2)
+
+
 def test_a_dropped_plate_does_not_flood_the_viewer(tmp_path):
-    plate(tmp_path, NAMES["IN Carta"], sizes=(14, 1, 1, 2))
-    with pytest.warns(mf.FusionWarning, match="14 fields"):
-        assert len(read(tmp_path)) == 12
+    plate(tmp_path, NAMES["IN Carta"], [(1, 1), (1, 2)], sizes=(30, 1, 2, 2))
+    with pytest.warns(mf.FusionWarning, match="24 of the 60 fields"):
+        assert len(read(tmp_path)) == 48
+
+
+def calibration(stack):
+    assert set(stack.units[-3:]) == {"µm"}
+    return [*stack.scale[-3:], *stack.origin[-2:]]
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_harmony_s_index(tmp_path, shared):
+    plate(tmp_path, NAMES["Harmony"])
+    channel = "<ChannelName>Dye {}</ChannelName>" + "".join(
+        f'<ImageResolution{a} Unit="m">5E-07</ImageResolution{a}>' for a in "XY"
+    )
+    entries = [f'<Entry ChannelID="{c}">{channel.format(c)}</Entry>' for c in (1, 2) if shared]
+    images = [
+        f"<Image><URL>r02c02f01p{z:02}-ch{c}sk1fk1fl1.tiff</URL><ChannelID>{c}</ChannelID>"
+        f'<PositionX Unit="m">1E-04</PositionX><PositionY Unit="m">2E-04</PositionY>'
+        f'<PositionZ Unit="m">{2 * z}E-06</PositionZ>{channel.format(c) * (not shared)}</Image>'
+        for c, z in product((1, 2), range(1, 6))
+    ]
+    index = tmp_path / "Images" / "Index.idx.xml"
+    index.write_text(f'<Data xmlns="urn:harmony">{"".join(entries + images)}</Data>')
+    stack = mf.open_stack(tmp_path)
+    assert calibration(stack) == pytest.approx([2, 0.5, 0.5, -201.25, 98.5])
+    assert stack.channel_names == ("Dye 1", "Dye 2")
+    index.write_text("<Data><Image>")
+    with pytest.warns(mf.FusionWarning, match="cannot be read"):
+        assert mf.open_stack(tmp_path).units == (None,) * 4
+
+
+def test_yokogawa_s_index(tmp_path):
+    plate(tmp_path, NAMES["Yokogawa"], sizes=(1, 1, 1, 3))
+    records = "".join(
+        f'<b:MeasurementRecord b:Type="IMG" b:Ch="1" b:X="10" b:Y="20" b:Z="{-1.5 * z}">'
+        f"p_B02_T0001F001L01A01Z{z:02}C01.tif</b:MeasurementRecord>"
+        for z in (1, 2, 3)
+    )
+    sizes = 'b:HorizontalPixelDimension="2" b:VerticalPixelDimension="2"'
+    for name, body in (
+        ("Data.mlf", records),
+        ("Detail.mrf", f'<b:MeasurementChannel b:Ch="1" {sizes}/>'),
+    ):
+        (tmp_path / f"Measurement{name}").write_text(f'<b:Data xmlns:b="urn:bts">{body}</b:Data>')
+    assert calibration(mf.open_stack(tmp_path)) == pytest.approx([-1.5, 2, 2, -25, 4])
+
+
+@pytest.mark.parametrize(
+    ("instrument", "index", "text"),
+    [
+        ("Squid", "acquisition parameters.json", '{"dz(um)": 1.5}'),
+        ("Micro-Manager", "Pos2021/metadata.txt", '{"Summary": {"z-step_um": 1.5}}'),
+    ],
+)
+def test_a_z_step_from_json(tmp_path, instrument, index, text):
+    plate(tmp_path, NAMES[instrument])
+    (tmp_path / index).write_text(text)
+    assert mf.open_stack(tmp_path).scale[1:] == (1.5, 1, 1)
 
 
 @needs_data

@@ -75,7 +75,7 @@ def test_a_gap_is_reported(folder):
 
 @pytest.mark.parametrize(
     ("form", "axes"),
-    [("z{:02}_c{}", "ZCYX"), ("t{}_z{:02}", "TZYX"), ("img{}_ch{}", "ZCYX"), ("s{}z{}", "PZYX")],
+    [("z{:02}_c{}", "ZCYX"), ("t{}_z{:02}", "TZYX"), ("img{}_ch{}", "QCYX"), ("s{}z{}", "PZYX")],
 )
 def test_two_numbers_give_two_axes(folder, form, axes):
     opened = open_stack(folder([form.format(a, b) for a in (9, 10, 11) for b in (0, 1)]))
@@ -94,7 +94,7 @@ def test_two_numbers_that_nothing_names(folder):
     [
         (["z1_c1", "z1_c2", "z2_c1"], "no file has the numbers 2, 2"),
         (["a_1_01", "a_1_02", "a_2_03", "a_2_04"], "differ in 2 numbers"),
-        (["dapi_z1", "dapi_z2", "gfp_z1", "gfp_z2"], "several series"),
+        (["dapi_1", "dapi_2", "gfp_1", "gfp_2"], "several series"),
         (["z1", "z01", "z2"], "same number"),
         (["t1", "t2", "t3"], "called time"),
     ],

@@ -225,7 +225,7 @@ def test_a_newer_format_is_refused(stack, tmp_path):
     attributes["napari-multifocus"]["format"] = 2
     (path / ".zattrs").write_text(json.dumps(attributes))
     for read in (open_result, read_settings):
-        with pytest.raises(FusionError, match=r"format 2.*--upgrade"):
+        with pytest.raises(FusionError, match=r"format 2.*upgrade"):
             read(path)
 
 

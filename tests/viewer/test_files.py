@@ -139,3 +139,18 @@ def test_real_stacks_fuse_alike_through_either_reader(viewer, name, plugin):
     layers = add_fusion(viewer, viewer.open(path, plugin=plugin), "mean")
     fused = np.squeeze([layer.data for layer in layers if layer.visible])
     assert_array_equal(fused, mf.fuse(mf.open_stack(path), "mean").image)
+
+
+@pytest.mark.parametrize("reader", [PLUGIN, "napari"])
+def test_a_tile_keeps_its_place_and_colour_through_the_viewer(viewer, tmp_path, reader):
+    units, origin = dict.fromkeys("YX", "µm"), {"Y": -30, "X": 120}
+    tile = mf.Stack(two_halves(), "ZYX", [1, 0.5, 0.5], units, None, "", (), origin, ["#FF8000"])
+    (layer,) = viewer.open(mf.save(tile, tmp_path / "tile.ome.tif"), plugin=reader)
+    fused = add_fusion(viewer, layer, "max")[0]
+    fused.save(str(tmp_path / "fused.ome.tif"), plugin=PLUGIN)
+    again = viewer.open(tmp_path / "fused.ome.tif", plugin=PLUGIN)[0]
+    assert (again.translate.tolist(), again.colormap.name) == ([-30, 120], "#FF8000")
+    again.translate, again.colormap = (5, 6), "cyan"
+    again.save(str(tmp_path / "moved.ome.tif"), plugin=PLUGIN)
+    moved = mf.open_result(tmp_path / "moved.ome.tif")
+    assert (moved.origin, moved.channel_colours) == ((5, 6), ("#00FFFF",))

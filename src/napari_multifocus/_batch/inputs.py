@@ -9,15 +9,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .._io.opening import PathLike, absolute
 from .._io.read import vendor
-from .._io.read.exports import Field, export_files, group
+from .._io.read.exports import GENERAL, Export, export_files, group
+from .._io.read.field import Field
 from .._io.read.files import base_name, is_image, is_result, stack_scenes
 from .._io.read.image import Image
 from .._io.read.instruments import own_rule
 from .._io.read.names import names_a_plane, natural_order, pattern
 from .._io.read.ome_zarr import is_store
+from .._io.scenes import PathLike, absolute, find_scenes
 from .._model import FusionError
+from .._model.errors import collected_warnings
 
 _SYSTEM_FOLDERS = (".", "__MACOSX", "$RECYCLE", "System Volume Information")
 
@@ -38,8 +40,8 @@ class Job:
         Which stack of the file it is, if the file holds several or the user chose one.
     field : Field or None
         Its field, if it is one of an instrument's export.
-    names : str or None
-        The user's naming rule that its files fit.
+    plate : Path or None
+        The OME-Zarr plate that its output is a field of.
     error : str
         Why it is already known to fail.
     ignored : str
@@ -55,7 +57,7 @@ class Job:
     error: str = ""
     ignored: str = ""
     field: Field | None = None
-    names: str | None = None
+    plate: Path | None = None
 
     @property
     def label(self) -> str:
@@ -64,6 +66,15 @@ class Job:
         if self.field:
             return f"{name}, {self.field.name}"
         return f"{name}, scene {self.scene} ({self.scene_name})" if self.scene_name else name
+
+    @property
+    def contents(self) -> str:
+        """How its files were grouped."""
+        found = f"{len(self.files)} file{'s' * (len(self.files) > 1)}"
+        if self.field:
+            sizes = ", ".join(f"{axis} {len(self.field.values(axis))}" for axis in "TCZ")
+            return f"{found} by {self.field.rule.instrument}; {sizes}"
+        return found + f", {self.files[0].name} to {self.files[-1].name}" * (len(self.files) > 1)
 
 
 def safe(text: str) -> str:
@@ -89,7 +100,7 @@ def find_stacks(
     """
     if names:
         own_rule(names)
-    search = _Search((axes or "").upper(), expect_one, names, set(), set())
+    search = _Search((axes or "").upper(), expect_one, names, set(), set(), set())
     jobs: list[Job] = []
     loose: dict[Path, dict[Path, None]] = defaultdict(dict)
     for given in inputs:
@@ -135,6 +146,7 @@ class _Search:
     names: str | None
     seen: set[Path]
     exported: set[Path]
+    grouped: set[Path]
 
     def walk(self, folder: Path, prefix: str) -> Iterator[Job]:
         """The jobs in and below a folder, named after the folders on the way down."""
@@ -142,32 +154,60 @@ class _Search:
             return
         self.seen.add(folder.resolve())
         try:
-            entries = sorted(folder.iterdir(), key=natural_order)
+            entries = list(folder.iterdir())
         except OSError as error:
             yield replace(_job(folder), error=f"Cannot read '{folder}': {error.strerror}.")
             return
-        with suppress(FusionError):  # a folder that cannot be read is reported when it is reached
-            yield from self.fields(folder, list(export_files(folder, self.names)), prefix)
-        others = [entry for entry in entries if entry not in self.exported]
+        for index in (entry for entry in entries if entry.name.lower().endswith(".oif")):
+            self._choose_index_or_planes(index)
+        if folder not in self.grouped:
+            with suppress(FusionError):  # a folder that cannot be read is reported when reached
+                files = list(export_files(folder, self.names))
+                yield from self.fields(folder, files, prefix)
+                self.grouped |= {f.parent for f in files} - {
+                    f.parent for f in set(files) - self.exported
+                }
+        others = sorted((e for e in entries if e not in self.exported), key=natural_order)
         yield from self.sort_out(folder, list(filter(is_image, others)), prefix, named=False)
         for entry in others:
             if entry.is_dir() and not (entry.name.startswith(_SYSTEM_FOLDERS) or is_store(entry)):
                 yield from self.walk(entry, f"{prefix}{entry.name}_")
 
+    def _choose_index_or_planes(self, index: Path) -> None:
+        """An OIF file is an index of the planes beside it, and only one of the two is fused."""
+        planes = index.with_name(f"{index.name}.files")
+        if planes.is_dir():
+            try:
+                stack_scenes(index)[0].load()
+                self.exported |= {planes, *planes.iterdir()}
+            except FusionError:
+                self.exported.add(index)
+
     def fields(self, folder: Path, files: Sequence[Path], prefix: str) -> list[Job]:
         """The jobs among files that are named by an instrument's rule, or by the user's."""
         export = group((file for file in files if file not in self.exported), self.names)
+        if self.expect_one and self._is_one_stack(export):
+            return []
         self.exported |= export.files
         jobs = []
         for number, field in enumerate(export.fields):
             stem = prefix + safe(field.name)
+            if len(export.fields) == 1 and field.name == next(iter(field.files)).parent.name:
+                stem = prefix[:-1] if field.name == folder.name else prefix + field.name
             flat = len(field.values("Z")) < 2 and "Z" not in self.axes
             why = "It was recorded in one plane, so there is no z-stack to fuse."
             own = tuple(field.files)
             jobs.append(
-                Job(folder, own, stem, number, error=why * flat, field=field, names=self.names)
+                Job(folder, own, stem or folder.name, number, error=why * flat, field=field)
             )
         return jobs
+
+    def _is_one_stack(self, export: Export) -> bool:
+        """Fields whose numbers fill a grid can go to one file, with an axis for each number."""
+        if not export.fields or any(f.rule is not GENERAL or f.well for f in export.fields):
+            return False
+        with collected_warnings():
+            return len(find_scenes(sorted(export.files), whole=True).each) == 1
 
     def sort_out(self, folder: Path, files: Sequence[Path], prefix: str, named: bool) -> list[Job]:
         """The jobs among files of one folder. `named` files were chosen by the user."""

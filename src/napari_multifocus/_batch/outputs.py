@@ -1,15 +1,20 @@
 """Giving each stack of a batch an output of its own."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
-from .._io.opening import PathLike, absolute, scene_names
 from .._io.read.files import SUFFIXES, base_name
 from .._io.saving import WRITERS, check_ending
+from .._io.scenes import PathLike, absolute, find_scenes
+from .._io.write.plate import check_plate, field_path
 from .._model import FusionError
+from .._model.axes import require_z
+from .._model.errors import collected_warnings
+from .._model.labels import WELL, well_in
 from .inputs import Job, find_stacks, safe
 
 FORMATS = {"ome-tiff": ".ome.tif", "ome-zarr": ".ome.zarr", "png": ".png"}
@@ -27,7 +32,8 @@ def plan(
 ) -> list[Job]:
     """Find the stacks, and give each an output that no other has. Only headers are read.
 
-    `output` is a folder, or for a single input it may be a file. `format` is one of `FORMATS`.
+    `output` is a folder, or for a single input it may be a file, and for wells an OME-Zarr plate.
+    `format` is one of `FORMATS`.
     `axes`, if the user gave them, help to tell a file that is a stack from one that is a plane.
     `names` is their naming rule, as for `open_stack`.
     """
@@ -47,6 +53,9 @@ def plan(
         if not any(job.field for job in found):
             raise FusionError(f"There is no field {scene!r}. To list them, use --dry-run alone.")
     count = sum(not job.ignored for job in found)
+    has_wells = count > 1 or (scene is None and any(job.field and job.field.well for job in found))
+    if has_wells and target.suffix.lower() == ".zarr":
+        return _in_plate([job for whole in found for job in _by_scene(whole, scene, axes)], target)
     if names_file and count > 1:
         raise FusionError(
             f"There are {count} inputs, and '{target.name}' names one file. "
@@ -54,7 +63,7 @@ def plan(
         )
     jobs = []
     for whole in _told_apart(found):
-        for job in _by_scene(whole, scene):
+        for job in _by_scene(whole, scene, axes):
             tag = f"_scene{job.scene}_{safe(job.scene_name)}" if job.scene_name else ""
             if names_file:
                 stem = base_name(target)
@@ -63,6 +72,32 @@ def plan(
                 name = target / f"{job.stem}{tag}_fused{FORMATS[format or 'ome-tiff']}"
             jobs.append(replace(job, output=target if names_file and scene is not None else name))
     return jobs
+
+
+def _in_plate(jobs: list[Job], plate: Path) -> list[Job]:
+    """Each job as the next field of its well."""
+    check_plate(plate)
+    fields, plates, placed = Counter[str](), {}, []
+    for job in jobs:
+        named = (job.scene_name, job.place.name, job.place.parent.name)
+        well = job.field.well if job.field else next(filter(None, map(well_in, named)), None)
+        if well and not job.ignored:
+            folder = re.sub(WELL, "", (job.place if job.field else job.place.parent).as_posix())
+            plates[folder.rstrip("/"), job.field and job.field.plate] = job.label
+            job = replace(job, output=field_path(plate, well, fields[well]), plate=plate)
+            fields[well] += 1
+        elif not (job.ignored or job.error):
+            raise FusionError(
+                f"There are {len(jobs)} inputs, and '{plate.name}' names one file or one plate, "
+                f"but {job.label} names no well. Name a folder for the outputs instead."
+            )
+        placed.append(job)
+    if len(plates) > 1:
+        raise FusionError(
+            f"These are of different plates: {'; '.join(list(plates.values())[:3])}. "
+            "Give each plate a run and an output of its own."
+        )
+    return placed
 
 
 def _told_apart(jobs: list[Job]) -> list[Job]:
@@ -96,16 +131,20 @@ def _told_apart(jobs: list[Job]) -> list[Job]:
     return told
 
 
-def _by_scene(job: Job, scene: int | str | None) -> list[Job]:
+def _by_scene(job: Job, scene: int | str | None, axes: str | None) -> list[Job]:
     if job.error or job.ignored or job.field:
         return [job]
     try:
-        names = scene_names(job.files)
+        with collected_warnings():  # they are given when it is fused
+            found = find_scenes(job.files, whole=len(job.files) > 1).each
+            if len(found) == 1 < len(job.files) and not axes:  # --dry-run must show that it fails
+                image = found[0].load()
+                require_z(image.axes, image.shape, image.sources)
     except FusionError as error:
         return [replace(job, error=str(error))]
-    if len(names) == 1:
+    if len(found) == 1:
         return [replace(job, scene=scene)]
-    each = [replace(job, scene=number, scene_name=name) for number, name in enumerate(names)]
+    each = [replace(job, scene=number, scene_name=one.name) for number, one in enumerate(found)]
     if scene is None:
         return each
     chosen = [j for j in each if j.scene_name == scene] or [

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from .._batch.inputs import find_stacks
-from .._batch.run import fitted_channel
+from .._batch.one import fitted_channel
 from .._io import open_stack
 from .._io.settings import check_settings
 from .._io.write.atomic import check_destination, replacing

@@ -9,8 +9,9 @@ import typer
 
 from .._analysis.settings import RUN_ARGUMENTS
 from .._batch.inputs import Job, short_path
+from .._batch.one import Outcome
 from .._batch.outputs import FORMATS, plan
-from .._batch.run import Outcome, run_batch, summary
+from .._batch.run import run_batch, summary
 from .._io.settings import check_settings, made_from, read_settings
 from ..methods import METHODS
 from . import flags
@@ -40,7 +41,8 @@ def command(
             "--output",
             "-o",
             metavar="PATH",
-            help="A folder; or, for one input, a file that ends in .ome.tif, .ome.zarr or .png.",
+            help="A folder; or, for one input, a file that ends in .ome.tif, .ome.zarr or .png. "
+            "The wells of a plate can go to one .ome.zarr.",
         ),
     ],
     method: Annotated[
@@ -139,11 +141,7 @@ def command(
 def _grouping(job: Job) -> str:
     if job.error or job.ignored:
         return f"{'failed' if job.error else 'ignored':8} {job.label}: {job.error or job.ignored}"
-    found = f"{len(job.files)} file{'s' * (len(job.files) > 1)}"
-    if job.field:
-        sizes = ", ".join(f"{axis} {len(job.field.values(axis))}" for axis in "TCZ")
-        found += f" by {job.field.instrument}; {sizes}"
-    return f"stack    {job.label} ({found}) -> {short_path(job.output)}"
+    return f"stack    {job.label} ({job.contents}) -> {short_path(job.output)}"
 
 
 def _run(jobs: Sequence[Job], settings: dict[str, Any], **how: Any) -> Iterator[Outcome]:

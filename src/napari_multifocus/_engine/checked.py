@@ -49,7 +49,7 @@ def checked_source(
 ) -> tuple[Stack, int | None, range]:
     """The whole stack, the number of its reference channel, and the planes to use."""
     whole = as_stack(stack, axes)
-    require_z(whole.axes, whole.shape)
+    require_z(whole.axes, whole.shape, whole.sources)
     check_size(whole)
     return whole, reference_index(whole, reference_channel), plane_range(planes, whole.sizes["Z"])
 

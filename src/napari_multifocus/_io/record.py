@@ -85,7 +85,7 @@ def check_format(stored: Mapping[str, Any], path: Path) -> None:
         raise FusionError(
             f"'{path}' is in format {version}, from {stored.get('software', 'a newer release')}, "
             f"and {SOFTWARE} reads formats up to {FORMAT}. "
-            "Update the plugin to open it."
+            "To open it, upgrade the plugin."
         )
 
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .._model import Fusion, FusionError, Progress, Stack
-from .opening import PathLike
+from .read.ome_zarr import ending
+from .scenes import PathLike
 from .write import ome_tiff, ome_zarr, png
 from .write.atomic import replacing
 
@@ -72,13 +73,13 @@ def save_noting(
         raise FusionError(f"There is nothing to save: the stack has the shape {result.shape}.")
     report = progress or (lambda done, total: None)
     with replacing(destination, [*result.sources, *inputs], overwrite) as new:
-        WRITERS[destination.suffix.lower()](result, new, fingerprint, report)
+        WRITERS[ending(destination)](result, new, fingerprint, report)
         report(1000, 1000)
     return destination
 
 
 def check_ending(path: Path) -> None:
-    if path.suffix.lower() not in WRITERS:
+    if ending(path) not in WRITERS:
         raise FusionError(
             f"The name '{path.name}' does not end in a format that can be written. "
             "End it in .ome.tif, .ome.zarr or .png."

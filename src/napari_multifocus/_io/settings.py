@@ -9,10 +9,11 @@ from typing import Any
 from .._analysis.settings import method_of
 from .._model import FusionError
 from .._model.planes import plane_text
-from .opening import PathLike, read_record
+from .opening import read_record
 from .read.files import SUFFIXES
 from .read.image import blaming
 from .record import FORMAT, FUSION, SOFTWARE, check_format, plain_value
+from .scenes import PathLike
 from .write.atomic import replacing
 
 _MOST_BYTES = 2**20

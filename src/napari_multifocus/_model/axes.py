@@ -1,8 +1,10 @@
 """Axis letters: checking them, guessing them, and reading them from other programs' names."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from .errors import FusionError
+from .labels import naming_advice
 
 HOW_TO_NAME_AXES = "with axes= in a script, --axes in the command, or Axes in the widget"
 
@@ -80,7 +82,7 @@ def axes_from_names(names: Sequence[object]) -> str | None:
     return letters if clear else None
 
 
-def require_z(axes: str, shape: Sequence[int]) -> None:
+def require_z(axes: str, shape: Sequence[int], sources: Sequence[Path] = ()) -> None:
     """Refuse axes without Z, saying what the user most likely has to change."""
     if "Z" in axes:
         return
@@ -90,16 +92,20 @@ def require_z(axes: str, shape: Sequence[int]) -> None:
             f"The data is one picture (axes {axes}), and fusing needs a z-stack. "
             "Open all the planes: the whole stack, or the folder that holds them."
         )
+    said = f"The data has no Z axis (its axes are {axes})."
+    advice = f" {naming_advice(sources)}" if len(sources) > 1 else ""
     if "P" in others:
         raise FusionError(
-            f"The data has no Z axis (its axes are {axes}). Its pictures differ in position (P), "
-            "as wells, fields and sites do, and those must not be fused. If a number in the files' "
-            "names is the plane after all, say which with a naming rule, as in --names 's{Z}.tif'."
+            f"{said} Its pictures differ in position (P), as wells, fields and sites do, and "
+            f"those must not be fused.{advice}"
         )
-    called = {"T": "time (T)", "C": "channel (C)"}.get(others[-1], others[-1])
-    which = "Its only stack axis" if len(others) == 1 else "Its last stack axis"
+    if len(others) > 1:
+        raise FusionError(
+            f"{said} If one of {', '.join(others)} is really focus, put Z in its place "
+            f"{HOW_TO_NAME_AXES}.{advice}"
+        )
+    called = {"T": "time (T)", "C": "channel (C)"}.get(others[0], others[0])
     raise FusionError(
-        f"The data has no Z axis (its axes are {axes}). {which} is called {called}. "
-        f"If that is really focus, name the axes {axes.replace(others[-1], 'Z')} "
-        f"{HOW_TO_NAME_AXES}."
+        f"{said} Its only stack axis is called {called}. If that is really focus, name the axes "
+        f"{axes.replace(others[0], 'Z')} {HOW_TO_NAME_AXES}."
     )

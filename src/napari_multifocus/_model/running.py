@@ -1,8 +1,9 @@
 """Computing dask arrays in one pass, with progress and cancelling, here or on a cluster."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from typing import Any, TypeAlias
 from uuid import uuid4
 
@@ -22,11 +23,14 @@ Progress: TypeAlias = Callable[[int, int], object]
 """Called with (steps done, steps in all) on the calling thread. If it raises, the run stops."""
 FOR_WARNINGS = "warning"
 """The label of tasks that only prepare warnings, and cost next to nothing."""
+_alone = ContextVar("alone", default=False)
+"""Set in a task of a cluster, which has one thread to itself and hands no work on."""
 
 
 def thread_count() -> int:
     """All cores, unless dask's ``num_workers`` or ``scheduler`` setting says otherwise."""
-    if dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded"):
+    single = ("sync", "synchronous", "single-threaded")
+    if _alone.get() or dask.config.get("scheduler", None) in single:
         return 1
     return dask.config.get("num_workers", None) or CPU_COUNT
 
@@ -57,7 +61,7 @@ def run(
         graph.update(array.__dask_graph__())
     results = [np.empty(array.shape, array.dtype) for array in keep]
     pairs = list(zip(keep, results, strict=True))
-    client = None if local else _active_client()
+    client = None if local else active_client()
     writes = _add_writes(graph, [*write, *pairs] if client is None else write)
     needed = cull(graph, writes + [key for array in keep for key, _ in _chunks(array)])[0]
     asked = [key for key, task in graph.items() if getattr(task, "func", None) is warn_of_all]
@@ -125,11 +129,29 @@ def _run_on_threads(
         return dask.threaded.get(graph, keys, pool=pool, callbacks=callbacks)[1]
 
 
-def _active_client() -> Any:
-    if "distributed" not in sys.modules:
+def active_client() -> Any:
+    if "distributed" not in sys.modules or _alone.get():
         return None
     owner = getattr(dask.base.get_scheduler(), "__self__", None)
     return owner if isinstance(owner, sys.modules["distributed"].Client) else None
+
+
+def map_on_cluster(calls: Sequence[Callable[[], Any]]) -> Generator[Any, None, None]:
+    """A future for each call, which one worker runs whole. Closing this cancels the rest."""
+    client = active_client()
+    futures = [client.submit(_run_alone, call, key=f"field-{uuid4().hex}") for call in calls]
+    try:
+        yield from futures
+    finally:
+        client.cancel(futures)
+
+
+def _run_alone(call: Callable[[], Any]) -> Any:
+    token = _alone.set(True)
+    try:
+        return call()
+    finally:
+        _alone.reset(token)
 
 
 def _run_on_cluster(

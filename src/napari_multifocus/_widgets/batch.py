@@ -1,5 +1,7 @@
 """The Batch widget."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +11,9 @@ from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
 from .._analysis.settings import described
 from .._batch.inputs import Job
+from .._batch.one import Outcome
 from .._batch.outputs import FORMATS, plan
-from .._batch.run import Outcome, run_batch, summary
+from .._batch.run import run_batch, summary
 from .._model import FusionError
 from .controls import Choice, Text, button, column, main_button, row, show, tip
 from .fuse import FuseWidget
@@ -30,6 +33,8 @@ class BatchWidget(Panel):
         self.outcomes: list[Outcome] = []
         self._logged = 0
         self.inputs, self.output, self.axes = LineEdit(), LineEdit(), LineEdit()
+        self.names = LineEdit()
+        self.names.native.setPlaceholderText("As the instrument names them")
         self.inputs.native.setPlaceholderText("A folder of stacks")
         self.output.native.setPlaceholderText("A folder for the results")
         self.axes.native.setPlaceholderText("As each file says")
@@ -41,7 +46,7 @@ class BatchWidget(Panel):
         self.settings_line = Text()
         self.settings_button = button("Change the settings…", self._open_fuse)
         self.run_button = main_button("Fuse all", self.fuse_all)
-        self.log = TextEdit()
+        self.log, self.found = TextEdit(), Text()
         self.log.read_only = True
         self.log.native.setFixedHeight(170)
         self.log.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
@@ -56,28 +61,66 @@ class BatchWidget(Panel):
                 "Results",
                 self.output,
                 button("…", self._ask_for_output, "Choose a folder."),
-                help="The folder for the results. It is made if need be.",
+                help="The folder for the results. A name that ends in .ome.zarr makes one plate.",
             ),
             row("Format", self.format, help="OME-TIFF opens in Fiji. OME-Zarr suits huge images."),
             row("Axes", self.axes, help="Only for files that name theirs wrongly, such as ZCYX."),
+            row(
+                "File names",
+                self.names,
+                help="Only if the files are not grouped rightly: a rule such as "
+                "{well}_s{field}_w{C}_z{Z}.tif.",
+            ),
             self.overwrite,
             self.settings_line,
             self.settings_button,
         )
-        self.extend([form, self.run_button, self.meter, self.notice, self.log])
+        self.extend([form, self.found, self.run_button, self.meter, self.notice, self.log])
         self.locked = [form, self.run_button]
         show(self.log, False)
         self._ticking = self.new_timer(250, self._tick)
         self._tick()
+        self._grouping, self._typing = self.new_task(), self.new_timer(400, self.show_grouping)
+        for control in (self.inputs, self.output, self.axes, self.names, self.format):
+            control.changed.connect(lambda *_: self._typing.start())
 
     def settings(self) -> dict[str, Any]:
         fuse = FuseWidget.found_in(self.viewer)
         return {"method": "adaptive"} if fuse is None else fuse.file_settings()
 
+    def show_grouping(self) -> None:
+        """What the command's --dry-run prints."""
+
+        def done(jobs: list[Job], _warnings: list[str]) -> None:
+            stacks = sum(not (job.error or job.ignored) for job in jobs)
+            bad = sum(bool(job.error) for job in jobs)
+            said = f"Found {stacks} stack{'s' * (stacks != 1)}"
+            self.found.report(said + (f", and {bad} that cannot be fused." if bad else "."))
+            self.log.native.setPlainText("\n".join(map(_grouping, jobs)))
+            show(self.log, True)
+
+        if self.inputs.value.strip() and not self.busy:
+            find = self._planner()
+            self.found.report("Looking for stacks…")
+            self._grouping.start(
+                lambda _: find(), done, lambda why: self.found.report(why, "error")
+            )
+
+    def _planner(self) -> Callable[[], list[Job]]:
+        inputs, output = self.inputs.value.strip(), self.output.value.strip() or "fused"
+        return partial(
+            plan,
+            [inputs],
+            output,
+            format=None if output.lower().endswith(".zarr") else self.format.value,
+            axes=self.axes.value.strip() or None,
+            names=self.names.value.strip() or None,
+        )
+
     def fuse_all(self) -> None:
         inputs, output = self.inputs.value.strip(), self.output.value.strip()
         settings, axes = self.settings(), self.axes.value.strip() or None
-        format, overwrite = self.format.value, self.overwrite.value
+        find, overwrite = self._planner(), self.overwrite.value
         outcomes: list[Outcome] = []
 
         def work(report: Report) -> None:
@@ -86,7 +129,7 @@ class BatchWidget(Panel):
                 report(len(outcomes) * total + done, len(jobs) * total)
 
             report.stage("Looking for stacks…")
-            jobs = plan([inputs], output, format=format, axes=axes)
+            jobs = find()
             # One at a time, so that the log shows each as it ends.
             for done in run_batch(
                 jobs, settings, axes=axes, overwrite=overwrite, advice=True, progress=progress
@@ -96,6 +139,9 @@ class BatchWidget(Panel):
         with self.reporting_errors():
             if not (inputs and output):
                 raise FusionError("Choose the folder of stacks, and a folder for the results.")
+            self._typing.stop()
+            self._grouping.cancel()
+            self.found.report("")
             self.outcomes, self._logged, self.log.value = outcomes, 0, ""
             self.run(work, self._finished)
 
@@ -139,4 +185,9 @@ class BatchWidget(Panel):
 
 
 def _name(job: Job) -> str:
-    return f"{job.place.name}, {job.scene_name}" if job.scene_name else job.place.name
+    scene = job.field.name if job.field else job.scene_name
+    return f"{job.place.name}, {scene}" if scene else job.place.name
+
+
+def _grouping(job: Job) -> str:
+    return f"{_name(job)}: {job.error or job.ignored or job.contents}"

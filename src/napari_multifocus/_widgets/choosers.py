@@ -84,7 +84,7 @@ class StackChooser:
             raise FusionError(_NO_STACK)
         source = Source(image_layers(self.group), self.axes.value.strip())
         if needs_z:
-            require_z(source.axes, source.stack.shape)
+            require_z(source.axes, source.stack.shape, source.stack.sources)
         return source
 
     def source_if_any(self, *, needs_z: bool = True) -> Source | None:

@@ -1,67 +1,23 @@
-"""An instrument's export, whose files are grouped into fields by their names alone."""
+"""An instrument's export, whose files are grouped into fields by their names."""
 
 import os
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from decimal import Decimal
-from itertools import product
 from pathlib import Path
-from typing import TypeAlias
+from string import ascii_uppercase
 
-from ..._model import FusionError
-from ..._model.errors import warn
-from .folder import plane_files, stacked_image
-from .image import Image, blaming
-from .instruments import EXTENSION, INSTRUMENTS, SUBFOLDERS, Rule, own_rule
-from .names import Arrangement, natural_order, report_gaps
+from ..._model.labels import WELL, well_in
+from .field import Field
+from .folder import are_planes, plane_files
+from .general_rule import is_plane_folder, read_names
+from .image import blaming
+from .instruments import EXTENSION, INSTRUMENTS, SUBFOLDERS, Key, Rule, Words, own_rule
+from .names import natural_order
 
-Words: TypeAlias = dict[str, str]
-"""What a rule has read in a file's name."""
-
-
-@dataclass(frozen=True, eq=False)
-class Field:
-    """One field of one well, with all its planes, channels and time points."""
-
-    name: str
-    instrument: str
-    files: dict[Path, Words]
-
-    def values(self, axis: str) -> list[Decimal | str]:
-        found = {_value(words, axis) for words in self.files.values()}
-        return sorted(found, key=lambda value: (isinstance(value, str), value))
-
-    def load(self) -> Image:
-        places: dict[tuple[Decimal | str, ...], Path] = {}
-        for file, words in self.files.items():
-            other = places.setdefault(tuple(_value(words, axis) for axis in "TCZ"), file)
-            if other != file:
-                raise FusionError(
-                    f"'{other}' and {file.name} are named as the same plane. Move one away, or "
-                    "give a naming rule (--names) that tells them apart."
-                )
-        times, channels, planes = map(self.values, "TCZ")
-        expected = list(product(channels, planes))
-        for channel in channels if len(channels) > 1 else ():
-            if len(own := {z for _, c, z in places if c == channel}) == 1:
-                expected = [(c, z) for c, z in expected if c != channel or z in own]
-        if len(times) > 1 and any((times[-1], *at) not in places for at in expected):
-            warn(f"Time point {times.pop()} of {self.name} was not finished, and is left out.")
-        for time, (channel, plane) in product(times, expected):
-            if (time, channel, plane) not in places:
-                where = f"plane {plane}" + f" of channel {channel}" * (len(channels) > 1)
-                raise FusionError(
-                    f"'{file.parent}' lacks {where}{f' at time {time}' * (len(times) > 1)} for "
-                    f"{self.name}. Copy the export again, or move that channel's files away."
-                )
-        report_gaps(file.parent, [z for z in planes if isinstance(z, Decimal)])
-        dyes = {_value(words, "C"): words.get("dye") for words in self.files.values()}
-        names = [dyes[c] or (c if isinstance(c, str) else "") for c in channels]
-        files = [places.get(at) for at in product(times, channels, planes)]
-        shape = len(times), len(channels), len(planes)
-        return stacked_image(Arrangement(files, "TCZ", shape), names)
+GENERAL = Rule("the general rule", "")
+_Found = dict[Key, dict[Path, Words]]
 
 
 @dataclass(frozen=True)
@@ -84,61 +40,121 @@ def export_files(folder: Path, names: str | None = None) -> Iterator[Path]:
     for inner in below:
         if names and "/" in names:
             yield from export_files(inner, names.split("/", 1)[1])
-        elif not names and SUBFOLDERS.fullmatch(inner.name):
+        elif not names and (SUBFOLDERS.fullmatch(inner.name) or is_plane_folder(inner.name)):
             yield from export_files(inner)
 
 
-def group(files: Iterable[Path], names: str | None = None) -> Export:
-    """By the user's rule, or else by the instruments'. Files that fit none are in no group."""
+def group(files: Iterable[Path], names: str | None = None, *, every_folder: bool = False) -> Export:
+    """By the user's rule, or else by the instruments' and then the general one.
+
+    Files that fit none are in no group. Nor are those of a folder that plainly holds one stack,
+    unless `every_folder` is to be a field.
+    """
     left = {file: EXTENSION.sub("", file.as_posix()) for file in files}
-    fields, strays = [], []
+    parts = []
     for rule in [own_rule(names)] if names else INSTRUMENTS:
-        plane, stray = re.compile(f"/(?:{rule.planes})$"), re.compile(rule.strays)
-        found: dict[tuple[tuple[str, str], ...], dict[Path, Words]] = defaultdict(dict)
-        odd = {file for file, text in left.items() if stray.search(text)}
-        for file, text in left.items():
-            if file not in odd and (match := plane.search(text)):
-                words = {word: value for word, value in match.groupdict().items() if value}
-                own = [item for item in words.items() if item[0] not in ("Z", "C", "T", "dye")]
-                found[("folder", text[: match.start()]), *own][file] = words
-        if found:
-            export = _named(found, rule)
-            fields += export.fields
-            strays += [*odd, *export.strays]
-            taken = odd | export.files
-            left = {file: text for file, text in left.items() if file not in taken}
-    return Export(sorted(fields, key=lambda field: natural_order(field.name)), strays)
+        parts.append(_by_rule(left, rule))
+        for file in parts[-1].files:
+            del left[file]
+    if not names:
+        parts.append(_by_general_rule(left, every_folder))
+    fields = sorted((f for part in parts for f in part.fields), key=lambda f: natural_order(f.name))
+    return Export(fields, [file for part in parts for file in part.strays])
 
 
-def _named(found: dict[tuple[tuple[str, str], ...], dict[Path, Words]], rule: Rule) -> Export:
+def _by_rule(texts: Mapping[Path, str], rule: Rule) -> Export:
+    plane, stray = re.compile(f"/(?:{rule.planes})$"), re.compile(rule.strays)
+    found: _Found = defaultdict(dict)
+    matches = {file: match for file, text in texts.items() if (match := plane.search(text))}
+    odd = {file for file, text in texts.items() if stray.search(text)} if matches else set()
+    for file, match in matches.items():
+        if file not in odd:
+            words = {word: value for word, value in match.groupdict().items() if value}
+            own = [item for item in words.items() if item[0] not in ("Z", "C", "T", "dye")]
+            found[("folder", match.string[: match.start()]), *own][file] = words
+    return _named(found, rule, list(odd))
+
+
+def _by_general_rule(texts: Mapping[Path, str], every_folder: bool) -> Export:
+    """Each folder by itself, together with any below it that are named for planes."""
+    folders: dict[str, dict[Path, str]] = defaultdict(dict)
+    for file, text in texts.items():
+        folder, _, name = text.rpartition("/")
+        above, _, last = folder.rpartition("/")
+        if is_plane_folder(last):
+            folder, name = above, f"{name} {last}"
+        folders[folder][file] = name
+    found: _Found = {}
+    strays = []
+    for folder, names in folders.items():
+        fields, odd = read_names(names)
+        if not fields or not (every_folder or _is_an_export(folder, fields)):
+            continue
+        if are_planes([min(f for f, words in next(iter(fields.values())).items() if "Z" in words)]):
+            found |= {(("folder", folder), *key): files for key, files in fields.items()}
+            strays += odd
+    return _named(found, GENERAL, strays)
+
+
+def _is_an_export(folder: str, fields: _Found) -> bool:
+    """Or else it is one stack, whose axes are the numbers in its names."""
+    (key, files), *others = fields.items()
+    depths = Counter(words.get("C", "0") for words in files.values() if "Z" in words)
+    return bool(
+        others
+        or {"well", "field"} <= dict(key).keys()
+        or any(file.parent.as_posix() != folder for file in files)
+        or not all(words.get("C", "0").isdecimal() for words in files.values())
+        or min(depths.values()) == 1 < max(depths.values()) - 1  # a channel with one plane
+    )
+
+
+def _named(found: _Found, rule: Rule, strays: list[Path]) -> Export:
     """Fields are named for their well and number, and for whatever else differs among them."""
+    if not found:
+        return Export([], [])
     seen = defaultdict(set)
     for word, value in (item for key in found for item in key):
         seen[word].add(value)
     top = os.path.commonpath([folder or "/" for folder in seen["folder"]])
-    fields, projections = [], list[Path]()
+    depths = Counter(
+        len({words.get("Z") for words in each.values()} - {None}) for each in found.values()
+    )
+    fields = []
     for key, files in found.items():
         words = dict(key) | {"folder": key[0][1][len(top) :].strip("/")}
         if words.get("row", "").isdecimal() and words.get("column", "").isdecimal():
             words = {"well": _well(int(words.pop("row")), int(words.pop("column"))), **words}
         told = (
-            f"{word} {int(value)}"
-            if value.isdecimal() and word not in ("folder", "plate")
-            else value
+            _told(word, value)
             for word, value in words.items()
             if value and (word in ("well", "field") or len(seen[word]) > 1)
         )
-        planes = {file: each for file, each in files.items() if "Z" in each} or files
-        projections += files.keys() - planes.keys()
-        fields.append(Field(" ".join(told) or Path(top).name, rule.instrument, planes))
-    return Export(fields, projections)
+        planes = _without_projections(files)
+        strays += files.keys() - planes.keys()
+        well = words.get("well") or well_in(key[0][1].rpartition("/")[2])
+        plate = [re.sub(WELL, "", words["folder"]), words.get("plate"), words.get("word")]
+        usual = depths.most_common(1)[0][0] if well else 0
+        fields.append(
+            Field(" ".join(told) or Path(top).name, rule, planes, well, str(plate), usual)
+        )
+    return Export(fields, strays)
+
+
+def _told(word: str, value: str) -> str:
+    is_count = value.isdecimal() and word not in ("folder", "plate") and word[0] != "#"
+    return f"{word.rstrip('0123456789')} {int(value)}" if is_count else value
+
+
+def _without_projections(files: dict[Path, Words]) -> dict[Path, Words]:
+    """A file that names no plane is a projection, unless it is all that its channel has."""
+    planes = {file: words for file, words in files.items() if "Z" in words}
+    if len(planes) in (0, len(files)):
+        return files
+    deep = {words.get("C") for words in planes.values()}
+    first = {"Z": min((words["Z"] for words in planes.values()), key=float)}
+    return planes | {f: words | first for f, words in files.items() if words.get("C") not in deep}
 
 
 def _well(row: int, column: int) -> str:
-    letters: Sequence[str] = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
-    return "A" * (row > 26) + letters[(row - 1) % 26] + f"{column:02}"
-
-
-def _value(words: Words, axis: str) -> Decimal | str:
-    text = words.get(axis, "0")
-    return Decimal(text) if re.fullmatch(r"-?\d+(\.\d+)?", text) else text
+    return "A" * (row > 26) + ascii_uppercase[(row - 1) % 26] + f"{column:02}"

@@ -10,19 +10,15 @@ from pathlib import Path
 
 from ..._model import FusionError
 from ..._model.errors import warn
+from ..._model.labels import WELL, letter_of, naming_advice
 from ..._model.planes import in_ranges
 from .image import UNNAMED
 
+_DIGITS = re.compile("([0-9]+)")
 _NUMBER = re.compile(r"([-+]?)([0-9]+(?:\.[0-9]+)?)")
-_LABELS = {
-    "Z": ("z", "zs", "slice", "plane", "focus", "depth"),
-    "T": ("t", "tp", "time", "timepoint"),
-    "C": ("c", "ch", "chan", "channel", "w"),
-    "P": ("s", "pos", "position", "xy", "site", "field", "f", "fld", "fov", "tile", "well"),
-}
 # A camera also calls its pictures "frame" or "p": these name an axis only beside another number.
-_WEAK_LABELS = {"T": ("frame",), "P": ("p",)}
-_WELL = re.compile(r"(?<![A-Za-z0-9])[A-H](?:0?[1-9]|1[0-2])(?![0-9])")
+_WEAK_LABELS = {"frame": "T", "p": "P", "m": "P", "r": "P"}
+_WELL = re.compile(WELL)
 
 
 @dataclass(frozen=True)
@@ -34,10 +30,11 @@ class Arrangement:
     shape: tuple[int, ...]
 
 
-def natural_order(path: Path | str) -> list[tuple[int, str]]:
+def natural_order(path: Path | str) -> list[int | str]:
     """A sort key that puts z2 before z10."""
-    parts = re.split(r"([0-9]+)", str(path).casefold())
-    return [(int(part), "") if n % 2 else (0, part) for n, part in enumerate(parts)]
+    parts = _DIGITS.split(str(path).casefold())
+    parts[1::2] = map(int, parts[1::2])
+    return parts
 
 
 def pattern(path: Path) -> str:
@@ -52,7 +49,11 @@ def names_a_plane(path: Path) -> bool:
 
 def _labels(path: Path) -> list[str]:
     """The word before each number."""
-    return [re.findall(r"([a-z]*)[ _=.]?$", text)[0] for text in pattern(path).split("#")[:-1]]
+    texts = _NUMBER.sub("#", path.stem.replace("#", "_")).split("#")[:-1]
+    words = [re.findall(r"([A-Za-z]*)[ _=.]?$", text)[0] for text in texts]
+    return [
+        word if letter_of(word) and not letter_of(word.lower()) else word.lower() for word in words
+    ]
 
 
 def one_series(folder: Path, files: Sequence[Path]) -> list[Path]:
@@ -62,7 +63,9 @@ def one_series(folder: Path, files: Sequence[Path]) -> list[Path]:
     if len(series) > 1:
         raise FusionError(
             f"'{folder}' holds several series of planes ({_some(series)}). Put each in a folder "
-            "of its own, or choose one with a list of its files or a pattern such as 'name*.tif'."
+            "of its own, or choose one with a list of its files or a pattern such as 'name*.tif'. "
+            + naming_advice(files)
+            * (not any(map(names_a_plane, files)))
         )
     odd = [file.name for file in files if series and pattern(file) != series[0]]
     if odd:
@@ -98,9 +101,10 @@ def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
                 warn(f"The planes in '{folder}' are taken as listed, not by their numbers.")
             return Arrangement(list(files), _letter(label), listed.shape)
         return _grid(files, [numbers], _letter(label))
-    axes = "".join(_letter(label, weak=len(columns) > 1) for label, _ in columns)
-    for spare in "QR":  # a second kind of position must not be left unnamed, and so become Z
-        axes = axes.replace("P", spare, 1) if axes.count("P") > 1 else axes
+    axes = ""
+    for label, _ in columns:  # among several numbers, only one that is marked is Z
+        letter = _letter(label, weak=True)
+        axes += next(a for a in letter + "QRUVWABDEFGHIJKLMNO" if a not in axes + UNNAMED)
     return _grid(files, [numbers for _, numbers in columns], axes)
 
 
@@ -118,8 +122,7 @@ def _varying(files: Sequence[Path]) -> list[tuple[str, list[Decimal]]]:
 
 
 def _letter(word: str, weak: bool = False) -> str:
-    labels = [*_LABELS.items(), *(_WEAK_LABELS.items() if weak else ())]
-    return next((letter for letter, words in labels if word in words), UNNAMED)
+    return letter_of(word) or (_WEAK_LABELS.get(word, UNNAMED) if weak else UNNAMED)
 
 
 def _grid(files: Sequence[Path], columns: Sequence[list[Decimal]], axes: str) -> Arrangement:
@@ -137,6 +140,8 @@ def _grid(files: Sequence[Path], columns: Sequence[list[Decimal]], axes: str) ->
                 f"The names in '{folder}', such as {files[0].name}, differ in {len(columns)} "
                 f"numbers, but no file has the numbers {', '.join(map(str, place))}. Add it, or "
                 "put the planes of each stack in a folder of their own."
+                + f" {naming_advice(files)}"
+                * ("Z" not in axes)
             )
     for numbers in values:
         report_gaps(folder, numbers)

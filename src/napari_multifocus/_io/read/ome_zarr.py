@@ -38,6 +38,19 @@ def has_metadata(path: Path) -> bool:
     return any((path / marker).is_file() for marker in MARKERS)
 
 
+def is_plate(path: Path) -> bool:
+    import zarr
+
+    with blaming(path):
+        return has_metadata(path) and "plate" in _metadata(zarr.open(path, mode="r"))
+
+
+def ending(path: Path) -> str:
+    """The suffix that says what a path is. An image in a plate has that of its store."""
+    within = not path.suffix and any(up.suffix.lower() in SUFFIXES for up in path.parents[:3])
+    return SUFFIXES[0] if within else path.suffix.lower()
+
+
 def scenes(path: Path) -> list[Scene]:
     import zarr
 

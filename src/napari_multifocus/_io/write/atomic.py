@@ -14,7 +14,7 @@ from uuid import uuid4
 import psutil
 
 from ..._model import FusionError
-from ..read.ome_zarr import has_metadata
+from ..read.ome_zarr import ending, has_metadata
 
 
 def check_destination(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
@@ -25,7 +25,7 @@ def check_destination(path: Path, inputs: Iterable[Path], overwrite: bool) -> No
                 f"Saving as '{path}' would change the input '{source}', and an input is never "
                 "overwritten. Choose another name."
             )
-    if path.is_dir() and not (path.suffix.lower() == ".zarr" and _is_output_folder(path)):
+    if path.is_dir() and not (ending(path) == ".zarr" and _is_output_folder(path)):
         raise FusionError(f"'{path}' is a folder of other things. Choose another name.")
     if path.exists() and not overwrite:
         raise FusionError(

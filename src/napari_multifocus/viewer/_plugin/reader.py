@@ -1,23 +1,28 @@
 """The reader contribution: microscope files as calibrated layers, and saved results with maps."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ... import _io
 from ..._analysis.pictures import sampled_limits
-from ..._model import Array, Fusion, Stack
+from ..._io.opening import levels_of, stack_of
+from ..._io.scenes import Scenes, find_scenes
+from ..._model import Array, Fusion, FusionError, Stack
 from ..._model.colours import shown_colours
 from ..._model.errors import warn
 from ..._model.fusion import MAPS
+from ..._model.labels import well_in
 from .._results.fusion_layers import FusionLayers, LayerData, layer_name
 from .._stacks.colormaps import colormap_of
 from .._stacks.layout import Layout
 from .._stacks.origin import KEY as ORIGIN
 from .._stacks.origin import Origin
 
-_MOST_FIELDS = 12
+MOST_LAYERS = 48
 _SINGLE_SCALE = (
     4096  # pixels a side; larger pictures are shown from their pyramid, if they have one
 )
@@ -27,25 +32,73 @@ def get_reader(path: Any) -> Callable[[Any], list[LayerData]] | None:
     return read if _io.can_open(path) else None
 
 
-def read(path: Any) -> list[LayerData]:
-    """Every scene of a file, a folder or a list of planes. Only the first is on show."""
+def read(path: Any, offer: Callable[["Plate"], None] | None = None) -> list[LayerData]:
+    """Every scene of a file, a folder or a list of planes; or of a plate, its first well.
+
+    A plate is then passed to `offer`, which may ask for more.
+    """
     paths = [path] if isinstance(path, str | Path) else sorted(path)
     if len(paths) == 1 and _io.is_result(paths[0]):
         return _result_layers(Path(paths[0]))
-    count = len(_io.scene_names(paths))
-    if count > _MOST_FIELDS and (len(paths) > 1 or not Path(paths[0]).suffix):
-        warn(
-            f"This export has {count} fields, and only the first {_MOST_FIELDS} are opened. "
-            "Use the Batch widget to fuse them all, or drop the files of one well."
-        )
-        count = _MOST_FIELDS
-    made = []
-    for scene in range(count):
-        stack = _io.open_stack(paths, scene=scene)
-        levels = _io.open_levels(paths, scene=scene) if _is_large(stack.sizes) else None
-        place = str(Path(paths[0]).absolute()) if len(paths) == 1 else None
-        made += stack_layers(stack, levels, place, scene if count > 1 else None)
+    plate = Plate(find_scenes(paths), str(Path(paths[0]).absolute()) if len(paths) == 1 else None)
+    wells = plate.wells
+    if len(wells) == 1 or (None in wells and len(plate.scenes.each) <= MOST_LAYERS):
+        made = plate.layers(range(len(plate.scenes.each)))
+    else:
+        made = plate.layers(next(iter(wells.values())))
+    if len(plate.opened) < len(plate.scenes.each):
+        if offer is None:
+            warn(
+                f"Only {len(plate.opened)} of the {len(plate.scenes.each)} fields are opened. Use "
+                "the Batch widget to fuse them all, or open_stack with scene= to open another."
+            )
+        else:
+            offer(plate)
     return made
+
+
+@dataclass
+class Plate:
+    """The scenes of one source, and which of them have been `opened` as how many layers."""
+
+    scenes: Scenes
+    path: str | None
+    opened: dict[int, int] = field(default_factory=dict)
+
+    @property
+    def wells(self) -> dict[str | None, list[int]]:
+        """The scenes' numbers, by the well that they name."""
+        found = defaultdict(list)
+        for number, name in enumerate(self.scenes.names):
+            found[well_in(name)].append(number)
+        return found
+
+    def layers(self, numbers: Iterable[int]) -> list[LayerData]:
+        """As many scenes as fit in `MOST_LAYERS`. Of those at one place, the first is on show."""
+        made: list[LayerData] = []
+        places, failures = set(), []
+        for number in numbers:
+            try:
+                image = self.scenes.each[number].load()
+                stack = stack_of(image, self.scenes.title(number), self.scenes.place)
+                if made and len(made) + stack.sizes.get("C", 1) > MOST_LAYERS:
+                    break
+                levels = levels_of(image) if _is_large(stack.sizes) else None
+                scene = number if len(self.scenes.each) > 1 else None
+                own = stack_layers(stack, levels, self.path, scene)
+            except FusionError as error:
+                failures.append(error)
+                self.opened[number] = 0
+                continue
+            place = tuple(own[0][1]["translate"][-2:])
+            made += [(d, options | {"visible": place not in places}, k) for d, options, k in own]
+            places.add(place)
+            self.opened[number] = len(own)
+        if failures and not made:
+            raise failures[0]
+        for failure in failures:
+            warn(f"One scene is left out. {failure}")
+        return made
 
 
 def stack_layers(
@@ -67,7 +120,6 @@ def stack_layers(
             "name": layer_name(stack, channel if len(channels) > 1 else None),
             "rgb": layout.is_rgb(axes),
             "multiscale": len(data) > 1,
-            "visible": not scene,
             "metadata": {ORIGIN: noted},
         }
         made.append((data if len(data) > 1 else data[0], options, "image"))

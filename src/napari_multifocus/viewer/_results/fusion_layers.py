@@ -78,7 +78,7 @@ class FusionLayers:
             return result
         colours = tuple(colour for layer in channels if (colour := colour_of(layer)))
         count = result.image.shape[result.axes.index("C")] if "C" in result.axes else 1
-        if len(colours) == count and (result.channel_colours or set(colours) != {WHITE}):
+        if len(colours) == count and set(colours) != {WHITE}:
             result = replace(result, channel_colours=colours)
         now = Layout.of_layer(channels[0], self.layout.dims_for(result.axes))
         origin = list(result.origin)

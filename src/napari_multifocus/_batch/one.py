@@ -1,0 +1,157 @@
+"""Fusing one stack of a batch, unless its output is already there."""
+
+import hashlib
+import json
+import time
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+from unicodedata import normalize
+
+from .._analysis.advice import Advice, advise
+from .._engine import fuse
+from .._io.opening import is_result, open_result, open_stack, read_record, stack_of
+from .._io.read.image import blaming, stamp
+from .._io.record import FUSION
+from .._io.saving import save_noting
+from .._io.write.atomic import check_destination
+from .._model import Fusion, FusionError, Progress, Stack
+from .._model.errors import collected_warnings, warn
+from ..methods import METHODS
+from .inputs import Job
+
+Status = Literal["fused", "skipped", "failed", "ignored"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended. `message` says why if it was not fused, and `notes` are its warnings.
+
+    Its `advice` is of the kinds that no earlier job of the batch has had.
+    """
+
+    job: Job
+    status: Status
+    message: str = ""
+    notes: tuple[str, ...] = ()
+    seconds: float = 0.0
+    advice: tuple[Advice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What is the same for every job, as `run_batch` describes it."""
+
+    settings: Mapping[str, Any]
+    axes: str | None
+    made_from: Collection[str]
+    overwrite: bool
+
+
+def fuse_job(
+    job: Job, orders: Orders, at_risk: Sequence[Path], advice: bool, progress: Progress | None
+) -> Outcome:
+    """Whatever goes wrong is in the outcome. `at_risk` are other jobs' inputs near its output."""
+    started, settings = time.perf_counter(), orders.settings
+    status: Status
+    with collected_warnings() as notes:
+        try:
+            stack = _open(job, orders.axes)
+            axes = orders.axes or _fitted_axes(stack, settings.get("axes"), orders.made_from)
+            stack = stack.renamed(axes)
+            channel = fitted_channel(stack, settings.get("reference_channel"))
+            result = fuse(stack, **{**settings, "axes": None, "reference_channel": channel})
+            status, message = _save(result, job, at_risk, orders.overwrite, progress)
+        except FusionError as error:
+            status, message = "failed", str(error)
+        except Exception as error:  # one stack's surprise must not end a night's work
+            status, message = "failed", f"{type(error).__name__}: {error}"
+    seconds, found = time.perf_counter() - started, list[Advice]()
+    if advice and status == "fused":
+        with suppress(FusionError):  # in planes that were left out, since the stack has been fused
+            found = advise(stack)
+    return Outcome(job, status, message, tuple(notes), seconds, tuple(found))
+
+
+def _open(job: Job, axes: str | None) -> Stack:
+    if job.field is None:
+        return open_stack(job.files, scene=job.scene, axes=axes)
+    name = " ".join(dict.fromkeys([job.place.name, job.field.name]))
+    return stack_of(job.field.load(), name, job.place, axes)
+
+
+def fitted_channel(stack: Stack, channel: int | str | None) -> int | str | None:
+    """The stack's own spelling of a name. A number too large for a channel's, like 488, is one."""
+    if channel is None or channel in range(len(stack.channel_names)):
+        return channel
+    names = {normalize("NFC", name): name for name in stack.channel_names}
+    return names.get(normalize("NFC", str(channel)), channel)
+
+
+def _fitted_axes(stack: Stack, inherited: str | None, made_from: Collection[str]) -> str:
+    """The axes of an earlier run, unless they would rename those that another file gives."""
+    if inherited is None or len(inherited) != len(stack.axes):
+        return stack.axes
+    if "Z" not in stack.axes or stack.sources[0].name in made_from:
+        return inherited
+    if inherited.upper() != stack.axes:
+        warn(
+            f"The file's own axes {stack.axes} are used, and not the settings' {inherited}. "
+            f"To insist, give --axes {inherited}."
+        )
+    return stack.axes
+
+
+def _save(
+    result: Fusion, job: Job, at_risk: Sequence[Path], overwrite: bool, progress: Progress | None
+) -> tuple[Status, str]:
+    mark = _fingerprint(result, job)
+    if job.output.exists() and not overwrite:
+        check_destination(job.output.resolve(), result.sources, overwrite=True)
+        if difference := _difference(job.output, result, mark):
+            raise FusionError(
+                f"'{job.output}' already exists, but {difference}. Choose another output, or "
+                "ask to overwrite it (--overwrite)."
+            )
+        return "skipped", "already done from the same input with the same settings"
+    save_noting(result, job.output, overwrite, progress, mark, at_risk)
+    return "fused", ""
+
+
+def _difference(output: Path, result: Fusion, fingerprint: str) -> str | None:
+    """Why an existing output is not this result, or None if it is."""
+    try:
+        record = read_record(output)
+        if is_result(output):
+            open_result(output)
+    except FusionError:
+        return "cannot be read"
+    if record is None or record.kind != FUSION or record.fingerprint is None:
+        return "neither the command nor the Batch widget made it"
+    if record.fingerprint != fingerprint:
+        return "it was made from another input, or the input has changed since"
+    before, now = record.attributes["settings"], json.loads(json.dumps(result.settings))
+    # An option that is newer than the output was at its default.
+    options = METHODS[now["method"]].options() if now["method"] in METHODS else ()
+    before = {known.name: known.default for known in options} | before
+    changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
+    return f"it was made with other settings ({', '.join(changed)})" if changed else None
+
+
+def _fingerprint(result: Fusion, job: Job) -> str:
+    """From the inputs' names, sizes and times, and a sample of the first one's content."""
+    with blaming(job.place):
+        files = [
+            file
+            for source in result.sources
+            for file in (sorted(source.rglob("*")) if source.is_dir() else [source])
+            if file.is_file()
+        ]
+        described = [(file.name, stamp(file)) for file in files]
+        digest = hashlib.sha256(json.dumps([job.scene_name, described]).encode())
+        with files[0].open("rb") as file:
+            file.seek(stamp(files[0])[0] // 2)
+            digest.update(file.read(2**16))
+    return digest.hexdigest()

@@ -1,0 +1,121 @@
+"""One field of an instrument's export, and its files put together as one image."""
+
+import re
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cache
+from itertools import product
+from pathlib import Path
+
+from ..._model import FusionError
+from ..._model.errors import warn
+from ..units import MICROMETRE
+from .folder import self_described, stacked_image, with_heights
+from .image import Image
+from .indexes import Entry
+from .instruments import Rule, Words
+from .names import Arrangement, report_gaps
+
+_Place = tuple[Decimal | str, ...]  # a time, a channel and a plane
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """One field of one well, with all its planes, channels and time points.
+
+    Attributes
+    ----------
+    plate : str
+        Equal for the fields of one plate.
+    usual_depth : int
+        How many planes most fields of its plate have, or 0.
+    """
+
+    name: str
+    rule: Rule
+    files: dict[Path, Words]
+    well: str | None = None
+    plate: str = ""
+    usual_depth: int = 0
+
+    def values(self, axis: str) -> list[Decimal | str]:
+        found = {_value(words.get(axis, "0")) for words in self.files.values()}
+        return sorted(found, key=lambda value: (isinstance(value, str), value))
+
+    def load(self) -> Image:
+        places = self._places()
+        ordered = sorted(places, key=lambda place: [(isinstance(v, str), v) for v in place])
+        if len(places) > 1 and (whole := self_described([places[at] for at in ordered])):
+            return whole
+        times, channels, planes = map(self.values, "TCZ")
+        times = self._finished_times(places)
+        folder = places[ordered[0]].parent
+        report_gaps(folder, [z for z in planes if isinstance(z, Decimal)])
+        if len(planes) < self.usual_depth:
+            warn(f"{self.name} has {len(planes)} planes, and most fields have {self.usual_depth}.")
+        dyes = {_value(words.get("C", "0")): words.get("dye") for words in self.files.values()}
+        names = [dyes[c] or (c if isinstance(c, str) else "") for c in channels]
+        files = [places.get(at) for at in product(times, channels, planes)]
+        shape = len(times), len(channels), len(planes)
+        image = stacked_image(Arrangement(files, "TCZ", shape), names)
+        if (index := self.rule.index) is None:
+            return image
+        first = [[places.get((times[0], c, z)) for z in planes] for c in channels]
+        return _indexed(image, [[index(file) for file in row if file] for row in first])
+
+    def _places(self) -> dict[_Place, Path]:
+        places: dict[_Place, Path] = {}
+        for file, words in self.files.items():
+            other = places.setdefault(tuple(_value(words.get(a, "0")) for a in "TCZ"), file)
+            if other != file:
+                raise FusionError(
+                    f"'{other}' and {file.name} are named as the same plane. Move one away, or "
+                    "give a naming rule (--names) that tells them apart."
+                )
+        return places
+
+    def _finished_times(self, places: dict[_Place, Path]) -> list[Decimal | str]:
+        """Only the last time point may lack planes, and only a channel with one plane."""
+        times, channels, planes = map(self.values, "TCZ")
+        expected = list(product(channels, planes))
+        for channel in channels if len(channels) > 1 else ():
+            if len(own := {z for _, c, z in places if c == channel}) == 1:
+                expected = [(c, z) for c, z in expected if c != channel or z in own]
+        if len(times) > 1 and any((times[-1], *at) not in places for at in expected):
+            warn(f"Time point {times.pop()} of {self.name} was not finished, and is left out.")
+        for time, (channel, plane) in product(times, expected):
+            if (time, channel, plane) not in places:
+                where = f"plane {plane}" + f" of channel {channel}" * (len(channels) > 1)
+                raise FusionError(
+                    f"'{next(iter(self.files)).parent}' lacks {where}"
+                    f"{f' at time {time}' * (len(times) > 1)} for {self.name}. "
+                    "Copy the export again, or move that channel's files away."
+                )
+        return times
+
+
+@cache
+def _value(text: str) -> Decimal | str:
+    return Decimal(text) if re.fullmatch(r"-?\d+(\.\d+)?", text) else text
+
+
+def _indexed(image: Image, entries: list[list[Entry]]) -> Image:
+    """With what the index says of each channel's planes, in the place of the files' own tags."""
+    planes = max(entries, key=len)
+    first, steps, origin = planes[0], dict(image.steps), dict(image.origin)
+    for at, letter in enumerate("YX" if first.pixel else ""):
+        size = first.pixel[at] if first.pixel else 1
+        steps[letter] = size, MICROMETRE
+        if first.centre:
+            half = size * (image.shape[image.axes.index(letter)] - 1) / 2
+            origin[letter] = first.centre[at] - half, MICROMETRE
+    if first.z_step:
+        steps["Z"] = first.z_step, MICROMETRE
+    names = [channel[0].channel for channel in entries]
+    image = replace(
+        image,
+        steps=steps,
+        origin=origin,
+        channel_names=names if all(names) else image.channel_names,
+    )
+    return with_heights(image, [None if e.z is None else (e.z, MICROMETRE) for e in planes])

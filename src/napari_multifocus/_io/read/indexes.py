@@ -1,0 +1,135 @@
+"""What an instrument's index says about the planes beside it. All lengths are in micrometres."""
+
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, TypeAlias
+from xml.etree.ElementTree import Element, ParseError, iterparse
+
+from ..._model.errors import warn
+from .image import stamp
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`pixel` and `centre` are Y and X, and run the way that the picture's do."""
+
+    pixel: tuple[float, float] | None = None
+    centre: tuple[float, float] | None = None
+    z: float | None = None
+    z_step: float | None = None
+    channel: str = ""
+
+
+Index: TypeAlias = Callable[[Path], Entry]
+_EVERY_FILE = "*"
+
+
+def harmony(file: Path) -> Entry:
+    return _entry(file, _harmony, "Index.idx.xml", "Index.xml")
+
+
+def yokogawa(file: Path) -> Entry:
+    return _entry(file, _yokogawa, "MeasurementData.mlf")
+
+
+def squid(file: Path) -> Entry:
+    return _entry(file, _squid, "../acquisition parameters.json")
+
+
+def micro_manager(file: Path) -> Entry:
+    return _entry(file, _micro_manager, "metadata.txt")
+
+
+def _entry(file: Path, parse: Callable[[Path], dict[str, Entry]], *names: str) -> Entry:
+    for index in (file.parent / name for name in names):
+        if index.is_file() and index.stat().st_size:
+            entries = _parsed(parse, index, stamp(index))
+            if entries is None:
+                warn(f"The index '{index}' cannot be read, so its calibration is not used.")
+                break
+            return entries.get(file.name) or entries.get(_EVERY_FILE, Entry())
+    return Entry()
+
+
+@lru_cache(4)
+def _parsed(
+    parse: Callable[[Path], dict[str, Entry]], index: Path, _stamp: object
+) -> dict[str, Entry] | None:
+    try:
+        return parse(index)
+    except (OSError, ParseError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+
+
+def _elements(index: Path, *tags: str) -> Iterator[Element]:
+    """One at a time and without their namespaces, since an index may take hundreds of megabytes."""
+    with index.open("rb") as file:
+        for _, element in iterparse(file):
+            element.tag = element.tag.rpartition("}")[2]
+            if element.tag in tags:
+                element.attrib = {k.rpartition("}")[2]: v for k, v in element.attrib.items()}
+                yield element
+                element.clear()
+
+
+def _numbers(said: dict[str, Any], *keys: str, times: float = 1) -> Any:
+    return tuple(times * float(said[key]) for key in keys) if all(map(said.get, keys)) else None
+
+
+def _harmony(index: Path) -> dict[str, Entry]:
+    """In metres, with Y upwards. From version 6 on, what a channel's planes share stands once."""
+    channels: dict[str | None, dict[str, Any]] = {}
+    images: list[dict[str, Any]] = []
+    for element in _elements(index, "Entry", "Image"):
+        said: dict[str, Any] = {
+            child.tag: child.text for child in element if child.tag != "FlatfieldProfile"
+        }
+        if element.tag == "Entry":
+            channels.setdefault(element.get("ChannelID"), {}).update(said)
+        elif said.get("URL"):
+            images.append({k: v for k, v in said.items() if k.startswith(_HARMONY_KEYS)})
+    entries = {}
+    for image in images:
+        said = channels.get(image.get("ChannelID"), {}) | image
+        place = _numbers(said, "PositionY", "PositionX", times=1e6)
+        entries[said["URL"].rpartition("/")[2]] = Entry(
+            _numbers(said, "ImageResolutionY", "ImageResolutionX", times=1e6),
+            place and (-place[0], place[1]),
+            (_numbers(said, "PositionZ", times=1e6) or [None])[0],
+            channel=said.get("ChannelName") or "",
+        )
+    return entries
+
+
+_HARMONY_KEYS = ("URL", "Channel", "Position", "ImageResolution")
+
+
+def _yokogawa(index: Path) -> dict[str, Entry]:
+    """Y runs upwards, and the pixel size is in a second file."""
+    detail = index.with_name("MeasurementDetail.mrf")
+    pixels = {
+        each.get("Ch"): _numbers(each.attrib, "VerticalPixelDimension", "HorizontalPixelDimension")
+        for each in (_elements(detail, "MeasurementChannel") if detail.is_file() else ())
+    }
+    entries = {}
+    for record in _elements(index, "MeasurementRecord"):
+        if record.get("Type") == "IMG" and (place := _numbers(record.attrib, "Y", "X", "Z")):
+            entry = Entry(pixels.get(record.get("Ch")), (-place[0], place[1]), place[2])
+            entries[(record.text or "").strip()] = entry
+    return entries
+
+
+def _squid(index: Path) -> dict[str, Entry]:
+    """Its pixel size is left alone: that depends on a binning which the file does not give."""
+    step = _numbers(json.loads(index.read_bytes()), "dz(um)")
+    return {_EVERY_FILE: Entry(z_step=step and step[0])}
+
+
+def _micro_manager(index: Path) -> dict[str, Entry]:
+    summary = json.loads(index.read_bytes().decode(errors="replace"))["Summary"]
+    step = _numbers(summary, "z-step_um")
+    pixel = _numbers(summary, "PixelSize_um", "PixelSize_um")
+    return {_EVERY_FILE: Entry(pixel, z_step=step and step[0])}

@@ -1,0 +1,54 @@
+"""What the words and numbers in a file's name stand for."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+LABELS = {
+    "Z": ("z", "zs", "zstep", "zpos", "zindex", "slice", "plane", "focus", "depth"),
+    "T": ("t", "tp", "time", "timepoint"),
+    "C": ("c", "ch", "chan", "channel", "w", "wv", "wavelength"),
+    "P": (
+        *("s", "pos", "position", "xy", "site", "field", "f", "fld", "fov", "tile", "well"),
+        *("scene", "series", "point", "region", "roi", "row", "col", "column"),
+    ),
+}
+"""The words before a number, by the axis that they name. P is any kind of position."""
+_LETTERS = {word: letter for letter, words in LABELS.items() for word in words}
+
+WELL = r"(?:(?<![A-Za-z0-9])|(?<=[Ww]ell))[A-P](?: - |/)?(?:0?[1-9]|1[0-9]|2[0-4])(?![0-9])"
+"""A well of a plate with up to 384, as in B2, B02 or B/2."""
+
+
+def letter_of(word: str) -> str | None:
+    """The axis of a number that follows this word: "z", "imgZ" and "cellsxy" all name one."""
+    last = re.sub(r"^.*[a-z](?=[A-Z])", "", word).lower()
+    return _LETTERS.get(word.lower()) or _LETTERS.get("xy" if last.endswith("xy") else last)
+
+
+def well_in(text: str) -> str | None:
+    """The first well that a text names, as in "B02"."""
+    found = re.search(WELL, text)
+    return found and f"{found[0][0]}{int(found[0][1:].strip(' -/')):02}"
+
+
+def naming_advice(files: Sequence[Path]) -> str:
+    """For planes whose names do not say which is Z: what differs, and a rule to start from."""
+    names = [re.split(rf"({WELL}|[0-9]+)", file.stem) for file in files]
+    rule, found = "", list[str]()
+    for at, column in enumerate(zip(*names, strict=False)):
+        if len(set(column)) == 1:
+            rule += column[0]
+            continue
+        letter = letter_of(re.findall(r"([A-Za-z]*)[ _=.]?$", rule)[0]) if at % 2 else None
+        word = {"P": "field", "C": "C", "T": "T"}.get(letter or "", "number" if at % 2 else "text")
+        word = "well" if at % 2 and not column[0].isdecimal() else word
+        found.append(word)
+        rule += f"{{{word}{found.count(word) if found.count(word) > 1 else ''}}}"
+    kinds = {"C": "a channel", "T": "a time", "number": "an unmarked number", "text": "a word"}
+    differing = ", ".join(kinds.get(word, f"a {word}") for word in found)
+    said = f"Names such as {files[0].name} differ in {differing}; no number is marked as Z. "
+    start = f"--names '{rule}{files[0].suffix}'"
+    if "number" in found:
+        return said + f"Start from {start}, and put {{Z}} for the number that counts the planes."
+    return said + f"So there may be no z-stack here. The names are read as {start}."

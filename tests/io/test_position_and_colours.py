@@ -1,0 +1,37 @@
+"""Stage position and channel colours, from a stack to each output and back."""
+
+import numpy as np
+import ome_types
+import pytest
+
+import napari_multifocus as mf
+from napari_multifocus._io.read.files import file_scenes
+from support import two_halves
+
+STACK = mf.Stack(
+    np.stack([two_halves(), two_halves(seed=1)]),
+    "CZYX",
+    {"Z": 2, "Y": 0.5, "X": 0.5},
+    dict.fromkeys("ZYX", "µm"),
+    origin={"Z": 7, "Y": -300, "X": 1200},
+    channel_colours=["blue", (255, 128, 0)],
+)
+
+
+@pytest.mark.parametrize("name", ["a.ome.tif", "a.ome.zarr"])
+def test_they_are_in_the_record_and_in_the_format_s_own_metadata(tmp_path, name):
+    path = mf.save(mf.fuse(STACK, "max"), tmp_path / name)
+    assert mf.open_result(path).z_origin == 7
+    for found in (mf.open_result(path), mf.open_stack(path), file_scenes(path)[0].load().stack("")):
+        assert (found.origin, found.channel_colours) == ((0, -300, 1200), ("#0000FF", "#FF8000"))
+
+
+def test_each_plane_of_a_stack_has_its_place(tmp_path):
+    ome = ome_types.from_tiff(mf.save(STACK, tmp_path / "a.ome.tif"), validate=True)
+    assert [plane.position_z for plane in ome.images[0].pixels.planes] == [7, 9, 11, 13, 15] * 2
+
+
+@pytest.mark.parametrize("colours", [["blue"], ["blue", "bleu"], ["blue", (0.5, 0, 0)]])
+def test_wrong_colours(colours):
+    with pytest.raises(mf.FusionError, match="colour"):
+        mf.Stack(STACK.data, "CZYX", channel_colours=colours)
