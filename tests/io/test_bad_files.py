@@ -42,7 +42,9 @@ def test_cut_short_anywhere(tiff, stack, kind):
     assert all("cut.tif" in message for message in refusals)
 
 
-@pytest.mark.parametrize("suffix", [".tif", ".png", ".nd2", ".lif", ".czi", ".zarr", ".txt"])
+@pytest.mark.parametrize(
+    "suffix", [".tif", ".png", ".nd2", ".lif", ".czi", ".dv", ".oib", ".oif", ".zarr", ".txt"]
+)
 @pytest.mark.parametrize("content", [b"", b"Dear colleague,\n" * 40, b"II*\0\0\0\0\0", None])
 def test_empty_or_missing_or_no_image(tmp_path, suffix, content):
     path = tmp_path / f"bad{suffix}"
@@ -112,13 +114,11 @@ def test_a_file_that_changes_or_goes_after_opening(tiff, stack):
         opened.data.compute()
 
 
-@pytest.mark.parametrize(
-    ("kind", "extra"), [("nd2", "formats"), ("lif", "formats"), ("czi", "czi")]
-)
-def test_a_missing_reader_gives_the_install_command(tmp_path, monkeypatch, kind, extra):
-    monkeypatch.setitem(sys.modules, f"bioio_{kind}", None)
+@pytest.mark.parametrize(("kind", "package"), [("nd2", "nd2"), ("lif", "liffile"), ("dv", "mrc")])
+def test_a_reader_that_does_not_load_is_named(tmp_path, monkeypatch, kind, package):
+    monkeypatch.setitem(sys.modules, package, None)
     (tmp_path / f"a.{kind}").write_bytes(b"pixels")
-    with pytest.raises(FusionError, match=re.escape(f'pip install "napari-multifocus[{extra}]"')):
+    with pytest.raises(FusionError, match=f"needs the package {package},"):
         open_stack(tmp_path / f"a.{kind}")
 
 

@@ -30,6 +30,9 @@ TIMES = {
     "h": ("hour", "hr"),
     "d": ("day",),
 }
+_MICROMETRES = {
+    "pm": 1e-6, "Å": 1e-4, "nm": 1e-3, MICROMETRE: 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6, "in": 25_400
+}  # fmt: skip
 _SYMBOLS = {word: unit for unit, words in (LENGTHS | TIMES).items() for word in (unit, *words)}
 _NO_UNIT = ("", "pixel", "px", "none", "unknown", "dimensionless", "reference frame")
 
@@ -52,3 +55,11 @@ def step(size: Any, unit: object) -> Step:
     except (TypeError, ValueError):
         return UNCALIBRATED
     return (value, symbol(unit)) if value and math.isfinite(value) else UNCALIBRATED
+
+
+def converted(length: Step, unit: str | None) -> float:
+    """A length's value in another unit, or NaN if the two cannot be compared."""
+    value, own = length
+    if own == unit:
+        return value
+    return value * _MICROMETRES.get(own or "", math.nan) / _MICROMETRES.get(unit or "", math.nan)

@@ -58,7 +58,8 @@ def _by_content(path: Path) -> list[Scene]:
         return picture.scenes(path)
     raise FusionError(
         f"'{path}' is not an image of a kind that can be read (TIFF, STK, LSM, OME-Zarr, ND2, LIF, "
-        "CZI, PNG, JPEG or BMP). If it is a microscope's own format, export it as OME-TIFF."
+        "CZI, DV, OIB, OIF, PNG, JPEG or BMP). If it is a microscope's own format, export it as "
+        "OME-TIFF."
     )
 
 

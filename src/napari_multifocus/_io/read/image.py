@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._engine.checked import MOST_BYTES, MOST_PIXELS_A_SIDE
 from ..._model import FusionError, Stack
-from ..units import UNCALIBRATED, Step
+from ..units import UNCALIBRATED, Step, converted
 
 Region: TypeAlias = tuple[slice, ...]
 UNNAMED = "?"
@@ -80,7 +80,8 @@ class Image:
     record : str or None
         The record of `save`, if that wrote the file.
     origin : mapping
-        Where the first pixel lies, by axis letter. It counts only in the unit of that axis's step.
+        Where the first pixel lies, by axis letter. It counts only if it can be converted to the
+        unit of that axis's step.
     channel_colours : sequence
         Each as `hex_colour` takes it. They count only if every channel has one.
     """
@@ -118,6 +119,10 @@ class Image:
         steps = [self.steps.get(letter, UNCALIBRATED) for letter in self.axes]
         channels = self.shape[self.axes.index("C")] if "C" in self.axes else 1
         names, colours = self.channel_names, self.channel_colours
+        origin = {
+            letter: converted(start, self.steps.get(letter, UNCALIBRATED)[1])
+            for letter, start in self.origin.items()
+        }
         return Stack(
             self.levels[0].lazy(),
             self.axes,
@@ -128,27 +133,34 @@ class Image:
             else None,
             name,
             self.sources,
-            {
-                letter: start
-                for letter, (start, unit) in self.origin.items()
-                if unit == self.steps.get(letter, UNCALIBRATED)[1] and math.isfinite(start)
-            },
+            {a: start for a, start in origin.items() if a in self.axes and math.isfinite(start)},
             colours if len(colours) == channels and all(colours) else None,
         )
 
 
 @dataclass(frozen=True)
 class Scene:
-    """An image that a file holds, before the work of looking at it."""
+    """An image that a file holds, before the work of looking at it.
+
+    A `snapshot` is a single plane that was saved among stacks, and is not meant to be fused.
+    """
 
     name: str
     load: Callable[[], Image]
+    snapshot: bool = False
 
 
 def damaged(path: Path, cause: str) -> FusionError:
     return FusionError(
         f"Cannot read '{path}': {cause}. The file may be cut short or damaged: "
         "copy or export it again."
+    )
+
+
+def unsupported(path: Path, cause: str) -> FusionError:
+    return FusionError(
+        f"Cannot read '{path}': {cause}. The file may well be sound, but that kind is not "
+        "supported. Export the stack as OME-TIFF."
     )
 
 
@@ -164,6 +176,13 @@ def blaming(path: Path) -> Iterator[None]:
             f"Cannot read '{path}': {error.strerror or error}. "
             "Check that it is still there, and that you may read it."
         ) from error
+    except ImportError as error:
+        raise FusionError(
+            f"Reading '{path}' needs the package {(error.name or '').split('.')[0]}, which does "
+            f"not load ({error}). Install that package again."
+        ) from error
+    except NotImplementedError as error:
+        raise unsupported(path, str(error).strip(". \n")[:300] or "its reader gives up") from error
     except MemoryError as error:
         raise FusionError(
             f"There is too little memory to read a plane of '{path}'. If its header is not "

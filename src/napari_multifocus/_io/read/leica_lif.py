@@ -1,0 +1,174 @@
+"""Leica LIF.
+
+liffile finds the XML and the blocks of pixels. The XML says how many bytes lie between neighbours
+along each axis, and that one rule covers colour, spectral and XZ scans in any order.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ..units import MICROMETRE, Step, step
+from .image import Image, Scene, check_declared_size, damaged, stamp, unsupported
+from .lookup_tables import known_colour
+from .planes import RawLayout, raw_pixels
+from .stage import field_origin
+
+# By DimID, in the order of our axes: tile, loop, rotation, two kinds of slice in time, and the
+# excitation and emission wavelengths.
+_LETTERS = {
+    10: "M",
+    11: "L",
+    6: "A",
+    7: "N",
+    8: "Q",
+    9: "F",
+    5: "E",
+    4: "T",
+    3: "Z",
+    2: "Y",
+    1: "X",
+}
+_RED_GREEN_BLUE = ["1", "2", "3"]  # ChannelTag
+_DESCRIPTION = "Data/Image/ImageDescription"
+
+
+class _Axis(NamedTuple):
+    size: int = 1
+    stride: int = 0
+    start: float = 0.0
+    step: float = 0.0
+    unit: str = ""
+
+
+def scenes(path: Path) -> list[Scene]:
+    from liffile import LifFile
+
+    with LifFile(path) as file:
+        blocks = {name: (block.offset, block.size) for name, block in file.memory_blocks.items()}
+        found = list(_images(file.xml_element.findall("Element"), ()))
+    spans = [_long_axes(element) for _, element in found]
+    has_stacks = any("Z" in letters for letters in spans)
+    return [
+        Scene(name, partial(_image, path, name, element, blocks), has_stacks and span <= {*"MYX"})
+        for (name, element), span in zip(found, spans, strict=True)
+    ]
+
+
+def _images(elements: list[Element], parents: tuple[str, ...]) -> Iterator[tuple[str, Element]]:
+    """Each image, named by its folders. liffile's own list keeps only one of two namesakes."""
+    for element in elements:
+        names = (*parents, element.get("Name", ""))
+        if element.findall("Data/Image") or element.findall("Data/*[@IsImage='true']"):
+            yield "/".join(names[1:] or names), element
+        yield from _images(element.findall("Children/Element"), names)
+
+
+def _dimensions(element: Element) -> list[Element]:
+    return element.findall(f"{_DESCRIPTION}/Dimensions/DimensionDescription")
+
+
+def _long_axes(element: Element) -> set[str]:
+    letters = {str(number): letter for number, letter in _LETTERS.items()}
+    long = [d for d in _dimensions(element) if d.get("NumberOfElements") != "1"]
+    return {letters.get(dimension.get("DimID", ""), "?") for dimension in long}
+
+
+def _axes(path: Path, name: str, element: Element) -> dict[str, _Axis]:
+    found: dict[str, _Axis] = {}
+    for dimension in _dimensions(element):
+        number, size = int(dimension.attrib["DimID"]), int(dimension.attrib["NumberOfElements"])
+        if number in _LETTERS and _LETTERS[number] not in found:
+            unit = dimension.get("Unit", "")
+            factor, unit = (1e6, MICROMETRE) if unit == "m" else (1, unit)
+            start, length = (
+                factor * float(dimension.get(key) or 0) for key in ("Origin", "Length")
+            )
+            spacing = length / (size - 1) if size > 1 else 0
+            stride = int(dimension.attrib["BytesInc"])
+            found[_LETTERS[number]] = _Axis(size, stride, start, spacing, unit)
+        elif size > 1:
+            raise unsupported(path, f"'{name}' has an axis of an unknown kind ({number})")
+    return {a: found.get(a, _Axis()) for a in _LETTERS.values() if a in found or a in "ZYX"}
+
+
+def _dtype(path: Path, name: str, channels: Sequence[Element]) -> np.dtype:
+    kinds = {
+        ("f" if c.get("DataType") == "1" else "u")
+        + str(next((n for n in (1, 2, 4) if int(c.attrib["Resolution"]) <= 8 * n), 8))
+        for c in channels
+    }
+    if len(kinds) > 1:
+        raise unsupported(path, f"the channels of '{name}' differ in their type of pixel")
+    return np.dtype("<" + kinds.pop())
+
+
+def _image(path: Path, name: str, element: Element, blocks: dict[str, tuple[int, int]]) -> Image:
+    channels = element.findall(f"{_DESCRIPTION}/Channels/ChannelDescription")
+    memory = element.find("Memory")
+    if not channels or memory is None or memory.get("Size") == "0":
+        raise unsupported(path, f"'{name}' holds no plain pixels, as with raw lifetime data")
+    channels.sort(key=lambda channel: int(channel.attrib["BytesInc"]))
+    axes, dtype = _axes(path, name, element), _dtype(path, name, channels)
+    check_declared_size(path, [len(channels), *(axis.size for axis in axes.values())], dtype)
+    offsets = [int(channel.attrib["BytesInc"]) for channel in channels]
+    start, size = blocks.get(memory.get("MemoryBlockID", ""), (0, 0))
+    needed = offsets[-1] + sum((a.size - 1) * a.stride for a in axes.values()) + dtype.itemsize
+    if needed > min(size, stamp(path)[0] - start):
+        raise damaged(path, f"some pixels of '{name}' are missing")
+
+    steps = {
+        letter: step(axes[letter].step, axes[letter].unit) for letter in "TZYX" if letter in axes
+    }
+    origin = _origin(element, axes, steps)
+    names = [_channel_name(element, channel) for channel in channels]
+    colours = [known_colour(channel.get("LUTName", "")) for channel in channels]
+    tags = [channel.get("ChannelTag", "") for channel in channels]
+    samples: tuple[int, ...] = (0,)
+    if sorted(tags[:3]) == _RED_GREEN_BLUE and tags == tags[:3] * (len(tags) // 3):
+        samples = tuple(offsets[tags.index(tag)] - offsets[0] for tag in _RED_GREEN_BLUE)
+        offsets, names, colours = offsets[::3], [], []
+    elif len(channels) == 1 and axes.get("E", _Axis()).size > 1:  # the wavelengths are the channels
+        bands, colours = axes.pop("E"), []
+        offsets = [offsets[0] + n * bands.stride for n in range(bands.size)]
+        names = [f"{1000 * (bands.start + n * bands.step):.4g} nm" for n in range(bands.size)]
+        names = names if bands.step and bands.unit == MICROMETRE else []
+
+    x, y, z = (axes.pop(letter) for letter in "XYZ")
+    along = [np.arange(axis.size, dtype=np.int64) * axis.stride for axis in (*axes.values(), z)]
+    starts = sum(np.ix_(*along[:-1], np.array(offsets), along[-1]), np.array(start, np.int64))
+    pixels = raw_pixels(path, starts, y.size, x.size, RawLayout(dtype, y.stride, x.stride, samples))
+    return Image([pixels], "".join(axes) + "CZYXS", (path,), steps, names, None, origin, colours)
+
+
+def _channel_name(element: Element, channel: Element) -> str:
+    """The lookup table's name, and for a camera the contrast method and filter cube too."""
+    table = channel.get("LUTName", "")
+    for details in element.iterfind("Data/Image//WideFieldChannelInfo"):
+        if details.get("LUT", "") == table:
+            method, cube = details.get("ContrastingMethodName", ""), details.get("FluoCubeName", "")
+            return f"{table}--{method}--{cube}"
+    return table
+
+
+def _origin(element: Element, axes: dict[str, _Axis], steps: dict[str, Step]) -> dict[str, Step]:
+    if axes.get("M", _Axis()).size > 1:
+        return {}
+    origin: dict[str, Step] = {}
+    if axes["Z"].unit == MICROMETRE:
+        origin["Z"] = (axes["Z"].start, MICROMETRE)
+    scan = element.find("Data/Image/Attachment[@Name='TileScanInfo'][Tile]")
+    if scan is not None:
+        places = [(tile.get("PosX"), tile.get("PosY")) for tile in scan.findall("Tile")]
+    elif (scan := element.find("Data/Image//*[@StagePosX]")) is not None:
+        places = [(scan.get("StagePosX"), scan.get("StagePosY"))]
+    else:
+        return origin
+    directions = np.diag([-1 if scan.get(f"Flip{letter}") == "1" else 1 for letter in "XY"])
+    directions = directions[::-1] if scan.get("SwapXY") == "1" else directions
+    centres = [[1e6 * float(value or "nan") for value in place] for place in places]
+    return origin | field_origin(centres, axes["Y"].size, axes["X"].size, steps, directions)
