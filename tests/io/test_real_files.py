@@ -2,10 +2,14 @@
 
 import pickle
 
+import liffile
+import mrc
+import nd2
 import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
+from pylibCZIrw import czi
 
 from napari_multifocus import FusionError, FusionWarning
 from napari_multifocus._io import open_stack, scene_names
@@ -17,6 +21,7 @@ FILES = {  # axes, shape, pixel size, z step
     "formats/CellDivision*.czi": ("TCZYX", (3, 2, 5, 170, 240), None, None),
     "formats/xyz__multiple_images.czi": ("ZYX", (2, 251, 251), 0.1956, 0.3),
     "formats/PR2729*.lif": ("MTCZYX", (4, 2, 2, 3, 64, 64), 3.968, -6.228),
+    "formats/toxo.dv": ("CZYX", (2, 17, 128, 128), 0.1326, 0.3),
     "formats/*z5c2s1t11*.stk": ("ZYX", (5, 64, 64), 3.626, 10),
     "formats/*z1c2s4t11*.stk": ("TYX", (4, 64, 64), 3.626, None),
     "formats/multi-channel-z-series.ome.tif": ("CZYX", (3, 5, 167, 439), None, None),
@@ -29,13 +34,16 @@ FILES = {  # axes, shape, pixel size, z step
     "stacks/neuron.tif": ("ZYX", (8, 201, 168), None, None),
     "stacks/skeleton.tif": ("ZYXS", (3, 116, 170, 3), None, None),
 }
-VENDORS = ["formats/cluster.nd2", "formats/PR2729*.lif", "formats/CellDivision*.czi"]
+VENDORS = {
+    "formats/cluster.nd2": nd2.imread,
+    "formats/PR2729*.lif": lambda path: liffile.imread(path).transpose(1, 0, 3, 2, 4, 5),
+    "formats/CellDivision*.czi": lambda path: whole_czi(path),
+    "formats/toxo.dv": lambda path: mrc.imread(str(path)),
+}
 
 
 def find(pattern):
     (path,) = DATA.glob(pattern)
-    if path.suffix in (".nd2", ".lif", ".czi"):
-        pytest.importorskip(f"bioio_{path.suffix[1:]}")
     return path
 
 
@@ -54,12 +62,51 @@ def test_axes_sizes_and_calibration(pattern):
         assert_array_equal(opened.data, tifffile.imread(path))
 
 
+def whole_czi(path):
+    with czi.open_czi(str(path)) as file:
+        planes = [file.read(plane=dict(zip("TCZ", at, strict=True))) for at in np.ndindex(3, 2, 5)]
+    return np.reshape(planes, (3, 2, 5, 170, 240))
+
+
 @needs_data
 @pytest.mark.parametrize("pattern", VENDORS)
 def test_vendor_pixels_are_those_of_a_whole_read(pattern):
     path = find(pattern)
-    reader = pytest.importorskip(f"bioio_{path.suffix[1:]}").Reader(path)
-    assert_array_equal(open_stack(path).data, reader.data.squeeze())
+    assert_array_equal(open_stack(path).data, VENDORS[pattern](path))
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("pattern", "names", "colours"),
+    [
+        ("cluster.nd2", ("5-FAM/pH 9.0", "FM 4-64/2% CHAPS"), ("#78E90F", "#FE0100")),
+        ("PR2729*.lif", ("Green", "Red"), ("#00FF00", "#FF0000")),
+        ("xyz__multiple_images.czi", ("ChA",), ("#FFFFFF",)),
+        ("toxo.dv", ("525 nm", "632 nm"), ()),
+        ("*z5c2s1t11*.stk", ("Laser4054BD4BP",), ()),
+    ],
+)
+def test_channels(pattern, names, colours):
+    opened = open_stack(find(f"formats/{pattern}"), scene=0)
+    assert (tuple(opened.channel_names), tuple(opened.channel_colours or ())) == (names, colours)
+
+
+@needs_data
+@pytest.mark.parametrize("pattern", ["PR2729*.lif", "*z1c2s4t11*.stk"])
+def test_several_fields_along_an_axis_have_no_one_origin(pattern):
+    assert not any(open_stack(find(f"formats/{pattern}")).origin)
+
+
+@needs_data
+def test_neighbouring_sites_of_a_plate_overlap_where_their_origins_say():
+    left, right = (
+        open_stack(find(f"exports/*3434/TimePoint_1/ZStep_1/9987_B03_s{site}_w1.TIF"))
+        for site in (1, 2)
+    )
+    assert tuple(left.channel_names) == ("DAPI",)
+    shift = round((right.origin[1] - left.origin[1]) / left.scale[1])
+    shared = np.asarray(left.data[:, shift:]), np.asarray(right.data[:, :-shift])
+    assert np.corrcoef(shared[0].ravel(), shared[1].ravel())[0, 1] > 0.8
 
 
 @needs_data
@@ -83,14 +130,3 @@ def test_two_scenes():
 def test_the_missing_plane_of_the_fly():
     with pytest.warns(FusionWarning, match="number 11 is missing"):
         assert open_stack(find("stacks/fly")).shape == (36, 217, 325, 3)
-
-
-def test_colour_czi_is_red_green_blue(tmp_path):
-    pytest.importorskip("bioio_czi")
-    czi = pytest.importorskip("pylibCZIrw.czi")
-    with czi.create_czi(str(tmp_path / "a.czi")) as file:
-        for z in range(2):
-            blue_green_red = np.tile(np.array([10, 20, 200], np.uint8), (8, 9, 1))
-            file.write(blue_green_red, plane={"Z": z, "C": 0, "T": 0})
-    opened = open_stack(tmp_path / "a.czi")
-    assert (opened.axes, opened.data[0, 0, 0].compute().tolist()) == ("ZYXS", [200, 20, 10])

@@ -1,13 +1,13 @@
 """The TIFF family: plain, BigTIFF, ImageJ, OME, STK and LSM.
 
 tifffile makes the best of a damaged file, filling in or leaving out what is missing. A stack with
-planes missing would fuse without complaint, so here that is an error.
+planes missing would fuse without complaint, so here every plane is accounted for.
 """
 
 import json
 import math
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -15,19 +15,23 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 import tifffile
 
 from ..._model import FusionError
-from ..._model.errors import warn
+from ..._model.errors import collected_warnings, warn, warn_of_all
 from ..record import KEY
 from . import tiff_metadata
-from .image import UNNAMED, Image, Pixels, Scene, damaged
+from .gaps import MISSING, warn_of_early_stop, without_gaps
+from .image import UNNAMED, Image, Pixels, Scene, blaming, damaged
+from .tiff_colours import as_shown
 from .tiff_pages import file_of, page_pixels
 
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf2", ".tf8", ".stk", ".lsm")
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 MOST_PAGES = 2_000_000
 _UNDESCRIBED = ("generic", "uniform", "shaped")
+_INDEXED = ("ome", "mmstack")  # these say where each plane is, and may leave some out
 
 
 def scenes(path: Path) -> list[Scene]:
@@ -43,17 +47,62 @@ def scenes(path: Path) -> list[Scene]:
             if described and found[0].kind in _UNDESCRIBED and len(tiff.pages) > 1:
                 message = f"The OME metadata of '{path}' does not fit its planes, and is ignored."
                 warn(message)
-            images = [_with_tags(_image(path, series), tiff, series) for series in found]
+            builders = [partial(_tagged_image, path, tiff, series) for series in found]
         elif len(described) != len(found):
             raise damaged(path, f"it declares {len(described)} images, but has {len(found)}")
         else:
             record = ome.findtext(f".//{{*}}CommentAnnotation[@Namespace='{KEY}']/{{*}}Value")
-            images = []
-            for series, element in zip(found, described, strict=True):
-                steps, names = tiff_metadata.from_ome(element)
-                image = _image(path, series)
-                images.append(replace(image, steps=steps, channel_names=names, record=record))
-        return [Scene(s.name, partial(replace, i)) for s, i in zip(found, images, strict=True)]
+            pairs = zip(found, described, strict=True)
+            builders = [partial(_ome_image, path, *pair, record) for pair in pairs]
+        return [_scene(path, s.name, build) for s, build in zip(found, builders, strict=True)]
+
+
+def _scene(path: Path, name: str, build: Callable[[], Image]) -> Scene:
+    """Look at an image while its file is open, and keep any complaint for whoever loads it."""
+    outcome: Image | FusionError
+    with collected_warnings() as messages:
+        try:
+            with blaming(path):
+                outcome = build()
+        except FusionError as error:
+            outcome = error
+    return Scene(name, partial(_load, outcome, messages))
+
+
+def _load(outcome: Image | FusionError, messages: list[str]) -> Image:
+    if isinstance(outcome, FusionError):
+        raise outcome
+    warn_of_all(messages)
+    return outcome
+
+
+def _ome_image(path: Path, series: Any, element: ElementTree.Element, record: str | None) -> Image:
+    named = {uuid.get("FileName", "") for uuid in element.iterfind(".//{*}UUID")}
+    whole = len(named) < 2 or all((path.parent / name).is_file() for name in named)
+    image = tiff_metadata.with_ome(_image(path, series, whole), element)
+    return as_shown(replace(image, record=record), series, described=True)
+
+
+def _tagged_image(path: Path, tiff: Any, series: Any) -> Image:
+    if series.kind == "mmstack":
+        with collected_warnings():  # of fewer time points than the plan's, which is told next
+            image = _image(path, series)
+        _compare_with_plan(path, image, tiff.micromanager_metadata["Summary"])
+    else:
+        image = _image(path, series)
+    image = tiff_metadata.with_tags(image, tiff, series)
+    described = series.kind not in _UNDESCRIBED or tiff.is_imagej or tiff.is_metaseries
+    return as_shown(image, series, described)
+
+
+def _compare_with_plan(path: Path, image: Image, summary: dict[str, Any]) -> None:
+    """tifffile shrinks a Micro-Manager run that was stopped to the planes that were taken."""
+    taken = dict(zip(image.axes[:-5], image.shape, strict=False))
+    if taken.get("T", 1) < int(summary["Frames"]):
+        warn_of_early_stop(path, taken.get("T", 1), int(summary["Frames"]))
+    for letter, key in (("Z", "Slices"), ("C", "Channels")):
+        if (count := taken.get(letter, 1)) < int(summary.get(key, 1)):
+            warn(f"'{path}' ends early: it has {count} of its {summary[key]} {key.lower()}.")
 
 
 @contextmanager
@@ -72,11 +121,16 @@ def _opened(path: Path) -> Iterator[tuple[Any, ElementTree.Element | None]]:
         if keeper == path or not keeper.is_file():
             yield tiff, ome
             return
-    is_tiff = keeper.suffix.lower() in SUFFIXES
-    text: Any = tifffile.tiffcomment(keeper) if is_tiff else keeper.read_text("utf-8-sig")
-    ome = _parsed(path, text)
-    with tifffile.TiffFile(path, omexml=text) as tiff:
-        yield tiff, ome
+    if keeper.suffix.lower() in SUFFIXES:
+        # Given this XML with another file, tifffile would take that file's planes for the keeper's.
+        with tifffile.TiffFile(keeper) as tiff:
+            tiff.is_shaped = False  # type: ignore[attr-defined]
+            yield tiff, _parsed(path, tiff.ome_metadata)
+    else:
+        text = keeper.read_text("utf-8-sig")
+        ome = _parsed(path, text)
+        with tifffile.TiffFile(path, omexml=text) as tiff:
+            yield tiff, ome
 
 
 def _parsed(path: Path, text: str | None) -> ElementTree.Element | None:
@@ -102,8 +156,6 @@ def _check_whole(path: Path, tiff: Any, kind: str) -> None:
     if kind not in _UNDESCRIBED:
         return
     first, layout, file = tiff.pages.first, tiff.tiff, tiff.filehandle
-    file.seek(tiff.pages.next_page_offset)
-    ending = file.read(layout.offsetsize)
     file.seek(first.offset)
     (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
     codes = {
@@ -122,7 +174,7 @@ def _check_whole(path: Path, tiff: Any, kind: str) -> None:
         declared = max(declared, math.prod(counts))
     if declared > len(tiff.pages):
         raise damaged(path, f"it declares {declared:,} planes, but lists {len(tiff.pages):,}")
-    if ending != bytes(layout.offsetsize):
+    if not _list_is_closed(tiff):
         raise damaged(path, f"its list of planes breaks off after {len(tiff.pages):,}")
     if (270,) in codes and 270 not in first.tags:
         raise damaged(path, "its description, which names the axes, is missing")
@@ -144,8 +196,8 @@ def _are_planes(found: Sequence[Any]) -> bool:
     )
 
 
-def _image(path: Path, series: Any) -> Image:
-    levels = [_level(path, level) for level in series.levels]
+def _image(path: Path, series: Any, whole_set: bool = True) -> Image:
+    levels = [_level(path, level, whole_set) for level in series.levels]
     files = dict.fromkeys([path, *(file_of(page) for page in _pages(series) if page is not None)])
     axes = levels[0][1]
     return Image([pixels for pixels, own in levels if own == axes], axes, tuple(files))
@@ -153,15 +205,34 @@ def _image(path: Path, series: Any) -> Image:
 
 def _pages(series: Any) -> list[Any]:
     # Asked for the planes that merely follow its first, a series would go and look for their tags.
-    if series.kind != "ome" and series.dataoffset is not None:
+    if series.kind not in _INDEXED and series.dataoffset is not None:
         return [series.keyframe]
     return list(series)
 
 
-def _level(path: Path, series: Any) -> tuple[Pixels, str]:
+def _without_gaps(
+    path: Path, pages: list[Any], axes: str, counts: tuple[int, ...], whole_set: bool
+) -> tuple[list[Any], tuple[int, ...]]:
+    # Where Micro-Manager's index points past the end of the file, tifffile gives a page at byte 0.
+    lost = [page is not None and not page.offset for page in pages]
+    numbers = [MISSING if page is None or lost[n] else n for n, page in enumerate(pages)]
+    if MISSING not in numbers:
+        return pages, counts
+    last = next(page for page in reversed(pages) if page is not None)
+    with tifffile.TiffFile(file_of(last)) as tiff:
+        intact = whole_set and not any(lost) and _list_is_closed(tiff)
+    kept = without_gaps(path, np.reshape(numbers, counts), axes, repeat=intact)
+    return [pages[number] for number in kept.flat], kept.shape
+
+
+def _list_is_closed(tiff: Any) -> bool:
+    """Whether the file's last page says that it is the last."""
+    tiff.filehandle.seek(tiff.pages.next_page_offset)
+    return bool(tiff.filehandle.read(tiff.tiff.offsetsize) == bytes(tiff.tiff.offsetsize))
+
+
+def _level(path: Path, series: Any, whole_set: bool) -> tuple[Pixels, str]:
     page, pages = series.keyframe, _pages(series)
-    if pages[0] is None:
-        raise damaged(path, "its first plane is missing, perhaps with another file of its set")
     shape, axes = tuple(series.shape), series.axes.upper()
     count = math.prod(shape) // max(page.size, 1)
     outer = next((n for n in range(len(shape)) if math.prod(shape[:n]) == count), 0)
@@ -175,6 +246,10 @@ def _level(path: Path, series: Any) -> tuple[Pixels, str]:
         axes, counts = axes[:outer] + letters, shape[:outer]
     else:
         axes, counts = UNNAMED + letters, (count,)
+    if series.kind in _INDEXED:
+        pages, counts = _without_gaps(path, pages, axes[: len(counts)], counts, whole_set)
+    if pages[0] is None:
+        raise damaged(path, "its first plane is missing, perhaps with another file of its set")
     pixels = page_pixels(path, pages, counts)
     axes = axes.replace("I", UNNAMED).replace("Q", UNNAMED)
     return pixels, _name_samples(axes, pixels.shape, series)
@@ -198,9 +273,3 @@ def _name_samples(axes: str, shape: Sequence[int], series: Any) -> str:
     else:
         letter = UNNAMED if any(axes[n] == "C" for n in long) else "C"
     return axes[:at] + letter + axes[at + 1 :]
-
-
-def _with_tags(image: Image, tiff: Any, series: Any) -> Image:
-    sizes = {a: size for a, size in zip(image.axes, image.shape, strict=True) if size > 1}
-    steps, names = tiff_metadata.from_tags(tiff, series.keyframe, sizes)
-    return replace(image, steps=steps, channel_names=names)
