@@ -77,6 +77,8 @@ def _image(path: Path) -> Image:
         for title, section in settings.items()
         if re.fullmatch(r"Axis \d+ Parameters Common", title)
     }
+    if not declared:
+        raise damaged(path, "it describes no axes")
     axes, numbers = _arranged(path, names, declared)
     # Opening an OIB reads its whole table of contents, so each task takes several planes.
     opened = partial(_opened, path, names)
