@@ -176,7 +176,8 @@ def test_a_small_run_imports_nothing_heavy(stack):
     command = [COMMAND[0], "-X", "importtime", *COMMAND[1:], "fuse", "a.tif", "-o", "b.tif"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
     imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
-    heavy = {"napari", "qtpy", "zarr", "pandas", "ome_types", "bioio", "skimage", "distributed"}
+    heavy = {"napari", "qtpy", "zarr", "pandas", "ome_types", "skimage", "distributed"}
+    heavy |= {"nd2", "liffile", "pylibCZIrw", "mrc", "oiffile"}
     assert imported & (heavy | {"tifffile"}) == {"tifffile"}
 
 

@@ -146,7 +146,8 @@ def _by_scene(job: Job, scene: int | str | None, axes: str | None) -> list[Job]:
         return [replace(job, scene=scene)]
     each = [replace(job, scene=number, scene_name=one.name) for number, one in enumerate(found)]
     if scene is None:
-        return each
+        marks = ("a snapshot among the stacks" * one.snapshot for one in found)
+        return [replace(one, ignored=why) for one, why in zip(each, marks, strict=True)]
     chosen = [j for j in each if j.scene_name == scene] or [
         j for j in each if str(j.scene) == str(scene)
     ]

@@ -28,9 +28,10 @@ def open_stack(
     Parameters
     ----------
     path : path or list of paths
-        A TIFF (plain, ImageJ, OME, BigTIFF, STK or LSM), an OME-Zarr, an ND2, LIF or CZI file, a
-        folder of planes, or a list of planes. A folder is put in the order of the numbers in its
-        names. So is a list that is in alphabetical order; any other list is taken as it is.
+        A TIFF (plain, ImageJ, OME, BigTIFF, STK or LSM), an OME-Zarr, an ND2, LIF, CZI, DeltaVision
+        or Olympus file, a folder of planes, a plate, or a list of planes. A folder is put in the
+        order of the numbers in its names. So is a list that is in alphabetical order; any other
+        list is taken as it is.
     scene : int or str, optional
         Of a file that holds several stacks, the one to open: its number from 0, or its name.
         Without it, such a file opens as its first scene, with a warning that lists the others.
