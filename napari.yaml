@@ -31,6 +31,12 @@ contributions:
     - id: napari-multifocus.write
       python_name: napari_multifocus.viewer._plugin.writer:write
       title: Save with calibration and maps
+    - id: napari-multifocus.write_zarr
+      python_name: napari_multifocus.viewer._plugin.writer:write_zarr
+      title: Save as OME-Zarr
+    - id: napari-multifocus.write_png
+      python_name: napari_multifocus.viewer._plugin.writer:write_png
+      title: Save the raw values as PNG
     - id: napari-multifocus.pond_water
       python_name: napari_multifocus.viewer._plugin.samples:pond_water_layers
       title: Simulate a brightfield z-stack
@@ -75,13 +81,14 @@ contributions:
       display_name: OME-TIFF
       layer_types: ["image*", "labels*"]
       filename_extensions: [".ome.tif", ".ome.tiff", ".tif", ".tiff"]
-    - command: napari-multifocus.write
+    - command: napari-multifocus.write_zarr
       display_name: OME-Zarr
       layer_types: ["image*", "labels*"]
       filename_extensions: [".ome.zarr", ".zarr"]
-    - command: napari-multifocus.write
-      display_name: PNG
-      layer_types: ["image+"]
+    # napari offers the writer with the fewest layer types first, so all three name the same.
+    - command: napari-multifocus.write_png
+      display_name: PNG (raw values)
+      layer_types: ["image*", "labels*"]
       filename_extensions: [".png"]
   sample_data:
     - command: napari-multifocus.pond_water

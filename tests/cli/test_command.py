@@ -12,7 +12,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 from scipy import ndimage
 
-from napari_multifocus import fuse
+from napari_multifocus import figure, fuse, open_stack
 from napari_multifocus._batch import one as batch
 from napari_multifocus._io import open_result, read_settings, write_settings
 from napari_multifocus.methods import METHODS
@@ -191,3 +191,10 @@ def test_a_terminal_gets_a_progress_bar(stack):
     os.close(screen)
     assert "1/1 a.tif" in shown
     assert "100%" in shown
+
+
+def test_a_figure_is_saved_beside_the_result_and_is_no_input(multifocus):
+    multifocus("fuse a.tif -o b.ome.tif --method max")
+    multifocus("fuse a.tif -o b.ome.tif --method max --figure")
+    assert_array_equal(open_stack("b_figure.png").data, figure(open_result("b.ome.tif")))
+    assert "b_figure.png: an earlier result" in multifocus("fuse . -o out --dry-run")

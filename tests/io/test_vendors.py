@@ -14,6 +14,7 @@ from pylibCZIrw.czi import create_czi, open_czi
 
 from microscope_files import compound_file, czi, deltavision, lif, nd2
 from napari_multifocus import FusionError, FusionWarning
+from napari_multifocus._batch.outputs import plan
 from napari_multifocus._io import open_stack, scene_names
 from napari_multifocus._io.read.files import file_scenes
 
@@ -68,6 +69,7 @@ def test_lif_snapshots_namesakes_and_an_odd_scene(tmp_path):
     odd = (pixels(3, 6, 8), [X, Y, (77, 3, 1, "", 48)], GREY)
     path = lif(tmp_path / "a.lif", odd, SNAPSHOT, STACK, name="Series")
     assert [scene.snapshot for scene in file_scenes(path)] == [False, True, False]
+    assert [bool(job.ignored) for job in plan([path], tmp_path / "out")] == [False, True, False]
     check(open_stack(path, scene=2), "ZYX", STACK[0])
     with pytest.raises(FusionError, match="may well be sound"):
         open_stack(path, scene=0)

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from napari.plugins._npe2 import file_extensions_string_for_layers
 from npe2 import PluginManifest
 from numpy.testing import assert_array_equal
 
@@ -154,3 +155,13 @@ def test_a_tile_keeps_its_place_and_colour_through_the_viewer(viewer, tmp_path, 
     again.save(str(tmp_path / "moved.ome.tif"), plugin=PLUGIN)
     moved = mf.open_result(tmp_path / "moved.ome.tif")
     assert (moved.origin, moved.channel_colours) == ((5, 6), ("#00FFFF",))
+
+
+def test_ome_tiff_is_our_first_offer_and_a_name_gets_its_ending(viewer, tmp_path):
+    fused = add_fusion(viewer, viewer.add_image(two_halves()), "max")[0]
+    writers = file_extensions_string_for_layers([fused])[1]
+    ours = [writer for writer in writers if writer.command.startswith(PLUGIN)]
+    saved = [viewer.layers.save(tmp_path / "a 0.5", selected=True, _writer=w)[0] for w in ours]
+    assert [Path(path).name[5:] for path in saved] == [".ome.tif", ".ome.zarr", ".png"]
+    with pytest.raises(OSError, match=r"^'a 0\.5\.ome\.tif' already exists"):
+        viewer.layers.save(tmp_path / "a 0.5", selected=True, _writer=ours[0])

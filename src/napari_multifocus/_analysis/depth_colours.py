@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._model import Fusion
+from .lettering import font
 from .pictures import Look, composite, sample, to_bytes
 from .regions import checked_position
 from .reliefs import MIN_CONFIDENCE, filled_height
@@ -27,7 +28,6 @@ _MOST_PIXELS_A_SIDE = 8192
 _TINT_WIDTH = 9  # pixels, over which colour fades where the height is uncertain
 _BRIGHT_GROUND = 0.8  # the median brightness, as a share of the greatest
 _NARROWEST_SCALE = 120
-_UNITS_IN_ASCII = {"µm": "micrometres"}  # the built-in font has no µ
 
 
 def depth_colours(share: np.ndarray) -> np.ndarray:
@@ -68,10 +68,22 @@ def depth_coloured(
     uint8 array (rows, columns, 3)
         Reduced, if the result is more than 8192 pixels a side.
     """
+    at = checked_position(dict(zip(result.axes, result.image.shape, strict=True)), position)
+    picture, heights = tinted(result, at, min_confidence, looks, invert, reduction(result))
+    return above_scale(picture, result, *heights) if colour_scale else picture
+
+
+def tinted(
+    result: Fusion,
+    at: Mapping[str, int],
+    min_confidence: float,
+    looks: Mapping[int, Look] | None,
+    invert: bool | None,
+    step: int,
+) -> tuple[np.ndarray, tuple[float, float]]:
+    """Every `step`-th pixel in the colour of its height, and the heights of the two end colours."""
     from scipy import ndimage
 
-    at = checked_position(dict(zip(result.axes, result.image.shape, strict=True)), position)
-    step = reduction(result)
     planes, certain = filled_height(result, at, min_confidence, step)
     height = planes * np.float32(result.z_step)
     low, high = np.quantile(sample(height[certain]), [0.002, 0.998]).tolist()
@@ -88,16 +100,18 @@ def depth_coloured(
     colours = table[to_bytes(((height - low) / (high - low)).clip(0, 1))]
     tint = np.minimum(2 * ndimage.uniform_filter(certain.astype(np.float32), _TINT_WIDTH), 1)
     picture = to_bytes((1 + tint[..., None] * (colours - 1)) * brightness[..., None])
-    if not colour_scale:
-        return picture
+    return picture, (low, high)
+
+
+def above_scale(picture: np.ndarray, result: Fusion, low: float, high: float) -> np.ndarray:
     unit = result.z_unit or ("planes" if abs(result.z_step) == 1 else "uncalibrated")
     width = max(picture.shape[1], _NARROWEST_SCALE)
-    strip = _scale_strip(width, low, high, f"Height ({_UNITS_IN_ASCII.get(unit, unit)})")
+    strip = _scale_strip(width, low, high, f"Height ({unit})")
     return np.concatenate([np.pad(picture, [(0, 0), (0, width - picture.shape[1]), (0, 0)]), strip])
 
 
 def _scale_strip(width: int, low: float, high: float, title: str) -> np.ndarray:
-    from PIL import Image, ImageDraw, ImageFont
+    from PIL import Image, ImageDraw
 
     line = max(width // 36, 10)
     left, right = width // 8, width - width // 8
@@ -105,12 +119,12 @@ def _scale_strip(width: int, low: float, high: float, title: str) -> np.ndarray:
     top, bottom = round(1.9 * line), round(2.8 * line)
     strip[top:bottom, left:right] = to_bytes(depth_colours(np.linspace(0, 1, right - left)))
     picture = Image.fromarray(strip)
-    draw, font = ImageDraw.Draw(picture), ImageFont.load_default(line)
-    draw.text((width / 2, line), title, "white", font, anchor="mm")
+    draw, letters = ImageDraw.Draw(picture), font(line)
+    draw.text((width / 2, line), title, "white", letters, anchor="mm")
     for value in round_ticks(low, high, most=min(width // (5 * line), 7)):
         x = left + (value - low) / (high - low) * (right - left - 1)
         draw.line([(x, bottom), (x, bottom + line / 4)], "white", max(line // 12, 1))
-        draw.text((x, bottom + line), f"{value:g}", "white", font, anchor="mm")
+        draw.text((x, bottom + line), f"{value:g}", "white", letters, anchor="mm")
     return np.asarray(picture)
 
 

@@ -46,6 +46,13 @@ def display_limits(picture: np.ndarray) -> tuple[float, float]:
     return float(low), float(low + max(abs(low), 1))
 
 
+def default_limits(picture: np.ndarray) -> tuple[float, float]:
+    """`display_limits`, except that a colour photograph is shown as it is."""
+    colours = np.atleast_3d(picture)[..., :3]
+    is_photograph = colours.shape[2] == 3 and picture.dtype == np.uint8
+    return (0, 255) if is_photograph else display_limits(colours)
+
+
 def sampled_limits(array: Array, axes: str, channel: int) -> tuple[float, float]:
     """`display_limits` of a few planes of a stack, or of the middle of one if they are large."""
     sizes = dict(zip(axes, array.shape, strict=True))
@@ -79,9 +86,7 @@ def in_colour(picture: np.ndarray, look: Look) -> np.ndarray:
 
 def _levels(picture: np.ndarray, look: Look) -> np.ndarray:
     picture = np.atleast_3d(picture)[..., :3]
-    is_photograph = picture.shape[2] == 3 and picture.dtype == np.uint8
-    default = look.limits is None and not is_photograph
-    low, high = display_limits(picture) if default else look.limits or (0, 255)
+    low, high = look.limits or default_limits(picture)
     level = (np.subtract(picture, low, dtype=np.float64) / (high - low)).astype(np.float32)
     level = np.nan_to_num(level, copy=False).clip(0, 1) ** np.float32(look.gamma)
     if look.colours is not None and level.shape[2] == 1:

@@ -25,8 +25,13 @@ def region_at(position: Mapping[str, int]) -> dict[str, slice]:
 
 def crop(stack: Stack, region: Region) -> Stack:
     """Part of a stack, with all its axes. Nothing is read."""
-    names = stack.channel_names[region.get("C", slice(None))]
-    return replace(stack, data=stack.data[index_of(region, stack.axes)], channel_names=names)
+    channels = region.get("C", slice(None))
+    return replace(
+        stack,
+        data=stack.data[index_of(region, stack.axes)],
+        channel_names=stack.channel_names[channels],
+        channel_colours=stack.channel_colours[channels],
+    )
 
 
 def crop_result(result: Fusion, region: Region) -> Fusion:

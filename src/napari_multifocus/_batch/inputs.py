@@ -21,6 +21,7 @@ from .._io.scenes import PathLike, absolute, find_scenes
 from .._model import FusionError
 from .._model.errors import collected_warnings
 
+_FIGURE = "_figure.png"
 _SYSTEM_FOLDERS = (".", "__MACOSX", "$RECYCLE", "System Volume Information")
 
 
@@ -66,6 +67,15 @@ class Job:
         if self.field:
             return f"{name}, {self.field.name}"
         return f"{name}, scene {self.scene} ({self.scene_name})" if self.scene_name else name
+
+    @property
+    def figure(self) -> Path:
+        """Beside its output; or for a plate, in a folder beside that."""
+        if self.plate is None:
+            return self.output.with_name(base_name(self.output) + _FIGURE)
+        row, column, field = self.output.parts[-3:]
+        folder = self.plate.with_name(f"{base_name(self.plate)}_figures")
+        return folder / f"{row}{int(column):02}_{field}{_FIGURE}"
 
     @property
     def contents(self) -> str:
@@ -223,7 +233,7 @@ class _Search:
             try:
                 images = _images(file)
                 claimed.update(*(image.sources for image in images))
-                if images and is_result(images[0]):
+                if file.name.endswith(_FIGURE) or (images and is_result(images[0])):
                     job = replace(job, ignored="an earlier result")
                 elif len(images) == 1 and self._is_plane(file, images[0], named):
                     singles.add(file)

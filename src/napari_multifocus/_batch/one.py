@@ -11,11 +11,13 @@ from typing import Any, Literal
 from unicodedata import normalize
 
 from .._analysis.advice import Advice, advise
+from .._analysis.figures import figure
 from .._engine import fuse
+from .._engine.volumes import looped_axes
 from .._io.opening import is_result, open_result, open_stack, read_record, stack_of
 from .._io.read.image import blaming, stamp
 from .._io.record import FUSION
-from .._io.saving import save_noting
+from .._io.saving import save_noting, save_picture
 from .._io.write.atomic import check_destination
 from .._model import Fusion, FusionError, Progress, Stack
 from .._model.errors import collected_warnings, warn
@@ -48,6 +50,7 @@ class Orders:
     axes: str | None
     made_from: Collection[str]
     overwrite: bool
+    figure: Mapping[str, Any] | None
 
 
 def fuse_job(
@@ -64,6 +67,8 @@ def fuse_job(
             channel = fitted_channel(stack, settings.get("reference_channel"))
             result = fuse(stack, **{**settings, "axes": None, "reference_channel": channel})
             status, message = _save(result, job, at_risk, orders.overwrite, progress)
+            if orders.figure is not None:
+                _add_figure(result, job, orders, is_new=status == "fused")
         except FusionError as error:
             status, message = "failed", str(error)
         except Exception as error:  # one stack's surprise must not end a night's work
@@ -118,6 +123,22 @@ def _save(
         return "skipped", "already done from the same input with the same settings"
     save_noting(result, job.output, overwrite, progress, mark, at_risk)
     return "fused", ""
+
+
+def _add_figure(result: Fusion, job: Job, orders: Orders, is_new: bool) -> None:
+    """From the saved result, so that nothing is fused twice."""
+    if job.figure.exists() and not (is_new or orders.overwrite):
+        return
+    saved = open_result(job.output) if is_result(job.output) else result
+    if looped := [
+        a for a in looped_axes(result.axes) if result.image.shape[result.axes.index(a)] > 1
+    ]:
+        warn(f"The figure shows only the first picture along {', '.join(looped)}.")
+    try:
+        picture = figure(saved, **(orders.figure or {}))
+        save_picture(picture, job.figure, result.sources, overwrite=orders.overwrite)
+    except FusionError as error:
+        raise FusionError(f"The result is saved, but not its figure. {error}") from None
 
 
 def _difference(output: Path, result: Fusion, fingerprint: str) -> str | None:

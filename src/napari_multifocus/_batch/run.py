@@ -38,6 +38,7 @@ def run_batch(
     made_from: Collection[str] = (),
     overwrite: bool = False,
     advice: bool = False,
+    figure: Mapping[str, Any] | None = None,
     progress: Callable[[Job, int, int], object] | None = None,
 ) -> Iterator[Outcome]:
     """Fuse each job as the iterator is advanced, going on past those that fail.
@@ -58,10 +59,12 @@ def run_batch(
         settings is skipped, and any other existing output fails its job.
     advice : bool
         Look for advice in the first twenty stacks that are fused, and then in every twentieth.
+    figure : mapping, optional
+        Arguments for `figure`, to save one with each output.
     progress : callable, optional
         Called as ``progress(job, done, total)``. To cancel the batch, raise from it.
     """
-    orders = Orders(settings, axes, made_from, overwrite)
+    orders = Orders(settings, axes, made_from, overwrite, figure)
     inputs = {_identity(file): file for job in jobs if not job.ignored for file in job.files}
     tasks: dict[int, partial[Outcome]] = {}
     for number, job in enumerate(jobs):

@@ -79,6 +79,15 @@ def command(
             "--format", "|".join(FORMATS), "For the outputs in a folder. The default is ome-tiff."
         ),
     ] = None,
+    figure: Annotated[
+        bool, typer.Option("--figure", help="Also save each result as a colour PNG for a slide.")
+    ] = False,
+    scale_bar: Annotated[
+        bool, typer.Option("--scale-bar", help="Save that figure, with a scale bar.")
+    ] = False,
+    depth_colours: Annotated[
+        bool, typer.Option("--depth-colours", help="Save that figure, coloured by height.")
+    ] = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Fuse everything anew, replacing earlier outputs.")
     ] = False,
@@ -90,7 +99,7 @@ def command(
 ) -> None:
     """Fuse z-stacks, each into one image that is sharp everywhere.
 
-    Reads TIFF (OME, ImageJ, STK, LSM), OME-Zarr, ND2, LIF, CZI and folders of planes, of any size.
+    Reads TIFF (OME, ImageJ, STK, LSM), OME-Zarr, ND2, LIF, CZI, DV, OIB, folders and plates.
     Each output keeps the calibration, and holds the maps and the settings that made it.
 
     A batch goes past a bad file and then exits with status 1. Run it again, and it skips what was
@@ -120,12 +129,18 @@ def command(
         report("\n".join(map(_grouping, jobs)))
         raise typer.Exit(1 if any(job.error for job in jobs) else 0)
     origin = () if settings is None else made_from(settings)
+    how: dict[str, Any] = {
+        "axes": axes,
+        "made_from": origin,
+        "overwrite": overwrite,
+        "advice": advice,
+    }
+    if figure or scale_bar or depth_colours:
+        how["figure"] = {"scale_bar": scale_bar, "depth": depth_colours}
     outcomes: list[Outcome] = []
     try:
         with scheduler_at(scheduler):
-            for outcome in _run(
-                jobs, chosen, axes=axes, made_from=origin, overwrite=overwrite, advice=advice
-            ):
+            for outcome in _run(jobs, chosen, **how):
                 outcomes.append(outcome)
                 _report(outcome)
     except KeyboardInterrupt:

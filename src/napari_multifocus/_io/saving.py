@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from .._model import Fusion, FusionError, Progress, Stack
 from .read.ome_zarr import ending
 from .scenes import PathLike
@@ -76,6 +78,16 @@ def save_noting(
         WRITERS[ending(destination)](result, new, fingerprint, report)
         report(1000, 1000)
     return destination
+
+
+def save_picture(
+    picture: np.ndarray, path: Path, inputs: Sequence[Path] = (), *, overwrite: bool = False
+) -> None:
+    """Write a figure as PNG, as safely as a result."""
+    import imagecodecs
+
+    with replacing(path, inputs, overwrite) as new:
+        new.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(picture)))
 
 
 def check_ending(path: Path) -> None:

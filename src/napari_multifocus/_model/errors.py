@@ -1,5 +1,6 @@
 """What the package raises and warns with."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,6 +35,17 @@ def collected_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+def without_folders(message: str) -> str:
+    """For a notification, of which only the start is seen: each quoted path as just its name.
+
+    Examples
+    --------
+    >>> without_folders("Cannot read '/data/day 1/a.tif': it is cut short.")
+    "Cannot read 'a.tif': it is cut short."
+    """
+    return re.sub(r"(?<!\w)'(?:[A-Za-z]:)?[/\\](?:[^'\n]*[/\\])?([^'/\\\n]+)'", r"'\1'", message)
 
 
 def warn_of_all(messages: list[str]) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from qtpy.QtCore import QObject, QTimer
 
 from .._model import FusionError
-from .._model.errors import collected_warnings
+from .._model.errors import collected_warnings, without_folders
 
 _CHECK_MS = 15
 
@@ -73,7 +73,9 @@ class Task:
                 why = "" if report.cancelled else explained(error)
                 outcome.append(lambda: failed(why) if failed else None)
             else:
-                outcome.append(lambda: done(result, warnings) if done else None)
+                outcome.append(
+                    lambda: done(result, [*map(without_folders, warnings)]) if done else None
+                )
 
         threading.Thread(target=run, name="multifocus-task").start()
         self._timer.start(_CHECK_MS)
@@ -99,7 +101,7 @@ class Task:
 def explained(error: Exception) -> str:
     """An error in words for the user. The traceback of an unforeseen one goes to the log."""
     if isinstance(error, FusionError):
-        return str(error)
+        return without_folders(str(error))
     if isinstance(error, MemoryError):
         return "Memory ran out. Close other layers or programs, or use fewer planes."
     logging.getLogger("napari_multifocus").error("The work failed", exc_info=error)

@@ -13,7 +13,7 @@ from ..._io.opening import levels_of, stack_of
 from ..._io.scenes import Scenes, find_scenes
 from ..._model import Array, Fusion, FusionError, Stack
 from ..._model.colours import shown_colours
-from ..._model.errors import warn
+from ..._model.errors import collected_warnings, warn, without_folders
 from ..._model.fusion import MAPS
 from ..._model.labels import well_in
 from .._results.fusion_layers import FusionLayers, LayerData, layer_name
@@ -37,7 +37,17 @@ def read(path: Any, offer: Callable[["Plate"], None] | None = None) -> list[Laye
 
     A plate is then passed to `offer`, which may ask for more.
     """
-    paths = [path] if isinstance(path, str | Path) else sorted(path)
+    try:
+        with collected_warnings() as said:
+            made = _read([path] if isinstance(path, str | Path) else sorted(path), offer)
+    except FusionError as error:
+        raise FusionError(without_folders(str(error))) from None
+    for message in said:
+        warn(without_folders(message))
+    return made
+
+
+def _read(paths: list[Any], offer: Callable[["Plate"], None] | None) -> list[LayerData]:
     if len(paths) == 1 and _io.is_result(paths[0]):
         return _result_layers(Path(paths[0]))
     plate = Plate(find_scenes(paths), str(Path(paths[0]).absolute()) if len(paths) == 1 else None)

@@ -1,24 +1,40 @@
 """The writer contribution: layers to OME-TIFF or OME-Zarr, with their calibration."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from napari.layers import Layer
 
 from ... import _io
+from ..._io.saving import WRITERS
 from ..._model import Fusion, FusionError, Stack
+from ..._model.errors import without_folders
 from .._results.fusion_layers import LayerData, tag_in
 from .._stacks.source import Source, known_axes, likely_axes
 
 
-def write(path: str, layers: Sequence[LayerData]) -> list[str]:
+def write(path: str, layers: Sequence[LayerData], ending: str = ".ome.tif") -> list[str]:
     """A fused image is saved with all its channels and maps; other layers, as one image's channels.
 
-    napari has already asked before it gives the name of a file that exists.
+    napari has already asked before it gives the name of a file that exists, but not if the name
+    gets its `ending` only here.
     """
+    is_whole = Path(path).suffix.lower() in WRITERS
     try:
-        return [str(_io.save(_as_result(layers) or _as_stack(layers), path, overwrite=True))]
+        what = _as_result(layers) or _as_stack(layers)
+        if not is_whole and Path(path + ending).exists():
+            raise FusionError(f"'{path}{ending}' already exists. To replace it, choose it by name.")
+        return [str(_io.save(what, path if is_whole else path + ending, overwrite=is_whole))]
     except FusionError as error:  # napari takes a ValueError to mean "no writer", and drops it
-        raise OSError(str(error)) from error
+        raise OSError(without_folders(str(error))) from error
+
+
+def write_zarr(path: str, layers: Sequence[LayerData]) -> list[str]:
+    return write(path, layers, ".ome.zarr")
+
+
+def write_png(path: str, layers: Sequence[LayerData]) -> list[str]:
+    return write(path, layers, ".png")
 
 
 def _as_result(layers: Sequence[LayerData]) -> Fusion | None:
