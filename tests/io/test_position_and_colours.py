@@ -1,5 +1,7 @@
 """Stage position and channel colours, from a stack to each output and back."""
 
+import dataclasses
+
 import numpy as np
 import ome_types
 import pytest
@@ -35,3 +37,8 @@ def test_each_plane_of_a_stack_has_its_place(tmp_path):
 def test_wrong_colours(colours):
     with pytest.raises(mf.FusionError, match="colour"):
         mf.Stack(STACK.data, "CZYX", channel_colours=colours)
+
+
+def test_a_program_that_does_not_know_of_them_can_still_take_a_channel():
+    changes = {"data": STACK.data[0], "axes": "ZYX", "scale": None, "units": None}
+    assert dataclasses.replace(STACK, **changes).channel_colours == ()

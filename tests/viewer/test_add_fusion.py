@@ -30,7 +30,7 @@ def test_it_adds_the_image_on_show_and_the_maps_hidden(viewer):
         "embryo height (µm)",
         "embryo confidence",
     ]
-    assert [layer.visible for layer in viewer.layers] == [True, True, False, False, False]
+    assert [layer.visible for layer in viewer.layers] == [False, True, False, False, False]
     assert isinstance(decision, Labels)
     assert_array_equal(fused.data, expected.image)
     assert_array_equal(decision.data, expected.decision + 1)

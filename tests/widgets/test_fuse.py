@@ -57,7 +57,7 @@ def test_pressing_fuse_is_enough_and_pressing_it_again_updates(viewer, widget, p
     assert widget.stack.axes.value == "ZYX"
     assert not widget.save_button.enabled
     press(widget.fuse_button, widget)
-    assert [layer.name for layer in viewer.layers if layer.visible] == ["egg", "egg fused"]
+    assert [layer.name for layer in viewer.layers if layer.visible] == ["egg fused"]
     fused = viewer.layers["egg fused"]
     assert_array_equal(fused.data, mf.fuse(STACK).image)
     assert widget.stack.layer.choices == (viewer.layers["egg"],)

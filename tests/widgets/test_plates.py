@@ -10,7 +10,7 @@ def test_a_dropped_plate_asks_which_wells_to_open(viewer, tmp_path):
     assert not dialog.open_button.isEnabled()
     dialog.choices.item(2).setSelected(True)
     dialog.open_button.click()
-    assert [layer.name.split()[1] for layer in viewer.layers] == ["B02"] * 4 + ["C02"] * 4
+    assert [layer.name.split()[-3] for layer in viewer.layers] == ["B02"] * 4 + ["C02"] * 4
     assert not dialog.isVisible()
 
 

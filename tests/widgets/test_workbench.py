@@ -15,14 +15,15 @@ STACK = two_halves()
 LEFT = Qt.MouseButton.LeftButton
 
 
-def test_the_more_menu_opens_each_widget_as_a_tab(viewer, dock, qtbot):
+def test_the_more_menu_opens_each_widget_as_the_only_other_tab(viewer, dock, qtbot):
     fuse = dock("Fuse z-stack")
     height = fuse.native.window().height()
     for action in fuse.more_button.native.menu().actions()[:6]:
         action.trigger()
         qtbot.wait(30)
+        (tab,) = fuse.native.window().tabifiedDockWidgets(fuse.native.parent())
+        assert tab.windowTitle() == action.text()
     window = fuse.native.window()
-    assert len(window.tabifiedDockWidgets(fuse.native.parent())) == 6
     assert window.height() == height
 
 
@@ -71,7 +72,8 @@ def test_compare_takes_the_region_on_screen_and_refuses_a_wrong_reference(viewer
     assert "reference has the shape" in widget.notice.value
     widget.reference.value = "None"
     press(widget.compare_button, widget)
-    assert len(widget.side_by_side.layers) == 2 * len(widget.rows)
+    assert widget.loan, widget.notice.value
+    assert len(widget.loan.own) == 2 * len(widget.rows)
     assert viewer.canvas.grid.stride == 2
     assert widget.rows[0].fusion.image.shape[-1] < 32
 
@@ -95,7 +97,7 @@ def test_inspect_plots_suggests_and_warns(viewer, dock, press, qtbot):
 
 
 def test_retouching_with_the_mouse_from_the_plane_on_view(viewer, dock, press, qtbot, monkeypatch):
-    viewer.add_image(STACK)
+    source = viewer.add_image(STACK)
     fuse, widget = dock("Fuse z-stack"), dock("Retouch")
     press(widget.paint_button)
     assert "Fuse a stack first" in widget.notice.value
@@ -104,11 +106,13 @@ def test_retouching_with_the_mouse_from_the_plane_on_view(viewer, dock, press, q
     before = fused.data.copy()
     press(widget.paint_button)
     viewer.dims.current_step = (4, 0, 0)
-    assert not fused.visible
+    grid = viewer.canvas.grid
+    cells = [grid.position(viewer.layers.index(x), viewer.layers) for x in (fused, source)]
+    assert cells == [(0, 0), (0, 1)]
     viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 24, 16), 8
     qtbot.wait(50)
     canvas = viewer.window._qt_viewer.canvas.native
-    start = canvas.rect().center()
+    start = QPoint(3 * canvas.width() // 4, canvas.height() // 2)  # on the plane's side
     qtbot.mousePress(canvas, LEFT, pos=start)
     for step in range(1, 5):
         qtbot.mouseMove(canvas, start + QPoint(0, 20 * step))
@@ -133,7 +137,7 @@ def test_relief_and_the_depth_coloured_picture(viewer, dock, press):
     source = viewer.add_image(
         np.stack([STACK] * 2), scale=(1, 2, 0.5, 0.5), units=["s"] + ["um"] * 3
     )
-    fused = add_fusion(viewer, source, axes="TZYX")[0]
+    add_fusion(viewer, source, axes="TZYX")
     widget = dock("Relief")
     press(widget.surface_button, widget)
     assert viewer.dims.ndisplay == 3
@@ -145,7 +149,7 @@ def test_relief_and_the_depth_coloured_picture(viewer, dock, press):
     press(widget.picture_button, widget)
     press(widget.picture_button, widget)
     assert viewer.dims.ndisplay == 2
-    assert [layer for layer in viewer.layers if layer.visible] == [source, fused, widget.picture]
+    assert [layer for layer in viewer.layers if layer.visible] == [widget.picture]
     assert widget.picture.rgb
     assert tuple(widget.picture.scale) == (0.5, 0.5)
 

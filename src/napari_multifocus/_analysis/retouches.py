@@ -17,8 +17,9 @@ from .regions import Region, index_of, region_at
 from .settings import method_of
 
 AUTOMATIC = -1
+EDITED = ("image", "decision", "height", "retouched")
 FEATHER = 6  # pixels around a stroke, over which its plane fades into the rest
-_REACH = 3 * FEATHER  # of a stroke, with the gaps that are closed in it
+REACH = 3 * FEATHER  # of a stroke, with the gaps that are closed in it
 _CELL = 128  # strokes further apart than this are read separately
 
 
@@ -73,8 +74,7 @@ class Retoucher:
             result = replace(result, retouched=np.zeros(result.decision.shape, np.uint8))
         self.result = result
         self.chosen = np.full(result.decision.shape, AUTOMATIC, np.int16)
-        edited = ("image", "decision", "height", "retouched")
-        self.automatic = {k: a.copy() for k, a in result.arrays().items() if k in edited}
+        self.automatic = {k: a.copy() for k, a in result.arrays().items() if k in EDITED}
         known = result.settings["method"] in METHODS
         self._blends = not (known and method_of(result.settings).keeps_pixels)
 
@@ -102,7 +102,7 @@ class Retoucher:
     def _redraw(self, stack: Stack, position: dict[str, int], box: Window) -> Region:
         """Work out afresh all that a change within the box can affect."""
         axes, shape = self.result.map_axes, (stack.sizes["Y"], stack.sizes["X"])
-        reach = _REACH if self._blends else 0
+        reach = REACH if self._blends else 0
         inner = grown(box, reach, shape)
         outer = grown(inner, reach, shape)
         region, around = ({**region_at(position), "Y": y, "X": x} for y, x in (inner, outer))

@@ -37,15 +37,19 @@ def call_text(function: str, arguments: Sequence[str], settings: Settings) -> st
     return f"{function}(\n" + "".join(f"    {line},\n" for line in lines) + ")"
 
 
-def file_script(path: Path, scene: int | str | None, settings: Settings) -> str:
-    """A script that fuses a file and saves the result beside it."""
+def file_script(
+    path: Path, scene: int | str | None, settings: Settings, steps: Mapping[str, Any]
+) -> str:
+    """A script that fuses a file and saves the result beside it, with these steps if any."""
+    scale, units = ({letter: step[n] for letter, step in steps.items()} for n in (0, 1))
+    calibrating = f"stack = dataclasses.replace(stack, scale={scale}, units={units})\n"
     opening = {"scene": scene, "axes": settings.get("axes")}
     options = "".join(f", {k}={v!r}" for k, v in opening.items() if v is not None)
     stem = path.stem.removesuffix(".ome")
     fusing = call_text("mf.fuse", ["stack"], {**settings, "axes": None})
     return (
-        "import napari_multifocus as mf\n\n"
+        "import dataclasses\n\n" * bool(steps) + "import napari_multifocus as mf\n\n"
         f"stack = mf.open_stack({str(path)!r}{options})\n"
-        f"result = {fusing}\n"
+        f"{calibrating * bool(steps)}result = {fusing}\n"
         f"mf.save(result, {str(path.with_name(stem + '_fused.ome.tif'))!r})\n"
     )

@@ -77,7 +77,11 @@ class Fusion:
     channel_colours: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        vars(self)["origin"] = tuple(self.origin) or (0.0,) * len(self.axes)
+        if len(self.origin) != len(self.axes):
+            vars(self)["origin"] = (0.0,) * len(self.axes)
+        channels = dict(zip(self.axes, np.shape(self.image), strict=False)).get("C", 1)
+        if len(self.channel_colours) != channels:
+            vars(self)["channel_colours"] = ()
 
     def arrays(self) -> dict[str, Array]:
         """Every array that this result has, by attribute name."""

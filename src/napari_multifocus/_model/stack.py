@@ -19,6 +19,10 @@ T = TypeVar("T")
 _SMALLEST_READ = 512  # pixels a side: smaller stored chunks are read several at a time
 
 
+class _Own(tuple[Any, ...]):
+    """A stack's own value, which `dataclasses.replace` passes on. If it no longer fits, it goes."""
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Stack:
     """Pixels, and what their axes mean.
@@ -85,6 +89,10 @@ class Stack:
             units = found_units if units is None else units
         names = () if channel_names is None else tuple(map(str, channel_names))
         channels = array.shape[letters.index("C")] if "C" in letters else 1
+        if isinstance(channel_colours, _Own) and len(channel_colours) != channels:
+            channel_colours = None
+        if isinstance(origin, _Own) and len(origin) != len(letters):
+            origin = None
         colours = () if channel_colours is None else tuple(map(hex_colour, channel_colours))
         for what, given in (("names", names), ("colours", colours)):
             if given and len(given) != channels:
@@ -99,8 +107,8 @@ class Stack:
             channel_names=names,
             name=name,
             sources=tuple(map(Path, sources)),
-            origin=tuple(map(float, _per_axis("origin", origin, letters, 0.0))),
-            channel_colours=colours,
+            origin=_Own(map(float, _per_axis("origin", origin, letters, 0.0))),
+            channel_colours=_Own(colours),
         )
 
     @property

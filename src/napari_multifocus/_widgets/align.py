@@ -1,14 +1,11 @@
 """The Align z-stack widget."""
 
-from functools import partial
-
 from napari.components import ViewerModel
 
 from .._model import FusionError
 from ..viewer._results.fusion_layers import LayerData
-from ..viewer._results.layer_list import place, uncover
+from ..viewer._results.layer_list import place
 from ..viewer._results.new_stack import aligned_data
-from ..viewer._stacks.source import Source
 from .choosers import StackChooser
 from .controls import Text, column, main_button
 from .panel import Panel
@@ -48,11 +45,10 @@ class AlignWidget(Panel):
             settings = self.alignment.setting | {"reference_channel": self.channel.setting}
             if not (settings["align"] or settings["match_brightness"]):
                 raise FusionError("There is nothing to do. Turn on Align or Match brightness.")
-            self.run(work, partial(self._aligned, source), source.layers)
+            self.run(work, self._aligned, source.layers)
 
-    def _aligned(self, source: Source, made: list[LayerData]) -> str:
-        layers = [place(self.viewer, data) for data in made]
-        uncover(layers[0], source)
+    def _aligned(self, made: list[LayerData]) -> str:
+        self.canvas.show_stack([place(self.viewer, data) for data in made])
         return "Aligned. Move the slider to check that the picture stands still."
 
     def _stack_changed(self) -> None:

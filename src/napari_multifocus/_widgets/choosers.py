@@ -1,24 +1,27 @@
-"""Choosing a stack, or a result, among the viewer's layers."""
+"""Choosing a stack among the viewer's layers."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
 from weakref import WeakKeyDictionary, WeakSet
 
 from magicgui.widgets import LineEdit
-from napari.layers import Labels, Layer
+from napari.layers import Layer
 from psygnal import Signal
 
 from .._model import FusionError
 from .._model.axes import require_z
-from ..viewer._results.fusion_layers import Tag, tag_of, tagged
+from ..viewer._results.fusion_layers import fusion_layers_of
 from ..viewer._stacks.candidates import Group, candidates, pointed_at
 from ..viewer._stacks.source import Source, image_layers, known_axes, likely_axes, shared_name
-from .controls import Choice, Text, column, row
+from ..viewer._stacks.viewport import is_from_top
+from .controls import Choice, Fold, Text, column, row, show, tip
 from .panel import Panel
 
-_LIST_EVENTS = {"inserted", "removed", "reordered", "name"}
+LIST_EVENTS = {"inserted", "removed", "reordered", "name"}
 _LAYER_EVENTS = {"data", "axis_labels"}
 _COUNTED = {"Z": "plane", "C": "channel", "T": "time point"}
+_ORDINALS = ("first", "second", "third", "fourth", "fifth")
+_OTHER_AXES = {"T": "time", "C": "channels", "S": "colour"}
 _NO_STACK = "Open a z-stack, or try File > Open Sample > Multifocus."
 
 
@@ -32,7 +35,8 @@ class Several:
 def entry(group: Group) -> tuple[str, Any]:
     if len(group) == 1:
         return group[0].name, group[0]
-    return f"{shared_name(group)[0]} ({len(group)} layers)", Several(group)
+    name = shared_name(group)[0]
+    return name if len(name) > 20 else f"{name} ({len(group)} layers)", Several(group)
 
 
 def group_of(value: Any) -> Group:
@@ -51,6 +55,15 @@ class StackChooser:
         self._panel, self._viewer = panel, panel.viewer
         self._state: Any = None
         self.layer, self.axes, self.summary = Choice(), LineEdit(), Text()
+        letters = row(
+            "Axes",
+            self.axes,
+            help="One letter for each axis of the data, in order. Z is focus, which is fused. "
+            "Y and X are the picture, C is channel, S is the colours of RGB, and T (or any "
+            "other letter) is fused one by one. Change them if the line below is wrong.",
+        )
+        self.fold = Fold("Axes", column(letters))
+        self.fold.header.tooltip = tip("Click to see or change the axes' letters.")
         self.box = column(
             row(
                 "Stack",
@@ -58,19 +71,15 @@ class StackChooser:
                 help="The layer that holds the z-stack. For one layer per channel or per plane, "
                 "select them all in the layer list.",
             ),
-            row(
-                "Axes",
-                self.axes,
-                help="One letter for each axis of the data, in order. Z is focus, which is fused. "
-                "Y and X are the picture, C is channel, S is the colours of RGB, and T (or any "
-                "other letter) is fused one by one. Change them if the line below is wrong.",
-            ),
+            self.fold,
             self.summary,
         )
         self.layer.changed.connect(self._picked)
         self.axes.changed.connect(self._axes_typed)
         panel.listen(self._viewer.layers.events, self._layers_changed)
         panel.listen(self._viewer.layers.selection.events.changed, self._selection_changed)
+        for emitter in (self._viewer.dims.events.order, self._viewer.dims.events.ndisplay):
+            panel.listen(emitter, self.describe)
         self._all.add(self)
         self.choose(pointed_at(self._viewer))
 
@@ -122,11 +131,19 @@ class StackChooser:
             with self.axes.changed.blocked():
                 self.axes.value = axes
         try:
-            summary = _described(self.source())
-            guess = " These axes are a guess: check them." if guessed else ""
-            self.summary.report(summary + guess, "warning" if guessed else "plain")
+            source = self.source()
+            said = _described(source) + " These axes are a guess: check them." * guessed
+            if self._viewer.dims.ndisplay == 2 and not is_from_top(self._viewer, source.layout):
+                said += " The view is from the side, and Z is still what is fused."
+            self.summary.report(said, "warning" if guessed else "plain")
+            self.fold.set_title(_axes_in_words(source))
         except FusionError as error:
             self.summary.report(str(error), "warning" if group else "plain")
+            self.fold.set_title("Axes")
+            guessed = bool(group)
+        show(self.fold, bool(group))
+        if guessed:
+            self.fold.set_open(True)
         state = [id(layer) for layer in group], axes.upper()
         if force or state != self._state:
             self._state = state
@@ -137,6 +154,13 @@ class StackChooser:
         self._viewer.layers.selection.clear()
         self._viewer.layers.selection.update(group)
         self.choose(group)
+        if group and not self._panel.canvas.showing(group):
+            shown = fusion_layers_of(self._viewer.layers, group)
+            self._panel.canvas.show_result(shown) if shown else self._panel.canvas.show_stack(group)
+
+    def describe(self) -> None:
+        """Catch up with a turn of the view, or a new calibration."""
+        self._refresh()
 
     def _axes_typed(self) -> None:
         if self.group:
@@ -146,7 +170,7 @@ class StackChooser:
                     chooser._refresh()
 
     def _layers_changed(self, event: Any) -> None:
-        if event.type in _LIST_EVENTS:
+        if event.type in LIST_EVENTS:
             pointed = pointed_at(self._viewer) if event.type == "inserted" else None
             self.choose(pointed if pointed and event.value in pointed else None)
         elif event.type in _LAYER_EVENTS and event.sources[0] in self.group:
@@ -156,61 +180,6 @@ class StackChooser:
         selection = self._viewer.layers.selection
         stays = len(selection) == 1 and selection.active in self.group
         self.choose(None if stays else pointed_at(self._viewer))
-
-
-class ResultChooser:
-    """The Result row: one entry for each decision layer."""
-
-    changed = Signal()
-
-    def __init__(self, panel: Panel, help: str) -> None:
-        self._viewer = panel.viewer
-        self._state: Tag | None = None
-        self.choice = Choice()
-        self.box = row("Result", self.choice, help=help)
-        self.choice.changed.connect(self._announce)
-        panel.listen(self._viewer.layers.events, self._layers_changed)
-        panel.listen(self._viewer.layers.selection.events.changed, self._follow_selection)
-        self._follow_selection()
-
-    @property
-    def layer(self) -> Labels | None:
-        return self.choice.value
-
-    def tag(self) -> Tag:
-        tag = None if self.layer is None else tag_of(self.layer)
-        if tag is None:
-            raise FusionError("Fuse a stack first, with Plugins > Multifocus > Fuse z-stack.")
-        return tag
-
-    def _layers_changed(self, event: Any) -> None:
-        if event.type in _LIST_EVENTS or event.type == "data":
-            self._offer(self.layer)
-
-    def _follow_selection(self) -> None:
-        active = self._viewer.layers.selection.active
-        wanted = None if active is None else tag_of(active)
-        fitting = [
-            layer
-            for layer, tag in self._decisions()
-            if wanted and tag.shown is wanted.shown and tag.channel in (None, wanted.channel)
-        ]
-        self._offer(fitting[0] if fitting else self.layer)
-
-    def _decisions(self) -> list[tuple[Layer, Tag]]:
-        return [
-            (layer, tag) for layer, tag in tagged(self._viewer.layers) if tag.role == "decision"
-        ]
-
-    def _offer(self, layer: Layer | None) -> None:
-        self.choice.offer([(each.name, each) for each, _ in self._decisions()], layer)
-        self._announce()
-
-    def _announce(self) -> None:
-        tag = None if self.layer is None else tag_of(self.layer)
-        if tag is not self._state:
-            self._state = tag
-            self.changed.emit()
 
 
 def _described(source: Source) -> str:
@@ -229,3 +198,15 @@ def _described(source: Source) -> str:
     colour = " colour" if sizes.get("S", 1) > 1 else ""
     size = f"{sizes['X']}\N{NO-BREAK SPACE}\N{MULTIPLICATION SIGN}\N{NO-BREAK SPACE}{sizes['Y']}"
     return f"{', '.join(parts)}, {size}{colour} pixels."
+
+
+def _axes_in_words(source: Source) -> str:
+    """Such as "Z is the first axis; colour"."""
+    axes, sizes = source.layer_axes, source.stack.sizes
+    if "Z" not in axes:
+        z = "Each layer is a plane"
+    else:
+        at = axes.index("Z")
+        z = f"Z is the {_ORDINALS[at]} axis" if at < len(_ORDINALS) else f"Z is axis {at + 1}"
+    has = [word for letter, word in _OTHER_AXES.items() if sizes.get(letter, 1) > 1]
+    return "; ".join([z, *has])

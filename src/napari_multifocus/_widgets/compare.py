@@ -25,9 +25,9 @@ from .._model import FusionError
 from ..methods import METHODS, Surface
 from ..metrics._comparison import Row, compare, write_csv
 from ..viewer._results import disk_store
-from ..viewer._results.fusion_layers import tag_of
-from ..viewer._results.layer_list import PASSING
-from ..viewer._results.side_by_side import SideBySide, reference_pixels
+from ..viewer._results.canvas import Loan
+from ..viewer._results.fusion_layers import PASSING, tag_of
+from ..viewer._results.side_by_side import reference_pixels, side_by_side
 from ..viewer._stacks.candidates import candidates
 from ..viewer._stacks.source import Source
 from ..viewer._stacks.viewport import fit_view, region_on_view, whole_on_view
@@ -43,8 +43,8 @@ _COLUMNS = {
     "ssim": ("SSIM", "Likeness to the reference, up to 1. Higher is better."),
     "rmse": ("RMSE", "The typical error against the reference, in counts. Lower is better."),
     "snr": ("SNR", "The reference's strength over the error's, in dB. Higher is better."),
-    "qabf": ("Q^AB/F", "How well the planes' edges come through, from 0 to 1."),
-    "piella_qw": ("Qw", "How well the planes' structure comes through, up to 1."),
+    "qabf": ("Edges kept", "How well the planes' edges come through, from 0 to 1 (Q^AB/F)."),
+    "piella_qw": ("Structure kept", "How well the planes' structure comes through, up to 1 (Qw)."),
     "gradient_similarity": ("Gradient", "Likeness to the steepest slopes of all planes, up to 1."),
     "mutual_information": ("MI", "The information shared with the planes, in bits."),
     "normalised_mutual_information": ("NMI", "Mutual information, relative to the entropies."),
@@ -76,7 +76,7 @@ class CompareWidget(Panel):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.rows: list[Row] = []
-        self.side_by_side: SideBySide | None = None
+        self.loan: Loan | None = None
         self.stack = StackChooser(self)
         self.methods = _method_list()
         self.scope = Choice([("The region on screen", "region"), ("The whole picture", "whole")])
@@ -157,9 +157,11 @@ class CompareWidget(Panel):
             self.notice.report(f"Saved the table as {path.name}.")
 
     def tidy_up(self) -> None:
-        shown, self.side_by_side = self.side_by_side, None
-        if shown is not None:
-            shown.close()
+        if self.loan is not None:
+            self.canvas.give_back(self.loan)
+
+    def _closed(self) -> None:
+        self.loan = None
         self.close_button.enabled = False
 
     def _as_in_fuse(self, source: Source) -> tuple[list[Any], dict[str, Any]]:
@@ -176,10 +178,11 @@ class CompareWidget(Panel):
     def _show(self, source: Source, region: Region, told: str, rows: list[Row]) -> str:
         self.tidy_other_panels()
         self.tidy_up()
-        self.rows, self.side_by_side = rows, SideBySide(self.viewer, source, region, rows)
+        self.rows, self.loan = rows, Loan(self._closed, self.later, camera=True)
+        side_by_side(self.viewer, self.loan, source, region, rows)
         # The grid's cells have no size until they are drawn, and a zoom set before then is lost.
         self.viewer.screenshot(flash=False)
-        fit_view(self.viewer, self.side_by_side.layers[0])
+        fit_view(self.viewer, self.loan.own[0])
         _fill(self.table, rows)
         self.close_button.enabled = True
         show(self.findings, True)

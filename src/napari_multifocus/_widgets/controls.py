@@ -12,6 +12,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QFileDialog, QMessageBox, QSizePolicy
 
 LABEL_WIDTH = 84
+_LONGEST_ENTRY = 32
 _RULES = {"plain": "transparent", "warning": "#e3a008", "error": "#e0483e"}
 
 
@@ -102,7 +103,7 @@ class Choice(ComboBox):
     def offer(self, entries: Sequence[tuple[str, Any]], value: Any = None) -> None:
         """Set the entries and choose `value`, or else the first, without signalling."""
         seen: Counter[str] = Counter()  # magicgui would merge entries of the same name
-        entries = [(_numbered(name, seen), data) for name, data in entries]
+        entries = [(_numbered(_shortened(name), seen), data) for name, data in entries]
         with self.changed.blocked():
             if entries != self._entries:
                 self._entries[:] = entries
@@ -110,6 +111,11 @@ class Choice(ComboBox):
                 self.reset_choices()
             if entries:
                 self.value = value if value in self.choices else entries[0][1]
+
+
+def _shortened(name: str) -> str:
+    """Names differ at their ends, and Qt would cut the end off."""
+    return name if len(name) <= _LONGEST_ENTRY else f"{name[:11]}…{name[12 - _LONGEST_ENTRY :]}"
 
 
 def _numbered(name: str, seen: Counter[str]) -> str:

@@ -10,14 +10,14 @@ from .._analysis.flattened import flatten_lazily
 from .._io.write.atomic import replacing
 from .._model import FusionError
 from ..viewer._results.figures import area_data, labels_on
-from ..viewer._results.fusion_layers import LayerData, tag_of
-from ..viewer._results.layer_list import PASSING, place
+from ..viewer._results.fusion_layers import PASSING, LayerData, tag_of
+from ..viewer._results.layer_list import place
 from ..viewer._results.new_stack import stack_data
 from ..viewer._stacks.source import Source
-from .choosers import ResultChooser
 from .controls import Choice, Fold, ask_to_save, button, column, row
 from .fuse import FuseWidget
 from .panel import Panel
+from .result_chooser import ResultChooser
 from .tasks import Report
 
 _OF_THE_RESULT = "That of the result"
@@ -66,10 +66,7 @@ class FlattenTools:
 
         def done(made: list[LayerData]) -> str:
             self._panel.tidy_up()
-            for layer in self._viewer.layers:
-                layer.visible = False
-            for data in made:
-                place(self._viewer, data)
+            self._panel.canvas.show_stack([place(self._viewer, data) for data in made])
             return f"Plane 0 of the flattened stack lies {first} planes from the sheet."
 
         with self._panel.reporting_errors():
@@ -82,7 +79,8 @@ class FlattenTools:
 
     def add_area(self) -> None:
         def done(made: LayerData) -> str:
-            place(self._viewer, made)
+            self._panel.canvas.flip(tag.shown, to_result=True)
+            self._panel.canvas.show([place(self._viewer, made)])
             return "Summed over a cell, this layer gives the cell's area."
 
         with self._panel.reporting_errors():
@@ -109,7 +107,7 @@ class FlattenTools:
     def _source(self) -> Source:
         """The result's stack; or, for the user's own map and no result, the Fuse widget's."""
         fuse = FuseWidget.found_in(self._viewer)
-        if self._result.layer is None and self.height.value != _OF_THE_RESULT and fuse is not None:
+        if self._result.is_empty and self.height.value != _OF_THE_RESULT and fuse is not None:
             return fuse.stack.source()
         if (source := self._result.tag().shown.source()) is None:
             raise FusionError("Flattening needs the stack, which has been deleted. Open it again.")

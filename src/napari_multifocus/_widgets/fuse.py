@@ -1,13 +1,16 @@
 """The Fuse z-stack widget."""
 
 import time
+from collections.abc import Callable
 from functools import partial
 from itertools import permutations
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary, ref
 
 from magicgui.widgets import CheckBox, PushButton
 from napari.components import ViewerModel
+from napari.layers import Layer
 from qtpy.QtWidgets import QApplication, QMenu
 
 from .. import _io
@@ -15,45 +18,45 @@ from .._analysis.advice import Advice, advise
 from .._analysis.settings import RUN_ARGUMENTS, Settings, method_of
 from .._engine.sheets import SheetCache
 from .._engine.volumes import looped_axes
-from .._model import FusionError
-from ..viewer._results.fusion_layers import FusionLayers, fusion_layers_of
+from ..viewer._results.fusion_layers import FusionLayers, fusion_layers_of, results_in, tag_of
 from ..viewer._results.job import Job
 from ..viewer._results.layer_list import show as show_result
 from ..viewer._stacks.script import axes_for_file, axes_from_file, python_script
 from ..viewer._stacks.source import Source
 from ..viewer._stacks.viewport import position_on_view
 from .advice import AdviceRows
+from .calibration import CalibrationRows
 from .choosers import StackChooser
 from .controls import (
     Fold,
     ask_to_open,
     ask_to_save,
     beside,
-    button,
     column,
     main_button,
     show,
     tip,
 )
-from .panel import Panel, bring_to_front, open_panel
+from .panel import MAIN, Panel, bring_to_front, open_panel
 from .preview import LookAhead, compile_first
+from .saving import Saving
 from .settings_rows import AlignRows, ChannelRow, MethodRows, PlaneRow
 from .sheet import SheetTools
+from .showing import ShowingRows
 from .tasks import Report
 
 _QUALITY_MAPS = {
-    "qabf": ("Edges kept (Q^AB/F)", "how well the planes' edges come through"),
-    "piella_qw": ("Structure kept (Qw)", "how like the most detailed plane the result is"),
+    "qabf": ("Edges kept", "how well the planes' edges come through"),
+    "piella_qw": ("Structure kept", "how like the most detailed plane the result is"),
     "gradient_similarity": ("Gradient similarity", "how near the result is to the steepest slope"),
 }
 _OTHER_WIDGETS = ("Inspect focus", "Compare methods", "Retouch", "Relief", "Align z-stack", "Batch")
-_RESULT_FILES = "OME-TIFF (*.ome.tif);;OME-Zarr (*.ome.zarr);;Plain picture (*.png)"
 
 
 class FuseWidget(Panel):
     """Choose a stack and press Fuse."""
 
-    title = "Fuse z-stack"
+    title = MAIN
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
@@ -81,17 +84,19 @@ class FuseWidget(Panel):
             "Fuse", self.fuse, "Make one image that is sharp everywhere."
         )
         self.advice = AdviceRows(self._take_advice)
-        self.save_button = button(
-            "Save result…",
-            self._ask_and_save,
-            "Save the fused image with its maps, its calibration and the settings that made it.",
-        )
+        self.calibration = CalibrationRows(self, self.stack)
+        self.showing = ShowingRows(self, self._shown, self.calibration.turned)
+        self.saving = Saving(self, self._shown)
+        self.save_button, self.save_result = self.saving.result_button, self.saving.save_result
+        self._remembered: WeakKeyDictionary[Layer, dict[str, Any]] = WeakKeyDictionary()
+        self._last: Callable[[], Layer | None] | None = None
         self.more_button = self._more_button()
         self._advising = self.new_task()
         self.sheet = SheetTools(self, self.stack, self.method, self.solve_again)
 
         form = column(
             self.stack.box,
+            self.calibration.box,
             self.method.box,
             self.channel.box,
             self.planes.box,
@@ -102,7 +107,7 @@ class FuseWidget(Panel):
             self.ahead.switch,
             self.ahead.line,
         )
-        footer = beside(self.save_button, self.more_button)
+        footer = beside(self.save_button, self.saving.figure_button, self.more_button)
         self.extend(
             [
                 form,
@@ -110,18 +115,26 @@ class FuseWidget(Panel):
                 self.meter,
                 self.notice,
                 self.advice.box,
+                self.showing.box,
                 footer,
             ]
         )
-        self.locked = [form, self.fuse_button, footer]
+        self.locked = [form, self.fuse_button, self.showing.box, footer]
         folds = self.method.fold, self.sheet.fold, self.extras
         for one, other in permutations(folds, 2):  # two at once would not fit a laptop
             one.header.native.pressed.connect(lambda other=other: other.set_open(False))
-        self.sheet.fold.header.native.toggled.connect(self._make_room)
+        for fold in folds:
+            fold.header.native.toggled.connect(self._make_room)
         self.stack.changed.connect(self._stack_changed)
         for part in (self.method, self.channel, self.planes, self.alignment):
             part.changed.connect(self.ahead.settings_changed)
-        self.listen(self.viewer.layers.events.removed, self._update_buttons)
+        layers = self.viewer.layers
+        for emitter in (
+            layers.events.removed,
+            layers.events.inserted,
+            layers.selection.events.changed,
+        ):
+            self.listen(emitter, self._update_buttons)
         self._stack_changed()
 
     def settings(self) -> dict[str, Any]:
@@ -149,12 +162,15 @@ class FuseWidget(Panel):
 
     def solve_again(self) -> None:
         """Fuse with the evidence for a sheet that the last run gathered."""
-        shown = self._shown()
+        shown = fusion_layers_of(self.viewer.layers, self.stack.group)
         self._fuse(shown.sheets if shown else SheetCache())
 
     def _fuse(self, sheets: SheetCache) -> None:
         with self.reporting_errors():
+            self.calibration.apply()
             source, settings = self.stack.source(), self.settings()
+            earlier = fusion_layers_of(self.viewer.layers, source.layers)
+            maps_of = (earlier and earlier.maps_of) or 0
             job = Job(
                 source,
                 settings,
@@ -162,23 +178,13 @@ class FuseWidget(Panel):
                 lazy=self.lazy.value and _is_time_lapse(source),
                 position=position_on_view(self.viewer, source),
                 sheets=sheets,
+                maps_of=min(maps_of, source.stack.sizes.get("C", 1) - 1),
             )
             self.tidy_other_panels()
             self.ahead.pause()
             self._forget_advice()
             start = time.perf_counter()
             self.run(partial(_work, job), partial(self._fused, job, start), source.layers)
-
-    def save_result(self, path: Path) -> None:
-        def work(report: Report) -> None:
-            report.stage("Saving…")
-            _io.save(result, path, overwrite=True, progress=report)
-
-        with self.reporting_errors():
-            if (shown := self._shown()) is None:
-                raise FusionError("There is no result to save yet. Press Fuse first.")
-            result = shown.current()
-            self.run(work, lambda _: f"Saved as {path.name}.")
 
     def save_settings(self, path: Path) -> None:
         with self.reporting_errors():
@@ -203,7 +209,7 @@ class FuseWidget(Panel):
     def _fused(self, job: Job, start: float, shown: FusionLayers) -> str:
         count = len(self.viewer.layers)
         earlier = fusion_layers_of(self.viewer.layers, job.source.layers)
-        retouched = bool(earlier and earlier.painter and earlier.painter.chosen is not None)
+        retouched = earlier is not None and earlier.is_retouched
         show_result(self.viewer, job.source, shown)
         self._update_buttons()
         self.sheet.refresh()
@@ -212,7 +218,7 @@ class FuseWidget(Panel):
         if job.lazy:
             return "Each time point is fused when you move to it."
         told = f"Fused in {time.perf_counter() - start:.1f} s."
-        if retouched and shown.painter and shown.painter.chosen is not None:
+        if retouched and shown.is_retouched:
             return f"{told} Your retouching is kept."
         if retouched:
             return f"{told} Your retouching does not fit it, so the earlier layers are kept too."
@@ -248,8 +254,8 @@ class FuseWidget(Panel):
 
     def _stack_changed(self) -> None:
         source = self.stack.source_if_any()
-        for part in (self.channel, self.planes):
-            part.fit(source)
+        self._recall(source)
+        self.channel.fit(source)
         timed = source is not None and _is_time_lapse(source)
         show(self.lazy, timed)
         self.extras.set_title("Quality maps and time-lapse" if timed else "Quality maps")
@@ -258,16 +264,45 @@ class FuseWidget(Panel):
             self.notice.report("")
         self._update_buttons()
 
-    def _make_room(self, checking: bool) -> None:
-        """The cross-section takes the place of rows that have nothing to do with it."""
-        for rows in (self.alignment.box, self.extras, self.ahead.switch):
-            show(rows, not checking)
+    def _recall(self, source: Source | None) -> None:
+        """The planes and the alignment belong to one stack. Any set before the first are kept."""
+        own: dict[str, Any] = {"planes": self.planes.setting} | self.alignment.setting
+        layer = self.stack.group[0] if self.stack.group else None
+        if self._last is not None:
+            if (last := self._last()) is not None:
+                self._remembered[last] = own
+            own = {"planes": None, "align": None, "match_brightness": False}
+        own = self._remembered.get(layer, own) if layer is not None else own
+        self._last = None if layer is None else ref(layer)
+        self.planes.setting = own["planes"]
+        self.planes.fit(source)
+        self.alignment.set(own["align"], own["match_brightness"])
+
+    def _make_room(self, *_: object) -> None:
+        """An open fold takes the place of rows that have nothing to do with it."""
+        checking, options, extras = (
+            fold.header.native.isChecked()
+            for fold in (self.sheet.fold, self.method.fold, self.extras)
+        )
+        show(self.alignment.box, not (checking or options or extras))
+        show(self.calibration.box, not (checking or options or extras))
+        show(self.planes.box, not (checking or options))
+        show(self.extras, not (checking or options))
+        show(self.ahead.switch, not checking)
 
     def _update_buttons(self) -> None:
-        self.save_button.enabled = self._shown() is not None
+        self.saving.update()
+        self.showing.update()
 
     def _shown(self) -> FusionLayers | None:
-        return fusion_layers_of(self.viewer.layers, self.stack.group) if self.stack.group else None
+        """The selected result; or else the stack's; or else one whose stack is gone."""
+        layers = self.viewer.layers
+        active = layers.selection.active
+        if active is not None and (tag := tag_of(active)) and tag.shown.window is None:
+            return tag.shown
+        own = fusion_layers_of(layers, self.stack.group) if self.stack.group else None
+        orphans = [shown for shown in results_in(layers) if not self.canvas.stack_of(shown)]
+        return own or (orphans[-1] if orphans else None)
 
     def _more_button(self) -> PushButton:
         more = PushButton(text="More")
@@ -280,17 +315,9 @@ class FuseWidget(Panel):
         menu.addAction("Save settings…", self._ask_and_save_settings)
         menu.addAction("Load settings…", self._ask_and_load_settings)
         menu.addAction("Copy as Python", self.copy_as_python)
+        menu.addAction("Copy methods text", self.saving.copy_methods_text)
         more.native.setMenu(menu)
         return more
-
-    def _ask_and_save(self) -> None:
-        source = self.stack.source_if_any()
-        folder = Path(source.origin.path).parent if source and source.origin.path else Path()
-        name = "".join(
-            c if c.isalnum() or c in " -" else "_" for c in (source.name if source else "")
-        )
-        if path := ask_to_save(self, "Save result", folder / f"{name}_fused", _RESULT_FILES):
-            self.save_result(path)
 
     def _ask_and_save_settings(self) -> None:
         if path := ask_to_save(self, "Save settings", "settings.json", "Settings (*.json)"):

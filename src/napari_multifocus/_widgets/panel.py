@@ -11,11 +11,13 @@ from napari.layers import Layer
 from qtpy.QtCore import QCoreApplication, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow
 
+from ..viewer._results.canvas import Canvas
 from ..viewer._stacks.source import unwrapped
 from .controls import Meter, Text, show
 from .tasks import Report, Task, explained
 
 PLUGIN = "napari-multifocus"
+MAIN = "Fuse z-stack"
 _WIDTH = 330
 
 
@@ -41,6 +43,7 @@ class Panel(Container):
         self.native.setMinimumSize(_WIDTH, 1)
         self.native.setStyleSheet("QAbstractSpinBox { min-width: 30px; }")
         self.viewer = unwrapped(napari_viewer)
+        self.canvas = Canvas.of(self.viewer)
         self.meter, self.notice = Meter(self.cancel), Text()
         self.locked: list[Widget] = []
         self._tasks: list[Task] = []
@@ -181,6 +184,7 @@ class Panel(Container):
         dock, window = self.native.parent(), self.native.window()
         if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
             return
+        dock.setWindowTitle(self.title)
         for other in (panel.native.parent() for panel in self._open if panel is not self):
             if isinstance(other, QDockWidget) and other.window() is window and other.isVisible():
                 if other not in window.tabifiedDockWidgets(dock):
@@ -188,6 +192,18 @@ class Panel(Container):
                 bring_to_front(self)
                 break
         self.native.setMinimumHeight(0)
+
+    def make_way(self) -> None:
+        """Leave only the Fuse widget's tab beside this one's. The others keep their settings."""
+        for panel in list(self._open):
+            dock = panel.native.parent()
+            is_spare = (
+                MAIN not in (panel.title, self.title) and panel is not self and not panel.busy
+            )
+            is_tab = isinstance(dock, QDockWidget) and not dock.isFloating()
+            if is_spare and is_tab and panel.viewer is self.viewer:
+                panel.tidy_up()
+                dock.hide()
 
 
 def open_panel(viewer: ViewerModel, title: str) -> Any:
@@ -198,3 +214,4 @@ def bring_to_front(panel: Panel) -> None:
     if isinstance(dock := panel.native.parent(), QDockWidget):
         dock.show()
         dock.raise_()
+        panel.make_way()

@@ -1,7 +1,6 @@
 """The Fuse widget's look ahead: compiling early, the time a run will take, and the preview."""
 
 from collections.abc import Callable
-from typing import Any
 
 from magicgui.widgets import CheckBox
 from napari.layers import Layer
@@ -11,9 +10,10 @@ from .._analysis.previews import Preview, Previewer
 from .._analysis.regions import Region
 from .._analysis.settings import Settings
 from .._model import FusionError, Stack
+from ..viewer._results.canvas import Loan
 from ..viewer._results.layer_list import picture_data, place
 from ..viewer._stacks.source import Source
-from ..viewer._stacks.viewport import region_on_view
+from ..viewer._stacks.viewport import is_from_top, region_on_view
 from .choosers import StackChooser
 from .controls import Text, tip
 from .panel import Panel
@@ -41,7 +41,7 @@ class LookAhead:
         self._chooser, self._settings = chooser, settings
         self._previewer: Previewer | None = None
         self._asked: tuple[Region, Settings] | None = None
-        self.layers: list[Layer] = []
+        self._loan: Loan | None = None
         self.switch = CheckBox(
             text="Preview the region on screen",
             tooltip=tip(
@@ -57,8 +57,11 @@ class LookAhead:
         camera = self._viewer.scene.camera
         for emitter in (camera.events.center, camera.events.zoom, self._viewer.dims.events.point):
             panel.listen(emitter, self._view_moved)
-        panel.listen(self._viewer.layers.events.removed, self._layer_removed)
         self._timer.start()
+
+    @property
+    def layers(self) -> list[Layer]:
+        return self._loan.own if self._loan else []
 
     def settings_changed(self) -> None:
         self.task.cancel()
@@ -67,7 +70,8 @@ class LookAhead:
 
     def pause(self) -> None:
         """Leave the processor to a full run."""
-        self.switch.value = False
+        if self._loan is not None:
+            self._panel.canvas.give_back(self._loan)
         self._timer.stop()
         self.task.cancel()
         self.line.report("")
@@ -85,20 +89,23 @@ class LookAhead:
     def _switched(self) -> None:
         if self.switch.value:
             self._panel.tidy_other_panels()
+            with self.switch.changed.blocked():
+                self._panel.canvas.give_back()
+                self.switch.value = True
+            source = self._chooser.source_if_any()
+            if source and not is_from_top(self._viewer, source.layout):
+                self._panel.canvas.show_stack(source.layers)
+                self._panel.canvas.look_from_top(source.layout)
+            self._loan = self._panel.canvas.lend(Loan(self._ended, self._panel.later))
         else:
             self._previewer = None
             self.line.report("")
-            layers, self.layers = self.layers, []
-            for layer in layers:
-                if layer in self._viewer.layers:
-                    self._viewer.layers.remove(layer)
+            if (loan := self._loan) is not None:
+                self._panel.later(lambda: self._panel.canvas.give_back(loan))
         self.settings_changed()
 
-    def _layer_removed(self, event: Any) -> None:
-        if event.value in self.layers:
-            self.layers.remove(event.value)
-            if not self.layers:
-                self.switch.value = False
+    def _ended(self) -> None:
+        self._loan, self.switch.value = None, False
 
     def _look(self) -> None:
         if self._panel.busy or not self._panel.is_open:
@@ -148,19 +155,19 @@ class LookAhead:
     def _show(self, source: Source, preview: Preview) -> None:
         result, selection = preview.result, self._viewer.layers.selection
         made = picture_data(source, [result.image], result.axes, "preview", preview.region)
-        if len(self.layers) == len(made):
-            self.layers = [
-                place(self._viewer, *pair) for pair in zip(made, self.layers, strict=True)
+        if self._loan is None:
+            return
+        if self.layers:
+            self._loan.own = [
+                place(self._viewer, *two) for two in zip(made, self.layers, strict=True)
             ]
             return
         selected = list(selection)
         made[0][1]["blending"] = "translucent_no_depth"  # so that it covers the stack
-        stale, self.layers = self.layers, [place(self._viewer, data) for data in made]
-        for layer in stale:
-            self._viewer.layers.remove(layer)
-        self.layers[0].bounding_box.points = False
-        self.layers[0].bounding_box.line_color = "#e3a008"
-        self.layers[0].bounding_box.visible = True
+        self._loan.own = [place(self._viewer, data) for data in made]
+        self._panel.canvas.set_visible(self.layers, True)
+        frame = self.layers[0].bounding_box
+        frame.points, frame.line_color, frame.visible = False, "#e3a008", True
         selection.clear()
         selection.update(layer for layer in selected if layer in self._viewer.layers)
 

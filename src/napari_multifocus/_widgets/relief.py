@@ -11,14 +11,15 @@ from napari.layers import Layer
 
 from .._analysis import depth_coloured, relief
 from .._analysis.reliefs import MIN_CONFIDENCE, Relief
+from ..viewer._results.canvas import Loan
 from ..viewer._results.figures import as_displayed, depth_picture_data, relief_data
 from ..viewer._results.fusion_layers import Tag
 from ..viewer._results.layer_list import place
-from ..viewer._stacks.viewport import Spotlight, fit_view
-from .choosers import ResultChooser
+from ..viewer._stacks.viewport import fit_view
 from .controls import Choice, Text, button, column, main_button, row, show
 from .flatten import FlattenTools
 from .panel import Panel
+from .result_chooser import ResultChooser
 from .tasks import Report
 
 _LABEL_WIDTH = 118
@@ -36,7 +37,7 @@ class ReliefWidget(Panel):
         super().__init__(napari_viewer)
         self.surface: Layer | None = None
         self.picture: Layer | None = None
-        self._spotlight: Spotlight | None = None
+        self._loan: Loan | None = None
         self.result = ResultChooser(self, "The result, and the channel, whose height is shown.")
         self.confidence = FloatSpinBox(value=MIN_CONFIDENCE, min=0, max=1, step=0.05)
         self.stretch = FloatSpinBox(value=1, min=-1000, max=1000, step=0.5)
@@ -48,8 +49,8 @@ class ReliefWidget(Panel):
         self.picture_button = button(
             "Add a depth-coloured picture",
             self.add_picture,
-            "The fused image coloured by height, with its colour scale. Save it with File > Save "
-            "Selected Layers.",
+            "The fused image coloured by height, with its colour scale. To keep it, use Save "
+            "figure in the Fuse widget.",
         )
         self.flatten = FlattenTools(self, self.result)
         figures = column(
@@ -63,8 +64,8 @@ class ReliefWidget(Panel):
             row(
                 "Stretch height",
                 self.stretch,
-                help="1 is true to scale for a calibrated stack. A negative number turns the "
-                "relief inside out, for a stack that was taken from the top down.",
+                help="1 is true to scale for a calibrated stack. If the relief is inside out, "
+                "tick Turn the height over in the Fuse widget.",
                 width=_LABEL_WIDTH,
             ),
             self.surface_button,
@@ -97,11 +98,13 @@ class ReliefWidget(Panel):
         self._make(make, self._picture_made, all_channels=False)
 
     def tidy_up(self) -> None:
-        spotlight, self._spotlight = self._spotlight, None
-        if spotlight is not None:
-            self._remove_surface()  # even hidden, it would change the steps of the Z slider
-            spotlight.end()
+        if self._loan is not None:
+            self.canvas.give_back(self._loan)
+
+    def _back_in_2d(self) -> None:
+        self._loan = self.surface = None
         show(self.back_button, False)
+        self.notice.report("")
 
     def _make(
         self, make: Callable[..., Any], done: Callable[[Tag, Any], str], *, all_channels: bool
@@ -112,36 +115,34 @@ class ReliefWidget(Panel):
 
         with self.reporting_errors():
             self.tidy_other_panels()
+            self.tidy_up()
             tag, least = self.result.tag(), self.confidence.value
             result = tag.shown.current()
             displayed = as_displayed(self.viewer, tag, all_channels=all_channels)
             self.run(work, partial(done, tag))
 
     def _surface_made(self, tag: Tag, mesh: Relief) -> str:
-        self._remove_surface()
+        self.canvas.prepare_for(tag.shown)
         # Alone, since in 3-D napari would load the whole stack to draw it.
-        self._spotlight = self._spotlight or Spotlight(self.viewer)
-        self.surface = place(
-            self.viewer, relief_data(self.viewer, tag, mesh, self.stretch.value or 1)
-        )
-        if self.viewer.dims.ndisplay != 3:
+        self._loan = self.canvas.lend(Loan(self._back_in_2d, self.later, camera=True), alone=())
+        made = relief_data(self.viewer, tag, mesh, self.stretch.value or 1)
+        self.surface = place(self.viewer, made)
+        self._loan.own.append(self.surface)
+        self.canvas.set_visible([self.surface], True)
+        with self.canvas.changing():
+            self.viewer.dims.order = range(self.viewer.dims.ndim)
             self.viewer.dims.ndisplay = 3
-            self.viewer.scene.camera.set_view_direction(**_TILT)
-            self.viewer.fit_to_view(margin=0.02)
+        self.viewer.scene.camera.set_view_direction(**_TILT)
+        self.viewer.fit_to_view(margin=0.02)
         show(self.back_button, True)
         return self._caveat(tag) or "Drag the picture to turn it."
 
-    def _remove_surface(self) -> None:
-        surface, self.surface = self.surface, None
-        if surface is not None and surface in self.viewer.layers:
-            self.viewer.layers.remove(surface)
-
     def _picture_made(self, tag: Tag, picture: np.ndarray) -> str:
-        self.tidy_up()
+        self.canvas.flip(tag.shown, to_result=True)
         made, old = depth_picture_data(tag, picture), self.picture
         is_same = old is not None and old in self.viewer.layers and old.name == made[1]["name"]
         self.picture = place(self.viewer, made, old if is_same else None)
-        self.picture.visible = True
+        self.canvas.show([self.picture])
         self.viewer.layers.selection.active = self.picture
         fit_view(self.viewer, self.picture)
         return self._caveat(tag)
@@ -156,7 +157,7 @@ class ReliefWidget(Panel):
         return "" if result.z_unit else "The z step is unknown, so heights are not to scale."
 
     def _suggest_stretch(self) -> None:
-        if self.result.layer is None:
+        if self.result.is_empty:
             return
         result = self.result.tag().shown.result
         x = result.axes.index("X")

@@ -18,6 +18,7 @@ from .controls import Choice, Fold, Text, column, row, show, tip
 
 _OPTION_LABEL_WIDTH = 150
 _FEW_OPTIONS = 5
+_IN_WORDS = {"leov": "energy of curvature", "leog": "energy of slope"}
 _ALIGNMENTS = [("Shift", "translation"), ("Shift, scale and rotate", "similarity")]
 
 
@@ -120,7 +121,7 @@ def _control(option: Option) -> Any:
     if option.type is bool:
         return CheckBox(value=bool(option.default), text=_title(option))
     if option.choices:
-        choice = Choice([(name, name) for name in option.choices])
+        choice = Choice([(_IN_WORDS.get(name, name), name) for name in option.choices])
         choice.value = option.default
         return choice
     low, high, default = option.minimum or 0, option.maximum or 0, float(str(option.default))
@@ -220,12 +221,10 @@ class PlaneRow:
         self.changed.emit()
 
     def fit(self, source: Source | None) -> None:
-        """A range is kept for another stack only if that has as many planes."""
+        """A range that does not suit the stack is dropped."""
         if source is None:
             return
         count = source.stack.sizes["Z"]
-        if self._count not in (None, count):
-            self.setting = None
         self._count = count
         try:
             self._display(plane_range(self.setting, count))

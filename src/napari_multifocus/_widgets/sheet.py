@@ -14,11 +14,12 @@ from .._model import FusionError
 from .._model.planes import plane_range
 from ..methods import METHODS, Surface
 from ..viewer._results import sheet_layers
+from ..viewer._results.canvas import Loan
 from ..viewer._results.figures import look_of
-from ..viewer._results.fusion_layers import FusionLayers, fusion_layers_of, tagged
+from ..viewer._results.fusion_layers import FusionLayers, LayerData, fusion_layers_of
 from ..viewer._results.layer_list import place
 from ..viewer._stacks.source import Source
-from ..viewer._stacks.viewport import sliders
+from ..viewer._stacks.viewport import is_from_top, sliders
 from .choosers import StackChooser
 from .controls import Fold, beside, button, column, show, tip
 from .panel import Panel
@@ -42,7 +43,7 @@ class SheetTools:
         self._ends = np.empty(0)
         self.points: Any = None
         self._overlay: Layer | None = None
-        self._flipped: list[Layer] = []
+        self._loan: Loan | None = None
         self._source: Source | None = None
         self.view = SectionView()
         self.view.setToolTip(
@@ -85,7 +86,7 @@ class SheetTools:
         if shown is None:
             self.close()
         elif self.points is not None:
-            self._show_stack(shown)
+            self._show_sheet(shown)
         self._timer.start()
 
     def close(self) -> None:
@@ -97,9 +98,14 @@ class SheetTools:
             return
         self._panel.tidy_other_panels()
         self.fold.set_open(True)
-        self.points = place(self._viewer, sheet_layers.points_data(source.layout, self._through()))
+        # The planes must be seen to be clicked on, so the result makes way for them.
+        on_show = [*source.layers, *(x for x in (self.line, self.handles) if x.visible)]
+        loan = Loan(self._stopped_pointing, self._panel.later, source.layers, lasting=True)
+        self._loan = self._panel.canvas.lend(loan, on_show)
+        self.points = self._add(sheet_layers.points_data(source.layout, self._through()))
+        loan.own.append(self.points)
         self.points.events.data.connect(self._points_edited)
-        self._show_stack(shown)
+        self._show_sheet(shown)
         self.point_button.text = _STOP
         # With one layer for each plane there is no slider to say which plane a click is in.
         if source.layers[0].ndim == len(source.layout.dims):
@@ -107,11 +113,13 @@ class SheetTools:
         self._panel.notice.report("Go to where the sheet that you want is sharp, and click on it.")
 
     def stop_pointing(self) -> None:
-        layers, self.points, self._overlay = [self.points, self._overlay], None, None
-        self._remove(layers)
-        for layer in self._flipped:
-            layer.visible = not layer.visible
-        self._flipped, self.point_button.text = [], _START
+        if self._loan is not None:
+            self._panel.canvas.give_back(self._loan)
+
+    def _stopped_pointing(self) -> None:
+        self._loan = self.points = self._overlay = None
+        self.point_button.text = _START
+        self._rolled()
         if self.handles is not None and self.handles in self._viewer.layers:
             self._viewer.layers.selection.active = self.handles
 
@@ -124,17 +132,16 @@ class SheetTools:
         shown = self._source and fusion_layers_of(self._viewer.layers, self._source.layers)
         return shown if shown and isinstance(method_of(shown.result.settings), Surface) else None
 
-    def _show_stack(self, shown: FusionLayers) -> None:
-        """The planes must be seen to be clicked on, so the result makes way for them."""
-        assert self._source is not None
-        covering = [x for x, tag in tagged(self._viewer.layers) if tag.shown is shown and x.visible]
-        sources = self._source.layers
-        for layer in covering + ([] if any(x.visible for x in sources) else list(sources)):
-            layer.visible = not layer.visible
-            self._flipped += [layer] * (layer not in self._flipped)
-        if isinstance(shown.result.height, np.ndarray):
+    def _add(self, made: LayerData, old: Layer | None = None) -> Layer:
+        layer = place(self._viewer, made, old)
+        self._panel.canvas.set_visible([layer], True)
+        return layer
+
+    def _show_sheet(self, shown: FusionLayers) -> None:
+        if self._loan is not None and isinstance(shown.result.height, np.ndarray):
             made = sheet_layers.overlay_data(shown.result, shown.layout, self.channel.choice.value)
-            self._overlay = place(self._viewer, made, self._overlay)
+            self._overlay = self._add(made, self._overlay)
+            self._loan.own = [self.points, self._overlay]
         self._viewer.layers.selection.active = self.points
 
     def _through(self) -> list[list[float]]:
@@ -186,9 +193,9 @@ class SheetTools:
 
     def _folded(self, is_open: bool) -> None:
         if is_open and self._source is not None:
-            self.handles = place(self._viewer, sheet_layers.handles_data(self._source.layout))
+            self.handles = self._add(sheet_layers.handles_data(self._source.layout))
             self._ends = self.handles.data.copy()
-            self.line = place(self._viewer, sheet_layers.line_data(self._source.layout, self._ends))
+            self.line = self._add(sheet_layers.line_data(self._source.layout, self._ends))
             self._viewer.layers.selection.active, self.handles.mode = self.handles, "select"
             self.handles.events.set_data.connect(self._handles_moved)
             self._rolled()
@@ -215,8 +222,6 @@ class SheetTools:
             self._panel.later(self.close)
         elif self._shown() is None:
             self._panel.later(self.refresh)
-        elif event.value in (self.points, self._overlay):
-            self._panel.later(self.stop_pointing)
 
     def _place_on_view(self) -> dict[str, int]:
         assert self._source is not None
@@ -230,13 +235,8 @@ class SheetTools:
     def _rolled(self) -> None:
         """The line has no place in a view from the side."""
         if self.line is not None and self._source is not None:
-            dims, view = self._source.layout.dims, self._viewer.dims
-            self.line.visible = self.handles.visible = {
-                dims.rjust(view.ndim)[axis] for axis in view.displayed
-            } == {
-                "Y",
-                "X",
-            }
+            from_top = is_from_top(self._viewer, self._source.layout)
+            self._panel.canvas.set_visible([self.line, self.handles], from_top)
 
     def _cut(self) -> None:
         source, shown = self._source, self._shown()

@@ -1,7 +1,6 @@
 """The question of which wells of a dropped plate to open."""
 
 from napari.components import ViewerModel
-from napari.layers import Layer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
     QDialog,
@@ -15,6 +14,8 @@ from qtpy.QtWidgets import (
 from .._model import FusionError
 from .._model.errors import collected_warnings
 from ..viewer._plugin.reader import MOST_LAYERS, Plate
+from ..viewer._results.canvas import Canvas
+from ..viewer._results.layer_list import place
 from .controls import Text
 
 
@@ -77,8 +78,9 @@ class WellsDialog(QDialog):
     def _open(self) -> None:
         with collected_warnings() as said:
             try:
-                for data, options, kind in self._plate.layers(self._chosen()):
-                    self._viewer.add_layer(Layer.create(data, options, kind))
+                made = self._plate.layers(self._chosen())
+                added = [(place(self._viewer, each), each[1]["visible"]) for each in made]
+                Canvas.of(self._viewer).show_stack([layer for layer, on in added if on])
             except FusionError as error:
                 said.append(str(error))
         if said:

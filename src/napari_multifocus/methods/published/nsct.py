@@ -111,8 +111,8 @@ class Nsct(Multiscale):
     )
     approximation: str = option(
         "leov",
-        "How the coarsest image is fused. leov is the paper's rule; the others are those that "
-        "it compares with.",
+        "How the coarsest image is fused. The paper's rule is the energy of curvature (leov). "
+        "It compares that with the energy of slope (leog) and the others.",
         choices=(*_LOWPASS_SCORES, "average"),
     )
     details: str = option(

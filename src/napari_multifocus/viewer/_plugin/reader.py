@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from ..._model.colours import shown_colours
 from ..._model.errors import collected_warnings, warn, without_folders
 from ..._model.fusion import MAPS
 from ..._model.labels import well_in
-from .._results.fusion_layers import FusionLayers, LayerData, layer_name
+from .._results.fusion_layers import FusionLayers, LayerData, channel_name, layer_name
 from .._stacks.colormaps import colormap_of
 from .._stacks.layout import Layout
 from .._stacks.origin import KEY as ORIGIN
@@ -94,8 +94,11 @@ class Plate:
                 if made and len(made) + stack.sizes.get("C", 1) > MOST_LAYERS:
                     break
                 levels = levels_of(image) if _is_large(stack.sizes) else None
-                scene = number if len(self.scenes.each) > 1 else None
-                own = stack_layers(stack, levels, self.path, scene)
+                if len(self.scenes.each) > 1:
+                    name = self.scenes.each[number].name
+                    own = stack_layers(stack, levels, self.path, number, name)
+                else:
+                    own = stack_layers(stack, levels, self.path)
             except FusionError as error:
                 failures.append(error)
                 self.opened[number] = 0
@@ -116,18 +119,22 @@ def stack_layers(
     levels: Sequence[Array] | None = None,
     path: str | None = None,
     scene: int | None = None,
+    scene_name: str = "",
 ) -> list[LayerData]:
-    """One layer per channel."""
+    """One layer per channel. napari cuts a name in its middle, so the scene comes last."""
     axes, levels = stack.axes, levels or [stack.data]
     layout = _layout(stack.sizes, stack.scale, stack.units, stack.origin)
     channels = layout.channels(stack.data, axes)
     origin = Origin.of_stack(stack, layout.dims + layout.colour, path, scene)
+    origin = replace(origin, scene_name=scene_name)
     made: list[LayerData] = []
     for channel, noted in zip(channels, origin.for_each(channels), strict=True):
         data = [layout.data(level, axes, channel) for level in levels]
         options = layout.placement(axes) | _look(levels[-1], stack, channel)
+        told = channel if len(channels) > 1 else None
+        name = f"{channel_name(stack, told)} {stack.name}".strip()
         options |= {
-            "name": layer_name(stack, channel if len(channels) > 1 else None),
+            "name": name if scene_name else layer_name(stack, told),
             "rgb": layout.is_rgb(axes),
             "multiscale": len(data) > 1,
             "metadata": {ORIGIN: noted},

@@ -12,31 +12,26 @@ from ..._analysis.pictures import Look, sampled_limits
 from ..._analysis.reliefs import Relief
 from ..._model import Array, FusionError
 from .._stacks.viewport import sliders
-from .fusion_layers import LayerData, Tag, layer_name, tagged
-from .layer_list import PASSING
+from .fusion_layers import PASSING, LayerData, Tag, layers_of, tagged
 
 
 def as_displayed(viewer: ViewerModel, tag: Tag, *, all_channels: bool) -> dict[str, Any]:
     """The `position` and the `looks` with which the viewer shows a result now.
 
-    `tag` is that of the decision layer whose channel gives the height.
+    `tag` names the channel that gives the height. A channel that the user hid is left out.
     """
-    shown = tag.shown
-    fused = {
-        other.channel: layer
-        for layer, other in tagged(viewer.layers)
-        if other.shown is shown and other.role == "image"
-    }
-    if not fused:
-        raise FusionError("The fused image has been deleted. Fuse the stack again.")
-    standing = sliders(viewer, next(iter(fused.values())), shown.layout)
-    position = {a: at for a, at in standing.items() if a in shown.result.axes and a != "S"}
+    shown, result = tag.shown, tag.shown.fused
+    layers = layers_of(viewer.layers, shown, "image")
+    standing = sliders(viewer, (layers or layers_of(viewer.layers, shown))[0], shown.layout)
+    position = {a: at for a, at in standing.items() if a in result.axes and a != "S"}
     if tag.channel is not None:
         position["C"] = tag.channel
+    fused = {other.channel: layer for layer, other in tagged(layers)}
     if not all_channels and tag.channel in fused:
         fused = {tag.channel: fused[tag.channel]}
+    fused = {channel: layer for channel, layer in fused.items() if layer.visible} or fused
     looks = {position.get("C", 0) if c is None else c: look_of(layer) for c, layer in fused.items()}
-    return {"position": position, "looks": looks}
+    return {"position": position, "looks": looks or {position.get("C", 0): Look()}}
 
 
 def relief_data(viewer: ViewerModel, tag: Tag, mesh: Relief, stretch: float) -> LayerData:
@@ -45,7 +40,7 @@ def relief_data(viewer: ViewerModel, tag: Tag, mesh: Relief, stretch: float) -> 
     # 1 if the layers are calibrated; napari's own reader leaves them in pixels.
     dy, dx = layout.scale[picture] / [result.scale[result.axes.index(letter)] for letter in "YX"]
     options = {
-        "name": layer_name(result, tag.channel, "relief"),
+        "name": tag.shown.name(tag.channel, "relief"),
         "texture": mesh.texture,
         "texcoords": mesh.texcoords,
         "vertex_colors": np.ones((len(mesh.vertices), 3), np.float32),
@@ -64,7 +59,7 @@ def depth_picture_data(tag: Tag, picture: np.ndarray) -> LayerData:
     # The source's own colours may lie along a slider, and these do not.
     layout = replace(layout, dims=layout.dims.replace("S", "s"), colour="S")
     options: dict[str, Any] = layout.placement("YX") | {
-        "name": layer_name(result, tag.channel, "by depth"),
+        "name": tag.shown.name(tag.channel, "by depth"),
         "rgb": True,
         "interpolation2d": "linear",
         "multiscale": False,
@@ -81,7 +76,7 @@ def area_data(tag: Tag, area: Array) -> LayerData:
         result.units[result.axes.index("X")],
     )
     options = layout.placement(result.map_axes) | {
-        "name": layer_name(result, tag.channel, f"true area ({unit}²)" if unit else "true area"),
+        "name": tag.shown.name(tag.channel, f"true area ({unit}²)" if unit else "true area"),
         "rgb": False,
         "multiscale": False,
         "colormap": "magma",

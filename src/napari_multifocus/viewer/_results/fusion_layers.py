@@ -7,22 +7,26 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from napari.layers import Layer
-from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
-from ..._analysis.depth_colours import depth_colours
+from ..._analysis.patches import Patches, Window
 from ..._analysis.settings import method_of
 from ..._engine.sheets import SheetCache
-from ..._model import Array, Fusion
+from ..._model import Array, Fusion, Stack
 from ..._model.planes import plane_range
 from .._stacks.colormaps import WHITE, colour_of
 from .._stacks.layout import Layout
 from .._stacks.source import Source
+from .map_looks import QUALITY, decision_look, height_look, height_title
 from .painter import Painter
 
 KEY = "multifocus"
+PASSING = "multifocus_passing"
+"""The metadata key of layers, such as previews, that are never offered as stacks."""
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 Looks: TypeAlias = Callable[[int | None], dict[str, Any]]
 METRIC_TITLES = {"qabf": "Q^AB/F", "piella_qw": "Qw", "gradient_similarity": "gradient similarity"}
+_IN_WORDS = {"qabf": "edges kept", "piella_qw": "structure kept"}
+_ROOM = 22  # letters that napari's layer list shows, before it cuts out the middle
 
 
 @dataclass(eq=False)
@@ -39,6 +43,16 @@ class FusionLayers:
         Whatever must live as long as the layers do, such as a temporary store.
     sheets : SheetCache
         What lets a sheet be solved again at once.
+    maps_of : int or None
+        The channel whose maps are layers, as in the widget. None, for a script, is all of them.
+    scene : str
+        The name of its scene, if its file has several.
+    painter, patches
+        The retouching of a result in memory, and of any other.
+    window : Window or None
+        If this is only the part of a large result that is being retouched.
+    part : FusionLayers or None
+        That part of this result.
     """
 
     fused: Fusion
@@ -48,12 +62,50 @@ class FusionLayers:
     keep: object = None
     sheets: SheetCache = field(default_factory=SheetCache)
     painter: Painter | None = None
+    maps_of: int | None = None
+    scene: str = ""
+    patches: Patches = field(default_factory=Patches)
+    window: Window | None = None
+    part: "FusionLayers | None" = None
     # Weak, so that deleting a large stack frees its memory while its result stays.
     source_layers: Sequence[weakref.ref[Layer]] = ()
 
     @property
     def result(self) -> Fusion:
-        return self.painter.result if self.painter else self.fused
+        return self.painter.result if self.painter else self.patches.over(self.fused)
+
+    @property
+    def is_retouched(self) -> bool:
+        return bool(self.patches) or bool(self.painter and self.painter.chosen is not None)
+
+    @property
+    def map_channels(self) -> Sequence[int | None]:
+        """Those that have maps of their own, or just None if all share them."""
+        return self.layout.channels(self.fused.decision, self.fused.map_axes)
+
+    def name(self, channel: int | None, title: str) -> str:
+        """For the widget, a long name starts with the channel and the scene, which must be seen."""
+        plain = layer_name(self.fused, channel, title)
+        if self.maps_of is None or len(layer_name(self.fused, channel, "fused")) <= _ROOM:
+            return plain
+        part = channel_name(self.fused, channel)
+        if part.startswith(self.fused.name):
+            return plain
+        return " ".join(filter(None, (part, self.scene or self.fused.name, title)))
+
+    def stack(self) -> Stack | None:
+        source = self.source()
+        return source.stack if source else None
+
+    def recalibrate(self, source: Source) -> None:
+        """Follow the stack's new pixel size and z step."""
+        stack, z = source.stack, source.axes.index("Z")
+        own = {name: getattr(stack, name) for name in ("scale", "units", "origin")}
+        changes: dict[str, Any] = {name: v[:z] + v[z + 1 :] for name, v in own.items()}
+        changes |= {"z_step": stack.scale[z], "z_unit": stack.units[z], "z_origin": stack.origin[z]}
+        self.fused, self.layout = replace(self.fused, **changes), source.layout
+        if self.painter is not None:
+            self.painter.relabel(replace(self.painter.result, **changes))
 
     def is_of(self, layers: Sequence[Layer]) -> bool:
         return [alive() for alive in self.source_layers] == list(layers)
@@ -69,6 +121,10 @@ class FusionLayers:
         """The result with all the retouching so far."""
         if self.painter is not None:
             self.painter.catch_up()
+        if self.part and self.part.window and (painter := self.part.painter):
+            painter.catch_up()
+            if painter.retoucher is not None:
+                self.patches.keep(self.part.window, painter.retoucher)
         return self.result
 
     def as_displayed(self, channels: Sequence[Layer]) -> Fusion:
@@ -108,28 +164,27 @@ class FusionLayers:
         shift = None if self.painter else lambda decision: decision + np.uint16(1)
         for _, data, options in self._layers("decision", "decision", labels, change=shift):
             del options["rgb"]
-            made.append((data, options | self._decision_look(), "labels"))
+            made.append((data, options | decision_look(result), "labels"))
         if result.height is not None:
-            unit = result.z_unit or ("planes" if result.z_step == 1 else None)
-            title = f"height ({unit})" if unit else "height"
+            title = height_title(result)
             heights = self.painter.heights if self.painter else result.height
             scaled = None if self.painter else lambda height: height * np.float32(result.z_step)
-            look = self._height_look()
+            look = height_look(result)
             for _, data, options in self._layers("height", title, heights, change=scaled):
                 made.append((data, options | look, "image"))
         for role, title, array, axes in self._qualities():
-            look = {"contrast_limits": (0, 1), "colormap": "viridis"}
             for _, data, options in self._layers(role, title, array, axes):
                 if role in self.metrics:
                     options["metadata"] |= {"metric": role, "value": self.metrics[role][1]}
-                made.append((data, options | look, "image"))
+                made.append((data, options | QUALITY, "image"))
         return made
 
     def _qualities(self) -> Iterator[tuple[str, str, Array, str]]:
         if self.result.confidence is not None:
             yield "confidence", "confidence", self.result.confidence, self.result.map_axes
         for name, (array, value) in self.metrics.items():
-            title = f"{METRIC_TITLES[name]} = {value:.3f}"
+            titles = METRIC_TITLES if self.maps_of is None else METRIC_TITLES | _IN_WORDS
+            title = f"{titles[name]} = {value:.3f}"
             yield name, title, array, self.result.axes.replace("S", "")
 
     def _layers(
@@ -142,14 +197,20 @@ class FusionLayers:
     ) -> Iterator[tuple[int | None, Any, dict[str, Any]]]:
         """Each layer of one array: its channel, its data and the arguments common to all."""
         axes = axes or self.result.map_axes
-        levels = [change(level) if change else level for level in self.levels.get(role, [array])]
+        levels = [array]
+        if role in self.levels:
+            stored = enumerate(self.levels[role])
+            levels = [self.patches.over_level(self.fused, role, each, n) for n, each in stored]
+        levels = [change(level) if change else level for level in levels]
         channels = self.layout.channels(array, axes)
         for channel in channels:
+            if role != "image" and self.maps_of is not None and channel not in (None, self.maps_of):
+                continue
             data = [self.layout.data(level, axes, channel) for level in levels]
             if role == "decision" and self.painter is not None:
                 data = [self.painter.watch(data[0], channel)]
-            name = layer_name(self.result, channel if len(channels) > 1 else None, title)
-            options = self.layout.placement(axes) | {
+            name = self.name(channel if len(channels) > 1 else None, title)
+            options = self.layout.placement(axes, self.window.outer if self.window else None) | {
                 "name": name,
                 "rgb": self.layout.is_rgb(axes),
                 "multiscale": len(data) > 1,
@@ -157,29 +218,6 @@ class FusionLayers:
                 "metadata": {KEY: Tag(self, role, channel, data[0], name)},
             }
             yield channel, data if len(data) > 1 else data[0], options
-
-    def _decision_look(self) -> dict[str, Any]:
-        """Label 0 is transparent in napari, so plane n has label n + 1."""
-        count, unit = self.result.plane_count, self.result.z_unit
-        planes = np.arange(count)
-        # The first colour is label 0's. A DirectLabelColormap would be slow to set up.
-        colours = depth_colours(np.r_[0, planes / max(count - 1, 1)])
-        columns: dict[str, np.ndarray] = {"plane on the slider": planes}
-        if unit:
-            columns[f"height ({unit})"] = planes * self.result.z_step
-        features = {title: np.array([None, *c.tolist()], object) for title, c in columns.items()}
-        return {"colormap": CyclicLabelColormap(colours), "features": features, "opacity": 0.6}
-
-    def _height_look(self) -> dict[str, Any]:
-        """The same colour for the same plane as in the decision layer."""
-        top = max(self.result.plane_count - 1, 1) * self.result.z_step
-        colours = depth_colours(np.linspace(0, 1, 25))
-        colormap = (
-            Colormap(colours, name="depth")
-            if top > 0
-            else Colormap(colours[::-1], name="depth, reversed")
-        )
-        return {"contrast_limits": sorted((0, top)), "colormap": colormap}
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,10 +237,14 @@ class Tag:
         return f"<{self.role} of a fusion with {self.shown.result.settings}>"
 
 
+def channel_name(result: Any, channel: int | None) -> str:
+    names = result.channel_names
+    return "" if channel is None else names[channel] if names else f"channel {channel}"
+
+
 def layer_name(result: Any, channel: int | None, title: str = "") -> str:
     """Such as "embryo GFP fused", for a result or a stack."""
-    names = result.channel_names
-    part = "" if channel is None else names[channel] if names else f"channel {channel}"
+    part = channel_name(result, channel)
     if part.startswith(result.name):
         return f"{part} {title}".strip()
     return " ".join(word for word in (result.name, part, title) if word)
@@ -220,6 +262,16 @@ def tag_of(layer: Layer) -> Tag | None:
 
 def tagged(layers: Sequence[Layer]) -> list[tuple[Layer, Tag]]:
     return [(layer, tag) for layer in layers if (tag := tag_of(layer))]
+
+
+def layers_of(layers: Sequence[Layer], shown: FusionLayers, role: str | None = None) -> list[Any]:
+    """A result's layers, or those in one role, in the order of their channels."""
+    own = [(x, t) for x, t in tagged(layers) if t.shown is shown and role in (None, t.role)]
+    return [layer for layer, _ in sorted(own, key=lambda pair: pair[1].channel or 0)]
+
+
+def results_in(layers: Sequence[Layer]) -> list[FusionLayers]:
+    return [*dict.fromkeys(tag.shown for _, tag in tagged(layers) if tag.shown.window is None)]
 
 
 def fusion_layers_of(

@@ -40,7 +40,8 @@ def add_fusion(
 ) -> list[Layer]:
     """Fuse a layer, and add the result and its maps over it.
 
-    Fusing the same layers again updates those layers, and keeps what was painted on the decision.
+    The stack is hidden under its result. Fusing the same layers again updates those layers, and
+    keeps what was painted on the decision.
 
     Parameters
     ----------
@@ -94,6 +95,7 @@ class Job:
     store: Path | str | None = None
     position: dict[str, int] = field(default_factory=dict)
     sheets: SheetCache = field(default_factory=SheetCache)
+    maps_of: int | None = None
 
     def __post_init__(self) -> None:
         for name in self.metrics:
@@ -103,13 +105,19 @@ class Job:
                 )
         if self.lazy and (self.metrics or self.store):
             raise FusionError(
-                "Quality maps and a store need every time point, so they cannot go with fusing "
-                "each one when it is viewed. Leave out one or the other."
+                "Quality maps, and a result that goes to disk, need every time point. So they "
+                "cannot go with fusing each one when it is viewed. Leave out one of them."
             )
 
     def fuse(self, progress: Progress | None = None) -> FusionLayers:
+        shown = self._fuse(progress)
+        shown.source_layers = [weakref.ref(layer) for layer in self.source.layers]
+        shown.sheets, shown.maps_of = self.sheets, self.maps_of
+        shown.scene = self.source.origin.scene_name
+        return shown
+
+    def _fuse(self, progress: Progress | None) -> FusionLayers:
         source = self.source
-        alive = [weakref.ref(layer) for layer in source.layers]
         if self.lazy and looped_axes(source.axes):
             on_demand = OnDemand(source.stack, self.settings, self.sheets)
             if disk_store.is_too_large(on_demand.bytes_each, source.stack):
@@ -118,18 +126,14 @@ class Job:
                     "is viewed. Fuse them all at once, and the result will go to disk."
                 )
             on_demand.at(self.position, progress)
-            return FusionLayers(
-                on_demand.result, source.layout, source_layers=alive, sheets=self.sheets
-            )
+            return FusionLayers(on_demand.result, source.layout)
         result = _engine.fuse_lazily(
             source.gathered(disk_store.memory_budget()), cache=self.sheets, **self.settings
         )
         size = sum(array.nbytes for array in result.arrays().values())
         if self.store is None and not disk_store.is_too_large(size, source.stack):
-            shown = FusionLayers(
-                result.compute(progress), source.layout, source_layers=alive, sheets=self.sheets
-            )
-            shown.painter = Painter(shown.result, shown.layout, shown.source)
+            shown = FusionLayers(result.compute(progress), source.layout)
+            shown.painter = Painter(shown.result, shown.layout, shown.stack)
             return shown
         if self.metrics:
             raise FusionError(
@@ -145,8 +149,6 @@ class Job:
             source.layout,
             levels,
             keep=scratch,
-            source_layers=alive,
-            sheets=self.sheets,
         )
 
     def measure(self, shown: FusionLayers, progress: Progress | None = None) -> FusionLayers:

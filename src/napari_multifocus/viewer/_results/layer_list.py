@@ -11,77 +11,106 @@ from vispy.gloo import get_current_canvas
 
 from ..._analysis.regions import Region
 from ..._model import Array, FusionError
-from .._stacks.source import Source
+from .._stacks.source import LOOK, Source
+from .canvas import Canvas
 from .fusion_layers import (
     KEY,
+    PASSING,
     FusionLayers,
     LayerData,
+    Looks,
     Tag,
     fusion_layers_of,
     layer_name,
+    layers_of,
     tag_of,
     tagged,
 )
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
-_COVERING = ("translucent", "translucent_no_depth", "opaque")
-PASSING = "multifocus_passing"
-"""The metadata key of layers, such as previews, that are never offered as stacks."""
 
 
 def show(viewer: ViewerModel, source: Source, shown: FusionLayers) -> list[Layer]:
     """Put a result in the viewer, in the place of this source's earlier result if it has one."""
-    earlier = fusion_layers_of(viewer.layers, source.layers)
-    old = {(t.role, t.channel): layer for layer, t in tagged(viewer.layers) if t.shown is earlier}
+    canvas, earlier = Canvas.of(viewer), fusion_layers_of(viewer.layers, source.layers)
+    canvas.prepare_for(shown)
     if earlier is not None and not _carry_retouching(earlier, shown):
         earlier.source_layers = ()
-        for layer in old.values():
-            layer.name, layer.visible = f"{layer.name} (retouched)", False
-        old = {}
-    made = shown.layer_data(source.look)
+        for layer in layers_of(viewer.layers, earlier):
+            layer.name = f"{layer.name} (retouched)"
+        earlier = None
+    layers = lay_out(viewer, shown, source.look, earlier)
+    for layer, tag in tagged(layers):
+        if tag.role == "image":
+            _copy_range(source.layer_of(tag.channel), layer)
+    canvas.show_result(shown)
+    viewer.layers.selection.active = layers[0]
+    return layers
+
+
+def redraw(viewer: ViewerModel, shown: FusionLayers) -> list[Layer]:
+    """Bring a result's layers up to date with its calibration, its patches and its `maps_of`."""
+    source, selected = shown.source(), list(viewer.layers.selection)
+    layers = lay_out(viewer, shown, source.look if source else lambda _: {}, shown)
+    viewer.layers.selection = [x for x in selected if x in viewer.layers] or layers[:1]
+    return layers
+
+
+def lay_out(
+    viewer: ViewerModel, shown: FusionLayers, looks: Looks, earlier: FusionLayers | None = None
+) -> list[Layer]:
+    """A result's layers, which reuse the earlier result's. New ones are hidden."""
+    old = {(t.role, t.channel): layer for layer, t in tagged(viewer.layers) if t.shown is earlier}
+    made = shown.layer_data(looks)
     tags = [options["metadata"][KEY] for _, options, _ in made]
     reused = [old.pop((tag.role, tag.channel), None) for tag in tags]
-    for layer in old.values():
-        viewer.layers.remove(layer)
-    layers = [place(viewer, data, layer) for data, layer in zip(made, reused, strict=True)]
+    for at, tag in enumerate(tags):  # one channel's map makes way for another's
+        spare = next((key for key in old if key[0] == tag.role != "image"), None)
+        if reused[at] is None and spare and shown.maps_of is not None:
+            reused[at] = old.pop(spare)
+    with Canvas.of(viewer).changing():
+        for layer in old.values():
+            viewer.layers.remove(layer)
+        layers = [place(viewer, data, layer) for data, layer in zip(made, reused, strict=True)]
+        _stack_up(viewer, layers)
     for layer, before, tag in zip(layers, reused, tags, strict=True):
         if isinstance(layer, Labels):
             layer.editable = shown.painter is not None
             if layer is not before:
                 layer.mouse_drag_callbacks.append(_drag)
                 layer.events.data.connect(_data_replaced)
-        elif tag.role == "image":
-            layer.visible = True
-            _copy_range(source.layer_of(tag.channel), layer)
+        elif tag.role == "height" and layer is not before:
+            layer.name_overlay.position = layer.colorbar.position  # its name has the unit
+            layer.name_overlay.visible = layer.colorbar.visible = True
+            layer.name_overlay.box = layer.colorbar.box = True
     if shown.painter is not None:
         shown.painter.layers = layers
-    _stack_up(viewer, layers)
-    uncover(layers[0], source)
-    viewer.layers.selection.active = layers[0]
     return layers
 
 
-def uncover(lowest: Layer, source: Source) -> None:
-    """Hide the stack if it would shine through the layers that were made from it."""
-    if lowest.blending not in _COVERING:
-        for layer in source.layers:
-            layer.visible = False
-
-
 def place(viewer: ViewerModel, made: LayerData, old: Layer | None = None) -> Layer:
-    """Add a layer, or give an old one the new data while keeping how the user has it displayed."""
-    data, options, kind = made
+    """Add a layer, hidden; or give an old one the new data, and keep how it is displayed."""
+    canvas = Canvas.of(viewer)
     viewer.layers.events.removing.connect(_use_canvas_context)
-    if kind != "surface":  # in 3-D, a flat picture is buried in its stack
-        viewer.dims.ndisplay = 2
-    if old is not None and not _can_take(old, made):
-        viewer.layers.remove(old)
-        old = None
-    if old is None:
-        # Hidden until it is in the viewer, or it would first compute a slice that nobody sees.
+    with canvas.changing():
+        if old is not None and _can_take(old, made):
+            return _renewed(old, made)
+        data, options, kind = made
+        if isinstance(old, Image) and old.rgb == options["rgb"] and _role(old) != "height":
+            options = options | {name: getattr(old, name) for name in LOOK}
         layer = viewer.add_layer(Layer.create(data, options | {"visible": False}, kind))
-        layer.visible = options.get("visible", True)
+        if old is not None:
+            viewer.layers.move(len(viewer.layers) - 1, viewer.layers.index(old))
+            canvas.replace(old, layer)
         return layer
+
+
+def _role(layer: Layer) -> str | None:
+    return getattr(layer.metadata.get(KEY), "role", None)
+
+
+def _renewed(old: Layer, made: LayerData) -> Layer:
+    data, options, kind = made
     tag = old.metadata.get(KEY)
     if tag is None or old.name == tag.name:
         old.name = options["name"]
@@ -93,7 +122,7 @@ def place(viewer: ViewerModel, made: LayerData, old: Layer | None = None) -> Lay
             setattr(old, name, options[name])
     if kind == "labels":
         old.colormap, old.features = options["colormap"], options["features"]
-    elif tag is not None and tag.role == "height":
+    elif _role(old) == "height":
         old.contrast_limits_range = old.contrast_limits = options["contrast_limits"]
     return old
 
@@ -139,7 +168,7 @@ def _carry_retouching(earlier: FusionLayers, shown: FusionLayers) -> bool:
     """Repeat the user's strokes on the new result. False if there are some that do not fit it."""
     chosen = earlier.painter.chosen if earlier.painter else None
     if chosen is None:
-        return True
+        return not earlier.patches
     same = all(
         getattr(earlier.result, name) == getattr(shown.result, name)
         for name in ("map_axes", "plane_count")

@@ -10,9 +10,8 @@ from napari.utils.notifications import show_warning
 
 from ..._analysis.regions import Region, index_of
 from ..._analysis.retouches import AUTOMATIC, Retoucher
-from ..._model import Fusion, FusionError
+from ..._model import Fusion, FusionError, Stack
 from .._stacks.layout import Layout
-from .._stacks.source import Source
 
 _REST = 3  # during a drag, wait this many times as long as the last update took
 
@@ -54,13 +53,13 @@ class Painter:
         The layers to redraw.
     """
 
-    def __init__(self, result: Fusion, layout: Layout, source: Callable[[], Source | None]) -> None:
-        self.result, self._layout, self._source = result, layout, source
+    def __init__(self, result: Fusion, layout: Layout, stack: Callable[[], Stack | None]) -> None:
+        self.result, self._layout, self._stack = result, layout, stack
         self.labels = result.decision + np.uint16(1)
         self.heights = None if result.height is None else result.height * np.float32(result.z_step)
         self.layers: Sequence[Layer] = ()
         self.dragging = False
-        self._retoucher: Retoucher | None = None
+        self.retoucher: Retoucher | None = None
         self._pending: list[Region] = []
         self._rested_at = 0.0
 
@@ -73,19 +72,27 @@ class Painter:
     @property
     def chosen(self) -> np.ndarray | None:
         """The planes chosen by hand, as in `Retoucher`, or None if there are none."""
-        if self._retoucher is None or self._retoucher.chosen.max() == AUTOMATIC:
+        if self.retoucher is None or self.retoucher.chosen.max() == AUTOMATIC:
             return None
-        return self._retoucher.chosen
+        return self.retoucher.chosen
 
     def take_over(self, chosen: np.ndarray) -> None:
         """Apply the retouching of an earlier run."""
         self._choose({}, chosen)
         np.copyto(self.labels, chosen + 1, casting="unsafe", where=chosen != AUTOMATIC)
 
+    def relabel(self, result: Fusion) -> None:
+        """Take another calibration for the same arrays."""
+        self.result = result
+        if self.retoucher is not None:
+            self.retoucher.result = result
+        if self.heights is not None and result.height is not None:
+            self.heights[...] = result.height * np.float32(result.z_step)
+
     def discard(self) -> None:
         """Go back to what the method gave."""
-        if self._retoucher is not None:
-            self.labels[...] = self._retoucher.automatic["decision"] + 1
+        if self.retoucher is not None:
+            self.labels[...] = self.retoucher.automatic["decision"] + 1
             self._choose({}, np.array(AUTOMATIC))
             for layer in self.layers:
                 if isinstance(layer, Labels):
@@ -121,7 +128,7 @@ class Painter:
     def _apply_pending(self) -> None:
         if not self._pending:
             return
-        result, retoucher = self.result, self._retoucher
+        result, retoucher = self.result, self.retoucher
         region = {
             a: slice(min(r[a].start for r in self._pending), max(r[a].stop for r in self._pending))
             for a in result.map_axes
@@ -138,14 +145,14 @@ class Painter:
         self._pending = []
 
     def _choose(self, region: Region, planes: np.ndarray) -> None:
-        source = self._source()
-        if source is None:
+        stack = self._stack()
+        if stack is None:
             raise FusionError("Its stack has been deleted. Open the stack and fuse it again.")
-        if self._retoucher is None:
-            self._retoucher = Retoucher(self.result)
-            self.result = self._retoucher.result
+        if self.retoucher is None:
+            self.retoucher = Retoucher(self.result)
+            self.result = self.retoucher.result
         result = self.result
-        for redrawn in self._retoucher.choose(source.stack, region, planes):
+        for redrawn in self.retoucher.choose(stack, region, planes):
             if self.heights is not None and result.height is not None:
                 index = index_of(redrawn, result.map_axes)
                 self.heights[index] = result.height[index] * result.z_step

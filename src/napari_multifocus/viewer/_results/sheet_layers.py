@@ -7,8 +7,7 @@ import numpy as np
 
 from ..._model import Fusion
 from .._stacks.layout import Layout
-from .fusion_layers import LayerData
-from .layer_list import PASSING
+from .fusion_layers import PASSING, LayerData
 
 SHEET_COLOUR = "#ffd21e"
 

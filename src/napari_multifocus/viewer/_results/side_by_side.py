@@ -10,7 +10,7 @@ from ..._analysis.regions import Region, index_of
 from ..._model import Array, FusionError
 from ...metrics._comparison import Row
 from .._stacks.source import Source, lazy_pixels
-from .._stacks.viewport import Spotlight
+from .canvas import Canvas, Loan
 from .layer_list import picture_data, place
 
 
@@ -28,32 +28,20 @@ def reference_pixels(layers: Sequence[Layer], source: Source, region: Region) ->
     return shaped[index_of(region, "".join(sizes))]
 
 
-class SideBySide:
-    """Each method's picture in a cell of napari's grid, under its name, until `close`."""
-
-    def __init__(
-        self, viewer: ViewerModel, source: Source, region: Region, rows: Sequence[Row]
-    ) -> None:
-        self._viewer = viewer
-        self._spotlight = Spotlight(viewer)
-        self.layers: list[Layer] = []
-        for row in rows:
-            made = picture_data(source, [row.fusion.image], row.fusion.axes, row.method, region)
-            made[0][1]["name"] = row.method
-            for data in made:
-                layer = place(viewer, data)
-                # The grid groups layers by their index, so these go first.
-                viewer.layers.move(viewer.layers.index(layer), len(self.layers))
-                layer.name_overlay.visible = data is made[0]
-                layer.name_overlay.gridded = layer.name_overlay.box = True
-                self.layers.append(layer)
-        grid = viewer.canvas.grid
-        grid.stride, grid.shape, grid.spacing = len(self.layers) // len(rows), (-1, -1), 4
-        grid.enabled = True
-
-    def close(self) -> None:
-        self._viewer.canvas.grid.enabled = False
-        for layer in self.layers:
-            if layer in self._viewer.layers:
-                self._viewer.layers.remove(layer)
-        self._spotlight.end()
+def side_by_side(
+    viewer: ViewerModel, loan: Loan, source: Source, region: Region, rows: Sequence[Row]
+) -> None:
+    """Each method's picture in a cell of napari's grid, under its name, while the loan lasts."""
+    canvas, cells = Canvas.of(viewer), []
+    canvas.give_back()
+    canvas.look_from_top(source.layout)
+    canvas.lend(loan, alone=())
+    for row in rows:
+        made = picture_data(source, [row.fusion.image], row.fusion.axes, row.method, region)
+        made[0][1]["name"] = row.method
+        cells.append([place(viewer, data) for data in made])
+        overlay = cells[-1][0].name_overlay
+        overlay.visible = overlay.gridded = overlay.box = True
+        loan.own += cells[-1]
+    canvas.set_visible(loan.own, True)
+    canvas.side_by_side(cells)

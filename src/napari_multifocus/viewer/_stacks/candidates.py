@@ -6,8 +6,7 @@ from collections.abc import Hashable, Sequence
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from .._results.fusion_layers import tag_of
-from .._results.layer_list import PASSING
+from .._results.fusion_layers import PASSING, tag_of, tagged
 from .origin import KEY as ORIGIN
 
 Group = tuple[Layer, ...]
@@ -30,7 +29,7 @@ def pointed_at(viewer: ViewerModel) -> Group | None:
     selected = _selected(viewer)
     if len(selected) > 1:
         return selected
-    if selected and not _is_hidden_scene(selected[0]):
+    if selected and not _is_hidden_scene(viewer, selected[0]):
         return next(group for group in candidates(viewer) if selected[0] in group)
     active = viewer.layers.selection.active
     tag = None if active is None else tag_of(active)
@@ -38,9 +37,11 @@ def pointed_at(viewer: ViewerModel) -> Group | None:
     return source.layers if source and all(x in viewer.layers for x in source.layers) else None
 
 
-def _is_hidden_scene(layer: Layer) -> bool:
+def _is_hidden_scene(viewer: ViewerModel, layer: Layer) -> bool:
     """napari selects the last layer that a file gives, but only its first scene is on show."""
-    return bool(layer.metadata.get(ORIGIN, {}).get("scene")) and not layer.visible
+    fused = (alive() for _, tag in tagged(viewer.layers) for alive in tag.shown.source_layers)
+    is_later = bool(layer.metadata.get(ORIGIN, {}).get("scene"))
+    return is_later and not layer.visible and layer not in fused
 
 
 def _stack_layers(layers: Sequence[Layer]) -> list[Layer]:

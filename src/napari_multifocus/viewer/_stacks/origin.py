@@ -50,6 +50,7 @@ class Origin:
     opening: str = ""
     starts: dict[str, float] = field(default_factory=dict)
     channel_colours: tuple[str, ...] = ()
+    scene_name: str = ""
 
     @classmethod
     def of_stack(
@@ -60,7 +61,7 @@ class Origin:
         return cls(
             *(stack.name, sources, stack.channel_names, stack.sizes, steps, axes, path, scene),
             starts=dict(zip(stack.axes, stack.origin, strict=True)),
-            channel_colours=stack.channel_colours,
+            channel_colours=tuple(stack.channel_colours),
         )
 
     @property

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 from ..._analysis.settings import Settings, call_text, file_script
+from .calibration import TYPED_STEPS
 from .origin import origin_of
 from .source import Source
 
@@ -40,7 +41,9 @@ def python_script(source: Source, settings: Settings) -> str:
     is_whole = math.prod(origin.sizes.values()) == math.prod(source.stack.shape)
     if origin.path and is_whole and channels == list(range(len(channels))):
         in_file = {**settings, "axes": axes_for_file(source)}
-        return file_script(Path(origin.path), origin.scene, in_file)
+        typed = TYPED_STEPS.get(source.layers[0], {})
+        steps = {a: step for a, step in origin.steps.items() if step[1]} | typed if typed else {}
+        return file_script(Path(origin.path), origin.scene, in_file, steps)
     named = [f"viewer.layers[{layer.name!r}]" for layer in source.layers]
     layers = named[0] if len(named) == 1 else f"[{', '.join(named)}]"
     call = call_text("add_fusion", ["viewer", layers], {**settings, "axes": source.axes})

@@ -14,11 +14,12 @@ from napari.layers import Image, Layer
 
 from ..._model import Array, FusionError, Stack
 from ..._model.axes import axes_from_names, checked_axes, guessed_axes
+from .calibration import TYPED_STEPS
 from .colormaps import WHITE, colour_of
 from .layout import Layout, unit_text
 from .origin import origin_of
 
-_LOOK = ("colormap", "blending", "contrast_limits", "gamma", "interpolation2d")
+LOOK = ("colormap", "blending", "contrast_limits", "gamma", "interpolation2d")
 _SPARE_LETTERS = "TPQRUVWABDEFGHIJKLMNO"
 _MOST_CHANNELS_GUESSED = 4
 
@@ -82,7 +83,7 @@ class Source:
 
     def look(self, channel: int | None) -> dict[str, Any]:
         """How a channel is displayed, as arguments for a new layer."""
-        return {name: getattr(self.layer_of(channel), name) for name in _LOOK}
+        return {name: getattr(self.layer_of(channel), name) for name in LOOK}
 
     def _as_stack(self) -> Stack:
         several = len(self.layers) > 1
@@ -127,6 +128,9 @@ class Source:
         if letter not in self.layout.dims or letter in "CS":
             return 1.0, None
         axis = self.layout.dims.index(letter)
+        typed = TYPED_STEPS.get(self.layers[0], {}).get(letter)
+        if typed and (letter not in self.layer_axes or abs(typed[0]) == self.layout.scale[axis]):
+            return typed
         step, unit = float(self.layout.scale[axis]), self.layout.units[axis]
         own = step, None if isinstance(unit, str) else unit_text(unit)
         named = self.origin.axes or ""

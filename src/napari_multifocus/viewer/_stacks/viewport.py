@@ -92,29 +92,6 @@ def fit_view(viewer: ViewerModel, layer: Layer) -> None:
     camera.zoom = 0.97 * float(np.min(box / (high - low + layer.extent.step[axes])))
 
 
-class Spotlight:
-    """Shows some layers by themselves, and afterwards puts the viewer back as it was."""
-
-    def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer = viewer
-        self._hidden = [layer for layer in viewer.layers if layer.visible]
-        self._active = viewer.layers.selection.active
-        grid, camera = viewer.canvas.grid, viewer.scene.camera
-        self._grid = grid.enabled, grid.stride, grid.shape, grid.spacing
-        self._camera = camera.center, camera.zoom
-        self._ndisplay, self._point = viewer.dims.ndisplay, viewer.dims.point
-        for layer in self._hidden:
-            layer.visible = False
-
-    def end(self) -> None:
-        viewer = self._viewer
-        grid, camera = viewer.canvas.grid, viewer.scene.camera
-        if viewer.dims.ndisplay != self._ndisplay:
-            viewer.dims.ndisplay = self._ndisplay
-            viewer.dims.point = self._point
-        grid.enabled, grid.stride, grid.shape, grid.spacing = self._grid
-        for layer in self._hidden:
-            layer.visible = True
-        if self._active is not None and self._active in viewer.layers:
-            viewer.layers.selection.active = self._active
-        camera.center, camera.zoom = self._camera
+def is_from_top(viewer: ViewerModel, layout: Layout) -> bool:
+    letters = layout.dims.rjust(viewer.dims.ndim)[-viewer.dims.ndim :]
+    return {letters[axis] for axis in viewer.dims.displayed} == {"Y", "X"}
