@@ -13,9 +13,12 @@ from PIL import Image, ImageDraw
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
+import napari_multifocus as mf
+from napari_multifocus.viewer._results.fusion_layers import results_in
+
 PLUGIN = "napari-multifocus"
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
-WINDOW, WIDTH_SAVED = (1340, 720), 1100
+WINDOW, WIDTH_SAVED = (1366, 730), 1100
 
 
 def settle(widget: Any = None, seconds: float = 0.5) -> None:
@@ -66,6 +69,10 @@ def main() -> None:
     stack, fused = (np.asarray(layer.data) for layer in viewer.layers[:2])
     before_and_after(stack[len(stack) // 2], fused)
 
+    viewer.layers[-2].visible = True
+    shoot(viewer, "height")
+    fuse.showing.flip(to_result=True)
+
     inspect = dock(viewer, "Inspect focus")
     inspect.measure()
     settle(inspect)
@@ -81,11 +88,13 @@ def main() -> None:
     retouch = dock(viewer, "Retouch")
     retouch.start()
     viewer.dims.current_step = (11, 0, 0)
-    retouch.peek.value, retouch.colours.value, retouch.brush.value = False, False, 60
+    retouch.brush.value = 60
+    camera.center, camera.zoom = (0, 82, 80), 2.6
     for x in range(150, 235, 5):
-        retouch.result.layer.paint((205, x), retouch.result.layer.selected_label)
+        retouch.easel.labels.paint((205, x), retouch.easel.labels.selected_label)
     shoot(viewer, "retouch")
     retouch.discard()
+    retouch.tidy_up()
 
     relief = dock(viewer, "Relief")
     relief.add_picture()
@@ -96,6 +105,9 @@ def main() -> None:
     fuse.channel.choice.value = 0
     fuse.fuse()
     settle(fuse)
+    (shown,) = results_in(viewer.layers)
+    figure = Image.fromarray(mf.figure(shown.result, scale_bar=True))
+    figure.save(IMAGES / "figure.jpg", quality=85, optimize=True)
     relief.stretch.value = 3
     relief.show_surface()
     shoot(viewer, "relief", relief)

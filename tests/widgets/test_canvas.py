@@ -154,6 +154,7 @@ def test_leaving_the_relief(viewer, user, press, qtbot, how):
         2,
         pytest.approx(3),
     )
+    assert viewer.dims.current_step[0] == 2
     camera.zoom = 5
     user.run("B")
     assert camera.zoom == pytest.approx(5)

@@ -182,7 +182,7 @@ def _with_bar(picture: np.ndarray, bar: tuple[int, str] | None) -> np.ndarray:
     right, bottom = columns - min(line, columns // 20), rows - min(line, rows // 20)
     left, top = right - length, max(bottom - max(line // 4, 2), 0)
     ground = picture[max(top - 2 * line, 0) : bottom, left:right]
-    ink = "black" if ground.mean() > 128 else "white"
+    ink = "black" if (ground @ (0.3, 0.6, 0.1)).mean() > 128 else "white"
     sheet = Image.fromarray(picture)
     draw, letters = ImageDraw.Draw(sheet), font(line)
     draw.rectangle((left, top, right - 1, bottom - 1), ink)

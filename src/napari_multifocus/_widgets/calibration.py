@@ -3,6 +3,7 @@
 import math
 
 from magicgui.widgets import CheckBox, Label, LineEdit
+from qtpy.QtWidgets import QSizePolicy
 
 from .._io.units import MICROMETRE, UNCALIBRATED, Step
 from .._model import FusionError
@@ -39,7 +40,7 @@ class CalibrationRows:
         self._shown: dict[str, str] = {}
         for field in (self.pixel, self.z_step):
             field.native.setPlaceholderText("unknown")
-            field.native.setMinimumWidth(30)
+            field.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
             field.native.editingFinished.connect(self.apply)
         self.turned.changed.connect(self.apply)
         chooser.changed.connect(self._display)

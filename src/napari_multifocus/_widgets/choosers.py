@@ -36,7 +36,7 @@ def entry(group: Group) -> tuple[str, Any]:
     if len(group) == 1:
         return group[0].name, group[0]
     name = shared_name(group)[0]
-    return name if len(name) > 20 else f"{name} ({len(group)} layers)", Several(group)
+    return name if len(name) > 15 else f"{name} ({len(group)} layers)", Several(group)
 
 
 def group_of(value: Any) -> Group:

@@ -12,7 +12,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QFileDialog, QMessageBox, QSizePolicy
 
 LABEL_WIDTH = 84
-_LONGEST_ENTRY = 32
+_LONGEST_ENTRY = 26
 _RULES = {"plain": "transparent", "warning": "#e3a008", "error": "#e0483e"}
 
 
@@ -115,7 +115,7 @@ class Choice(ComboBox):
 
 def _shortened(name: str) -> str:
     """Names differ at their ends, and Qt would cut the end off."""
-    return name if len(name) <= _LONGEST_ENTRY else f"{name[:11]}…{name[12 - _LONGEST_ENTRY :]}"
+    return name if len(name) <= _LONGEST_ENTRY else f"{name[:9]}…{name[10 - _LONGEST_ENTRY :]}"
 
 
 def _numbered(name: str, seen: Counter[str]) -> str:

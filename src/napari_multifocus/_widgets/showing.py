@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import PushButton, Widget
 
-from ..viewer._results.fusion_layers import FusionLayers, channel_name, layers_of
+from ..viewer._results.fusion_layers import FusionLayers, layers_of
 from ..viewer._results.layer_list import redraw
 from .controls import Choice, beside, column, row, show, tip
 from .panel import Panel
@@ -54,7 +54,7 @@ class ShowingRows:
         self.before.native.setChecked(self._canvas.showing(stack))
         self.after.native.setChecked(self._canvas.showing(layers_of(self._viewer.layers, shown)))
         channels = shown.map_channels
-        entries = [(f"Maps of {channel_name(shown.fused, c)}", c or 0) for c in channels]
+        entries = [(f"Maps of {shown.channel_name(c)}", c or 0) for c in channels]
         self.maps.offer(entries, shown.maps_of)
         show(self.maps, len(channels) > 1 and shown.maps_of is not None)
         show(self._turn_over, shown.fused.height is not None)

@@ -225,8 +225,8 @@ class Canvas:
                     viewer.layers.remove(layer)
             if loan.camera:
                 viewer.dims.ndisplay = 2
-                if len(before["point"]) == viewer.dims.ndim:
-                    viewer.dims.point = before["point"]
+                self._go_to(before["point"])
+                loan.later(lambda: self._go_to(before["point"]))  # once the slider is back
             kept = [layer for layer in before["order"] if layer in viewer.layers]
             if kept != [layer for layer in viewer.layers if layer in kept]:
                 self._put_in_order(kept)
@@ -240,6 +240,10 @@ class Canvas:
         for layer in before["visible"].difference(kept):
             self._uncover(layer)
         self._turned()
+
+    def _go_to(self, point: tuple[float, ...]) -> None:
+        if len(point) == self._viewer.dims.ndim and self._loan is None:
+            self._viewer.dims.point = point
 
     def _put_in_order(self, wanted: Sequence[Layer]) -> None:
         layers = self._viewer.layers

@@ -26,7 +26,7 @@ LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 Looks: TypeAlias = Callable[[int | None], dict[str, Any]]
 METRIC_TITLES = {"qabf": "Q^AB/F", "piella_qw": "Qw", "gradient_similarity": "gradient similarity"}
 _IN_WORDS = {"qabf": "edges kept", "piella_qw": "structure kept"}
-_ROOM = 22  # letters that napari's layer list shows, before it cuts out the middle
+_ROOM = 26  # letters that napari's layer list shows, before it cuts out the middle
 
 
 @dataclass(eq=False)
@@ -86,12 +86,14 @@ class FusionLayers:
     def name(self, channel: int | None, title: str) -> str:
         """For the widget, a long name starts with the channel and the scene, which must be seen."""
         plain = layer_name(self.fused, channel, title)
-        if self.maps_of is None or len(layer_name(self.fused, channel, "fused")) <= _ROOM:
+        if self.maps_of is None or len(plain) <= _ROOM:
             return plain
-        part = channel_name(self.fused, channel)
-        if part.startswith(self.fused.name):
-            return plain
+        part = self.channel_name(channel)
         return " ".join(filter(None, (part, self.scene or self.fused.name, title)))
+
+    def channel_name(self, channel: int | None) -> str:
+        name = channel_name(self.fused, channel)
+        return name.removeprefix(f"{self.fused.name} ")
 
     def stack(self) -> Stack | None:
         source = self.source()

@@ -80,8 +80,7 @@ def lay_out(
                 layer.mouse_drag_callbacks.append(_drag)
                 layer.events.data.connect(_data_replaced)
         elif tag.role == "height" and layer is not before:
-            layer.name_overlay.position = layer.colorbar.position  # its name has the unit
-            layer.name_overlay.visible = layer.colorbar.visible = True
+            layer.name_overlay.visible = layer.colorbar.visible = True  # its name has the unit
             layer.name_overlay.box = layer.colorbar.box = True
     if shown.painter is not None:
         shown.painter.layers = layers
