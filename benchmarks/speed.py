@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import dask
 import numpy as np
@@ -55,22 +56,43 @@ def start_up_rows() -> Iterator[list[object]]:
     """The whole command on 24 x 512 x 512, first with nothing compiled and then again."""
     with tempfile.TemporaryDirectory() as folder:
         tifffile.imwrite(Path(folder, "small.tif"), scenes.load("epithelium").stack)
-        command = [sys.executable, "-m", "napari_multifocus._cli", "fuse", "small.tif"]
-        command += ["-o", "fused.ome.tif", "--overwrite"]
         cache = os.environ | {"NUMBA_CACHE_DIR": folder}
         times = []
         for _ in range(1 + ROUNDS):
             start = time.perf_counter()
-            subprocess.run(command, cwd=folder, env=cache, check=True, capture_output=True)
+            run_command(Path("small.tif"), Path("fused.ome.tif"), cwd=folder, env=cache)
             times.append(time.perf_counter() - start)
     yield ["The first after installing", times[0]]
     yield [f"Later ones, the median of {ROUNDS}", float(np.median(times[1:]))]
+
+
+def stage_rows() -> Iterator[list[object]]:
+    """From a compressed TIFF to a saved OME-TIFF: each stage by itself, and the whole command."""
+    for name, stack in (("Grey", scenes.large_grey()), ("RGB", scenes.large_rgb())):
+        with tempfile.TemporaryDirectory() as folder:
+            source, output = Path(folder, "in.tif"), Path(folder, "out.ome.tif")
+            tifffile.imwrite(source, stack, compression="zlib")
+            stages = [
+                lambda source=source: mf.open_stack(source).data.compute(),
+                partial(mf.fuse, stack),
+                partial(mf.save, mf.fuse(stack), output, overwrite=True),
+                lambda a=source, b=output: mf.save(mf.fuse(mf.open_stack(a)), b, overwrite=True),
+                partial(run_command, source, output),
+            ]
+            yield [name, *(best_time(stage, RUNS) for stage in stages)]
+
+
+def run_command(source: Path, output: Path, **how: Any) -> None:
+    command = [sys.executable, "-m", "napari_multifocus._cli", "fuse", source, "-o", output]
+    subprocess.run([*command, "--overwrite"], check=True, capture_output=True, **how)
 
 
 def main() -> None:
     print(f"On {os.cpu_count()} cores.\n")
     print_table(["", "Grey, s", "Times adaptive's", "RGB, s", "Times adaptive's"], race_rows())
     print_table(["multifocus fuse", "Seconds"], start_up_rows())
+    stages = ["Reading", "Fusing", "Writing", "All three together", "The whole command"]
+    print_table(["Seconds", *stages], stage_rows())
 
 
 if __name__ == "__main__":

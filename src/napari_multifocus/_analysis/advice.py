@@ -86,7 +86,8 @@ def advise(stack: Any, *, axes: str | None = None) -> list[Advice]:
         return [Advice("unrelated", doubts.UNRELATED)]
     factors = np.array([signs.flicker(planes) for planes in sample.overview])
     steady = (sample.window / factors[..., None, None]).astype(np.float32)
-    channels = [_Channel(planes) for planes in steady]
+    are_counts = whole.dtype in (np.uint8, np.uint16) and "S" not in sizes and (factors == 1).all()
+    channels = [_Channel(planes, whole.dtype if are_counts else planes.dtype) for planes in steady]
     method = _method(channels, sizes.get("C", 1) > 1)
     profiles = [
         focus_profile(planes, axes="ZYX")
@@ -108,10 +109,11 @@ def stops_short(profile: FocusProfile) -> Advice | None:
 
 
 class _Channel:
-    def __init__(self, planes: np.ndarray) -> None:
+    def __init__(self, planes: np.ndarray, dtype: np.dtype) -> None:
+        """In the stack's own `dtype`, a kernel that fusing has compiled serves here too."""
         self.levels = signs.levels_of(planes)
         self.sectioned = signs.is_sectioned(self.levels)
-        self.sheet, self.overlap = signs.sheet_and_overlap(planes)
+        self.sheet, self.overlap = signs.sheet_and_overlap(planes.astype(dtype, copy=False))
         if self.sectioned:
             self.has_layers = self.sheet > _SHEET and self.overlap > _OVERLAP_IF_SECTIONED
         else:

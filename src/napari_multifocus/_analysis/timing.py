@@ -15,6 +15,7 @@ from .._model import Progress, Stack
 from .._model.planes import plane_range
 from .._model.running import thread_count
 from ..methods import Method
+from .compiling import on_two_cores
 from .settings import Settings, method_of
 
 _LONG_ENOUGH = 0.08  # seconds, for a trial whose time means something
@@ -39,7 +40,8 @@ def compile_for(stack: Stack, settings: Settings) -> None:
         return
     with _compiling:
         if not is_compiled(stack, settings):
-            _trial(stack, settings, _TRIAL_EDGES[0], planes=3)
+            with on_two_cores(stack, settings):
+                _trial(stack, settings, _TRIAL_EDGES[0], planes=3)
             _compiled.add(_kernel_key(stack, settings))
 
 

@@ -4,13 +4,14 @@ import hashlib
 import json
 import time
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 from unicodedata import normalize
 
 from .._analysis.advice import Advice, advise
+from .._analysis.compiling import on_two_cores
 from .._analysis.figures import figure
 from .._engine import fuse
 from .._engine.volumes import looped_axes
@@ -57,15 +58,16 @@ def fuse_job(
     job: Job, orders: Orders, at_risk: Sequence[Path], advice: bool, progress: Progress | None
 ) -> Outcome:
     """Whatever goes wrong is in the outcome. `at_risk` are other jobs' inputs near its output."""
-    started, settings = time.perf_counter(), orders.settings
+    started, settings, found = time.perf_counter(), orders.settings, list[Advice]()
     status: Status
-    with collected_warnings() as notes:
+    with collected_warnings() as notes, ExitStack() as compiling:
         try:
             stack = _open(job, orders.axes)
             axes = orders.axes or _fitted_axes(stack, settings.get("axes"), orders.made_from)
             stack = stack.renamed(axes)
             channel = fitted_channel(stack, settings.get("reference_channel"))
             result = fuse(stack, **{**settings, "axes": None, "reference_channel": channel})
+            compiling.enter_context(on_two_cores(stack, result.settings, advice=advice))
             status, message = _save(result, job, at_risk, orders.overwrite, progress)
             if orders.figure is not None:
                 _add_figure(result, job, orders, is_new=status == "fused")
@@ -73,10 +75,11 @@ def fuse_job(
             status, message = "failed", str(error)
         except Exception as error:  # one stack's surprise must not end a night's work
             status, message = "failed", f"{type(error).__name__}: {error}"
-    seconds, found = time.perf_counter() - started, list[Advice]()
-    if advice and status == "fused":
-        with suppress(FusionError):  # in planes that were left out, since the stack has been fused
-            found = advise(stack)
+        seconds = time.perf_counter() - started
+        if advice and status == "fused":
+            # It may fail in planes that were left out, and has nothing new to warn of.
+            with suppress(FusionError), collected_warnings():
+                found = advise(stack)
     return Outcome(job, status, message, tuple(notes), seconds, tuple(found))
 
 

@@ -12,16 +12,31 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
+ON_A_MISS: list[Callable[[], None]] = []
+"""Each is called once, when a kernel next has to be compiled."""
+
 
 class KernelCache(FunctionCache):
     """numba's own watches just the kernel's file, and misses helpers and constants from others."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = _fingerprint(Path(function.__code__.co_filename))
-        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
+        self._stamp = _fingerprint(Path(function.__code__.co_filename))
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def _choose_files(self, signature: Any) -> None:
+        """Each variant has its own, or two processes could save different code under one name."""
+        variant = hashlib.sha256(str(signature).encode()).hexdigest()[:12]
+        name = f"{self._impl.filename_base}.{variant}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, self._stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        self._choose_files(signature)
+        found = self._load(signature, context)
+        while found is None and ON_A_MISS:
+            ON_A_MISS.pop()()
+        return found
+
+    def _load(self, *arguments: Any) -> Any:
         try:
             return super().load_overload(*arguments)
         except Exception:  # it is damaged, or names a class that an upgrade has moved
@@ -29,9 +44,10 @@ class KernelCache(FunctionCache):
                 self.flush()
             return None
 
-    def save_overload(self, *arguments: Any) -> None:
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        self._choose_files(signature)
         with suppress(Exception):  # the disk is full, or a damaged cache cannot be replaced
-            super().save_overload(*arguments)
+            super().save_overload(signature, compiled)
 
 
 @cache

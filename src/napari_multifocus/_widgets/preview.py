@@ -1,6 +1,7 @@
 """The Fuse widget's look ahead: compiling early, the time a run will take, and the preview."""
 
 from collections.abc import Callable
+from functools import partial
 
 from magicgui.widgets import CheckBox
 from napari.layers import Layer
@@ -27,8 +28,15 @@ _WORTH_SAYING, _LONG = 5, 120  # seconds
 def compile_first(stack: Stack, settings: Settings, report: Report) -> None:
     """Wait for the method's compilation, and say that this is what the wait is for."""
     if not timing.is_compiled(stack, settings):
-        report.stage(f"Compiling {settings['method']}. Only its first use is slow…")
+        report.stage(
+            f"Compiling {settings['method']} for this computer. Only the first time is slow…"
+        )
         timing.compile_for(stack, settings)
+
+
+def _foresee(stack: Stack, settings: Settings, report: Report) -> float:
+    compile_first(stack, settings, report)
+    return timing.foreseen_seconds(stack, settings, report)
 
 
 class LookAhead:
@@ -112,15 +120,15 @@ class LookAhead:
             return
         source, settings = self._chooser.source_if_any(), self._settings()
         if source is None:
-            self.task.start(
-                lambda _: timing.compile_for(timing.TYPICAL, {"method": settings["method"]})
-            )
+            work = partial(compile_first, timing.TYPICAL, {"method": settings["method"]})
+            self.task.start(work, lambda *_: self.line.report(""))
         elif self.switch.value:
             self._preview(source, settings)
         else:
             self.task.start(
-                lambda report: timing.foreseen_seconds(source.stack, settings, report),
+                partial(_foresee, source.stack, settings),
                 lambda seconds, _: self._report_time("", seconds),
+                lambda _: self.line.report(""),
             )
 
     def _preview(self, source: Source, settings: Settings) -> None:
