@@ -19,7 +19,7 @@ from napari_multifocus._engine.sheets import SheetCache
 from tables import print_table
 from timing import best_time
 
-STACKS = scenes.OUT.parents[2] / "shared" / "data" / "stacks"
+STACKS = scenes.DATA / "stacks"
 # The smoothing radius, the two smoothnesses and the cut-off distance. The first is the default.
 EPITOOLS = [(1, 5, 5, 3), *((r, s, s, c) for r, s, c in product((0.2, 1), (10, 20), (2, 5)))]
 

@@ -18,7 +18,7 @@ import scenes
 from tables import print_table
 
 OURS = ("adaptive", "sharpest-plane")
-PAIRS = scenes.OUT.parents[2] / "shared" / "data" / "pairs"
+PAIRS = scenes.DATA / "pairs"
 EXPOSURES = 32
 CONFIDENCE_BINS = (0, 0.2, 0.4, 0.6, 0.8, 1.01)
 SPOT_RADIUS, GROUND_RADII = 8, (20, 28)

@@ -1,5 +1,6 @@
 """The benchmark scenes. Their textures are photographs that ship inside scikit-image."""
 
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from simulation import (
     transfer,
 )
 
+DATA = Path(os.environ.get("MULTIFOCUS_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 OUT = Path(__file__).parent / "out"
 
 COLOUR_8_BIT = Camera(photons=4000, gain=0.058, bits=8)

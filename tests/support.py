@@ -1,14 +1,15 @@
 """Stacks and helpers that many tests share."""
 
-from pathlib import Path
-
 import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real data in ../shared is absent")
+from scenes import DATA
+
+needs_data = pytest.mark.skipif(
+    not DATA.is_dir(), reason="the public data of docs/data.md is absent"
+)
 
 
 def texture(shape=(48, 64), seed=0):

@@ -52,6 +52,7 @@ def project(tmp_path):
 
 def wheel(project):
     run(sys.executable, "-m", "build", "--no-isolation", cwd=project)  # by way of the sdist
+    run(sys.executable, "-m", "twine", "check", "--strict", "dist/*", cwd=project)
     return next((project / "dist").glob("*.whl"))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
@@ -23,7 +23,9 @@ from .arithmetic import (
 )
 
 # Elsewhere, as on ARM, such a load is sixteen branches, too many to compile wherever it is used.
-_HAS_MASKED_LOAD = "+avx" in get_host_cpu_features()
+_HAS_MASKED_LOAD = "+avx" in (
+    get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+)
 
 
 def padded(width: int) -> int:
