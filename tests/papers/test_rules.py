@@ -155,6 +155,21 @@ def test_the_approximation_goes_to_the_block_with_most_edge_energy():
     np.testing.assert_allclose(found, expected, atol=1e-3)
 
 
+@pytest.mark.parametrize(("radius", "verification"), [(0, 0), (2, 0), (0, 1), (1, 2)])
+def test_dwt_chooses_by_area_and_verifies(radius, verification):
+    def fused(band):
+        best = np.argmax([windows(abs(plane), radius).max((2, 3)) for plane in band], 0)[None]
+        return np.choose(literal_vote(best, np.ones(best.shape), verification, loyal=True), band)
+
+    stack = np.random.default_rng(0).random((4, 20, 28))
+    low, *levels = pywt.wavedec2(stack, "db2", level=2)
+    expected = pywt.waverec2([low.mean(0), *(tuple(map(fused, each)) for each in levels)], "db2")
+    method = mf.methods.Dwt(
+        levels=2, wavelet="db2", radius=radius, verification_radius=verification
+    )
+    np.testing.assert_allclose(mf.fuse(stack, method).image, expected, atol=1e-5)
+
+
 def test_sidwt_is_the_stationary_haar_transform_of_pywavelets():
     stack = np.random.default_rng(0).random((3, 32, 40))
     low, *levels = pywt.swt2(stack, "haar", 2, trim_approx=True)
@@ -173,3 +188,9 @@ def test_the_morphological_wavelet_clips_what_falls_below_zero(dtype):
     expected[:2, :2] = 9
     result = mf.fuse([first, second], "morphological-wavelet", axes="ZYX", levels=2)
     np.testing.assert_array_equal(result.image, expected)
+
+
+def test_the_morphological_wavelet_never_exceeds_the_brightest_source_pixel():
+    stack = np.random.default_rng(0).integers(0, 200, (3, 32, 32), np.uint8)
+    assert mf.fuse(stack, "morphological-wavelet").image.max() == stack.max()
+    assert mf.fuse(stack, "haar").image.max() > stack.max()

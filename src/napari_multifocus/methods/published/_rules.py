@@ -9,6 +9,7 @@ import numpy as np
 from ..._jit.decorators import row_kernel
 from ..._transforms.filters import block_sum
 from ..._transforms.multilevel import Bands
+from ..._transforms.windows import window_vote
 
 Score = Callable[[Bands], np.ndarray]
 """From all of a guide plane's bands to a score for each coefficient of one level."""
@@ -43,6 +44,32 @@ class Largest(Rule):
 
     def result(self) -> tuple[list[np.ndarray], Any]:
         return self._kept, self._winners
+
+
+class Verified(Rule):
+    """As `Largest`, but each coefficient then takes the plane that most of its neighbours chose.
+
+    The vote may go to any plane, so every plane's coefficients are kept until it is held.
+    """
+
+    def __init__(self, score: Score, radius: int) -> None:
+        self._largest, self._radius = Largest(score), radius
+        self._planes: list[Sequence[np.ndarray]] = []
+
+    def offer(self, z: int, guide: Bands, channels: Sequence[np.ndarray]) -> None:
+        self._largest.offer(z, guide, ())
+        self._planes.append(channels)
+
+    def result(self) -> tuple[list[np.ndarray], Any]:
+        _, winners = self._largest.result()
+        votes = np.ones((1, *winners.shape[1:]), np.int64)
+        for band in winners:
+            band[:] = window_vote(band[None], votes, len(self._planes), self._radius, loyal=True)
+        fused = [channel.copy() for channel in self._planes[0]]
+        for z, channels in enumerate(self._planes):
+            for channel, kept in zip(channels, fused, strict=True):
+                _keep_won(channel.ravel(), z, winners.ravel(), kept.ravel())
+        return fused, winners
 
 
 class Average(Rule):
