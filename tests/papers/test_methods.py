@@ -19,12 +19,14 @@ from napari_multifocus.methods import (
     RatioPyramid,
     Sidwt,
 )
+from napari_multifocus.methods._citations import CITATIONS
 from support import DATA, needs_data, texture, two_halves
 
 S = two_halves()
 LOSSLESS = [
     *(MorphologicalWavelet(), Haar(), MorphologicalHaar(), PixelClarity(), Nsct()),
     *(LaplacianPyramid(), IntegerWavelet(), Dwt(), Sidwt(), RatioPyramid()),
+    Dwt(radius=1, verification_radius=1),
 ]
 every_method = pytest.mark.parametrize(
     "method", [*LOSSLESS, DwtSparse(step=2)], ids=lambda method: method.name
@@ -86,6 +88,9 @@ def test_integers_too_wide_for_floats_stay_exact_and_do_not_wrap(method):
             for rule in ({"block": 2}, {"block": 5}, {"approximation": "average"})
         ),
         *(Dwt(levels=2, wavelet=name) for name in ("haar", "db2", "coif1", "bior4.4")),
+        Dwt(levels=2, wavelet="haar", radius=3),
+        Dwt(levels=3, wavelet="haar", verification_radius=3),
+        Dwt(levels=2, radius=2, verification_radius=3),
         PixelClarity(radius=1, verification_radius=0),
         PixelClarity(radius=3, verification_radius=5),
         Nsct(levels=1, direction_splits=1, radius=3, approximation="leog", details="variance"),
@@ -109,6 +114,11 @@ def test_tiles_give_the_same_bits_at_other_options(method):
         np.testing.assert_array_equal(tiled.decision, whole.decision)
 
 
+def test_every_published_method_has_a_citation():
+    methods = mf.methods.METHODS.items()
+    assert set(CITATIONS) == {name for name, kind in methods if ".published." in kind.__module__}
+
+
 def test_clarity_needs_a_weight():
     with pytest.raises(mf.FusionError, match="all 0"):
         PixelClarity(visibility_weight=0, frequency_weight=0, entropy_weight=0)
@@ -120,3 +130,11 @@ def test_pepsi_gives_de_and_chandas_table_1(method, printed):
     pair = [imread(DATA / "pairs" / "grey" / f"g_02_{number}.tif") for number in (1, 2)]
     found = metrics.gradient_similarity(pair, mf.fuse(pair, method).image)
     assert found == pytest.approx(printed, abs=0.001)
+
+
+@needs_data
+def test_the_area_rule_scores_as_the_survey_s_dwt_does():
+    pair = [imread(DATA / "pairs" / "grey" / f"g_06_{number}.tif") for number in (1, 2)]
+    theirs = metrics.qabf(pair, imread(DATA / "pairs" / "published" / "g_06_dwt.tif"))
+    ours = metrics.qabf(pair, mf.fuse(pair, "dwt", radius=1, verification_radius=1).image)
+    assert ours == pytest.approx(theirs, abs=0.003)

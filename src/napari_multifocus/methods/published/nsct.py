@@ -1,7 +1,8 @@
 """Fusion in the nonsubsampled contourlet transform.
 
 C. Liu, P. Cheng, S. Chen, C. Wang and F. Xiang, "A novel multifocus image fusion algorithm based on
-nonsubsampled contourlet transform", 2013.
+nonsubsampled contourlet transform", KSII Transactions on Internet and Information Systems 7(3),
+539-557, 2013.
 
 Readings
 --------

@@ -1,7 +1,7 @@
 """The Laplacian pyramid and the integer 5/3 wavelet, with one algorithm for both.
 
-From a 2017 paper of FEI TUKE (ISSN 1335-8243) that compares the two on micrographs of circuit
-boards.
+From a 2017 paper in Acta Electrotechnica et Informatica (ISSN 1335-8243) that compares the two on
+micrographs of circuit boards.
 
 Readings
 --------
