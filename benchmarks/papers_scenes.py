@@ -8,8 +8,9 @@ import sys
 import numpy as np
 
 import napari_multifocus as mf
-from papers import FAST, print_table
+from papers_scores import FAST
 from scenes import SHARED, load, psnr
+from tables import print_table
 
 
 def main() -> None:

@@ -12,8 +12,10 @@ import numpy as np
 from skimage import data
 
 import napari_multifocus as mf
-from papers import FAST, locally_blurred, print_table
+from papers_pictures import locally_blurred
+from papers_scores import FAST
 from scenes import large_grey
+from tables import print_table
 from timing import yardstick
 
 # Method, options, stack, and the most that it may take in multiples of the yardstick.
@@ -64,7 +66,8 @@ def main() -> None:
         if limit and taken > limit * unit:
             missed.append(label)
     headings = ["Method", "Stack", "Seconds", "Yardsticks", "Limit"]
-    print_table(headings, rows, f"The yardstick took {unit:.3f} s.")
+    print(f"The yardstick took {unit:.3f} s.\n")
+    print_table(headings, rows)
     if missed:
         sys.exit(f"Over the limit: {'; '.join(missed)}")
 

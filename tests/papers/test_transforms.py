@@ -62,6 +62,28 @@ def test_the_morphological_wavelet_follows_equations_10_to_14():
         assert list(details[:, r, c]) == [top - x if top - x > 0 else first - top for x in others]
 
 
+def test_the_morphological_wavelet_stays_within_the_picture_s_range():
+    image = 255 * picture((64, 64), np.int32, top=2)
+    *details, low = MaximumWavelet(6).analyse(image)
+    assert max(abs(level).max() for level in details) == low.max() == 255
+    assert low.min() >= 0
+
+
+def test_the_morphological_wavelet_follows_gain_offset_and_shifts_of_whole_blocks():
+    transform, image = MaximumWavelet(3), picture((32, 32), np.int32)
+    *details, low = transform.analyse(image)
+    *moved_details, moved_low = transform.analyse(3 * image[8:] + 7)
+    np.testing.assert_array_equal(moved_low, 3 * low[:, 1:] + 7)
+    for before, after, rows in zip(details, moved_details, (4, 2, 1), strict=True):
+        np.testing.assert_array_equal(after, 3 * before[:, rows:])
+
+
+def test_the_morphological_wavelet_keeps_an_edge_sharp_where_haar_s_blurs_it():
+    edge = np.tile(np.where(np.arange(32) < 12, 0, 200), (8, 1)).astype(np.int32)
+    assert MaximumWavelet(3).analyse(edge)[-1].ravel().tolist() == [0, 200, 200, 200]
+    assert HaarWavelet(3).analyse(edge)[-1].ravel().tolist() == [0, 100, 200, 200]
+
+
 def lifted(samples):
     a, b, n = samples[0::2], samples[1::2], len(samples) // 2
     d = [b[k] - (a[k] + a[min(k + 1, n - 1)]) // 2 for k in range(n)]
