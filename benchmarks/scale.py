@@ -5,7 +5,7 @@
     python benchmarks/scale.py --quick          # small stacks, only to check this script
 
 Each run is a process of its own. Its peak memory is that of the whole process, and its times leave
-out starting Python and compiling, which would flatter the ratios. Wall times need a quiet machine;
+out starting Python, compiling and advice, which would flatter the ratios. Wall times need a quiet machine;
 CPU times suffer less from a busy one. The status is 1 if a target is missed. It needs Linux.
 """
 
@@ -153,7 +153,7 @@ def measure(method: str, warm_up: str, source: str, output: str) -> None:
     for stack in (warm_up, source):
         wall, cpu = time.perf_counter(), time.process_time()
         with suppress(SystemExit):
-            main(["fuse", stack, "-o", output, "--method", method, "--overwrite"])
+            main(["fuse", stack, "-o", output, "--method", method, "--overwrite", "--no-advice"])
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         if stack == warm_up:
             _remove(Path(output))
