@@ -5,8 +5,9 @@
     python benchmarks/scale.py --quick          # small stacks, only to check this script
 
 Each run is a process of its own. Its peak memory is that of the whole process, and its times leave
-out starting Python, compiling and advice, which would flatter the ratios. Wall times need a quiet machine;
-CPU times suffer less from a busy one. The status is 1 if a target is missed. It needs Linux.
+out starting Python, compiling and advice, which would flatter the ratios. Wall times need a quiet
+machine; CPU times suffer less from a busy one. The status is 1 if a target is missed. It needs
+Linux.
 """
 
 import argparse

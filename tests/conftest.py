@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -8,3 +9,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """In parallel, a file's tests share a process. So do all that use the one screen."""
+    for item in items:
+        group = "widgets" if item.path.parent.name == "widgets" else item.path.name
+        item.add_marker(pytest.mark.xdist_group(group))

@@ -71,3 +71,15 @@ def test_a_kernel_runs_with_no_folder_that_can_be_written(fails, monkeypatch):
     compiled = kernel(double) if fails == "when it is compiled" else None
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
     assert (compiled or kernel(double))(4) == 8
+
+
+def test_a_second_process_compiles_what_a_fusion_will_need(tmp_path):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    code = "from napari_multifocus._analysis.compiling import _help; _help()"
+    work = '["max", {"Z": 3, "Y": 64, "X": 64}, "<u2", false]'
+    subprocess.run([sys.executable, "-c", code, work], env=env, check=True)
+    compiled = set(tmp_path.rglob("*.nbc"))
+    code = "import napari_multifocus as mf, numpy; mf.fuse(numpy.ones((5, 70, 9), 'u2'), 'max')"
+    subprocess.run([sys.executable, "-c", code], env=env, check=True)
+    assert compiled
+    assert set(tmp_path.rglob("*.nbc")) == compiled

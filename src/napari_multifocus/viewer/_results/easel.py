@@ -49,6 +49,7 @@ class Easel:
         self._fused = layers_of(viewer.layers, shown, "image")
         self._on = [layer.visible for layer in self._fused]
         self.labels: Labels | None = self._decision(shown) if shown.painter else None
+        self._last_part: FusionLayers | None = None
         self._opacity = self.labels.opacity if self.labels else 0
         needs = [*source.layers, *self._fused, *filter(None, [self.labels])]
         planes = zip(source.layers, self._on, strict=False) if source.splits_channels else ()
@@ -100,14 +101,8 @@ class Easel:
             self.shown.current()
         finally:
             self.shown.part, self.labels = None, None
-        with self._canvas.changing():
-            for layer in self._loan.own:
-                if layer in self._viewer.layers:
-                    self._viewer.layers.remove(layer)
-        self._loan.own = []
+        self._canvas.set_visible(self._loan.own, False)  # napari is slow to delete layers
         self._refresh()
-        if self._canvas.is_lent:
-            self._arrange()
 
     def open_window(self, window: Window) -> None:
         whole = self.shown
@@ -116,8 +111,8 @@ class Easel:
         )
         part.painter = Painter(window.automatic, whole.layout, lambda: window.stack)
         part.painter.take_over(window.chosen)
-        whole.part = part
-        self._loan.own = lay_out(self._viewer, part, self._look)
+        earlier, self._last_part, whole.part = self._last_part, part, part
+        self._loan.own = lay_out(self._viewer, part, self._look, earlier)
         fused = layers_of(self._viewer.layers, part, "image")
         self._canvas.set_visible([x for x, on in zip(fused, self._on, strict=False) if on], True)
         frame = fused[0].bounding_box

@@ -158,6 +158,8 @@ def _use_canvas_context() -> None:
 
 def _can_take(layer: Layer, made: LayerData) -> bool:
     data, options, _ = made
+    if layer.multiscale and options["multiscale"]:
+        return [level.shape for level in layer.data] == [level.shape for level in data]
     if layer.multiscale or options["multiscale"]:
         return False
     return (layer.data.ndim, getattr(layer, "rgb", None)) == (data.ndim, options.get("rgb"))
