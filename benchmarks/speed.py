@@ -1,6 +1,7 @@
 """How fast `adaptive` is beside the peers, on one core and on all, and from a cold start.
 
 python benchmarks/speed.py
+python benchmarks/speed.py --generic  # beside code for any processor, without AVX
 """
 
 import os
@@ -87,6 +88,18 @@ def run_command(source: Path, output: Path, **how: Any) -> None:
     subprocess.run([*command, "--overwrite"], check=True, capture_output=True, **how)
 
 
+def generic_rows() -> Iterator[list[object]]:
+    code = (
+        "import scenes, timing, napari_multifocus as mf\n"
+        "for s in scenes.large_grey(), scenes.large_rgb():\n"
+        "    print(timing.best_time(lambda: mf.fuse(s), 7))"
+    )
+    for name, target in (("This processor", {}), ("Any processor", {"NUMBA_CPU_NAME": "generic"})):
+        command, here = [sys.executable, "-c", code], Path(__file__).parent
+        printed = subprocess.check_output(command, cwd=here, env=os.environ | target)
+        yield [name, *map(float, printed.split())]
+
+
 def main() -> None:
     print(f"On {os.cpu_count()} cores.\n")
     print_table(["", "Grey, s", "Times adaptive's", "RGB, s", "Times adaptive's"], race_rows())
@@ -96,4 +109,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if "--generic" in sys.argv:
+        print_table(["Compiled for", "Grey, s", "RGB, s"], generic_rows())
+    else:
+        main()
