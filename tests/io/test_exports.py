@@ -126,6 +126,8 @@ def test_a_channel_with_one_plane_passes_through(tmp_path):
         "p_s1 p_s2 p_s3",
         "B02_s1 B02_s2 B03_s1 B03_s2",
         "K13 K14 K15",
+        "r02c01 r02c02 r02c03",
+        "p_b02 p_b03 p_b04",
         "Series001 Series002",
         "cellsxy1 cellsxy2",
     ],

@@ -96,6 +96,7 @@ def test_two_numbers_that_nothing_names(folder):
         (["a_1_01", "a_1_02", "a_2_03", "a_2_04"], "differ in 2 numbers"),
         (["dapi_1", "dapi_2", "gfp_1", "gfp_2"], "several series"),
         (["z1", "z01", "z2"], "same number"),
+        (["Cy5", "DAPI", "GFP"], "called channel"),
         (["t1", "t2", "t3"], "called time"),
     ],
 )

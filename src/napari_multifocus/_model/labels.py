@@ -19,6 +19,14 @@ _LETTERS = {word: letter for letter, words in LABELS.items() for word in words}
 WELL = r"(?:(?<![A-Za-z0-9])|(?<=[Ww]ell))[A-P](?: - |/)?(?:0?[1-9]|1[0-9]|2[0-4])(?![0-9])"
 """A well of a plate with up to 384, as in B2, B02 or B/2."""
 
+_DYES = (
+    r"dapi|hoechst(?: ?33\d{3})?|[ec]?[gyrcb]fp|fitc|tritc|cy[2-7](?:\.5)?|mcherry|tdtomato|"
+    r"t(?:e)?x(?:as)?[ _]?red|(?:alexa(?: ?fluor)?|af|atto)[ _]?\d{3}|\d{3} ?nm|phalloidin|draq5|"
+    r"bf|bright[ _]?field|phase|dic|trans|red|green|blue"
+)
+DYE = rf"(?<![A-Za-z])(?i:{_DYES})(?![A-Za-z0-9])"
+"""A word that names a channel."""
+
 
 def letter_of(word: str) -> str | None:
     """The axis of a number that follows this word: "z", "imgZ" and "cellsxy" all name one."""
@@ -44,6 +52,7 @@ def naming_advice(files: Sequence[Path]) -> str:
         word = {"P": "field", "C": "C", "T": "T"}.get(letter or "", "number" if at % 2 else "text")
         word = "well" if at % 2 and not column[0].isdecimal() else word
         found.append(word)
+        rule += column[0][:1] * all(re.match("[ _-]", text) for text in column)
         rule += f"{{{word}{found.count(word) if found.count(word) > 1 else ''}}}"
     kinds = {"C": "a channel", "T": "a time", "number": "an unmarked number", "text": "a word"}
     differing = ", ".join(kinds.get(word, f"a {word}") for word in found)

@@ -12,17 +12,12 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from ..._model.labels import WELL, letter_of, well_in
+from ..._model.labels import DYE, WELL, letter_of, well_in
 from .instruments import Key, Words
 
-_DYE = (
-    r"dapi|hoechst(?: ?33\d{3})?|[ec]?[gyrcb]fp|fitc|tritc|cy[2-7](?:\.5)?|mcherry|tdtomato|"
-    r"t(?:e)?x(?:as)?[ _]?red|(?:alexa(?: ?fluor)?|af|atto)[ _]?\d{3}|\d{3} ?nm|phalloidin|draq5|"
-    r"bf|bright[ _]?field|phase|dic|trans|red|green|blue"
-)
 _TOKEN = re.compile(
     r"[0-9A-Fa-f]{8}(?:-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}"  # a GUID says nothing
-    rf"|(?<![A-Za-z])(?P<dye>(?i:{_DYE}))(?![A-Za-z0-9])"
+    rf"|(?P<dye>{DYE})"
     rf"|(?:[Ww]ell)?(?P<well>{WELL})"
     r"|(?P<label>[^\W\d_]*)(?P<gap>[ _=.]?)(?P<number>-?[0-9]+(?:\.[0-9]+)?)"
     r"|(?P<word>[^\W\d_]+)"
