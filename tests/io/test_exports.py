@@ -135,7 +135,7 @@ def test_a_channel_with_one_plane_passes_through(tmp_path):
 def test_wells_and_sites_are_never_planes(tmp_path, names):
     for name in names.split():
         write(tmp_path, f"{name}.tif", np.ones((6, 7), np.uint16))
-    with pytest.raises(mf.FusionError, match=r"must not be fused.*--names"):
+    with pytest.raises(mf.FusionError, match=r"must not be fused.*may be no z-stack.*--names"):
         mf.fuse(mf.open_stack(tmp_path))
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..._model import FusionError
 from ..._model.errors import warn
-from ..._model.labels import DYE, WELL, letter_of, naming_advice
+from ..._model.labels import ANY_WELL, DYE, WELL, letter_of, naming_advice
 from ..._model.planes import in_ranges
 from .image import UNNAMED
 
@@ -19,7 +19,6 @@ _NUMBER = re.compile(r"([-+]?)([0-9]+(?:\.[0-9]+)?)")
 # A camera also calls its pictures "frame" or "p": these name an axis only beside another number.
 _WEAK_LABELS = {"frame": "T", "p": "P", "m": "P", "r": "P"}
 _WELL = re.compile(WELL)
-_ANY_WELL = re.compile(rf"{WELL}|(?<![A-Za-z])(?i:r\d+[ _-]?c\d+)|(?<=[ _-])[abdegh]\d\d(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
     With `keep_order`, files that differ in one number stay as they are listed.
     """
     folder, listed = files[0].parent, Arrangement(list(files), UNNAMED, (len(files),))
-    wells = [tuple(_ANY_WELL.findall(file.stem)) for file in files]
+    wells = [tuple(re.findall(ANY_WELL, file.stem)) for file in files]
     if all(wells) and len(set(wells)) == len(files) > 1 and not any(map(names_a_plane, files)):
         return Arrangement(list(files), "P", listed.shape)
     dyes = [tuple(re.findall(DYE, file.stem)) for file in files]

@@ -23,8 +23,9 @@ from .arithmetic import (
 )
 
 # Elsewhere, as on ARM, such a load is sixteen branches, too many to compile wherever it is used.
+_CHOSEN_FEATURES = getattr(config, "CPU_FEATURES", None)
 _HAS_MASKED_LOAD = "+avx" in (
-    get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES
 )
 
 
