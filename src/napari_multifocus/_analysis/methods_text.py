@@ -11,7 +11,7 @@ from .settings import method_of
 _ALIGNED = {"translation": "shift", "similarity": "shift, scale and rotation"}
 
 
-def methods_text(result: Fusion, version: str = __version__) -> str:
+def methods_text(result: Fusion) -> str:
     settings, method = result.settings, method_of(result.settings)
     planes = plane_range(settings.get("planes"), result.plane_count)
     stack = f"Z-stacks of {result.plane_count} planes"
@@ -20,7 +20,7 @@ def methods_text(result: Fusion, version: str = __version__) -> str:
     cited = f" ({CITATIONS[method.name]})" if method.name in CITATIONS else ""
     first = (
         f"{stack} were fused into all-in-focus images with the {method.name} method{cited} of "
-        f"napari-multifocus, version {version}, a plugin for napari."
+        f"napari-multifocus, version {__version__}, a plugin for napari."
     )
     changed = [
         f"{option.name} = {value}"

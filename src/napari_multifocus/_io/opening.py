@@ -71,7 +71,7 @@ def stack_of(image: Image, name: str, place: Path, axes: str | None = None) -> S
         else:
             described = {k: v for k, v in record.attributes.items() if k in ATTRIBUTES[STACK]}
             described["name"] = name
-            stack = Stack(levels_of(image)[0], **described, sources=image.sources)
+            stack = Stack(_restored(image, record, "image")[0], **described, sources=image.sources)
         return stack if axes is None else stack.renamed(axes)
     except FusionError as error:
         raise FusionError(f"'{place}': {error}") from None
@@ -104,7 +104,10 @@ def read_record(path: PathLike) -> Record | None:
 
 def is_result(path: PathLike) -> bool:
     """Whether `open_result` applies: the file is a saved `Fusion` with its maps."""
-    record = read_record(path)
+    return _is_result(path, read_record(path))
+
+
+def _is_result(path: PathLike, record: Record | None) -> bool:
     has_maps = record is not None and record.kind == FUSION and "decision" in record.layouts
     return has_maps and not ome_zarr.is_plate(*paths_of(path))
 
@@ -113,7 +116,7 @@ def open_result(path: PathLike) -> Fusion:
     """The whole `Fusion` that `save` wrote, with the image and the maps as dask arrays."""
     (place,) = paths_of(path)
     record = read_record(place)
-    if record is None or not is_result(place):
+    if record is None or not _is_result(place, record):
         raise FusionError(
             f"'{place}' is not a result that this package saved as OME-TIFF or OME-Zarr. "
             "Open it with open_stack."

@@ -47,7 +47,7 @@ class Field:
         ordered = sorted(places, key=lambda place: [(isinstance(v, str), v) for v in place])
         if len(places) > 1 and (whole := self_described([places[at] for at in ordered])):
             return whole
-        times, channels, planes = map(self.values, "TCZ")
+        channels, planes = map(self.values, "CZ")
         times = self._finished_times(places)
         folder = places[ordered[0]].parent
         report_gaps(folder, [z for z in planes if isinstance(z, Decimal)])
@@ -103,8 +103,7 @@ def _indexed(image: Image, entries: list[list[Entry]]) -> Image:
     """With what the index says of each channel's planes, in the place of the files' own tags."""
     planes = max(entries, key=len)
     first, steps, origin = planes[0], dict(image.steps), dict(image.origin)
-    for at, letter in enumerate("YX" if first.pixel else ""):
-        size = first.pixel[at] if first.pixel else 1
+    for at, (letter, size) in enumerate(zip("YX", first.pixel or (), strict=False)):
         steps[letter] = size, MICROMETRE
         if first.centre:
             half = size * (image.shape[image.axes.index(letter)] - 1) / 2
