@@ -42,3 +42,33 @@ def test_wrong_colours(colours):
 def test_a_program_that_does_not_know_of_them_can_still_take_a_channel():
     changes = {"data": STACK.data[0], "axes": "ZYX", "scale": None, "units": None}
     assert dataclasses.replace(STACK, **changes).channel_colours == ()
+
+
+MOSAIC = mf.Stack(
+    np.stack([STACK.data] * 3),
+    "TMZYX",
+    {"Y": 0.5, "X": 0.5},
+    dict.fromkeys("YX", "µm"),
+    origin={"X": 100},
+    tile_offsets=[(0, 0), (-4, 50)],
+)
+
+
+@pytest.mark.parametrize("name", ["a.ome.tif", "a.ome.zarr"])
+def test_each_fused_tile_keeps_its_place(tmp_path, name):
+    path = mf.save(mf.fuse(MOSAIC, "max"), tmp_path / name)
+    assert mf.open_result(path).tile_offsets == ((0, 0), (-4, 50))
+    first, second = mf.open_stack(path).tiles()
+    assert (first.origin, second.origin) == ((0, 0, 100), (0, -2, 125))
+    assert (second.data == MOSAIC.data[:, 1].max(axis=1)).all()
+
+
+def test_other_programs_find_each_tile_s_place_in_an_ome_tiff(tmp_path):
+    ome = ome_types.from_tiff(mf.save(mf.fuse(MOSAIC, "max"), tmp_path / "a.ome.tif"))
+    assert [plane.position_x for plane in ome.images[0].pixels.planes] == [100, 125] * 3
+
+
+@pytest.mark.parametrize("offsets", [[(0, 0)], [(0, 0), (1, np.nan)], ["ab", "cd"], [1, 2]])
+def test_wrong_tile_offsets(offsets):
+    with pytest.raises(mf.FusionError, match="each of the 2 tiles"):
+        mf.Stack(MOSAIC.data, MOSAIC.axes, tile_offsets=offsets)

@@ -92,9 +92,15 @@ def test_channels(pattern, names, colours):
 
 
 @needs_data
-@pytest.mark.parametrize("pattern", ["PR2729*.lif", "*z1c2s4t11*.stk"])
-def test_several_fields_along_an_axis_have_no_one_origin(pattern):
-    assert not any(open_stack(find(f"formats/{pattern}")).origin)
+def test_several_fields_along_an_axis_have_no_one_origin():
+    assert not any(open_stack(find("formats/*z1c2s4t11*.stk")).origin)
+
+
+@needs_data
+def test_the_tiles_of_a_real_lif_lie_in_its_grid():
+    tiles = open_stack(find("formats/PR2729*.lif")).tiles()
+    centres = np.array([tile.origin[-2:] for tile in tiles]) + 31.5 * tiles[0].scale[-1]
+    assert centres.round().tolist() == [[154, 54], [286, 54], [154, 186], [286, 186]]
 
 
 @needs_data

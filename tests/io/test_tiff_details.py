@@ -8,6 +8,7 @@ from PIL import Image, ImageOps
 
 from microscope_files import mmstack
 from napari_multifocus import FusionError, FusionWarning
+from napari_multifocus._batch.outputs import plan
 from napari_multifocus._io import open_stack
 from napari_multifocus._io.read.files import file_scenes
 
@@ -81,6 +82,21 @@ def test_a_scene_with_gaps_does_not_stop_the_others(tmp_path):
     assert_array_equal(open_stack(path, scene=1).data, DATA[0])
     with pytest.raises(FusionError, match="only 5"):
         open_stack(path, scene=0)
+
+
+@pytest.mark.parametrize(
+    "lost",
+    ['<TiffData IFD="6"/>', '<TiffData PlaneCount="6"><UUID FileName="b.tif">b</UUID></TiffData>'],
+)
+def test_a_position_without_planes_keeps_its_number_and_does_not_stop_a_batch(tmp_path, lost):
+    path = ome(tmp_path / "a.ome.tif", [], EVERY[:6], times=1)
+    tifffile.tiffcomment(
+        path, tifffile.tiffcomment(path).replace("></Pixels>", f">{lost}</Pixels>", 1)
+    )
+    assert_array_equal(open_stack(path, scene=1).data, DATA[0])
+    with pytest.raises(FusionError, match="none of the planes of its scene 0"):
+        open_stack(path, scene=0)
+    assert [(job.scene, job.error) for job in plan([path], tmp_path / "out")] == [(0, ""), (1, "")]
 
 
 def test_micro_manager_position_and_colours(tmp_path):

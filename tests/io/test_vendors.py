@@ -9,7 +9,7 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from pylibCZIrw.czi import create_czi, open_czi
 
 from microscope_files import compound_file, czi, deltavision, lif, nd2
@@ -84,6 +84,17 @@ def test_lif_stage_position(tmp_path, flags, centre):
     tile = f'<Attachment Name="TileScanInfo" {flags}><Tile PosX="1e-4" PosY="2e-4"/></Attachment>'
     opened = open_stack(lif(tmp_path / "a.lif", STACK, attachment=tile))
     assert opened.origin[1:] == pytest.approx((centre[0] - 2.5, centre[1] - 3.5))
+
+
+@pytest.mark.parametrize(("flags", "second"), [("", (0, 6)), ('FlipX="1"', (0, -6))])
+def test_lif_tiles_have_a_place_each(tmp_path, flags, second):
+    places = "".join(f'<Tile PosX="{x}e-6" PosY="2e-4"/>' for x in (100, 106, 112))
+    scan = f'<Attachment Name="TileScanInfo" {flags}>{places}</Attachment>'
+    mosaic = pixels(2, 3, 6, 8), [X, Y, Z, (10, 2, 0, "", 144)], GREY
+    opened = open_stack(lif(tmp_path / "a.lif", mosaic, attachment=scan))
+    assert opened.axes == "MZYX"
+    assert_allclose(opened.tile_offsets, [(0, 0), second], atol=1e-9)
+    assert opened.origin[-2] == pytest.approx(197.5)
 
 
 # ---- Nikon ----
@@ -208,6 +219,46 @@ def test_czi_with_a_missing_plane_is_not_filled_with_black(tmp_path):
     blocks = [({"X": 0, "Y": 0, "C": 0, "Z": z}, pixels(6, 8, 1)) for z in (0, 1, 3)]
     with pytest.raises(FusionError, match="4 planes, but only 3"):
         open_stack(czi(tmp_path / "a.czi", blocks))
+
+
+def z_stack_setup(last):
+    ends = {"First": -2e-6, "Last": last, "Interval": 1e-6}
+    listed = "".join(f"<{k}><Distance><Value>{v}</Value></Distance></{k}>" for k, v in ends.items())
+    return (
+        '<Experiment><AcquisitionBlock IsActivated="true"><SubDimensionSetups><ZStackSetup '
+        f'IsActivated="true">{listed}</ZStackSetup></SubDimensionSetups></AcquisitionBlock></Experiment>'
+    )
+
+
+@pytest.mark.parametrize(
+    ("whole", "stopped", "said"),
+    [
+        ("<SizeZ>3</SizeZ>", "<SizeZ>5</SizeZ>", "has 3 planes, and its metadata lists 5"),
+        (z_stack_setup(0.4e-6), z_stack_setup(2e-6), "has 3 planes, and its metadata lists 5"),
+        ("<SizeT>1</SizeT>", "<SizeT>4</SizeT>", "points 2 to 4"),
+    ],
+)
+def test_czi_that_was_stopped_early_says_so(tmp_path, whole, stopped, said):
+    blocks = [({"X": 0, "Y": 0, "C": 0, "Z": z}, pixels(6, 8, 1)) for z in range(3)]
+    xml = "<Information><Image>{}</Image></Information>".format
+    open_stack(czi(tmp_path / "a.czi", blocks, xml(whole)))  # a warning would be an error
+    with pytest.warns(FusionWarning, match=said):
+        open_stack(czi(tmp_path / "b.czi", blocks, xml(stopped)))
+
+
+def test_czi_tiles_lie_around_their_scene_s_centre(tmp_path):
+    corners = [(4, -15), (0, -20)]
+    blocks = [
+        ({"X": x, "Y": y, "S": 0, "Z": z, "M": m}, pixels(6, 8, 1))
+        for z in range(2)
+        for m, (y, x) in enumerate(corners)
+    ]
+    scaling = "".join(f'<Distance Id="{a}"><Value>2e-6</Value></Distance>' for a in "XY")
+    metadata = f"""<Scaling><Items>{scaling}</Items></Scaling><Information><Image><Dimensions><S>
+        <Scenes><Scene Index="0"><CenterPosition>100,200</CenterPosition></Scene></Scenes>
+        </S></Dimensions></Image></Information>"""
+    tiles = open_stack(czi(tmp_path / "a.czi", blocks, metadata)).tiles()
+    assert_allclose([tile.origin[1:] for tile in tiles], [(199, 98), (191, 88)])
 
 
 # ---- DeltaVision ----

@@ -31,6 +31,7 @@ def crop(stack: Stack, region: Region) -> Stack:
         data=stack.data[index_of(region, stack.axes)],
         channel_names=stack.channel_names[channels],
         channel_colours=stack.channel_colours[channels],
+        tile_offsets=stack.tile_offsets[region.get("M", slice(None))],
     )
 
 

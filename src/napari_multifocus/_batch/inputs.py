@@ -231,11 +231,11 @@ class _Search:
                 continue
             job = _job(file, prefix)
             try:
-                images = _images(file)
+                images, count = _images(file)
                 claimed.update(*(image.sources for image in images))
                 if file.name.endswith(_FIGURE) or (images and is_result(images[0])):
                     job = replace(job, ignored="an earlier result")
-                elif len(images) == 1 and self._is_plane(file, images[0], named):
+                elif count == 1 and self._is_plane(file, images[0], named):
                     singles.add(file)
             except FusionError as error:
                 job = replace(job, error=str(error))
@@ -269,8 +269,16 @@ class _Search:
         return "C" not in image.axes or names_a_plane(file) or (self.expect_one and not named)
 
 
-def _images(file: Path) -> list[Image]:
-    """Enough of a file's images to tell what it is. A vendor's file is always taken for stacks."""
-    if file.suffix.lower() in vendor.SUFFIXES:
-        return []
-    return [scene.load() for scene in stack_scenes(file)[: 1 if file.is_dir() else None]]
+def _images(file: Path) -> tuple[list[Image], int]:
+    """Enough of a file's images to tell what it is, and how many it has.
+
+    A vendor's file is always taken for stacks.
+    """
+    scenes = [] if file.suffix.lower() in vendor.SUFFIXES else stack_scenes(file)
+    if len(scenes) == 1 or file.is_dir():
+        return [scenes[0].load()], 1
+    images = []
+    for scene in scenes:
+        with suppress(FusionError):  # it fails by itself, when its turn comes
+            images.append(scene.load())
+    return images, len(scenes)

@@ -171,6 +171,7 @@ def fuse_lazily(
         z_origin=whole.origin[z],
         channel_names=whole.channel_names,
         channel_colours=whole.channel_colours,
+        tile_offsets=whole.tile_offsets,
         name=whole.name,
         sources=whole.sources,
         **alignment.arrays(used, whole.sizes["Z"]),

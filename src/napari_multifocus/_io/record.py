@@ -64,12 +64,15 @@ class Record:
         return json.dumps(self.plain(), default=plain_value)
 
 
-_SHARED = ("name", "axes", "scale", "units", "origin", "channel_names", "channel_colours")
+_SHARED = (
+    *("name", "axes", "scale", "units", "origin"),
+    *("channel_names", "channel_colours", "tile_offsets"),
+)
 ATTRIBUTES = {
     STACK: _SHARED,
     FUSION: (*_SHARED, "settings", "map_axes", "plane_count", "z_step", "z_unit", "z_origin"),
 }
-_OPTIONAL = ("origin", "z_origin", "channel_colours")  # release 0.1.0 does not write them
+_OPTIONAL = ("origin", "z_origin", "channel_colours", "tile_offsets")  # not in release 0.1.0
 
 
 def plain_value(value: Any) -> Any:

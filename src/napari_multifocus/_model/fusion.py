@@ -7,10 +7,11 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
+from .arrays import Array
 from .errors import warn
 from .planes import in_ranges
 from .running import Progress, run
-from .stack import Array
+from .stack import Offsets, checked_offsets
 
 MAPS = ("decision", "height", "confidence", "retouched")
 PER_PLANE = ("transforms", "gains", "guessed")
@@ -32,7 +33,7 @@ class Fusion:
         The focus position in planes, finer than one plane. Times `z_step`, it is in `z_unit`.
     confidence : float32 array or None
         From 0 to 1: how clearly one focus stands above the noise.
-    axes, scale, units, origin, channel_names, channel_colours
+    axes, scale, units, origin, channel_names, channel_colours, tile_offsets
         Of `image`, as in `Stack`.
     settings : dict
         The arguments of the run as plain values: ``fuse(stack, **result.settings)`` repeats it.
@@ -75,13 +76,16 @@ class Fusion:
     origin: tuple[float, ...] = ()
     z_origin: float = 0.0
     channel_colours: tuple[str, ...] = ()
+    tile_offsets: Offsets = ()
 
     def __post_init__(self) -> None:
         if len(self.origin) != len(self.axes):
             vars(self)["origin"] = (0.0,) * len(self.axes)
-        channels = dict(zip(self.axes, np.shape(self.image), strict=False)).get("C", 1)
-        if len(self.channel_colours) != channels:
+        sizes = dict(zip(self.axes, np.shape(self.image), strict=False))
+        if len(self.channel_colours) != sizes.get("C", 1):
             vars(self)["channel_colours"] = ()
+        offsets = self.tile_offsets if len(self.tile_offsets) == sizes.get("M") else ()
+        vars(self)["tile_offsets"] = checked_offsets(offsets, len(offsets))
 
     def arrays(self) -> dict[str, Array]:
         """Every array that this result has, by attribute name."""

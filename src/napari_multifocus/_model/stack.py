@@ -1,7 +1,7 @@
-"""A z-stack with its axes and calibration, and the ways to get one from an array."""
+"""A z-stack with its axes and calibration."""
 
-import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -9,14 +9,13 @@ from typing import Any, TypeAlias, TypeVar
 import dask.array as da
 import numpy as np
 
+from .arrays import Array, as_array, xarray_calibration
 from .axes import axes_from_names, checked_axes, guessed_axes
 from .colours import hex_colour
 from .errors import FusionError
 
-Array: TypeAlias = Any  # a numpy array or a dask array
+Offsets: TypeAlias = tuple[tuple[float, float], ...]
 T = TypeVar("T")
-
-_SMALLEST_READ = 512  # pixels a side: smaller stored chunks are read several at a time
 
 
 class _Own(tuple[Any, ...]):
@@ -50,6 +49,9 @@ class Stack:
     channel_colours : sequence, optional
         The colour that each channel is shown in: a name, a hex code, or red, green and blue from
         0 to 255. They are kept as ``"#RRGGBB"``.
+    tile_offsets : sequence of pairs, optional
+        For a mosaic, whose tiles run along the axis ``M``: how many pixels each tile lies from
+        `origin`, in Y and X.
 
     Examples
     --------
@@ -66,6 +68,7 @@ class Stack:
     sources: tuple[Path, ...]
     origin: tuple[float, ...]
     channel_colours: tuple[str, ...]
+    tile_offsets: Offsets
 
     def __init__(
         self,
@@ -78,13 +81,14 @@ class Stack:
         sources: Sequence[Path | str] = (),
         origin: Sequence[float] | Mapping[str, float] | None = None,
         channel_colours: Sequence[Any] | None = None,
+        tile_offsets: Sequence[Sequence[float]] | None = None,
     ) -> None:
         if axes is None and hasattr(data, "dims"):
             axes = axes_from_names(data.dims)
-        array = _as_array(data)
+        array = as_array(data)
         letters = guessed_axes(array.shape) if axes is None else checked_axes(axes, array.shape)
         if scale is None and hasattr(data, "coords"):
-            scale, found_units, starts = _xarray_calibration(data, letters)
+            scale, found_units, starts = xarray_calibration(data, letters)
             origin = starts if origin is None else origin
             units = found_units if units is None else units
         names = () if channel_names is None else tuple(map(str, channel_names))
@@ -93,6 +97,9 @@ class Stack:
             channel_colours = None
         if isinstance(origin, _Own) and len(origin) != len(letters):
             origin = None
+        tiles = array.shape[letters.index("M")] if "M" in letters else 0
+        if isinstance(tile_offsets, _Own) and len(tile_offsets) != tiles:
+            tile_offsets = None
         colours = () if channel_colours is None else tuple(map(hex_colour, channel_colours))
         for what, given in (("names", names), ("colours", colours)):
             if given and len(given) != channels:
@@ -109,6 +116,7 @@ class Stack:
             sources=tuple(map(Path, sources)),
             origin=_Own(map(float, _per_axis("origin", origin, letters, 0.0))),
             channel_colours=_Own(colours),
+            tile_offsets=_Own(checked_offsets(tile_offsets, tiles)),
         )
 
     @property
@@ -148,7 +156,49 @@ class Stack:
             self.sources,
             [start if keep else 0.0 for start, keep in zip(self.origin, kept, strict=True)],
             self.channel_colours if same_channels else None,
+            self.tile_offsets if all(letters.find(a) == self.axes.find(a) for a in "MYX") else None,
         )
+
+    def tiles(self) -> list["Stack"]:
+        """Each tile of a mosaic as a stack with its own `origin`. Any other stack is one tile.
+
+        Examples
+        --------
+        >>> mosaic = Stack(np.zeros((2, 5, 8, 8)), "MZYX", tile_offsets=[(0, 0), (0, 6)])
+        >>> [tile.origin for tile in mosaic.tiles()]
+        [(0.0, 0.0, 0.0), (0.0, 0.0, 6.0)]
+        """
+        if "M" not in self.axes:
+            return [self]
+        if not self.tile_offsets:
+            raise FusionError(
+                "It is not known where the tiles along M lie. Give the stack its tile_offsets."
+            )
+        axes, tiles = self.axes.replace("M", ""), []
+        scale = dict(zip(self.axes, self.scale, strict=True))
+        units = dict(zip(self.axes, self.units, strict=True))
+        for number, offset in enumerate(self.tile_offsets):
+            origin = dict(zip(self.axes, self.origin, strict=True))
+            for letter, pixels in zip("YX", offset, strict=True):
+                origin[letter] += pixels * scale[letter]
+            data = self.data[(slice(None),) * self.axes.index("M") + (number,)]
+            name = f"{self.name} tile {number}".strip()
+            names, colours = self.channel_names, self.channel_colours
+            tiles.append(
+                Stack(data, axes, scale, units, names, name, self.sources, origin, colours)
+            )
+        return tiles
+
+
+def checked_offsets(given: Any, tiles: int) -> Offsets:
+    if given is None or not len(given):
+        return ()
+    with suppress(TypeError, ValueError):
+        if (pairs := np.array(given, float)).shape == (tiles, 2) and np.isfinite(pairs).all():
+            return tuple((y, x) for y, x in pairs.tolist())
+    raise FusionError(
+        f"tile_offsets needs two numbers, Y and X, for each of the {tiles} tiles along the axis M."
+    )
 
 
 def as_stack(stack: Any, axes: str | None = None) -> Stack:
@@ -170,73 +220,3 @@ def _per_axis(what: str, given: Any, axes: str, default: T) -> tuple[T, ...]:
             f"not {given!r}."
         )
     return tuple(given)
-
-
-def _as_array(data: Any) -> Array:
-    """numpy for what is in memory and dask for the rest, without reading a pixel."""
-    if isinstance(data, str | Path):
-        raise FusionError(f"'{data}' is a path, not pixels. Open it with open_stack(path) first.")
-    if isinstance(data, list | tuple):
-        return _stacked(data)
-    if hasattr(data, "dims") and hasattr(data, "variable"):  # xarray
-        in_memory = getattr(data.variable, "_in_memory", False)
-        data = data.data if in_memory or data.chunks else data.chunk("auto").data
-    if not (hasattr(data, "shape") and hasattr(data, "dtype")):
-        raise FusionError(
-            f"A {type(data).__name__} is not an image. Pass a Stack, an array or a list of planes."
-        )
-    if np.dtype(data.dtype).kind not in "buif":
-        raise FusionError(
-            f"The data has type {data.dtype}, and only real numbers can be fused. "
-            "Convert it first; for complex data, take np.abs(data)."
-        )
-    if any(math.isnan(size) for size in data.shape):
-        raise FusionError("The dask array's shape is unknown. Call its compute_chunk_sizes().")
-    if isinstance(data, np.ma.MaskedArray) and data.dtype.kind == "f":
-        return data.filled(np.nan)
-    if isinstance(data, np.ndarray | np.generic):
-        return np.asarray(data)
-    if isinstance(data, da.Array):
-        return data
-    return da.from_array(data, _read_shape(data), name=False, meta=np.empty((0,), data.dtype))
-
-
-def _read_shape(data: Any) -> Any:
-    """Dask chunks made of whole stored chunks, large enough to keep the graph small."""
-    stored = getattr(data, "chunks", None)
-    if not (isinstance(stored, tuple) and all(isinstance(size, int) for size in stored)):
-        return "auto"
-    longest = np.argsort(data.shape, kind="stable")[-2:]
-    return tuple(
-        size * math.ceil(_SMALLEST_READ / size) if axis in longest else size
-        for axis, size in enumerate(stored)
-    )
-
-
-def _stacked(planes: Sequence[Any]) -> Array:
-    if not planes:
-        raise FusionError("The list holds no planes. Pass at least one.")
-    arrays = [_as_array(np.asarray(p) if isinstance(p, list | tuple) else p) for p in planes]
-    for number, plane in enumerate(arrays):
-        if plane.shape != arrays[0].shape:
-            raise FusionError(
-                f"The planes differ in size: plane 0 is {arrays[0].shape} and plane {number} is "
-                f"{plane.shape}. Crop them to one size, or leave the odd one out."
-            )
-    lazy = any(isinstance(plane, da.Array) for plane in arrays)
-    return da.stack(arrays) if lazy else np.stack(arrays)
-
-
-def _xarray_calibration(
-    data: Any, axes: str
-) -> tuple[dict[str, float], dict[str, str | None], dict[str, float]]:
-    """Steps, units and origin from an xarray's evenly spaced coordinates."""
-    scale, units, origin = {}, {}, {}
-    for letter, dim in zip(axes, data.dims, strict=True):
-        if letter in "CS" or dim not in data.coords or data.coords[dim].dtype.kind not in "uif":
-            continue
-        steps = np.diff(np.asarray(data.coords[dim], float))
-        if steps.size and steps[0] and np.allclose(steps, steps[0], rtol=1e-3, atol=0):
-            scale[letter], units[letter] = steps[0], data.coords[dim].attrs.get("units")
-            origin[letter] = float(data.coords[dim][0])
-    return scale, units, origin

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._model import Fusion, FusionError, Stack, as_stack
+from .._model.arrays import as_array
 from .._model.axes import require_z
-from .._model.stack import _as_array
 
 _LOOPED = "TABDEFGHIJ"
 
@@ -37,7 +37,7 @@ def of_reference(reference: Any, fused: Any) -> Inputs:
 def of_sources(sources: Any, fused: Any) -> Inputs:
     """For the metrics that take ``(sources, fused)``."""
     if not isinstance(sources, Stack):
-        planes = _as_array(sources)
+        planes = as_array(sources)
         if planes.ndim < 3:
             raise FusionError(
                 f"The sources have shape {planes.shape}, which is one picture at most. "
@@ -58,7 +58,7 @@ def of_stack(stack: Any, fused: Any, reference: Any = None, axes: str | None = N
 def _pixels(picture: Any) -> Any:
     if isinstance(picture, Fusion):
         return picture.image
-    return picture.data if isinstance(picture, Stack) else _as_array(picture)
+    return picture.data if isinstance(picture, Stack) else as_array(picture)
 
 
 def _picture_axes(shape: tuple[int, ...]) -> str:

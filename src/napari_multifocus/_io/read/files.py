@@ -7,10 +7,10 @@ from pathlib import Path
 from ..._model import FusionError
 from ..._model.fusion import MAPS
 from ..record import FUSION, Record, parse_record
-from . import ome_zarr, picture, tiff, vendor
+from . import ome_sets, ome_zarr, picture, tiff, vendor
 from .image import Image, Scene, blaming
 
-PLANE_SUFFIXES = (*tiff.SUFFIXES, *picture.SUFFIXES)
+PLANE_SUFFIXES = (*ome_sets.SUFFIXES, *picture.SUFFIXES)
 SUFFIXES = (*PLANE_SUFFIXES, *vendor.SUFFIXES, *ome_zarr.SUFFIXES)
 
 

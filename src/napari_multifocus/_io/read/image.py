@@ -84,6 +84,8 @@ class Image:
         unit of that axis's step.
     channel_colours : sequence
         Each as `hex_colour` takes it. They count only if every channel has one.
+    tile_offsets : sequence
+        As in `Stack`.
     """
 
     levels: Sequence[Pixels]
@@ -94,6 +96,7 @@ class Image:
     record: Any = None
     origin: Mapping[str, Step] = field(default_factory=dict)
     channel_colours: Sequence[Any] = ()
+    tile_offsets: Sequence[Sequence[float]] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -135,6 +138,7 @@ class Image:
             self.sources,
             {a: start for a, start in origin.items() if a in self.axes and math.isfinite(start)},
             colours if len(colours) == channels and all(colours) else None,
+            self.tile_offsets if "M" in self.axes else None,
         )
 
 

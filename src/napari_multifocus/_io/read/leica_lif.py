@@ -16,7 +16,7 @@ from ..units import MICROMETRE, Step, step
 from .image import Image, Scene, check_declared_size, damaged, stamp, unsupported
 from .lookup_tables import known_colour
 from .planes import RawLayout, raw_pixels
-from .stage import field_origin
+from .stage import field_origin, mosaic_places
 
 # By DimID, in the order of our axes: tile, loop, rotation, two kinds of slice in time, and the
 # excitation and emission wavelengths.
@@ -124,7 +124,7 @@ def _image(path: Path, name: str, element: Element, blocks: dict[str, tuple[int,
     steps = {
         letter: step(axes[letter].step, axes[letter].unit) for letter in "TZYX" if letter in axes
     }
-    origin = _origin(element, axes, steps)
+    origin, tiles = _place(element, axes, steps)
     names = [_channel_name(element, channel) for channel in channels]
     colours = [known_colour(channel.get("LUTName", "")) for channel in channels]
     tags = [channel.get("ChannelTag", "") for channel in channels]
@@ -142,7 +142,8 @@ def _image(path: Path, name: str, element: Element, blocks: dict[str, tuple[int,
     along = [np.arange(axis.size, dtype=np.int64) * axis.stride for axis in (*axes.values(), z)]
     starts = sum(np.ix_(*along[:-1], np.array(offsets), along[-1]), np.array(start, np.int64))
     pixels = raw_pixels(path, starts, y.size, x.size, RawLayout(dtype, y.stride, x.stride, samples))
-    return Image([pixels], "".join(axes) + "CZYXS", (path,), steps, names, None, origin, colours)
+    letters = "".join(axes) + "CZYXS"
+    return Image([pixels], letters, (path,), steps, names, None, origin, colours, tiles)
 
 
 def _channel_name(element: Element, channel: Element) -> str:
@@ -155,9 +156,10 @@ def _channel_name(element: Element, channel: Element) -> str:
     return table
 
 
-def _origin(element: Element, axes: dict[str, _Axis], steps: dict[str, Step]) -> dict[str, Step]:
-    if axes.get("M", _Axis()).size > 1:
-        return {}
+def _place(
+    element: Element, axes: dict[str, _Axis], steps: dict[str, Step]
+) -> tuple[dict[str, Step], list[list[float]]]:
+    """The origin, and for a tile scan the tiles' offsets."""
     origin: dict[str, Step] = {}
     if axes["Z"].unit == MICROMETRE:
         origin["Z"] = (axes["Z"].start, MICROMETRE)
@@ -167,8 +169,13 @@ def _origin(element: Element, axes: dict[str, _Axis], steps: dict[str, Step]) ->
     elif (scan := element.find("Data/Image//*[@StagePosX]")) is not None:
         places = [(scan.get("StagePosX"), scan.get("StagePosY"))]
     else:
-        return origin
+        return origin, []
     directions = np.diag([-1 if scan.get(f"Flip{letter}") == "1" else 1 for letter in "XY"])
     directions = directions[::-1] if scan.get("SwapXY") == "1" else directions
     centres = [[1e6 * float(value or "nan") for value in place] for place in places]
-    return origin | field_origin(centres, axes["Y"].size, axes["X"].size, steps, directions)
+    field = axes["Y"].size, axes["X"].size, steps, directions
+    if (count := axes.get("M", _Axis()).size) == 1:
+        return origin | field_origin(centres, *field), []
+    # A scan that was stopped still lists the tiles that were planned.
+    first, offsets = mosaic_places(centres[:count] if len(centres) >= count else [], *field)
+    return origin | first, offsets

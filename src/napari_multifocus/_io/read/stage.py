@@ -42,3 +42,15 @@ def field_origin(
     centre = np.linalg.solve(turn / np.linalg.norm(turn, axis=0), centres[0])
     x, y = centre - pixel * (np.array([width, height]) - 1) / 2
     return {"Y": (float(y), MICROMETRE), "X": (float(x), MICROMETRE)}
+
+
+def mosaic_places(
+    centres: ArrayLike, height: int, width: int, steps: Mapping[str, Step], directions: ArrayLike
+) -> tuple[dict[str, Step], list[list[float]]]:
+    """The first tile's origin, and each tile's offset from that. Or neither, if one is unknown."""
+    origins = [field_origin(each, height, width, steps, directions) for each in np.array(centres)]
+    if not origins or not all(origins):
+        return {}, []
+    corners = np.array([[origin[letter][0] for letter in "YX"] for origin in origins])
+    pixel = np.abs([converted(steps[letter], MICROMETRE) for letter in "YX"])
+    return origins[0], ((corners - corners[0]) / pixel).tolist()

@@ -7,13 +7,12 @@ planes missing would fuse without complaint, so here every plane is accounted fo
 import json
 import math
 import struct
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import tifffile
@@ -24,18 +23,17 @@ from ..record import KEY
 from . import tiff_metadata
 from .gaps import MISSING, warn_of_early_stop, without_gaps
 from .image import UNNAMED, Image, Pixels, Scene, blaming, damaged
+from .ome_sets import has_planes, opened
 from .tiff_colours import as_shown
 from .tiff_pages import file_of, page_pixels
 
-SUFFIXES = (".tif", ".tiff", ".btf", ".tf2", ".tf8", ".stk", ".lsm")
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-MOST_PAGES = 2_000_000
 _UNDESCRIBED = ("generic", "uniform", "shaped")
 _INDEXED = ("ome", "mmstack")  # these say where each plane is, and may leave some out
 
 
 def scenes(path: Path) -> list[Scene]:
-    with _opened(path) as (tiff, ome):
+    with opened(path) as (tiff, ome):
         found = [s for s in tiff.series if not s.keyframe.is_reduced] or tiff.series
         _check_whole(path, tiff, found[0].kind)
         if len(found) > 1 and _are_planes(found):
@@ -48,13 +46,32 @@ def scenes(path: Path) -> list[Scene]:
                 message = f"The OME metadata of '{path}' does not fit its planes, and is ignored."
                 warn(message)
             builders = [partial(_tagged_image, path, tiff, series) for series in found]
-        elif len(described) != len(found):
-            raise damaged(path, f"it declares {len(described)} images, but has {len(found)}")
-        else:
-            record = ome.findtext(f".//{{*}}CommentAnnotation[@Namespace='{KEY}']/{{*}}Value")
-            pairs = zip(found, described, strict=True)
-            builders = [partial(_ome_image, path, *pair, record) for pair in pairs]
-        return [_scene(path, s.name, build) for s, build in zip(found, builders, strict=True)]
+            return [_scene(path, s.name, build) for s, build in zip(found, builders, strict=True)]
+        return _ome_scenes(path, tiff, ome, described, found)
+
+
+def _ome_scenes(
+    path: Path, tiff: Any, ome: Element, described: list[Element], found: Sequence[Any]
+) -> list[Scene]:
+    """tifffile leaves out an image that has none of its planes, which here keeps its number."""
+    held = described
+    if len(found) < len(described):
+        held = [element for element in described if has_planes(tiff, element)]
+    if len(held) != len(found):
+        raise damaged(path, f"it declares {len(described)} images, but has {len(found)}")
+    record = ome.findtext(f".//{{*}}CommentAnnotation[@Namespace='{KEY}']/{{*}}Value")
+    made = {
+        element: _scene(path, series.name, partial(_ome_image, path, series, element, record))
+        for element, series in zip(held, found, strict=True)
+    }
+    for number, element in enumerate(described):
+        if element not in made:
+            empty = FusionError(
+                f"'{path}' has none of the planes of its scene {number}. If the run was stopped "
+                "before that one, use the others. Or else copy all the files of its set again."
+            )
+            made[element] = Scene(element.get("Name", ""), partial(_load, empty, []))
+    return [made[element] for element in described]
 
 
 def _scene(path: Path, name: str, build: Callable[[], Image]) -> Scene:
@@ -76,7 +93,7 @@ def _load(outcome: Image | FusionError, messages: list[str]) -> Image:
     return outcome
 
 
-def _ome_image(path: Path, series: Any, element: ElementTree.Element, record: str | None) -> Image:
+def _ome_image(path: Path, series: Any, element: Element, record: str | None) -> Image:
     named = {uuid.get("FileName", "") for uuid in element.iterfind(".//{*}UUID")}
     whole = len(named) < 2 or all((path.parent / name).is_file() for name in named)
     image = tiff_metadata.with_ome(_image(path, series, whole), element)
@@ -103,52 +120,6 @@ def _compare_with_plan(path: Path, image: Image, summary: dict[str, Any]) -> Non
     for letter, key in (("Z", "Slices"), ("C", "Channels")):
         if (count := taken.get(letter, 1)) < int(summary.get(key, 1)):
             warn(f"'{path}' ends early: it has {count} of its {summary[key]} {key.lower()}.")
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[tuple[Any, ElementTree.Element | None]]:
-    """The open file, and its OME metadata, which may be kept in another file of its set."""
-    with tifffile.TiffFile(path) as tiff:
-        if not tiff.pages:
-            raise damaged(path, "it holds no image")
-        ome = _parsed(path, tiff.ome_metadata)
-        if ome is not None:  # tifffile would put a description of its own before the OME one
-            tiff.is_shaped = False  # type: ignore[attr-defined]
-        pointer = None if ome is None else ome.find("{*}BinaryOnly")
-        keeper = (
-            path if pointer is None else path.parent / Path(pointer.get("MetadataFile", "")).name
-        )
-        if keeper == path or not keeper.is_file():
-            yield tiff, ome
-            return
-    if keeper.suffix.lower() in SUFFIXES:
-        # Given this XML with another file, tifffile would take that file's planes for the keeper's.
-        with tifffile.TiffFile(keeper) as tiff:
-            tiff.is_shaped = False  # type: ignore[attr-defined]
-            yield tiff, _parsed(path, tiff.ome_metadata)
-    else:
-        text = keeper.read_text("utf-8-sig")
-        ome = _parsed(path, text)
-        with tifffile.TiffFile(path, omexml=text) as tiff:
-            yield tiff, ome
-
-
-def _parsed(path: Path, text: str | None) -> ElementTree.Element | None:
-    if not text:
-        return None
-    ome = ElementTree.fromstring(text)
-    # tifffile makes a list as long as the planes that are declared.
-    planes = sum(
-        math.prod(int(pixels.get(f"Size{letter}", 1)) for letter in "TCZ")
-        for pixels in ome.iterfind("{*}Image/{*}Pixels")
-    )
-    runs = [int(data.get("PlaneCount", 1)) for data in ome.iterfind(".//{*}TiffData")]
-    if (most := max([planes, *runs])) > MOST_PAGES:
-        raise FusionError(
-            f"'{path}' declares {most:,} planes in all, and the limit is {MOST_PAGES:,}. "
-            "If its header is not damaged, export it in parts."
-        )
-    return ome
 
 
 def _check_whole(path: Path, tiff: Any, kind: str) -> None:

@@ -1,6 +1,6 @@
 """Zeiss CZI, through pylibCZIrw. The tiles of a mosaic are kept apart, along the axis M."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -10,17 +10,14 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..units import MICROMETRE, UNCALIBRATED, Step, step
-from . import czi_subblocks
+from . import czi_metadata, czi_subblocks
 from .czi_subblocks import COMPRESSIONS, PIXEL_TYPES, ZSTD_WITH_HEADER, Subblock
 from .gaps import MISSING, without_gaps
 from .image import Image, Pixels, Region, Scene, check_declared_size, extent, unsupported
-from .lookup_tables import known_colour
 from .planes import ReadPlane, plane_pixels
 from .stage import field_origin
 
 _LOOPS = "BVHIRTCZ"
-_DIMENSIONS = "Metadata/Information/Image/Dimensions"
 _LARGEST_CHUNK = 4096  # pixels a side, of a plane that is put together from pieces
 
 
@@ -32,27 +29,12 @@ def scenes(path: Path) -> list[Scene]:
         by_scene[block.starts.get("S", 0)].append(block)
     with open_czi(str(path)) as file:
         xml = ElementTree.fromstring(file.raw_metadata)
-    listed = xml.findall(f"{_DIMENSIONS}/S/Scenes/Scene")
-    described = {int(scene.get("Index", n)): scene for n, scene in enumerate(listed)}
-    names = _scene_names(path, described)
+    described = czi_metadata.scenes(xml)
+    names = czi_metadata.scene_names(path, described)
     return [
         Scene(names.get(n, f"Image:{n}"), partial(_image, path, blocks, xml, described.get(n)))
         for n, blocks in sorted(by_scene.items())
     ]
-
-
-def _scene_names(path: Path, described: dict[int, Element]) -> dict[int, str]:
-    """A scene's own name and its well's. Namesakes are numbered from 1."""
-    names = {}
-    for number, scene in described.items():
-        names[number] = scene.get("Name", f"{path.stem}-{number}")
-        if (well := scene.find("Shape[@Name]")) is not None:
-            names[number] += f"-{well.get('Name')}"
-    counts, seen = Counter(names.values()), Counter[str]()
-    for number, name in names.items():
-        seen[name] += 1
-        names[number] = name if counts[name] == 1 else f"{name}-{seen[name]}"
-    return names
 
 
 def _image(path: Path, blocks: list[Subblock], xml: Element, scene: Element | None) -> Image:
@@ -68,19 +50,20 @@ def _image(path: Path, blocks: list[Subblock], xml: Element, scene: Element | No
         raise unsupported(path, "its planes are stored in uneven pieces")
     pixels = (_subblock_pixels if apart else _painted_pixels)(path, blocks, numbers)
 
-    steps = {
-        distance.get("Id", ""): step(1e6 * float(distance.findtext("Value") or 0), MICROMETRE)
-        for distance in xml.iterfind("Metadata/Scaling/Items/Distance")
-        if distance.get("Id") in ("Z", "Y", "X")
-    }
+    steps = czi_metadata.pixel_steps(xml)
     by_time = np.moveaxis(numbers, axes.index("T"), 0)
-    steps["T"] = _time_step(path, xml, [blocks[planes.flat[0]] for planes in by_time])
+    steps["T"] = czi_metadata.time_step(path, xml, [blocks[planes.flat[0]] for planes in by_time])
     height, width, samples = pixels.shape[-3:]
-    origin = {} if "M" in axes else field_origin(_centres(scene), height, width, steps)
+    if "M" in axes:
+        tiles = [blocks[number] for number in numbers.reshape(-1, numbers.shape[-1])[0]]
+        origin, offsets = czi_metadata.mosaic_places(tiles, scene, steps)
+    else:
+        origin, offsets = field_origin(czi_metadata.centres(scene), height, width, steps), []
+    czi_metadata.compare_with_plan(path, xml, dict(zip(axes, numbers.shape, strict=True)), blocks)
     used = sorted({block.starts.get("C", 0) for block in blocks})
-    names, colours = _channels(xml, used)
+    names, colours = czi_metadata.channels(xml, used)
     colours = colours if samples == 1 else []
-    return Image([pixels], axes + "YXS", (path,), steps, names, None, origin, colours)
+    return Image([pixels], axes + "YXS", (path,), steps, names, None, origin, colours, offsets)
 
 
 def _is_mosaic(blocks: Sequence[Subblock]) -> bool:
@@ -156,35 +139,3 @@ def _painted(path: Path, blocks: list[Subblock], top: int, left: int) -> Iterato
             return blue_first[..., ::-1][..., region[2]]
 
         yield read
-
-
-def _time_step(path: Path, xml: Element, firsts: Sequence[Subblock]) -> Step:
-    """The mean interval between the time points' first planes, or else the planned one."""
-    if len(firsts) < 2:
-        return UNCALIBRATED
-    start, end = (czi_subblocks.acquisition_time(path, firsts[n]) for n in (0, -1))
-    measured = step((end - start) / (len(firsts) - 1), "s")
-    planned = step(xml.findtext(f"{_DIMENSIONS}/T/Positions/Interval/Increment"), "s")
-    return planned if measured == UNCALIBRATED else measured
-
-
-def _centres(scene: Element | None) -> list[list[float]]:
-    if scene is None:
-        return []
-    if centre := scene.findtext("CenterPosition"):
-        return [[float(value) for value in centre.split(",")[:2]]]
-    return [[float(p.get(a, "nan")) for a in "XY"] for p in scene.iterfind("Positions/Position")]
-
-
-def _channels(xml: Element, used: Sequence[int]) -> tuple[list[str], list[str | None]]:
-    described = dict(enumerate(xml.iterfind(f"{_DIMENSIONS}/Channels/Channel")))
-    shown = dict(enumerate(xml.iterfind("Metadata/DisplaySetting/Channels/Channel")))
-    names, colours = [], []
-    for number in used:
-        channel, display = (found.get(number, Element("")) for found in (described, shown))
-        names.append(channel.get("Name", channel.get("Id", "")))
-        code = display.findtext("Color") or channel.findtext("Color") or ""  # perhaps #AARRGGBB
-        colours.append(
-            known_colour("grey" if display.findtext("ColorMode") == "None" else code[-6:])
-        )
-    return names, colours

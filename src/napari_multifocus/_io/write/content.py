@@ -10,6 +10,7 @@ import numpy as np
 from ..._model import Array, Fusion, Progress, Stack
 from ..._model.fusion import MAPS, PER_PLANE, warn_of_guessed_planes
 from ..._model.running import run
+from ..._model.stack import Offsets
 from ..layout import Layout, lay_out
 from ..record import ATTRIBUTES, FUSION, STACK, Record
 from ..units import UNCALIBRATED, Step, step
@@ -26,6 +27,7 @@ class Part:
     origin: Mapping[str, float]
     channel_names: Sequence[str]
     channel_colours: Sequence[str]
+    tile_offsets: Offsets
 
     @property
     def axes(self) -> str:
@@ -37,6 +39,14 @@ class Part:
         dtype = np.dtype(self.layout.dtype)
         is_label_type = dtype.kind == "b" or (dtype.kind in "iu" and dtype.itemsize > 2)
         return self.name in ("decision", "retouched") or is_label_type
+
+    def offsets(self, time: int) -> dict[str, float]:
+        """In pixels from `origin`: where the tile lies that is stored at this place along T."""
+        if not self.tile_offsets:
+            return {}
+        looped = next(held for letter, held in self.layout.stored if letter == "T")
+        place = np.unravel_index(time, [self.layout.size(letter) for letter in looped])
+        return dict(zip("YX", self.tile_offsets[place[looped.index("M")]], strict=True))
 
     @property
     def longest_side(self) -> int:
@@ -92,7 +102,8 @@ def content_of(
         names = source.channel_names if name == "image" or "C" in axes else ()
         origin = {a: starts[a] if a == held else 0.0 for a, held in layout.stored}
         colours = source.channel_colours if name == "image" and layout.size("S") == 1 else ()
-        parts.append(Part(name, layout.store(array), layout, own, origin, names, colours))
+        stored = layout.store(array)
+        parts.append(Part(name, stored, layout, own, origin, names, colours, source.tile_offsets))
     record = Record(
         kind,
         {part.name: part.layout for part in parts},

@@ -88,15 +88,16 @@ def _pixels(image: Element, part: Part, number: int) -> Element:
 def _place_planes(pixels: Element, part: Part) -> None:
     """OME keeps the stage position with each plane."""
     space = [letter for letter in "XYZ" if letter in part.axes]
-    if not any(part.origin[letter] for letter in space):
+    if not part.tile_offsets and not any(part.origin[letter] for letter in space):
         return
     outer = part.axes.index("Y")
     for index in np.ndindex(part.data.shape[:outer]):
         at = dict.fromkeys("ZCT", 0) | dict(zip(part.axes[:outer], index, strict=True))
         plane = SubElement(pixels, "Plane", {f"The{letter}": str(n) for letter, n in at.items()})
+        away = at | part.offsets(at["T"])
         for letter in space:
             size, unit = part.steps[letter]
-            plane.set(f"Position{letter}", repr(part.origin[letter] + size * at.get(letter, 0)))
+            plane.set(f"Position{letter}", repr(part.origin[letter] + size * away.get(letter, 0)))
             if unit in LENGTHS:
                 plane.set(f"Position{letter}Unit", str(unit))
 

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from napari.layers import Layer
 
+from ..._analysis.mosaics import corner, mosaic_levels
 from ..._analysis.patches import Patches, Window
 from ..._analysis.settings import method_of
 from ..._engine.sheets import SheetCache
@@ -22,6 +23,8 @@ from .painter import Painter
 KEY = "multifocus"
 PASSING = "multifocus_passing"
 """The metadata key of layers, such as previews, that are never offered as stacks."""
+PICTURES = ("image", "tiles")
+"""The roles of the layers that show the fused image, and not a map."""
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 Looks: TypeAlias = Callable[[int | None], dict[str, Any]]
 METRIC_TITLES = {"qabf": "Q^AB/F", "piella_qw": "Qw", "gradient_similarity": "gradient similarity"}
@@ -157,11 +160,12 @@ class FusionLayers:
         return offset - reach, offset + reach
 
     def layer_data(self, looks: Looks) -> list[LayerData]:
-        """The fused image, on show, and above it the maps, hidden."""
+        """The fused image, and above it the maps, hidden. A mosaic's tiles are shown in place."""
         result = self.result
         made = []
         for channel, data, options in self._layers("image", "fused", result.image, result.axes):
-            made.append((data, options | looks(channel) | {"visible": True}, "image"))
+            visible = not result.tile_offsets
+            made.append((data, options | looks(channel) | {"visible": visible}, "image"))
         labels = self.painter.labels if self.painter else result.decision
         shift = None if self.painter else lambda decision: decision + np.uint16(1)
         for _, data, options in self._layers("decision", "decision", labels, change=shift):
@@ -179,7 +183,14 @@ class FusionLayers:
                 if role in self.metrics:
                     options["metadata"] |= {"metric": role, "value": self.metrics[role][1]}
                 made.append((data, options | QUALITY, "image"))
-        return made
+        return made + list(self._mosaic(looks) if result.tile_offsets else ())
+
+    def _mosaic(self, looks: Looks) -> Iterator[LayerData]:
+        levels, axes = mosaic_levels(lambda: self.result), self.result.axes.replace("M", "")
+        start = {a: slice(at, None) for a, at in zip("YX", corner(self.result), strict=True)}
+        for channel, data, options in self._layers("tiles", "fused tiles", levels, axes):
+            options |= self.layout.placement(axes, start) | looks(channel)
+            yield data, options | {"visible": True, "cache": False}, "image"  # it is retouched
 
     def _qualities(self) -> Iterator[tuple[str, str, Array, str]]:
         if self.result.confidence is not None:
@@ -193,20 +204,24 @@ class FusionLayers:
         self,
         role: str,
         title: str,
-        array: Array,
+        array: Array | list[Array],
         axes: str | None = None,
         change: Callable[[Array], Array] | None = None,
     ) -> Iterator[tuple[int | None, Any, dict[str, Any]]]:
-        """Each layer of one array: its channel, its data and the arguments common to all."""
+        """Each layer of an array, or of its levels: its channel, data and common arguments."""
         axes = axes or self.result.map_axes
-        levels = [array]
+        levels = array if isinstance(array, list) else [array]
         if role in self.levels:
             stored = enumerate(self.levels[role])
             levels = [self.patches.over_level(self.fused, role, each, n) for n, each in stored]
         levels = [change(level) if change else level for level in levels]
-        channels = self.layout.channels(array, axes)
+        channels = self.layout.channels(levels[0], axes)
         for channel in channels:
-            if role != "image" and self.maps_of is not None and channel not in (None, self.maps_of):
+            if (
+                role not in PICTURES
+                and self.maps_of is not None
+                and channel not in (None, self.maps_of)
+            ):
                 continue
             data = [self.layout.data(level, axes, channel) for level in levels]
             if role == "decision" and self.painter is not None:

@@ -41,7 +41,7 @@ def add_fusion(
     """Fuse a layer, and add the result and its maps over it.
 
     The stack is hidden under its result. Fusing the same layers again updates those layers, and
-    keeps what was painted on the decision.
+    keeps what was painted on the decision. A mosaic also gets a picture of its tiles in place.
 
     Parameters
     ----------

@@ -16,6 +16,7 @@ from .canvas import Canvas
 from .fusion_layers import (
     KEY,
     PASSING,
+    PICTURES,
     FusionLayers,
     LayerData,
     Looks,
@@ -41,11 +42,12 @@ def show(viewer: ViewerModel, source: Source, shown: FusionLayers) -> list[Layer
         earlier = None
     layers = lay_out(viewer, shown, source.look, earlier)
     for layer, tag in tagged(layers):
-        if tag.role == "image":
+        if tag.role in PICTURES:
             _copy_range(source.layer_of(tag.channel), layer)
-    canvas.show_result(shown)
+    tiles = layers_of(layers, shown, "tiles")
+    canvas.show_result(shown, role="tiles" if tiles else "image")
     viewer.layers.selection.active = layers[0]
-    return layers
+    return [layer for layer in layers if layer not in tiles]
 
 
 def redraw(viewer: ViewerModel, shown: FusionLayers) -> list[Layer]:
@@ -65,7 +67,7 @@ def lay_out(
     tags = [options["metadata"][KEY] for _, options, _ in made]
     reused = [old.pop((tag.role, tag.channel), None) for tag in tags]
     for at, tag in enumerate(tags):  # one channel's map makes way for another's
-        spare = next((key for key in old if key[0] == tag.role != "image"), None)
+        spare = next((key for key in old if key[0] == tag.role not in PICTURES), None)
         if reused[at] is None and spare and shown.maps_of is not None:
             reused[at] = old.pop(spare)
     with Canvas.of(viewer).changing():

@@ -51,6 +51,7 @@ class Origin:
     starts: dict[str, float] = field(default_factory=dict)
     channel_colours: tuple[str, ...] = ()
     scene_name: str = ""
+    tile_offsets: tuple[tuple[float, float], ...] = ()
 
     @classmethod
     def of_stack(
@@ -62,6 +63,7 @@ class Origin:
             *(stack.name, sources, stack.channel_names, stack.sizes, steps, axes, path, scene),
             starts=dict(zip(stack.axes, stack.origin, strict=True)),
             channel_colours=tuple(stack.channel_colours),
+            tile_offsets=tuple(stack.tile_offsets),
         )
 
     @property

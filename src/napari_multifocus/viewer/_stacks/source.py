@@ -102,7 +102,12 @@ class Source:
             dict.fromkeys(path for layer in self.layers for path in origin_of(layer).sources),  # type: ignore[arg-type]
             {letter: self._start(letter, steps[letter]) for letter in self.layout.dims},
             colours if len(colours) == sizes.get("C", 1) and all(colours) else None,
+            self.origin.tile_offsets if self._is_mosaic(sizes) else None,
         )
+
+    def _is_mosaic(self, sizes: dict[str, int]) -> bool:
+        """Whether the layer still holds its file's tiles, whole."""
+        return all(sizes.get(letter) == self.origin.sizes.get(letter, 0) for letter in "MYX")
 
     def _colours(self) -> Sequence[str | None]:
         """As displayed. Plain grey is no choice, unless it has replaced a colour that we set."""

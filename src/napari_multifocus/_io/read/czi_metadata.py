@@ -1,0 +1,117 @@
+"""What the XML of a CZI file says about its scenes, their calibration and their channels."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ..._model.errors import warn
+from ..units import MICROMETRE, UNCALIBRATED, Step, step
+from . import czi_subblocks
+from .czi_subblocks import Subblock
+from .gaps import warn_of_early_stop
+from .lookup_tables import known_colour
+from .stage import field_origin
+
+_IMAGE = "Metadata/Information/Image"
+_DIMENSIONS = f"{_IMAGE}/Dimensions"
+
+
+def scenes(xml: Element) -> dict[int, Element]:
+    listed = xml.findall(f"{_DIMENSIONS}/S/Scenes/Scene")
+    return {int(scene.get("Index", n)): scene for n, scene in enumerate(listed)}
+
+
+def pixel_steps(xml: Element) -> dict[str, Step]:
+    return {
+        distance.get("Id", ""): step(1e6 * float(distance.findtext("Value") or 0), MICROMETRE)
+        for distance in xml.iterfind("Metadata/Scaling/Items/Distance")
+        if distance.get("Id") in ("Z", "Y", "X")
+    }
+
+
+def scene_names(path: Path, described: dict[int, Element]) -> dict[int, str]:
+    """A scene's own name and its well's. Namesakes are numbered from 1."""
+    names = {}
+    for number, scene in described.items():
+        names[number] = scene.get("Name", f"{path.stem}-{number}")
+        if (well := scene.find("Shape[@Name]")) is not None:
+            names[number] += f"-{well.get('Name')}"
+    counts, seen = Counter(names.values()), Counter[str]()
+    for number, name in names.items():
+        seen[name] += 1
+        names[number] = name if counts[name] == 1 else f"{name}-{seen[name]}"
+    return names
+
+
+def mosaic_places(
+    tiles: Sequence[Subblock], scene: Element | None, steps: dict[str, Step]
+) -> tuple[dict[str, Step], list[list[float]]]:
+    """Subblocks say where they lie in pixels. A scene's centre is that of all its tiles."""
+    corners = np.array([[tile.starts.get(letter, 0) for letter in "YX"] for tile in tiles])
+    height, width = np.ptp(corners, axis=0) + np.array([tiles[0].height, tiles[0].width])
+    whole = field_origin(centres(scene), height, width, steps)
+    first = dict(zip("YX", (corners[0] - corners.min(axis=0)).tolist(), strict=True))
+    origin: dict[str, Step] = {
+        a: (start + first[a] * steps[a][0], unit) for a, (start, unit) in whole.items()
+    }
+    return origin, (corners - corners[0]).tolist()
+
+
+def compare_with_plan(
+    path: Path, xml: Element, sizes: dict[str, int], blocks: Sequence[Subblock]
+) -> None:
+    """A run that was stopped lacks its last subblocks, and only its metadata shows that."""
+    times = int(xml.findtext(f"{_IMAGE}/SizeT") or 0)
+    if times > sizes["T"] == len({block.starts.get("T", 0) for block in blocks}):
+        warn_of_early_stop(path, sizes["T"], times)
+    planes = int(xml.findtext(f"{_IMAGE}/SizeZ") or 0)
+    setups = xml.findall(
+        ".//AcquisitionBlock[@IsActivated='true']//ZStackSetup[@IsActivated='true']"
+    )
+    if len(setups) == 1:
+        first, last, interval = (
+            float(setups[0].findtext(f"{key}/Distance/Value") or "nan")
+            for key in ("First", "Last", "Interval")
+        )
+        if interval and np.isfinite(spaces := abs((last - first) / interval)):
+            planes = max(planes, int(spaces + 1e-3) + 1)
+    if 1 < sizes["Z"] < planes:
+        warn(
+            f"A stack in '{path}' has {sizes['Z']} planes, and its metadata lists {planes}. Unless "
+            "it was meant to be shorter, the run was stopped early and may have missed the focus."
+        )
+
+
+def time_step(path: Path, xml: Element, firsts: Sequence[Subblock]) -> Step:
+    """The mean interval between the time points' first planes, or else the planned one."""
+    if len(firsts) < 2:
+        return UNCALIBRATED
+    start, end = (czi_subblocks.acquisition_time(path, firsts[n]) for n in (0, -1))
+    measured = step((end - start) / (len(firsts) - 1), "s")
+    planned = step(xml.findtext(f"{_DIMENSIONS}/T/Positions/Interval/Increment"), "s")
+    return planned if measured == UNCALIBRATED else measured
+
+
+def centres(scene: Element | None) -> list[list[float]]:
+    if scene is None:
+        return []
+    if centre := scene.findtext("CenterPosition"):
+        return [[float(value) for value in centre.split(",")[:2]]]
+    return [[float(p.get(a, "nan")) for a in "XY"] for p in scene.iterfind("Positions/Position")]
+
+
+def channels(xml: Element, used: Sequence[int]) -> tuple[list[str], list[str | None]]:
+    described = dict(enumerate(xml.iterfind(f"{_DIMENSIONS}/Channels/Channel")))
+    shown = dict(enumerate(xml.iterfind("Metadata/DisplaySetting/Channels/Channel")))
+    names, colours = [], []
+    for number in used:
+        channel, display = (found.get(number, Element("")) for found in (described, shown))
+        names.append(channel.get("Name", channel.get("Id", "")))
+        code = display.findtext("Color") or channel.findtext("Color") or ""  # perhaps #AARRGGBB
+        colours.append(
+            known_colour("grey" if display.findtext("ColorMode") == "None" else code[-6:])
+        )
+    return names, colours

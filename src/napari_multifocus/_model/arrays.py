@@ -1,0 +1,85 @@
+"""Whatever holds pixels, as a numpy or dask array."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import dask.array as da
+import numpy as np
+
+from .errors import FusionError
+
+Array: TypeAlias = Any  # a numpy array or a dask array
+
+_SMALLEST_READ = 512  # pixels a side: smaller stored chunks are read several at a time
+
+
+def as_array(data: Any) -> Array:
+    """numpy for what is in memory and dask for the rest, without reading a pixel."""
+    if isinstance(data, str | Path):
+        raise FusionError(f"'{data}' is a path, not pixels. Open it with open_stack(path) first.")
+    if isinstance(data, list | tuple):
+        return _stacked(data)
+    if hasattr(data, "dims") and hasattr(data, "variable"):  # xarray
+        in_memory = getattr(data.variable, "_in_memory", False)
+        data = data.data if in_memory or data.chunks else data.chunk("auto").data
+    if not (hasattr(data, "shape") and hasattr(data, "dtype")):
+        raise FusionError(
+            f"A {type(data).__name__} is not an image. Pass a Stack, an array or a list of planes."
+        )
+    if np.dtype(data.dtype).kind not in "buif":
+        raise FusionError(
+            f"The data has type {data.dtype}, and only real numbers can be fused. "
+            "Convert it first; for complex data, take np.abs(data)."
+        )
+    if any(math.isnan(size) for size in data.shape):
+        raise FusionError("The dask array's shape is unknown. Call its compute_chunk_sizes().")
+    if isinstance(data, np.ma.MaskedArray) and data.dtype.kind == "f":
+        return data.filled(np.nan)
+    if isinstance(data, np.ndarray | np.generic):
+        return np.asarray(data)
+    if isinstance(data, da.Array):
+        return data
+    return da.from_array(data, _read_shape(data), name=False, meta=np.empty((0,), data.dtype))
+
+
+def _read_shape(data: Any) -> Any:
+    """Dask chunks made of whole stored chunks, large enough to keep the graph small."""
+    stored = getattr(data, "chunks", None)
+    if not (isinstance(stored, tuple) and all(isinstance(size, int) for size in stored)):
+        return "auto"
+    longest = np.argsort(data.shape, kind="stable")[-2:]
+    return tuple(
+        size * math.ceil(_SMALLEST_READ / size) if axis in longest else size
+        for axis, size in enumerate(stored)
+    )
+
+
+def _stacked(planes: Sequence[Any]) -> Array:
+    if not planes:
+        raise FusionError("The list holds no planes. Pass at least one.")
+    arrays = [as_array(np.asarray(p) if isinstance(p, list | tuple) else p) for p in planes]
+    for number, plane in enumerate(arrays):
+        if plane.shape != arrays[0].shape:
+            raise FusionError(
+                f"The planes differ in size: plane 0 is {arrays[0].shape} and plane {number} is "
+                f"{plane.shape}. Crop them to one size, or leave the odd one out."
+            )
+    lazy = any(isinstance(plane, da.Array) for plane in arrays)
+    return da.stack(arrays) if lazy else np.stack(arrays)
+
+
+def xarray_calibration(
+    data: Any, axes: str
+) -> tuple[dict[str, float], dict[str, str | None], dict[str, float]]:
+    """Steps, units and origin from an xarray's evenly spaced coordinates."""
+    scale, units, origin = {}, {}, {}
+    for letter, dim in zip(axes, data.dims, strict=True):
+        if letter in "CS" or dim not in data.coords or data.coords[dim].dtype.kind not in "uif":
+            continue
+        steps = np.diff(np.asarray(data.coords[dim], float))
+        if steps.size and steps[0] and np.allclose(steps, steps[0], rtol=1e-3, atol=0):
+            scale[letter], units[letter] = steps[0], data.coords[dim].attrs.get("units")
+            origin[letter] = float(data.coords[dim][0])
+    return scale, units, origin
