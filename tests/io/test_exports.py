@@ -3,6 +3,7 @@
 import tempfile
 from itertools import product
 from pathlib import Path
+from uuid import NAMESPACE_OID, uuid5
 
 import numpy as np
 import pytest
@@ -25,6 +26,9 @@ NAMES = {
     "Harmony": "Images/r{r:02}c{k:02}f{f:02}p{z:02}-ch{c}sk{t}fk1fl1.tiff",
     "ImageXpress": "TimePoint_{t}/ZStep_{z}/my_plate_{w}_s{f}_w{c}" + GUID + ".tif",
     "Yokogawa": "p_{w}_T{t:04}F{f:03}L01A{c:02}Z{z:02}C{c:02}.tif",
+    "Yokogawa CQ1": "Image/W{r:02}{k:02}F{f:04}T{t:04}Z{z:03}C{c}.tif",
+    "IN Cell": "{row} - {k:02}(fld {f} wv {dye} - {dye} z {z:02} time {t}).tif",
+    "Squid, on a slide": "{t}/manual{r}{k:02}_{f}_{z}_Fluorescence_{c}_nm.tiff",
     "IN Carta": "t{t}_{w}_s{f}_w{c}_z{z}.tif",
     "Cytation": "{w}_02_{c}_{f}Z{z}_Dye {c}_{t:03}.tif",
     "Squid": "{t}/{w}_{f}_{z}_Fluorescence_{c}_nm.tiff",
@@ -32,18 +36,26 @@ NAMES = {
     "Micro-Manager 2": "Pos{r}{k:02}/img_channel{c:03}_position{f:03}_time{t:09}_z{z:03}.tif",
     "FluoView": "{w}_{f}.oif.files/s_C{c:03}Z{z:03}T{t:03}.tif",
     "Keyence": "XY{r}{k:02}/Image_{f:05}_Z{z:03}_CH{c}.tif",
-    "Prairie View": "ZSeries-{w}{f}_Cycle{t:05}_Ch{c}_{z:06}.ome.tif",
+    "Prairie View": "ZSeries-{w}_Cycle{f:05}_Ch{c}_{z:06}.ome.tif",
 }
+VARIANTS = [
+    "images/r{r:02}c{k:02}/r{r:02}c{k:02}f{f:02}p{z:02}-ch{c:02}t{t:02}.tiff",
+    "TimePoint_{t}/ZStep_{z}/{w}_s{f}_w{c}.tif",
+    "experiment_z_stack/timepoint{t}/HeLa_D3_t{t}_{w}_s{f}_w{c}_z{z}.tif",
+    "{w}ROI{f}_02_{c}_1Z{z}_Dye {c}_{t:03}.tif",
+    "{t}/{w}_0_{f}_{z}_Fluorescence_{c}_nm.tiff",
+    "W{r}{k:02}/P{f:05}/T{t:04}/a_W{r}{k:02}_P{f:05}_T{t:04}_Z{z:03}_CH{c}.tif",
+]
 UNKNOWN = [
     "plate1_{w}_s{f}_w{c}_z{z}_t{t}.tif",
     "Well{w}_Point{f}_Channel{c}_Z{z:03}.tif",
     "{w}--W000{r}{k:02}--P{f:05}--Z{z:05}--T{t:05}--{dye}.tif",
     "{w}_f{f}_{word}_plane{z}.tif",
-    "{row} - {k:02}(fld {f} wv {dye} - {dye} z {z:02}).tif",
+    "{row} - {k:02}(fld {f}, wv {dye} - {dye}, z {z:02}).tif",
     "row{r}col{k}fov{f}_{dye}_slice{z}_0930{z:02}.tif",
     "Z{z}/{w}_site{f}_ch{c}.tif",
     "{w}/field{f}_c{c}_z{z}.tif",
-    "W{r:02}{k:02}F{f:04}T{t:04}Z{z:03}C{c}.tif",
+    "W{r:02}{k:02}F{f:03}T{t:04}Z{z:03}C{c}.tif",
     "scan {r}-{k}-{f} z{z} {dye}.tif",
 ]
 
@@ -65,7 +77,9 @@ def plate(folder, form, wells=((2, 2),), sizes=(1, 1, 2, 5)):
     return numbers.reshape(-1, *sizes[1:])
 
 
-@pytest.mark.parametrize("form", [*(NAMES[rule.instrument] for rule in INSTRUMENTS), *UNKNOWN])
+@pytest.mark.parametrize(
+    "form", [*(NAMES[rule.instrument] for rule in INSTRUMENTS), *VARIANTS, *UNKNOWN]
+)
 @settings(max_examples=4, derandomize=True, deadline=None)
 @given(
     wells=st.lists(
@@ -92,6 +106,57 @@ def test_thumbnails_and_projections_are_left_out(tmp_path):
         write(tmp_path, f"TimePoint_1/{name}.TIF", np.zeros((6, 7), np.uint16))
     assert_array_equal(np.asarray(mf.open_stack(tmp_path).data)[..., 0, 0], numbers[0])
     assert [job.output.name for job in plan([tmp_path], "out")] == ["B02_field_1_fused.ome.tif"]
+
+
+def grouped(folder, *forms):
+    """How many files each output is made of. Overlays are in colour."""
+    for form, c, z in product(forms, (1, 2), (1, 2, 3)):
+        name = form.format(c=c, z=z, guid=uuid5(NAMESPACE_OID, form.format(c=c, z=z, guid="")))
+        write(folder, name, np.ones((6, 7, 3) if "verlay" in name or "+" in name else (6, 7), "u1"))
+    jobs = [job for job in plan([folder], folder / "out") if not job.ignored]
+    return sorted(0 if job.error else len(job.files) for job in jobs)
+
+
+@pytest.mark.parametrize(
+    ("planes", "beside"),
+    [
+        ("ZStep_{z}/p_E07_s1_w{c}{guid}.tif", "p_E07_s{z}_w{c}{guid}.tif"),
+        ("B3_02_{c}_1Z{z}_DAPI_001.tif", "B3_-3_{z}_1_ZProj[Stitched[Texas Red]]_001.tif"),
+        ("B3_s1_w{c}_z{z}.tif", "B3_best{z}.tif"),
+        ("0/B2_0_{z}_BF_{c}.tif", "0/B2_0_{z}_laser af camera.tif"),
+        ("Image/W0001F0001T0001Z00{z}C{c}.tif", "Projection/W0001F0001T0001Z000C{c}.tif"),
+        ("a_Z00{z}_CH{c}.tif", "a_Z00{z}_Overlay.tif"),
+        ("a_z0{z}c{c}.tif", "a_z0{z}c1+2.tif"),
+        ("a_s1_z{z}_ch{c}.tif", "a_s1_z{z}_overlay.tif"),
+    ],
+)
+def test_what_was_made_from_the_planes_is_no_stack_of_its_own(tmp_path, planes, beside):
+    assert grouped(tmp_path, planes, beside) == [6]
+
+
+@pytest.mark.parametrize(
+    ("planes", "beside", "count"),
+    [
+        ("a_Series001_z{z}_ch0{c}.tif", "a_Region 8_Merged_z{z}_ch0{c}.tif", 6),
+        ("a_Series001_z{z}_ch0{c}.tif", "a_Series001_Merged_z{z}_ch0{c}.tif", 6),
+        ("a_Series001_z{z}_ch0{c}.tif", "a_Series001_z{z}.tif", 3),
+        ("XY01/a_XY01_Z00{z}_CH{c}.tif", "XY02/a_XY02_Z00{z}_Overlay.tif", 3),
+    ],
+)
+def test_a_stack_that_only_sounds_like_an_overlay_is_fused(tmp_path, planes, beside, count):
+    assert grouped(tmp_path, planes, beside) == [count, 6]
+
+
+@pytest.mark.parametrize("form", ["p_B0{z}_s1_w{c}{guid}.tif", "p_B02_s{z}_w{c}{guid}.tif"])
+def test_a_flat_plate_is_no_stack_though_each_name_has_its_own_code(tmp_path, form):
+    assert grouped(tmp_path, form) == [0]
+
+
+def test_micro_manager_s_positions_may_have_any_name(tmp_path):
+    plate(tmp_path, "my cell {f}/img_{t:09}_Dye{c}_{z:03}.tif", sizes=(2, 1, 1, 3))
+    for folder in list(tmp_path.iterdir()):
+        (folder / "metadata.txt").touch()
+    assert scene_names(tmp_path) == ["my cell 1", "my cell 2"]
 
 
 def test_a_missing_plane_fails_its_field_alone(tmp_path):

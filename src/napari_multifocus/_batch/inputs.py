@@ -20,6 +20,7 @@ from .._io.read.ome_zarr import is_store
 from .._io.scenes import PathLike, absolute, find_scenes
 from .._model import FusionError
 from .._model.errors import collected_warnings
+from .._model.labels import well_in
 
 _FIGURE = "_figure.png"
 _SYSTEM_FOLDERS = (".", "__MACOSX", "$RECYCLE", "System Volume Information")
@@ -110,7 +111,7 @@ def find_stacks(
     """
     if names:
         own_rule(names)
-    search = _Search((axes or "").upper(), expect_one, names, set(), set(), set())
+    search = _Search((axes or "").upper(), expect_one, names, set(), set(), set(), set())
     jobs: list[Job] = []
     loose: dict[Path, dict[Path, None]] = defaultdict(dict)
     for given in inputs:
@@ -157,6 +158,7 @@ class _Search:
     seen: set[Path]
     exported: set[Path]
     grouped: set[Path]
+    beside_export: set[Path]
 
     def walk(self, folder: Path, prefix: str) -> Iterator[Job]:
         """The jobs in and below a folder, named after the folders on the way down."""
@@ -173,7 +175,9 @@ class _Search:
         if folder not in self.grouped:
             with suppress(FusionError):  # a folder that cannot be read is reported when reached
                 files = list(export_files(folder, self.names))
-                yield from self.fields(folder, files, prefix)
+                if fields := self.fields(folder, files, prefix):
+                    self.beside_export.update(files)
+                yield from fields
                 self.grouped |= {f.parent for f in files} - {
                     f.parent for f in set(files) - self.exported
                 }
@@ -236,7 +240,14 @@ class _Search:
                 if file.name.endswith(_FIGURE) or (images and is_result(images[0])):
                     job = replace(job, ignored="an earlier result")
                 elif count == 1 and self._is_plane(file, images[0], named):
-                    singles.add(file)
+                    if (
+                        file in self.beside_export
+                        and well_in(file.stem)
+                        and not names_a_plane(file)
+                    ):
+                        job = replace(job, ignored="a picture of a well that names no plane")
+                    else:
+                        singles.add(file)
             except FusionError as error:
                 job = replace(job, error=str(error))
             jobs.append(job)

@@ -22,6 +22,9 @@ WELL = r"(?:(?<![A-Za-z0-9])|(?<=[Ww]ell))[A-P](?: - |/)?(?:0?[1-9]|1[0-9]|2[0-4
 ANY_WELL = rf"{WELL}|(?<![A-Za-z])(?i:r\d+[ _-]?c\d+)|(?<=[ _-])[abdegh]\d\d(?!\d)"
 """Also r02c03 and b02."""
 
+GUID = r"[0-9A-Fa-f]{8}(?:-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}"
+"""What some instruments add to each name. It says nothing."""
+
 _DYES = (
     r"dapi|hoechst(?: ?33\d{3})?|[ec]?[gyrcb]fp|fitc|tritc|cy[2-7](?:\.5)?|mcherry|tdtomato|"
     r"t(?:e)?x(?:as)?[ _]?red|(?:alexa(?: ?fluor)?|af|atto)[ _]?\d{3}|\d{3} ?nm|phalloidin|draq5|"
@@ -45,7 +48,7 @@ def well_in(text: str) -> str | None:
 
 def naming_advice(files: Sequence[Path]) -> str:
     """For planes whose names do not say which is Z: what differs, and a rule to start from."""
-    names = [re.split(rf"({ANY_WELL}|[0-9]+)", file.stem) for file in files]
+    names = [re.split(rf"({ANY_WELL}|[0-9]+)", re.sub(GUID, "*", file.stem)) for file in files]
     rule, found = "", list[str]()
     for at, column in enumerate(zip(*names, strict=False)):
         if len(set(column)) == 1:

@@ -10,13 +10,14 @@ from string import ascii_uppercase
 
 from ..._model.labels import WELL, well_in
 from .field import Field
-from .folder import are_planes, plane_files
+from .folder import is_plane, plane_files
 from .general_rule import is_plane_folder, read_names
 from .image import blaming
-from .instruments import EXTENSION, INSTRUMENTS, SUBFOLDERS, Key, Rule, Words, own_rule
+from .instruments import EXTENSION, INSTRUMENTS, Key, Rule, Words, is_subfolder, own_rule
 from .names import natural_order
 
 GENERAL = Rule("the general rule", "")
+_ONES = str.maketrans("023456789", "1" * 9)
 _Found = dict[Key, dict[Path, Words]]
 
 
@@ -40,7 +41,7 @@ def export_files(folder: Path, names: str | None = None) -> Iterator[Path]:
     for inner in below:
         if names and "/" in names:
             yield from export_files(inner, names.split("/", 1)[1])
-        elif not names and (SUBFOLDERS.fullmatch(inner.name) or is_plane_folder(inner.name)):
+        elif not names and (is_subfolder(inner) or is_plane_folder(inner.name)):
             yield from export_files(inner)
 
 
@@ -52,8 +53,12 @@ def group(files: Iterable[Path], names: str | None = None, *, every_folder: bool
     """
     left = {file: EXTENSION.sub("", file.as_posix()) for file in files}
     parts = []
+    forms = {text.translate(_ONES) for text in left.values()}  # few, so a rule is soon ruled out
     for rule in [own_rule(names)] if names else INSTRUMENTS:
-        parts.append(_by_rule(left, rule))
+        plane = re.compile(f"/(?:{rule.planes})$")
+        if not left or not (names or any(map(plane.search, forms))):
+            continue
+        parts.append(_by_rule(left, plane, rule))
         for file in parts[-1].files:
             del left[file]
     if not names:
@@ -62,8 +67,8 @@ def group(files: Iterable[Path], names: str | None = None, *, every_folder: bool
     return Export(fields, [file for part in parts for file in part.strays])
 
 
-def _by_rule(texts: Mapping[Path, str], rule: Rule) -> Export:
-    plane, stray = re.compile(f"/(?:{rule.planes})$"), re.compile(rule.strays)
+def _by_rule(texts: Mapping[Path, str], plane: re.Pattern[str], rule: Rule) -> Export:
+    stray = re.compile(rule.strays)
     found: _Found = defaultdict(dict)
     matches = {file: match for file, text in texts.items() if (match := plane.search(text))}
     odd = {file for file, text in texts.items() if stray.search(text)} if matches else set()
@@ -88,9 +93,9 @@ def _by_general_rule(texts: Mapping[Path, str], every_folder: bool) -> Export:
     strays = []
     for folder, names in folders.items():
         fields, odd = read_names(names)
-        if not fields or not (every_folder or _is_an_export(folder, fields)):
+        if not fields or not (every_folder or odd or _is_an_export(folder, fields)):
             continue
-        if are_planes([min(f for f, words in next(iter(fields.values())).items() if "Z" in words)]):
+        if is_plane(min(f for f, words in next(iter(fields.values())).items() if "Z" in words)):
             found |= {(("folder", folder), *key): files for key, files in fields.items()}
             strays += odd
     return _named(found, GENERAL, strays)
@@ -113,9 +118,8 @@ def _named(found: _Found, rule: Rule, strays: list[Path]) -> Export:
     """Fields are named for their well and number, and for whatever else differs among them."""
     if not found:
         return Export([], [])
-    seen = defaultdict(set)
-    for word, value in (item for key in found for item in key):
-        seen[word].add(value)
+    keys = list(map(dict, found))
+    seen = {word: {key.get(word, "") for key in keys} for word in set().union(*keys)}
     top = os.path.commonpath([folder or "/" for folder in seen["folder"]])
     depths = Counter(
         len({words.get("Z") for words in each.values()} - {None}) for each in found.values()
@@ -125,18 +129,27 @@ def _named(found: _Found, rule: Rule, strays: list[Path]) -> Export:
         words = dict(key) | {"folder": key[0][1][len(top) :].strip("/")}
         if words.get("row", "").isdecimal() and words.get("column", "").isdecimal():
             words = {"well": _well(int(words.pop("row")), int(words.pop("column"))), **words}
+        if " " in words.get("well", ""):
+            words["well"] = words["well"].replace(" - ", "")
         told = (
             _told(word, value)
             for word, value in words.items()
             if value and (word in ("well", "field") or len(seen[word]) > 1)
         )
-        planes = _without_projections(files)
+        planes = _without_projections(_without_overlays(files))
         strays += files.keys() - planes.keys()
         well = words.get("well") or well_in(key[0][1].rpartition("/")[2])
         plate = [re.sub(WELL, "", words["folder"]), words.get("plate"), words.get("word")]
         usual = depths.most_common(1)[0][0] if well else 0
         fields.append(
-            Field(" ".join(told) or Path(top).name, rule, planes, well, str(plate), usual)
+            Field(
+                " ".join(dict.fromkeys(told)) or Path(top).name,
+                rule,
+                planes,
+                well,
+                str(plate),
+                usual,
+            )
         )
     return Export(fields, strays)
 
@@ -144,6 +157,11 @@ def _named(found: _Found, rule: Rule, strays: list[Path]) -> Export:
 def _told(word: str, value: str) -> str:
     is_count = value.isdecimal() and word not in ("folder", "plate") and word[0] != "#"
     return f"{word.rstrip('0123456789')} {int(value)}" if is_count else value
+
+
+def _without_overlays(files: dict[Path, Words]) -> dict[Path, Words]:
+    """A file that names no channel shows them all, unless the field has only such files."""
+    return {file: words for file, words in files.items() if "C" in words} or files
 
 
 def _without_projections(files: dict[Path, Words]) -> dict[Path, Words]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -65,13 +66,19 @@ def self_described(files: Sequence[Path]) -> Image | None:
     return first if set(files) <= set(first.sources) else None
 
 
-def are_planes(files: Sequence[Path]) -> bool:
-    """Going by the first. A damaged plane is still a plane, and must fail its stack."""
+def is_plane(file: Path) -> bool:
+    """A damaged plane is still a plane, and must fail its stack."""
     try:
-        first, *others = stack_scenes(files[0])
+        first, *others = stack_scenes(file)
         return not others and "Z" not in first.load().axes
     except FusionError:
         return True
+
+
+def is_colour(file: Path) -> bool:
+    with suppress(FusionError):
+        return "S" in _only_image(file).axes
+    return False
 
 
 def stacked_image(arranged: Arrangement, channel_names: Sequence[str] = ()) -> Image:

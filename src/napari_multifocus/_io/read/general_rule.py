@@ -12,19 +12,20 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from ..._model.labels import DYE, WELL, letter_of, well_in
+from ..._model.labels import DYE, GUID, WELL, letter_of, well_in
+from .folder import is_colour
 from .instruments import Key, Words
 
 _TOKEN = re.compile(
-    r"[0-9A-Fa-f]{8}(?:-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}"  # a GUID says nothing
-    rf"|(?P<dye>{DYE})"
+    rf"{GUID}|(?P<dye>{DYE})"
     rf"|(?:[Ww]ell)?(?P<well>{WELL})"
     r"|(?P<label>[^\W\d_]*)(?P<gap>[ _=.]?)(?P<number>-?[0-9]+(?:\.[0-9]+)?)"
     r"|(?P<word>[^\W\d_]+)"
 )
-_STRAY = re.compile(
-    r"(?<![a-z])(?:thumb(?:nail)?|overlay|merged?|composite|mip|proj(?:ection)?)(?![g-z])"
-)
+_STRAY = re.compile(r"(?<![a-z])(?:thumb(?:nail)?|mip|z?proj(?:ection)?)(?![g-z])")
+# All the channels in one picture. But Leica also calls a stitched tile scan merged.
+_MERGED = re.compile("overlay|merged?|composite", re.IGNORECASE)
+_ZEN_MERGED = re.compile(r"(?<=\d)c(?:\d(?:\+\d)+|1-[2-9])(?!\d)")
 _NUMBERED = re.compile(r"([A-Za-z]+)[ _-]?-?[0-9]+")
 _letter = cache(letter_of)
 
@@ -38,6 +39,7 @@ class _Name:
     numbers: list[str] = field(default_factory=list)
     colours: list[str] = field(default_factory=list)
     known_colours: bool = True
+    merged: str = ""
 
 
 def read_names(texts: Mapping[Path, str]) -> tuple[dict[Key, dict[Path, Words]], list[Path]]:
@@ -47,19 +49,21 @@ def read_names(texts: Mapping[Path, str]) -> tuple[dict[Key, dict[Path, Words]],
     strays = {file for file, text in texts.items() if _STRAY.search(text.lower())}
     strays = strays if len(strays) < len(texts) else set()
     rows = {well[0] for text in texts.values() if (well := well_in(text))}
+    if any("c1" in text and _ZEN_MERGED.search(text) for text in texts.values()) and not any(
+        re.search(r"\dc[02-9]-\d", text) for text in texts.values()
+    ):
+        texts = {file: _ZEN_MERGED.sub(" merged ", text) for file, text in texts.items()}
     names = {file: _read(text, rows) for file, text in texts.items() if file not in strays}
     _name_channels(list(names.values()))
+    strays |= _set_overlays_aside(names)
     places: dict[Key, dict[Path, _Name]] = defaultdict(dict)
     for file, name in names.items():
         places[tuple(name.place)][file] = name
     fields: dict[Key, dict[Path, Words]] = {}
     for place, files in places.items():
         telling = _telling_numbers([name for name in files.values() if "Z" in name.axes])
-        has_channels = any("C" in name.axes for name in files.values())
         for file, name in files.items():
-            if has_channels and "C" not in name.axes:  # the channels in one coloured picture
-                strays.add(file)
-            elif "Z" in name.axes or name.known_colours:
+            if "Z" in name.axes or name.known_colours:
                 numbers = ((f"#{at}", n) for at, n in enumerate(name.numbers) if at in telling)
                 fields.setdefault((*place, *numbers), {})[file] = name.axes
     deep = {key for key, files in fields.items() if _depth(files.values()) > 1}
@@ -67,6 +71,24 @@ def read_names(texts: Mapping[Path, str]) -> tuple[dict[Key, dict[Path, Words]],
         k: v for k, v in fields.items() if k in deep or (_depth(v.values()) and "well" in dict(k))
     }
     return (kept, sorted(strays)) if deep else ({}, [])
+
+
+def _set_overlays_aside(names: dict[Path, _Name]) -> set[Path]:
+    """Take out the pictures that show a field's channels together, and give them.
+
+    A stack that only seems to be one, by its name, becomes a field of its own.
+    """
+    split = {tuple(name.place) for name in names.values() if "C" in name.axes and not name.merged}
+    bare = {f: n for f, n in names.items() if "C" not in n.axes and tuple(n.place) in split}
+    unsure = [file for file, name in bare.items() if "Z" in name.axes and not name.merged]
+    if unsure and not is_colour(unsure[0]):
+        for file in unsure:
+            bare.pop(file).place.append(("kind", "plain"))
+    for file in bare:
+        del names[file]
+    for name in names.values():
+        name.place += [("merged", name.merged)] * bool(name.merged)
+    return set(bare)
 
 
 @cache
@@ -110,7 +132,9 @@ def _read(text: str, rows: set[str]) -> _Name:
         elif number:
             name.numbers.append(number.lstrip("-") if gap else label + number.lstrip("-"))
             word = label
-        if dye or (word and (seen["well"] or seen["field"])):
+        if word and _MERGED.fullmatch(word):
+            name.merged = word
+        elif dye or (word and (seen["well"] or seen["field"])):
             name.colours.append(dye or word)
             name.known_colours &= bool(dye)
         elif word:

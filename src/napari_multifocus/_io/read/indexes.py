@@ -28,7 +28,9 @@ _EVERY_FILE = "*"
 
 
 def harmony(file: Path) -> Entry:
-    return _entry(file, _harmony, "Index.idx.xml", "Index.xml")
+    """Newer releases put each well in a folder, and the index above those."""
+    names = ("Index.idx.xml", "Index.xml", "index.idx.xml", "index.xml")
+    return _entry(file, _harmony, *names, *(f"../{name}" for name in names))
 
 
 def yokogawa(file: Path) -> Entry:

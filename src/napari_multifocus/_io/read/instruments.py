@@ -1,10 +1,13 @@
 """How instruments name the planes that they export, and the user's own rule in the same terms."""
 
+import os
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 from ..._model import FusionError
+from ..._model.labels import GUID
 from . import indexes
 
 Words: TypeAlias = dict[str, str]
@@ -31,17 +34,20 @@ class Rule:
 _WELL = r"(?P<well>[A-Z]{1,2}\d{1,2})"
 _PLATE = r"(?P<plate>[^/]+)"
 
+_SQUID = r"(?P<field>\d+(?:_\d+)?)_(?P<Z>\d+)"  # older releases give a field's row and column
+_SQUID_STRAYS = r"_(?:laser af camera|focus_camera)$"
+
 INSTRUMENTS = (
     Rule(
         "Harmony",
-        r"r(?P<row>\d+)c(?P<column>\d+)f(?P<field>\d+)p(?P<Z>\d+)-ch(?P<C>\d+)"
-        r"sk(?P<T>\d+)fk(?P<fk>\d+)fl(?P<fl>\d+)",
+        r"(?:r\d+c\d+/)?r(?P<row>\d+)c(?P<column>\d+)f(?P<field>\d+)p(?P<Z>\d+)-ch(?P<C>\d+)"
+        r"(?:sk|t)(?P<T>\d+)(?:fk(?P<fk>\d+)fl(?P<fl>\d+))?",
         index=indexes.harmony,
     ),
     Rule(
         "ImageXpress",
-        rf"(?=(?:TimePoint|ZStep)_\d+/)(?:TimePoint_(?P<T>\d+)/)?(?:ZStep_(?P<Z>\d+)/)?{_PLATE}_{_WELL}"
-        r"(?:_s(?P<field>\d+))?(?:_w(?P<C>\d))?(?:_?[0-9A-F]{8}-[0-9A-F-]{27})?",
+        rf"(?=(?:TimePoint|ZStep)_\d+/)(?:TimePoint_(?P<T>\d+)/)?(?:ZStep_(?P<Z>\d+)/)?(?:{_PLATE}_)?"
+        rf"{_WELL}(?:_s(?P<field>\d+))?(?:_w(?P<C>\d))?(?:_?{GUID})?",
         r"/ZStep_0/[^/]*$|_[Tt]humb[^/]*$",
     ),
     Rule(
@@ -50,37 +56,71 @@ INSTRUMENTS = (
         r"/(?:DC|SC)_[^/]*$",
         indexes.yokogawa,
     ),
-    Rule("IN Carta", rf"t(?P<T>\d+)_{_WELL}_s(?P<field>\d+)_w(?P<C>\d+)_z(?P<Z>\d+)"),
+    Rule(
+        "Yokogawa CQ1",
+        r"(?P<numbered>W\d{4})F(?P<field>\d{4})T(?P<T>\d{4})Z(?P<Z>\d{3})C(?P<C>\d+)",
+        r"/Projection/[^/]*$",
+    ),
+    Rule(
+        "IN Carta",  # and the newest ImageXpress, which adds the folder and the plate
+        rf"(?:timepoint\d+/)?(?:{_PLATE}_)?t(?P<T>\d+)_{_WELL}_s(?P<field>\d+)_w(?P<C>\d+)_z(?P<Z>\d+)",
+        r"/experiment/timepoint\d+/[^/]*$",
+    ),
+    Rule(
+        "IN Cell",
+        rf"(?:{_PLATE}_)?(?P<well>[A-Z]{{1,2}} - \d+)\(fld (?P<field>\d+) wv (?P<C>[^/]+?)"
+        r"(?: z (?P<Z>\d+))?(?: time (?P<T>\d+))?\)",
+    ),
     Rule(
         "Cytation",
-        rf"{_WELL}_(?P<step>-?\d+)_(?P<C>\d+)_(?P<field>\d+)Z(?P<Z>\d+)_(?P<dye>[^/]+)_(?P<T>\d+)",
+        rf"{_WELL}(?:ROI(?P<roi>\d+))?_(?P<step>-?\d+)_(?P<C>\d+)_(?P<field>\d+)Z(?P<Z>\d+)"
+        r"_(?P<dye>[^/]+)_(?P<T>-?\d+)",
+        r"_\d+_[A-Za-z]+\[[^/]*$",
     ),
     Rule(
         "Squid",
-        rf"(?P<T>\d+)/{_WELL}_(?P<field>\d+)_(?P<Z>\d+)_(?P<C>[A-Za-z][^/]*)",
-        index=indexes.squid,
+        rf"(?P<T>\d+)/{_WELL}_{_SQUID}_(?P<C>[A-Za-z][^/]*)",
+        _SQUID_STRAYS,
+        indexes.squid,
     ),
     Rule(
-        "Micro-Manager", r"img_(?P<T>\d{9})_(?P<C>[^/]*)_(?P<Z>\d{3})", index=indexes.micro_manager
+        "Squid, on a slide",
+        rf"(?P<T>\d+)/(?:(?P<region>[^/]+?)_)??{_SQUID}_(?P<C>(?:Fluorescence|BF|DF)_[^/]*)",
+        _SQUID_STRAYS,
+        indexes.squid,
+    ),
+    Rule(
+        "Micro-Manager", r"img_(?P<T>\d{9})_(?P<C>[^/]*)_(?P<Z>\d{3,})", index=indexes.micro_manager
     ),
     Rule(
         "Micro-Manager 2",
-        r"img_channel(?P<C>\d{3})_position(?P<field>\d{3})_time(?P<T>\d{9})_z(?P<Z>\d{3})",
+        r"img_channel(?P<C>\d{3})_position(?P<field>\d{3,})_time(?P<T>\d{9})_z(?P<Z>\d{3,})",
         index=indexes.micro_manager,
     ),
-    Rule("FluoView", r"s_C(?P<C>\d{3})Z(?P<Z>\d{3})(?:T(?P<T>\d{3,4}))?"),
+    Rule("FluoView", r"s_C(?P<C>\d{3})Z(?P<Z>\d{3})(?:T(?P<T>\d{3,4}))?", r"/s_C\d{3}-R\d{3}$"),
     Rule(
         "Keyence",
-        r"(?P<image>[^/]+?)(?:_(?P<tile>\d{5}))?_Z(?P<Z>\d{3})_CH(?P<C>[\dF])",
-        r"_Overlay$",
+        r"(?:T\d{4}/)?(?P<image>[^/]+?)(?:_T(?P<T>\d{4}))?(?:_(?P<point>XY\d+))?(?:_(?P<tile>\d{5}))?"
+        r"_Z(?P<Z>\d{3})_(?:CH(?P<C>[\dF])|Overlay)",
     ),
-    Rule("Prairie View", r"(?P<series>ZSeries[^/]*)_Cycle(?P<T>\d+)_Ch(?P<C>\d)_(?P<Z>\d{6})"),
+    Rule(
+        "Prairie View",  # a cycle may be a stage position, and the name does not say
+        r"(?P<series>ZSeries[^/]*)_Cycle(?P<cycle>\d+)_(?:CurrentSettings_)?Ch(?P<C>\d)_(?P<Z>\d{6})",
+        r"_Ch\d_MIP$",
+    ),
 )
 
-SUBFOLDERS = re.compile(
-    r"(?:TimePoint_|ZStep_|Pos|XY)?\d+|Images|(?:[Ww]ell ?)?[A-P]\d\d?|.+\.oif\.files"
+_SUBFOLDERS = re.compile(
+    r"(?:TimePoint_|timepoint|ZStep_|Pos|XY)?\d+|[Ii]mages?|Projection|MIP|experiment(?:_z_stack)?"
+    r"|(?:[Ww]ell ?)?[A-P]\d\d?|r\d+c\d+|W\d{3}|P\d{5}|T\d{4}|.+\.oif\.files"
 )
-"""The folders that these instruments make inside an export."""
+
+
+def is_subfolder(folder: Path) -> bool:
+    """Whether one of these instruments makes such a folder inside an export."""
+    # Micro-Manager's are named by the user.
+    return bool(_SUBFOLDERS.fullmatch(folder.name)) or os.path.isfile(folder / "metadata.txt")  # noqa: PTH113 (it does not raise)
+
 
 EXTENSION = re.compile(r"(?:\.ome)?\.(?:tiff?|png|jpe?g|bmp)$", re.IGNORECASE)
 

@@ -4,13 +4,13 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 
 from ..._model import FusionError
 from ..._model.errors import warn
-from ..._model.labels import ANY_WELL, DYE, WELL, letter_of, naming_advice
+from ..._model.labels import ANY_WELL, DYE, GUID, WELL, letter_of, naming_advice
 from ..._model.planes import in_ranges
 from .image import UNNAMED
 
@@ -18,7 +18,7 @@ _DIGITS = re.compile("([0-9]+)")
 _NUMBER = re.compile(r"([-+]?)([0-9]+(?:\.[0-9]+)?)")
 # A camera also calls its pictures "frame" or "p": these name an axis only beside another number.
 _WEAK_LABELS = {"frame": "T", "p": "P", "m": "P", "r": "P"}
-_WELL = re.compile(WELL)
+_WELL, _GUID = re.compile(WELL), re.compile(GUID)
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,13 @@ def natural_order(path: Path | str) -> list[int | str]:
     return parts
 
 
+def _stem(path: Path) -> str:
+    return _GUID.sub("", path.stem) or path.stem
+
+
 def pattern(path: Path) -> str:
     """The name with a ``#`` for each number."""
-    return _NUMBER.sub("#", path.stem.casefold().replace("#", "_"))
+    return _NUMBER.sub("#", _stem(path).casefold().replace("#", "_"))
 
 
 def names_a_plane(path: Path) -> bool:
@@ -49,7 +53,7 @@ def names_a_plane(path: Path) -> bool:
 
 def _labels(path: Path) -> list[str]:
     """The word before each number."""
-    texts = _NUMBER.sub("#", path.stem.replace("#", "_")).split("#")[:-1]
+    texts = _NUMBER.sub("#", _stem(path).replace("#", "_")).split("#")[:-1]
     words = [re.findall(r"([A-Za-z]*)[ _=.]?$", text)[0] for text in texts]
     return [
         word if letter_of(word) and not letter_of(word.lower()) else word.lower() for word in words
@@ -79,17 +83,18 @@ def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
     With `keep_order`, files that differ in one number stay as they are listed.
     """
     folder, listed = files[0].parent, Arrangement(list(files), UNNAMED, (len(files),))
-    wells = [tuple(re.findall(ANY_WELL, file.stem)) for file in files]
+    wells = [tuple(re.findall(ANY_WELL, _stem(file))) for file in files]
     if all(wells) and len(set(wells)) == len(files) > 1 and not any(map(names_a_plane, files)):
         return Arrangement(list(files), "P", listed.shape)
-    dyes = [tuple(re.findall(DYE, file.stem)) for file in files]
+    dyes = [tuple(re.findall(DYE, _stem(file))) for file in files]
     if all(dyes) and len(set(dyes)) == len(files) > 1:
         return Arrangement(list(files), "C", listed.shape)
     if len(set(map(pattern, files))) > 1:
         repeated = [name for name, count in Counter(map(pattern, files)).items() if count > 1]
         if not keep_order and repeated:
             return arrange(one_series(folder, files), keep_order)
-        return listed
+        of_wells = all(wells) and len(set(wells)) > 1 and not any(map(names_a_plane, files))
+        return replace(listed, axes="P") if of_wells else listed
     columns = _varying(files)
     if not columns:
         return listed
@@ -113,8 +118,8 @@ def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
 
 def _varying(files: Sequence[Path]) -> list[tuple[str, list[Decimal]]]:
     """For each number that is not the same in all names: the word before it, and its values."""
-    found = zip(*(_NUMBER.findall(file.stem) for file in files), strict=True)
-    columns, rows = [], {well[0].lower() for well in _WELL.findall(files[0].stem)} - {"c"}
+    found = zip(*(_NUMBER.findall(_stem(file)) for file in files), strict=True)
+    columns, rows = [], {well[0].lower() for well in _WELL.findall(_stem(files[0]))} - {"c"}
     labels = ["well" if word in rows else word for word in _labels(files[0])]
     for word, column in zip(labels, found, strict=True):
         signed = len({sign for sign, _ in column}) > 1  # a dash that all have is only a dash
