@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._io.read import vendor
-from .._io.read.exports import GENERAL, Export, export_files, group
+from .._io.read.exports import GENERAL, Export, export_files, group, no_collection
 from .._io.read.field import Field
 from .._io.read.files import base_name, is_image, is_result, stack_scenes
 from .._io.read.image import Image
@@ -98,6 +98,7 @@ def short_path(path: Path) -> str:
     return str(path.relative_to(here) if here in path.parents else path)
 
 
+@no_collection()
 def find_stacks(
     inputs: Iterable[PathLike],
     axes: str | None = None,
@@ -166,22 +167,24 @@ class _Search:
             return
         self.seen.add(folder.resolve())
         try:
-            entries = list(folder.iterdir())
+            entries = set(os.listdir(folder))  # noqa: PTH208 (paths are slow to make)
         except OSError as error:
             yield replace(_job(folder), error=f"Cannot read '{folder}': {error.strerror}.")
             return
-        for index in (entry for entry in entries if entry.name.lower().endswith(".oif")):
-            self._choose_index_or_planes(index)
+        for index in (entry for entry in entries if entry.lower().endswith(".oif")):
+            self._choose_index_or_planes(folder / index)
         if folder not in self.grouped:
             with suppress(FusionError):  # a folder that cannot be read is reported when reached
                 files = list(export_files(folder, self.names))
-                if fields := self.fields(folder, files, prefix):
-                    self.beside_export.update(files)
+                fields = self.fields(folder, files, prefix)
                 yield from fields
-                self.grouped |= {f.parent for f in files} - {
-                    f.parent for f in set(files) - self.exported
-                }
-        others = sorted((e for e in entries if e not in self.exported), key=natural_order)
+                left = set(files) - self.exported
+                self.beside_export |= left if fields else set()
+                taken = [os.path.split(file) for file in files if file not in left]
+                self.grouped |= set(map(Path, {up for up, _ in taken})) - {f.parent for f in left}
+                entries -= {name for up, name in taken if up == str(folder)}
+        found = (folder / entry for entry in sorted(entries, key=natural_order))
+        others = [entry for entry in found if entry not in self.exported]
         yield from self.sort_out(folder, list(filter(is_image, others)), prefix, named=False)
         for entry in others:
             if entry.is_dir() and not (entry.name.startswith(_SYSTEM_FOLDERS) or is_store(entry)):

@@ -1,10 +1,13 @@
 """An instrument's export, whose files are grouped into fields by their names."""
 
+import gc
 import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from string import ascii_uppercase
 
@@ -28,7 +31,7 @@ class Export:
     fields: list[Field]
     strays: list[Path]
 
-    @property
+    @cached_property
     def files(self) -> set[Path]:
         return {*self.strays, *(file for field in self.fields for file in field.files)}
 
@@ -45,6 +48,19 @@ def export_files(folder: Path, names: str | None = None) -> Iterator[Path]:
             yield from export_files(inner)
 
 
+@contextmanager
+def no_collection() -> Iterator[None]:
+    """Python's collector would go through a large plate's names again and again, for nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@no_collection()
 def group(files: Iterable[Path], names: str | None = None, *, every_folder: bool = False) -> Export:
     """By the user's rule, or else by the instruments' and then the general one.
 
@@ -59,8 +75,8 @@ def group(files: Iterable[Path], names: str | None = None, *, every_folder: bool
         if not left or not (names or any(map(plane.search, forms))):
             continue
         parts.append(_by_rule(left, plane, rule))
-        for file in parts[-1].files:
-            del left[file]
+        taken = parts[-1].files
+        left = {} if len(taken) == len(left) else {f: t for f, t in left.items() if f not in taken}
     if not names:
         parts.append(_by_general_rule(left, every_folder))
     fields = sorted((f for part in parts for f in part.fields), key=lambda f: natural_order(f.name))

@@ -19,12 +19,12 @@ from .names import Arrangement, arrange, natural_order, one_series, pattern
 
 
 def plane_files(folder: Path) -> list[Path]:
-    """In no order."""
+    """In alphabetical order, which keeps a field's paths together in memory."""
     with blaming(folder), os.scandir(folder) as entries:
         names = [
             e.name for e in entries if e.name.lower().endswith(PLANE_SUFFIXES) and not e.is_dir()
         ]
-    return [folder / name for name in names if not name.startswith(".")]
+    return [folder / name for name in sorted(names) if not name.startswith(".")]
 
 
 def folder_image(folder: Path) -> Image:
