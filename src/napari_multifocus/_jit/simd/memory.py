@@ -5,8 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .arithmetic import (
@@ -20,12 +19,6 @@ from .arithmetic import (
     repeated,
     uint16_lanes,
     vector,
-)
-
-# Elsewhere, as on ARM, such a load is sixteen branches, too many to compile wherever it is used.
-_CHOSEN_FEATURES = getattr(config, "CPU_FEATURES", None)
-_HAS_MASKED_LOAD = "+avx" in (
-    get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES
 )
 
 
@@ -63,7 +56,10 @@ def _access(build: Build, result: Callable[[Any], Any], extra: int = 0) -> Any:
 
 
 def _built_once(builder: Any, build: Build, result: Any, *values: Any, inline: bool = True) -> Any:
-    """Call `build`'s instructions as a function, since emitting them is slow."""
+    """Call `build`'s instructions as a function, since emitting them is slow.
+
+    What a row's end needs is rare and long, so it is not even inlined.
+    """
     form = ir.FunctionType(result, [value.type for value in values])
     name = f"lanes.{id(build)}.{values[0].type.pointee}.{values[-1].type}"
     function = cgutils.get_or_insert_function(builder.module, form, name)
@@ -112,12 +108,17 @@ def _load(builder: Any, start: Any, length: Any, x: Any) -> Any:
         with inside:
             whole = builder.load(address, align=1), builder.block
         with at_an_end:
-            items = _built_once(builder, _load_end, kind, start, length, x, inline=_HAS_MASKED_LOAD)
+            items = _built_once(builder, _load_end, kind, start, length, x, inline=False)
             part = items, builder.block
     items = builder.phi(kind)
     items.add_incoming(*whole)
     items.add_incoming(*part)
     return items if items.type == FLOATS else builder.uitofp(items, FLOATS)
+
+
+def _store_end(builder: Any, start: Any, length: Any, x: Any, items: Any) -> None:
+    mask, name = _in_and_before_row(builder, length, x)[0], _masked("store", items.type)
+    call(builder, name, ir.VoidType(), items, _address(builder, start, x), INDEX(1), mask)
 
 
 def _store(builder: Any, start: Any, length: Any, x: Any, items: Any) -> None:
@@ -129,8 +130,7 @@ def _store(builder: Any, start: Any, length: Any, x: Any, items: Any) -> None:
         with inside:
             builder.store(items, address, align=1)
         with at_an_end:
-            mask, name = _in_and_before_row(builder, length, x)[0], _masked("store", items.type)
-            call(builder, name, ir.VoidType(), items, address, INDEX(1), mask)
+            _built_once(builder, _store_end, INDEX, start, length, x, items, inline=False)
 
 
 def _load_raw(builder: Any, start: Any, _length: Any, x: Any) -> Any:
