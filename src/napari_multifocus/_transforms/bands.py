@@ -4,13 +4,14 @@ A coarse pixel covers 2 x 2 fine ones, so a level has half the size of the one b
 Edges repeat their last pixel. Arrays are C-contiguous float32, with any leading axes.
 
 For kernels, each filter also comes as a function for one row `y` of the result. Its input has the
-rows up to `last`, and may be a ring that holds only the latest. `line` is scratch for an input row.
+rows up to `last`, or is a ring of the latest `RING`. `line` is scratch for an input row.
 """
 
 from typing import TypeAlias
 
 import numpy as np
 
+from .._jit.buffers import allocate
 from .._jit.decorators import row_helper, row_kernel
 from .._jit.simd import LANES, Lanes, evens, load, prefetch, shuffle, store
 
@@ -25,6 +26,8 @@ LINEAR = (0.0, 1 / 4, 3 / 4, 0.0)
 """The weights for `expand` of the four coarse pixels around the first of two fine ones."""
 CUBIC = (-9 / 256, 67 / 256, 225 / 256, -27 / 256)
 
+RING = 4
+
 # In the lanes `under` fine pixels: each one's own coarse pixel, the next on its side, and so on.
 _OWN, _SIDE = np.arange(LANES) // 2 + 2, np.arange(LANES) % 2 * 2 - 1
 _far, _near, _own, _beyond = (shuffle(_OWN + way * _SIDE) for way in (2, 1, 0, -1))
@@ -37,21 +40,21 @@ def halved(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 def reduce(fine: np.ndarray, taps: Taps = BINOMIAL, out: np.ndarray | None = None) -> np.ndarray:
     """Smooth, and halve the size."""
-    out = np.empty(halved(fine.shape), F) if out is None else out
+    out = allocate(halved(fine.shape))[0] if out is None else out
     _reduce(_planes(fine), taps, _planes(out), _line(fine))
     return out
 
 
 def expand(coarse: np.ndarray, shape: tuple[int, ...], taps: Taps = LINEAR) -> np.ndarray:
     """Interpolate to the finer level, whose rows and columns are the last two of `shape`."""
-    out = np.empty((*coarse.shape[:-2], *shape[-2:]), F)
+    (out,) = allocate((*coarse.shape[:-2], *shape[-2:]))
     _expand(_planes(coarse), taps, _planes(out), _line(coarse))
     return out
 
 
 def smooth(planes: np.ndarray, side: float = 1 / 3) -> np.ndarray:
     """A 3 x 3 mean, in which each side has this weight along a row and along a column."""
-    out = np.empty_like(planes)
+    (out,) = allocate(planes.shape)
     _smooth(_planes(planes), side, _planes(out), _line(planes))
     return out
 
@@ -62,7 +65,7 @@ def detail_energy(planes: np.ndarray) -> np.ndarray:
     Across an edge of the image nothing is smoothed. A repeated pixel would turn a slope into a
     kink there, and make a blurred plane look sharp.
     """
-    out = np.empty_like(planes)
+    (out,) = allocate(planes.shape)
     _detail_energy(_planes(planes), _planes(out), _line(planes))
     return out
 
@@ -105,7 +108,7 @@ def _detail_energy(planes: np.ndarray, out: np.ndarray, line: np.ndarray) -> Non
 
 @row_helper
 def _at(y: int, last: int, kept: int) -> int:
-    return min(max(y, 0), last) % kept
+    return min(max(y, 0), last) & (RING - 1 if kept == RING else -1)
 
 
 @row_helper

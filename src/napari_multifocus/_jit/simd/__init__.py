@@ -13,4 +13,14 @@ Plain loops are vectorised only if they are innermost, and take twice as long to
 """
 
 from .arithmetic import LANES, Lanes, broadcast, constant, evens, odds, rint, shuffle, where
-from .memory import load, load_evens, load_odds, load_raw, padded, prefetch, scratch_lanes, store
+from .memory import (
+    load,
+    load_evens,
+    load_odds,
+    load_raw,
+    padded,
+    prefetch,
+    scratch_lanes,
+    store,
+    store_raw,
+)

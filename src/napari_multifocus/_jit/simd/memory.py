@@ -121,11 +121,20 @@ def _store_end(builder: Any, start: Any, length: Any, x: Any, items: Any) -> Non
     call(builder, name, ir.VoidType(), items, _address(builder, start, x), INDEX(1), mask)
 
 
+def _narrowed(builder: Any, items: Any, address: Any) -> Any:
+    if items.type == address.type.pointee:
+        return items
+    return (builder.fptoui if items.type == FLOATS else builder.trunc)(items, address.type.pointee)
+
+
+def _store_raw(builder: Any, start: Any, _length: Any, x: Any, items: Any) -> None:
+    address = _address(builder, start, x)
+    builder.store(_narrowed(builder, items, address), address, align=1)
+
+
 def _store(builder: Any, start: Any, length: Any, x: Any, items: Any) -> None:
     address = _address(builder, start, x)
-    if items.type != address.type.pointee:
-        narrowed = builder.fptoui if items.type == FLOATS else builder.trunc
-        items = narrowed(items, address.type.pointee)
+    items = _narrowed(builder, items, address)
     with _if_all_in_row(builder, length, x) as (inside, at_an_end):
         with inside:
             builder.store(items, address, align=1)
@@ -181,6 +190,8 @@ load_raw = _access(_load_raw, _RAW_LANES.get)
 Integers stay integers, which go twice as fast: bytes as int16 under ``+ - * min max``, where they
 can overflow, and uint16 under `min` and `max`. Anything else makes them float.
 """
+store_raw = _access(_store_raw, lambda _dtype: types.void, extra=1)
+"""A quicker `store`, for `padded` rows."""
 load_evens, load_odds = map(_load_every_other, (0, 1))
 """Every other one of twice as many values."""
 prefetch = _access(_prefetch, lambda _dtype: types.void)

@@ -53,7 +53,8 @@ def blend_tile(
     )
     fine, found = blend_fine_bands(rows, focus, cells)
     (image,) = allocate(pixels[:, 0].shape, dtype=pixels.dtype)
-    image.fill(0)
+    if tile.ranges:  # the whole of it is scaled back
+        image.fill(0)
     coarse, spots = blend_coarse_bands(focus), prefer == "contrast"
     put_together(fine, coarse, focus.noise[0], smoothing, spots, tile.guides, cells, image)
     del fine

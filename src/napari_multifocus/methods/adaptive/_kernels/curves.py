@@ -9,7 +9,18 @@ import numpy as np
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.rows import Rows
-from ...._jit.simd import LANES, Lanes, broadcast, load, load_raw, padded, prefetch, store, where
+from ...._jit.simd import (
+    LANES,
+    Lanes,
+    broadcast,
+    load,
+    load_raw,
+    padded,
+    prefetch,
+    store,
+    store_raw,
+    where,
+)
 from ...._transforms import bands
 from ...._transforms.bands import F, expanded, neighbour, widen
 from .. import parameters as p
@@ -143,7 +154,10 @@ def _coarsest_curves(focus: Focus) -> Curves:
     score += p.AROUND_SHARE * wide.trust * wide.focus
     bend = np.diff(score, 2, 0, score[:1], score[-1:])
     score += p.SMOOTH_Z_BELOW / (3 * (p.SMOOTH_Z_BELOW + snr)) * bend + 1e-6
-    return Curves((score / score.max(0)).swapaxes(0, 1).copy(), snr, score.argmax(0).astype(F))
+    out = _empty_curves(snr.shape[0], len(own), snr.shape[1])
+    np.divide(score, score.max(0), out.focus.swapaxes(0, 1))
+    out.snr[...], out.sharpest[...] = snr, score.argmax(0)
+    return out
 
 
 def peaks(
@@ -182,12 +196,15 @@ def _lower_quartile(planes: np.ndarray) -> np.ndarray:
 def _dropped_frames(brightness: np.ndarray, energy: np.ndarray) -> np.ndarray:
     ordered, middle = np.sort(brightness, axis=0), len(brightness) // 2
     dark = ordered[middle] - brightness > p.DROPPED_DARKER * (ordered[-1] - ordered[middle])
-    if len(brightness) <= 2 or not dark.any():
+    if len(brightness) <= 2:
         return np.zeros_like(dark)
-    return dark & (energy <= p.DROPPED_ENERGY * np.sort(energy, axis=0)[middle])
+    odd = dark.any(0)
+    dark[:, odd] &= energy[:, odd] <= p.DROPPED_ENERGY * np.sort(energy[:, odd], axis=0)[middle]
+    return dark
 
 
 def _empty_curves(height: int, planes: int, width: int) -> Curves:
+    """In one block, so that a raw load past the end of `focus` stays inside it."""
     return Curves(*allocate((height, planes, width), (height, width), (height, width)))
 
 
@@ -261,7 +278,7 @@ def _curves(
             share = always + most * (half_at + nearby) / (half_at + nearby + evidence)
             for z in range(planes):
                 borrowed = 3 * load_raw(wide, own % 2, z, i) + load_raw(wide, near % 2, z, i)
-                store(
+                store_raw(
                     scores, z, 0, max(load(energy, z, y, x) - common, 0) * scale + share * borrowed
                 )
 
@@ -281,7 +298,7 @@ def _smooth_along_z(scores: np.ndarray, snr: Lanes) -> tuple[Lanes, Lanes]:
     for z in range(len(scores)):
         above = load_raw(scores, min(z + 1, len(scores) - 1), 0)
         value = score + side * (below + above - 2 * score) + 1e-6
-        store(scores, z, 0, value)
+        store_raw(scores, z, 0, value)
         peak, sharpest = max(peak, value), where(value > peak, plane, sharpest)
         below, score, plane = score, above, plane + 1
     return peak, sharpest

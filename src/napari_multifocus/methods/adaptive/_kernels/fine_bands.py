@@ -7,7 +7,7 @@ import numpy as np
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.rows import Rows, copy_row, prefetch_row, row_buffer
-from ...._jit.simd import LANES, broadcast, load_raw, padded, store
+from ...._jit.simd import LANES, broadcast, load_raw, padded, store, store_raw
 from ...._transforms.bands import F, expanded, neighbour, widen
 from .. import parameters as p
 from .curves import Cells, Curves, Focus, Peaks, peaks
@@ -128,15 +128,15 @@ def _add_pair(
     for c in range(buffer.shape[1]):
         for x in range(0, width if z == 0 else 0, LANES):
             for i in range(2):
-                store(sums, i, c, x, broadcast(0))
-                store(ends, i, c, x, load_raw(buffer, 0, c, x))
+                store_raw(sums, i, c, x, broadcast(0))
+                store_raw(ends, i, c, x, load_raw(buffer, 0, c, x))
         for x in range(0, width, LANES):
             prefetch_row(rows, c, next_z, next_y, left + x)
             prefetch_row(rows, c, next_z + 1, next_y, left + x)
             a, b = load_raw(buffer, 0, c, x), load_raw(buffer, 1, c, x)
             weight_a = 3 * load_raw(wide, own, z, x) + load_raw(wide, near, z, x)
             weight_b = 3 * load_raw(wide, own, z + 1, x) + load_raw(wide, near, z + 1, x)
-            store(sums, 0, c, x, load_raw(sums, 0, c, x) + weight_a * a + weight_b * b)
-            store(sums, 1, c, x, load_raw(sums, 1, c, x) + (a + b))
-            store(ends, 0, c, x, min(load_raw(ends, 0, c, x), min(a, b)))
-            store(ends, 1, c, x, max(load_raw(ends, 1, c, x), max(a, b)))
+            store_raw(sums, 0, c, x, load_raw(sums, 0, c, x) + weight_a * a + weight_b * b)
+            store_raw(sums, 1, c, x, load_raw(sums, 1, c, x) + (a + b))
+            store_raw(ends, 0, c, x, min(load_raw(ends, 0, c, x), min(a, b)))
+            store_raw(ends, 1, c, x, max(load_raw(ends, 1, c, x), max(a, b)))

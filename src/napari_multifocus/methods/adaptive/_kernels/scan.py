@@ -12,11 +12,17 @@ from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.rows import Rows, copy_row, prefetch_row, row_buffer
 from ...._jit.simd import LANES, Lanes, load, load_evens, load_odds, store
-from ...._transforms.bands import BINOMIAL, F, detail_energy_row, halved, reduce_row, smooth_row
+from ...._transforms.bands import (
+    BINOMIAL,
+    RING,
+    F,
+    detail_energy_row,
+    halved,
+    reduce_row,
+    smooth_row,
+)
 from ...._transforms.colour import luminance
 from .. import parameters as p
-
-_RING = 4
 
 
 class Scan(NamedTuple):
@@ -45,7 +51,7 @@ def scan(rows: Rows, guides: tuple[int, ...]) -> Scan:
     level_0 = halved((planes, *rows.shape[2:]))
     level_1, width = halved(level_0), level_0[-1]
     out = Scan(*allocate(level_0, level_1, (count, *level_1), (count, *halved(level_1))))
-    halves, squares, line = allocate((count + 1, _RING, width), (_RING, width), (width,))
+    halves, squares, line = allocate((count + 1, RING, width), (RING, width), (width,))
     _scan(rows, guides[0], len(guides) > 1, out, row_buffer(rows, 2), halves, squares, line)
     return out
 
@@ -70,11 +76,11 @@ def _scan(
             if y <= last:
                 halve_row(rows, z, y, buffer, halves)
                 for x in range(0, len(line) if rgb else 0, LANES):
-                    store(guiding, y % _RING, x, luminance_at(halves, guide, y % _RING, x))
+                    store(guiding, y % RING, x, luminance_at(halves, guide, y % RING, x))
                 for c in range(count if y % 4 == 0 else 0):
-                    _sample_checkers(buffer, c, halves[c, y % _RING], out.checkers[c, z, y // 4])
+                    _sample_checkers(buffer, c, halves[c, y % RING], out.checkers[c, z, y // 4])
             if 0 <= y - 1 <= last:
-                detail_energy_row(guiding, y - 1, last, squares[(y - 1) % _RING], line)
+                detail_energy_row(guiding, y - 1, last, squares[(y - 1) % RING], line)
             if 0 <= y - 2 <= last:
                 smooth_row(squares, y - 2, last, 1 / 3, energy[y - 2], line)
                 below = y // 2 - 1

@@ -4,7 +4,16 @@ import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_kernel
-from ...._jit.simd import LANES, broadcast, load, prefetch, scratch_lanes, store
+from ...._jit.simd import (
+    LANES,
+    broadcast,
+    load,
+    load_raw,
+    prefetch,
+    scratch_lanes,
+    store,
+    store_raw,
+)
 from ...._transforms import bands
 from ...._transforms.bands import F, under, widened
 from .. import parameters as p
@@ -38,7 +47,6 @@ def weighted_sum(weights: np.ndarray, channels: np.ndarray) -> np.ndarray:
     return out
 
 
-@row_kernel
 def weigh(
     curves: Curves,
     steepness: float,
@@ -48,6 +56,19 @@ def weigh(
     scatter: np.ndarray,
 ) -> None:
     """`out` may be the curves themselves. `blur` and `scatter` are as in `Fine`."""
+    _weigh(curves, steepness, even_below, out, blur, scatter, np.empty((out.shape[1], LANES), F))
+
+
+@row_kernel
+def _weigh(
+    curves: Curves,
+    steepness: float,
+    even_below: float,
+    out: np.ndarray,
+    blur: np.ndarray,
+    scatter: np.ndarray,
+    line: np.ndarray,
+) -> None:
     (rows, planes, width), focus = curves.focus.shape, curves.focus
     for y in range(rows):
         for x in range(0, width, LANES):
@@ -56,18 +77,18 @@ def weigh(
             steep = steepness + p.STEEPER_WITHOUT_NOISE * snr / (snr + p.NOISELESS_FROM)
             total = sharpness = squares = broadcast(0)
             for z in range(planes):
-                value = load(focus, y, z, x)
+                value = load_raw(focus, y, z, x)
                 near = max(1 - steep * (1 - value), 0)
                 weight = near * near + even
                 total += weight
                 sharpness += weight * value
                 squares += weight * weight
-                store(out, y, z, x, weight)
+                store_raw(line, z, 0, weight)
             scale, trust = 1 / total, snr / (snr + p.CONTRAST_FROM_SNR)
             store(blur, y, x, p.CONTRAST_GAIN * trust * (1 - sharpness * scale))
             store(scatter, y, x, squares * (scale * scale))
             for z in range(planes):
-                store(out, y, z, x, load(out, y, z, x) * scale)
+                store(out, y, z, x, load_raw(line, z, 0) * scale)
 
 
 @row_kernel
