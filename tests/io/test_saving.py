@@ -15,6 +15,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from napari_multifocus import Fusion, FusionError, Stack, fuse
+from napari_multifocus._analysis.methods_text import methods_text
 from napari_multifocus._io import (
     is_result,
     open_levels,
@@ -217,6 +218,8 @@ def test_format_1_still_opens(name, tmp_path):
     assert_array_equal(result.guessed, np.tile(np.arange(5) == 4, (2, 2, 1)), strict=True)
     assert_array_equal(result.gains, np.full((2, 2, 2, 5), 1.5), strict=True)
     assert read_settings(tmp_path / name) == read_settings(tmp_path / "format-1.json")
+    again = open_result(save(result, tmp_path / f"again-{name}"))
+    assert "version 0.1.0," in methods_text(again)
 
 
 def test_a_newer_format_is_refused(stack, tmp_path):

@@ -4,7 +4,6 @@ import numpy as np
 
 from .._model import Fusion
 from .._model.planes import plane_range
-from .._model.version import __version__
 from ..methods._citations import CITATIONS
 from .settings import method_of
 
@@ -20,7 +19,7 @@ def methods_text(result: Fusion) -> str:
     cited = f" ({CITATIONS[method.name]})" if method.name in CITATIONS else ""
     first = (
         f"{stack} were fused into all-in-focus images with the {method.name} method{cited} of "
-        f"napari-multifocus, version {__version__}, a plugin for napari."
+        f"napari-multifocus, version {result.version}, a plugin for napari."
     )
     changed = [
         f"{option.name} = {value}"

@@ -70,7 +70,10 @@ _SHARED = (
 )
 ATTRIBUTES = {
     STACK: _SHARED,
-    FUSION: (*_SHARED, "settings", "map_axes", "plane_count", "z_step", "z_unit", "z_origin"),
+    FUSION: (
+        *_SHARED,
+        *("settings", "version", "map_axes", "plane_count", "z_step", "z_unit", "z_origin"),
+    ),
 }
 _OPTIONAL = ("origin", "z_origin", "channel_colours", "tile_offsets")  # not in release 0.1.0
 
@@ -96,6 +99,7 @@ def parse_record(stored: str | Mapping[str, Any], path: Path) -> Record:
     try:
         plain = json.loads(stored) if isinstance(stored, str) else stored
         check_format(plain, path)
+        plain = {"version": plain.get("software", "").removeprefix(f"{KEY} "), **plain}
         attributes = {
             name: plain[name]
             for name in ATTRIBUTES[plain["kind"]]

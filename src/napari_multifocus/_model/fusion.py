@@ -12,6 +12,7 @@ from .errors import warn
 from .planes import in_ranges
 from .running import Progress, run
 from .stack import Offsets, checked_offsets
+from .version import __version__
 
 MAPS = ("decision", "height", "confidence", "retouched")
 PER_PLANE = ("transforms", "gains", "guessed")
@@ -52,6 +53,8 @@ class Fusion:
         With `align`: the planes that had nothing to lock on to and took their neighbours' motion.
     gains : float64 array (..., [channels,] planes) or None
         With `match_brightness`: what each plane was multiplied by.
+    version : str
+        The release of this package that fused it.
     """
 
     image: Array
@@ -77,6 +80,7 @@ class Fusion:
     z_origin: float = 0.0
     channel_colours: tuple[str, ...] = ()
     tile_offsets: Offsets = ()
+    version: str = __version__
 
     def __post_init__(self) -> None:
         if len(self.origin) != len(self.axes):
