@@ -14,8 +14,6 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from .._engine import fuse
-from .._engine.volumes import reference_index, volumes
 from .._jit.cache import ON_A_MISS
 from .._jit.dry_run import kernels_of
 from .._model import Stack
@@ -23,6 +21,7 @@ from .._model.running import thread_count
 from ..methods.surface.sheet import find_sheet
 from . import signs
 from .settings import Settings, method_of
+from .trials import trial, trial_sizes
 
 _EDGE = 64
 
@@ -33,8 +32,7 @@ def on_two_cores(stack: Stack, settings: Settings, *, advice: bool = False) -> I
     helpers: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
-        volume = next(volumes(stack, reference_index(stack, settings.get("reference_channel"))))
-        sizes = {a: volume.size(a) for a in stack.axes} | {"Z": 3, "Y": _EDGE, "X": _EDGE}
+        sizes = trial_sizes(stack, settings, _EDGE, planes=3)
         work = json.dumps([method_of(settings).name, sizes, stack.dtype.str, advice])
         with suppress(OSError):
             helpers.append(
@@ -63,13 +61,9 @@ def on_two_cores(stack: Stack, settings: Settings, *, advice: bool = False) -> I
 def _help() -> None:
     gc.disable()
     method, sizes, dtype, advice = json.loads(sys.argv[1])
-    random = np.random.default_rng(0)
-    planes = random.uniform(1, 30, tuple(sizes.values())).astype(dtype)
-    reference = 0 if sizes.get("C", 1) > 1 else None
-    needed = kernels_of(
-        lambda: fuse(planes, method, axes="".join(sizes), reference_channel=reference)
-    )
+    needed = kernels_of(trial(method, sizes, dtype))
     if advice:
+        random = np.random.default_rng(0)
         picture = random.uniform(1, 30, (4 * _EDGE, 4 * _EDGE)).astype(np.float32)
         signs.motion(np.array([[np.roll(picture, z, 1) for z in range(3)]]), similarity=True)
         find_sheet(random.random((8, 8, 5), np.float32), "strongest", 1, np.zeros((0, 3)), None)

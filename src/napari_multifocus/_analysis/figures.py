@@ -10,6 +10,7 @@ import numpy as np
 from .._engine.volumes import looped_axes
 from .._model import Fusion, FusionError, Progress
 from .._model.colours import hex_colour, rgb, shown_colours
+from .._transforms.colour import grey
 from .depth_colours import above_scale, tinted
 from .lettering import font
 from .pictures import Look, composite, default_limits, to_bytes
@@ -182,7 +183,7 @@ def _with_bar(picture: np.ndarray, bar: tuple[int, str] | None) -> np.ndarray:
     right, bottom = columns - min(line, columns // 20), rows - min(line, rows // 20)
     left, top = right - length, max(bottom - max(line // 4, 2), 0)
     ground = picture[max(top - 2 * line, 0) : bottom, left:right]
-    ink = "black" if (ground @ (0.3, 0.6, 0.1)).mean() > 128 else "white"
+    ink = "black" if grey(np.moveaxis(ground, -1, 0)).mean() > 128 else "white"
     sheet = Image.fromarray(picture)
     draw, letters = ImageDraw.Draw(sheet), font(line)
     draw.rectangle((left, top, right - 1, bottom - 1), ink)

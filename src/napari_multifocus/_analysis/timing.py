@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import fuse
 from .._engine.tiling import plan_tiles
-from .._engine.volumes import Volume, reference_index, volumes
 from .._model import Progress, Stack
 from .._model.planes import plane_range
 from .._model.running import thread_count
 from ..methods import Method
 from .compiling import on_two_cores
 from .settings import Settings, method_of
+from .trials import first_volume, trial, trial_sizes
 
 _LONG_ENOUGH = 0.08  # seconds, for a trial whose time means something
 _TRIAL_EDGES = (32, 64, 128, 256, 512)
@@ -41,7 +40,7 @@ def compile_for(stack: Stack, settings: Settings) -> None:
     with _compiling:
         if not is_compiled(stack, settings):
             with on_two_cores(stack, settings):
-                _trial(stack, settings, _TRIAL_EDGES[0], planes=3)
+                _trial_seconds(stack, settings, _TRIAL_EDGES[0], planes=3)
             _compiled.add(_kernel_key(stack, settings))
 
 
@@ -57,7 +56,7 @@ def foreseen_seconds(stack: Stack, settings: Settings, progress: Progress | None
     for edge in _TRIAL_EDGES:
         if progress is not None:
             progress(len(seconds), len(_TRIAL_EDGES))
-        seconds.append(_trial(stack, settings, edge, planes))
+        seconds.append(_trial_seconds(stack, settings, edge, planes))
         if len(seconds) > 1 and seconds[-1] - seconds[-2] > _LONG_ENOUGH:
             break
     growth = max(seconds[-1] - seconds[-2], 0.2 * seconds[-1])
@@ -66,7 +65,7 @@ def foreseen_seconds(stack: Stack, settings: Settings, progress: Progress | None
 
 def effort(stack: Stack, settings: Settings) -> float:
     """The pixels that one core goes through in a run, in all planes and with the tiles' halos."""
-    volume = _first_volume(stack, settings)
+    volume = first_volume(stack, settings)
     tiling = plan_tiles(stack, volume, method_of(settings), settings.get("tile"))
     pixels = math.prod(
         sum(min(s.stop + tiling.halo, size) - max(s.start - tiling.halo, 0) for s in spans)
@@ -93,33 +92,18 @@ def _planes_used(stack: Stack, settings: Settings) -> int:
     return len(plane_range(settings.get("planes"), stack.sizes["Z"]))
 
 
-def _first_volume(stack: Stack, settings: Settings) -> Volume:
-    return next(volumes(stack, reference_index(stack, settings.get("reference_channel"))))
-
-
 def _kernel_key(stack: Stack, settings: Settings) -> tuple[Any, ...]:
     """What can change which compiled code runs. The numbers among the options do not."""
     method: Method = method_of(settings)
     switches = [value for value in asdict(method).values() if isinstance(value, bool | str)]
-    volume = _first_volume(stack, settings)
+    volume = first_volume(stack, settings)
     return (method.name, *switches, stack.dtype.str, volume.size("C") > 1, volume.size("S"))
 
 
-def _trial(stack: Stack, settings: Settings, edge: int, planes: int) -> float:
+def _trial_seconds(stack: Stack, settings: Settings, edge: int, planes: int) -> float:
     """The seconds that one core takes over one made-up tile."""
-    volume = _first_volume(stack, settings)
-    sizes = {a: volume.size(a) for a in stack.axes} | {"Z": planes, "Y": edge, "X": edge}
-    rough = np.random.default_rng(0).uniform(0, 1, tuple(sizes.values()))
-    for letter in "YX":  # smoother than noise, as pictures are
-        rough += np.roll(rough, 1, stack.axes.index(letter))
-    made_up = (30 * rough).astype(stack.dtype)
-    reference = 0 if sizes.get("C", 1) > 1 else None
+    sizes = trial_sizes(stack, settings, edge, planes)
+    run = trial(method_of(settings).for_any_stack(), sizes, stack.dtype)
     start = time.perf_counter()
-    fuse(
-        made_up,
-        method_of(settings).for_any_stack(),
-        axes=stack.axes,
-        reference_channel=reference,
-        tile=edge,
-    )
+    run()
     return time.perf_counter() - start

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from string import ascii_uppercase
 
 LABELS = {
     "Z": ("z", "zs", "zstep", "zpos", "zindex", "slice", "plane", "focus", "depth"),
@@ -18,6 +19,9 @@ _LETTERS = {word: letter for letter, words in LABELS.items() for word in words}
 
 WELL = r"(?:(?<![A-Za-z0-9])|(?<=[Ww]ell))[A-P](?: - |/)?(?:0?[1-9]|1[0-9]|2[0-4])(?![0-9])"
 """A well of a plate with up to 384, as in B2, B02 or B/2."""
+
+ROWS = [*ascii_uppercase, *(f"A{letter}" for letter in "ABCDEF")]
+"""Of a plate with up to 1536 wells."""
 
 ANY_WELL = rf"{WELL}|(?<![A-Za-z])(?i:r\d+[ _-]?c\d+)|(?<=[ _-])[abdegh]\d\d(?!\d)"
 """Also r02c03 and b02."""

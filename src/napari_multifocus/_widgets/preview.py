@@ -12,7 +12,7 @@ from .._analysis.regions import Region
 from .._analysis.settings import Settings
 from .._model import FusionError, Stack
 from ..viewer._results.canvas import Loan
-from ..viewer._results.layer_list import picture_data, place
+from ..viewer._results.layer_list import frame, picture_data, place
 from ..viewer._stacks.source import Source
 from ..viewer._stacks.viewport import is_from_top, region_on_view
 from .choosers import StackChooser
@@ -174,8 +174,7 @@ class LookAhead:
         made[0][1]["blending"] = "translucent_no_depth"  # so that it covers the stack
         self._loan.own = [place(self._viewer, data) for data in made]
         self._panel.canvas.set_visible(self.layers, True)
-        frame = self.layers[0].bounding_box
-        frame.points, frame.line_color, frame.visible = False, "#e3a008", True
+        frame(self.layers[0])
         selection.clear()
         selection.update(layer for layer in selected if layer in self._viewer.layers)
 

@@ -9,9 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from string import ascii_uppercase
 
-from ..._model.labels import WELL, well_in
+from ..._model.labels import ROWS, WELL, well_in
 from .field import Field
 from .folder import is_plane, plane_files
 from .general_rule import is_plane_folder, read_names
@@ -143,8 +142,10 @@ def _named(found: _Found, rule: Rule, strays: list[Path]) -> Export:
     fields = []
     for key, files in found.items():
         words = dict(key) | {"folder": key[0][1][len(top) :].strip("/")}
-        if words.get("row", "").isdecimal() and words.get("column", "").isdecimal():
-            words = {"well": _well(int(words.pop("row")), int(words.pop("column"))), **words}
+        row, column = words.get("row", ""), words.get("column", "")
+        if row.isdecimal() and column.isdecimal() and 0 < int(row) <= len(ROWS):
+            del words["row"], words["column"]
+            words = {"well": f"{ROWS[int(row) - 1]}{int(column):02}", **words}
         if " " in words.get("well", ""):
             words["well"] = words["well"].replace(" - ", "")
         told = (
@@ -188,7 +189,3 @@ def _without_projections(files: dict[Path, Words]) -> dict[Path, Words]:
     deep = {words.get("C") for words in planes.values()}
     first = {"Z": min((words["Z"] for words in planes.values()), key=float)}
     return planes | {f: words | first for f, words in files.items() if words.get("C") not in deep}
-
-
-def _well(row: int, column: int) -> str:
-    return "A" * (row > 26) + ascii_uppercase[(row - 1) % 26] + f"{column:02}"

@@ -15,6 +15,7 @@ from .image import Image
 from .indexes import Entry
 from .instruments import Rule, Words
 from .names import Arrangement, report_gaps
+from .stage import field_origin
 
 _Place = tuple[Decimal | str, ...]  # a time, a channel and a plane
 
@@ -103,11 +104,10 @@ def _indexed(image: Image, entries: list[list[Entry]]) -> Image:
     """With what the index says of each channel's planes, in the place of the files' own tags."""
     planes = max(entries, key=len)
     first, steps, origin = planes[0], dict(image.steps), dict(image.origin)
-    for at, (letter, size) in enumerate(zip("YX", first.pixel or (), strict=False)):
-        steps[letter] = size, MICROMETRE
-        if first.centre:
-            half = size * (image.shape[image.axes.index(letter)] - 1) / 2
-            origin[letter] = first.centre[at] - half, MICROMETRE
+    steps |= {a: (size, MICROMETRE) for a, size in zip("YX", first.pixel or (), strict=False)}
+    if first.pixel and first.centre:
+        height, width = (image.shape[image.axes.index(letter)] for letter in "YX")
+        origin |= field_origin(first.centre[::-1], height, width, steps)
     if first.z_step:
         steps["Z"] = first.z_step, MICROMETRE
     names = [channel[0].channel for channel in entries]

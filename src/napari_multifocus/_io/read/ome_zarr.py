@@ -1,6 +1,5 @@
 """OME-Zarr 0.4 and 0.5: single images, bioformats2raw's collections and plates; and bare arrays."""
 
-import re
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -23,6 +22,7 @@ from .image import (
     damaged,
     grown_chunks,
 )
+from .lookup_tables import known_colour
 
 SUFFIXES = (".zarr",)
 MARKERS = ("zarr.json", ".zgroup", ".zarray")
@@ -39,10 +39,12 @@ def has_metadata(path: Path) -> bool:
 
 
 def is_plate(path: Path) -> bool:
+    if not has_metadata(path):
+        return False
     import zarr
 
     with blaming(path):
-        return has_metadata(path) and "plate" in _metadata(zarr.open(path, mode="r"))
+        return "plate" in _metadata(zarr.open(path, mode="r"))
 
 
 def ending(path: Path) -> str:
@@ -122,7 +124,7 @@ def _image(path: Path, group: Any) -> Image:
         [channel.get("label") or "" for channel in channels],
         group.attrs.get(KEY),
         {letter: (start, steps[letter][1]) for letter, start in zip(axes, origin, strict=True)},
-        [colour for colour in colours if re.fullmatch("#?[0-9a-fA-F]{6}", colour)],
+        [*filter(None, map(known_colour, colours))],
     )
 
 

@@ -6,21 +6,20 @@ Its metadata lists only the fields that are whole, so it is a valid plate whenev
 import json
 import re
 from pathlib import Path
-from string import ascii_uppercase
 from typing import Any
 
 from ..._model import FusionError
+from ..._model.labels import ROWS
 from ..read.ome_zarr import has_metadata
 from ..record import FORMAT, KEY, SOFTWARE, check_format
 from .atomic import replacing
 
-_ROWS = [*ascii_uppercase, *(f"A{letter}" for letter in "ABCDEF")]
 _SIZES = ((8, 12), (16, 24), (32, 48))  # an export does not say which plate it was
 
 
 def field_path(plate: Path, well: str, number: int) -> Path:
     found = re.fullmatch(r"([A-Z]+)0*([1-9][0-9]?)", well.upper())
-    if not found or found[1] not in _ROWS or int(found[2]) > _SIZES[-1][1]:
+    if not found or found[1] not in ROWS or int(found[2]) > _SIZES[-1][1]:
         raise FusionError(
             f"{well!r} is not a well such as B02, so it has no place in a plate. "
             "Name a folder for the outputs instead."
@@ -59,15 +58,15 @@ def list_field(field: Path) -> None:
     attributes = _attributes(plate)
     before = attributes.get("plate", {})
     wells = {(each["rowIndex"], each["columnIndex"]) for each in before.get("wells", ())}
-    wells.add((_ROWS.index(row.name), int(well.name) - 1))
+    wells.add((ROWS.index(row.name), int(well.name) - 1))
     rows, columns = next(s for s in _SIZES if all(r < s[0] and c < s[1] for r, c in wells))
     attributes["plate"] = {
         "version": "0.4",
         "name": plate.name.removesuffix(".zarr").removesuffix(".ome"),
-        "rows": [{"name": name} for name in _ROWS[:rows]],
+        "rows": [{"name": name} for name in ROWS[:rows]],
         "columns": [{"name": str(n + 1)} for n in range(columns)],
         "wells": [
-            {"path": f"{_ROWS[r]}/{c + 1}", "rowIndex": r, "columnIndex": c}
+            {"path": f"{ROWS[r]}/{c + 1}", "rowIndex": r, "columnIndex": c}
             for r, c in sorted(wells)
         ],
         "field_count": max(before.get("field_count", 0), len(numbers)),

@@ -13,7 +13,7 @@ from .._stacks.source import LOOK, Source
 from .._stacks.viewport import go_to_plane, plane_on_view, region_on_view
 from .canvas import Action, Canvas, Loan
 from .fusion_layers import FusionLayers, layers_of, tag_of
-from .layer_list import lay_out, redraw
+from .layer_list import frame, lay_out, redraw
 from .painter import Painter
 
 WINDOW_EDGE = 2048
@@ -115,8 +115,7 @@ class Easel:
         self._loan.own = lay_out(self._viewer, part, self._look, earlier)
         fused = layers_of(self._viewer.layers, part, "image")
         self._canvas.set_visible([x for x, on in zip(fused, self._on, strict=False) if on], True)
-        frame = fused[0].bounding_box
-        frame.points, frame.line_color, frame.visible = False, "#e3a008", True
+        frame(fused[0])
         self.labels = self._decision(part)
         self._arrange()
 

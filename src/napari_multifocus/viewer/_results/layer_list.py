@@ -222,3 +222,9 @@ def _data_replaced(event: Any) -> None:
     if paintable and edited is not tag.data and edited.shape == tag.data.shape:
         tag.data[...] = edited
         layer.data = tag.data
+
+
+def frame(layer: Layer) -> None:
+    """Draw an orange frame around a layer that covers only a part of the picture."""
+    box = layer.bounding_box
+    box.points, box.line_color, box.visible = False, "#e3a008", True
