@@ -340,3 +340,18 @@ def test_real_plates():
     assert (stack.axes, stack.shape[:2]) == ("CZYX", (3, 2))
     jobs = plan([DATA / "exports" / "9987_Plate_3435"], "out")
     assert ["no z-stack" in job.error for job in jobs] == [True] * 4
+
+
+def test_a_dry_run_does_not_count_what_will_be_left_out(tmp_path):
+    for name in ("x_z1.tif", "x_z2.tif", "x_z3.tif", "x_max.tif"):
+        write(tmp_path, name, np.ones((6, 7), "u1"))
+    (job,) = plan([tmp_path], "out")
+    assert job.contents == "3 files, x_z1.tif to x_z3.tif; x_max.tif is left out"
+
+
+def test_one_stack_whose_labels_run_on_from_its_name(tmp_path):
+    for z, c in product(range(1, 4), (1, 2)):
+        write(tmp_path, f"samplez{z}c{c}.tif", np.full((6, 7), 10 * c + z, "u1"))
+    stack = mf.open_stack(tmp_path)
+    assert stack.axes == "CZYX"
+    assert np.asarray(stack.data)[..., 0, 0].tolist() == [[11, 12, 13], [21, 22, 23]]

@@ -48,6 +48,8 @@ class Job:
         Why it is already known to fail.
     ignored : str
         Why it is no input after all, although it lay among them.
+    left_out : tuple of Path
+        Those of its files that are not named like the planes.
     """
 
     place: Path
@@ -60,6 +62,7 @@ class Job:
     ignored: str = ""
     field: Field | None = None
     plate: Path | None = None
+    left_out: tuple[Path, ...] = ()
 
     @property
     def label(self) -> str:
@@ -81,11 +84,13 @@ class Job:
     @property
     def contents(self) -> str:
         """How its files were grouped."""
-        found = f"{len(self.files)} file{'s' * (len(self.files) > 1)}"
+        used = [file for file in self.files if file not in self.left_out]
+        found = f"{len(used)} file{'s' * (len(used) > 1)}"
         if self.field:
             sizes = ", ".join(f"{axis} {len(self.field.values(axis))}" for axis in "TCZ")
             return f"{found} by {self.field.rule.instrument}; {sizes}"
-        return found + f", {self.files[0].name} to {self.files[-1].name}" * (len(self.files) > 1)
+        found += f", {used[0].name} to {used[-1].name}" * (len(used) > 1)
+        return found + "".join(f"; {file.name} is left out" for file in self.left_out)
 
 
 def safe(text: str) -> str:

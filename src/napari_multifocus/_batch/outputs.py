@@ -140,6 +140,7 @@ def _by_scene(job: Job, scene: int | str | None, axes: str | None) -> list[Job]:
             if len(found) == 1 < len(job.files) and not axes:  # --dry-run must show that it fails
                 image = found[0].load()
                 require_z(image.axes, image.shape, image.sources)
+                job = replace(job, left_out=tuple(sorted({*job.files} - {*image.sources})))
     except FusionError as error:
         return [replace(job, error=str(error))]
     if len(found) == 1:

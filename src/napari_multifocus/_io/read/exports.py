@@ -16,7 +16,7 @@ from .folder import is_plane, plane_files
 from .general_rule import is_plane_folder, read_names
 from .image import blaming
 from .instruments import EXTENSION, INSTRUMENTS, Key, Rule, Words, is_subfolder, own_rule
-from .names import natural_order
+from .names import names_a_plane, natural_order
 
 GENERAL = Rule("the general rule", "")
 _ONES = str.maketrans("023456789", "1" * 9)
@@ -124,6 +124,7 @@ def _is_an_export(folder: str, fields: _Found) -> bool:
         others
         or {"well", "field"} <= dict(key).keys()
         or any(file.parent.as_posix() != folder for file in files)
+        or not any(map(names_a_plane, files))  # its label runs on from a word
         or not all(words.get("C", "0").isdecimal() for words in files.values())
         or min(depths.values()) == 1 < max(depths.values()) - 1  # a channel with one plane
     )
