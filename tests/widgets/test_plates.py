@@ -43,6 +43,7 @@ def test_the_fused_tiles_of_one_file_lie_in_place(viewer, dock, press, tmp_path)
         return layer
 
     mosaic = check()
+    assert viewer.scene.camera.center[-1] == 611
     press(widget.showing.after)
     assert [layer.name for layer in viewer.layers if layer.visible] == ["scan fused"]
     viewer.layers["scan decision"].paint((1, 0, 24, 8), 5)

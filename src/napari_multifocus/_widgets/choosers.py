@@ -19,7 +19,7 @@ from .panel import Panel
 
 LIST_EVENTS = {"inserted", "removed", "reordered", "name"}
 _LAYER_EVENTS = {"data", "axis_labels"}
-_COUNTED = {"Z": "plane", "C": "channel", "T": "time point"}
+_COUNTED = {"M": "tile", "Z": "plane", "C": "channel", "T": "time point"}
 _ORDINALS = ("first", "second", "third", "fourth", "fifth")
 _OTHER_AXES = {"T": "time", "C": "channels", "S": "colour"}
 _NO_STACK = "Open a z-stack, or try File > Open Sample > Multifocus."

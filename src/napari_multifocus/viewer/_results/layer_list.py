@@ -12,6 +12,7 @@ from vispy.gloo import get_current_canvas
 from ..._analysis.regions import Region
 from ..._model import Array, FusionError
 from .._stacks.source import LOOK, Source
+from .._stacks.viewport import fit_view
 from .canvas import Canvas
 from .fusion_layers import (
     KEY,
@@ -46,6 +47,8 @@ def show(viewer: ViewerModel, source: Source, shown: FusionLayers) -> list[Layer
             _copy_range(source.layer_of(tag.channel), layer)
     tiles = layers_of(layers, shown, "tiles")
     canvas.show_result(shown, role="tiles" if tiles else "image")
+    if tiles and earlier is None:
+        fit_view(viewer, tiles[0])
     viewer.layers.selection.active = layers[0]
     return [layer for layer in layers if layer not in tiles]
 
