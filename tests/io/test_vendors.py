@@ -86,11 +86,12 @@ def test_lif_stage_position(tmp_path, flags, centre):
     assert opened.origin[1:] == pytest.approx((centre[0] - 2.5, centre[1] - 3.5))
 
 
-@pytest.mark.parametrize(("flags", "second"), [("", (0, 6)), ('FlipX="1"', (0, -6))])
+@pytest.mark.parametrize(("flags", "second"), [("", (0, 3)), ('FlipX="1"', (0, -3))])
 def test_lif_tiles_have_a_place_each(tmp_path, flags, second):
     places = "".join(f'<Tile PosX="{x}e-6" PosY="2e-4"/>' for x in (100, 106, 112))
     scan = f'<Attachment Name="TileScanInfo" {flags}>{places}</Attachment>'
-    mosaic = pixels(2, 3, 6, 8), [X, Y, Z, (10, 2, 0, "", 144)], GREY
+    wide = (1, 8, 14e-6, "m", 1)  # pixels of 2 µm
+    mosaic = pixels(2, 3, 6, 8), [wide, Y, Z, (10, 2, 0, "", 144)], GREY
     opened = open_stack(lif(tmp_path / "a.lif", mosaic, attachment=scan))
     assert opened.axes == "MZYX"
     assert_allclose(opened.tile_offsets, [(0, 0), second], atol=1e-9)
