@@ -198,3 +198,11 @@ def test_a_figure_is_saved_beside_the_result_and_is_no_input(multifocus):
     multifocus("fuse a.tif -o b.ome.tif --method max --figure")
     assert_array_equal(open_stack("b_figure.png").data, figure(open_result("b.ome.tif")))
     assert "b_figure.png: an earlier result" in multifocus("fuse . -o out --dry-run")
+
+
+def test_a_figure_that_was_made_otherwise_is_kept_with_a_warning(multifocus):
+    multifocus("fuse a.tif -o b.ome.tif --figure")
+    before = Path("b_figure.png").read_bytes()
+    assert "--overwrite" not in multifocus("fuse a.tif -o b.ome.tif --figure")
+    assert "--overwrite" in multifocus("fuse a.tif -o b.ome.tif --depth-colours")
+    assert Path("b_figure.png").read_bytes() == before

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, Literal
 from unicodedata import normalize
 
+import numpy as np
+
 from .._analysis.advice import Advice, advise
 from .._analysis.compiling import on_two_cores
 from .._analysis.figures import figure
@@ -130,8 +132,7 @@ def _save(
 
 def _add_figure(result: Fusion, job: Job, orders: Orders, is_new: bool) -> None:
     """From the saved result, so that nothing is fused twice."""
-    if job.figure.exists() and not (is_new or orders.overwrite):
-        return
+    is_kept = job.figure.exists() and not (is_new or orders.overwrite)
     saved = open_result(job.output) if is_result(job.output) else result
     if looped := [
         a for a in looped_axes(result.axes) if result.image.shape[result.axes.index(a)] > 1
@@ -139,7 +140,13 @@ def _add_figure(result: Fusion, job: Job, orders: Orders, is_new: bool) -> None:
         warn(f"The figure shows only the first picture along {', '.join(looped)}.")
     try:
         picture = figure(saved, **(orders.figure or {}))
-        save_picture(picture, job.figure, result.sources, overwrite=orders.overwrite)
+        if not is_kept:
+            save_picture(picture, job.figure, result.sources, overwrite=orders.overwrite)
+        elif not np.array_equal(np.asarray(open_stack(job.figure).data), picture):
+            warn(
+                f"'{job.figure}' is not the figure that you now ask for, and is kept. Delete it, "
+                "or ask to overwrite it (--overwrite)."
+            )
     except FusionError as error:
         raise FusionError(f"The result is saved, but not its figure. {error}") from None
 
