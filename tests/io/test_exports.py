@@ -162,8 +162,10 @@ def test_micro_manager_s_positions_may_have_any_name(tmp_path):
 def test_a_missing_plane_fails_its_field_alone(tmp_path):
     plate(tmp_path / "in", NAMES["IN Carta"], [(2, 2), (2, 3)])
     (tmp_path / "in" / "t1_B02_s1_w2_z3.tif").unlink()
-    first, second = run_batch(plan([tmp_path / "in"], tmp_path / "out"), {"method": "max"})
+    jobs = plan([tmp_path / "in"], tmp_path / "out")
+    first, second = run_batch(jobs, {"method": "max"})
     assert "lacks plane 3 of channel 2 for B02 field 1" in first.message
+    assert first.message == jobs[0].error  # so a dry run shows it
     assert second.status == "fused"
 
 
@@ -355,3 +357,40 @@ def test_one_stack_whose_labels_run_on_from_its_name(tmp_path):
     stack = mf.open_stack(tmp_path)
     assert stack.axes == "CZYX"
     assert np.asarray(stack.data)[..., 0, 0].tolist() == [[11, 12, 13], [21, 22, 23]]
+
+
+@pytest.mark.parametrize("form", ["img_z{}um.tif", "img_z{}.tif", "img_{} µm.tif", "B2_s1_z{}.tif"])
+def test_a_decimal_comma_does_not_cut_a_stack_up(tmp_path, form):
+    for z in range(8):
+        write(tmp_path, form.format(f"{z / 4:g}".replace(".", ",")), np.full((6, 7), z, "u1"))
+    assert len(plan([tmp_path], "out")) == 1
+    assert np.asarray(mf.open_stack(tmp_path).data)[:, 0, 0].tolist() == [*range(8)]
+
+
+def test_the_outputs_of_two_plates_are_named_for_their_folders(tmp_path):
+    days = [tmp_path / "day2", tmp_path / "day1"]
+    for day in days:
+        plate(day, NAMES["IN Carta"])
+    assert [job.stem for job in plan(days, "out")] == ["day2_B02_field_1", "day1_B02_field_1"]
+
+
+def test_every_number_of_one_s_own_rule_is_in_the_name(tmp_path):
+    for numbers in product("12", repeat=4):
+        write(tmp_path, f"{'-'.join(numbers)}.tif", np.ones((6, 7), "u1"))
+    jobs = plan([tmp_path], "out", names="{n}-{n2}-{n3}-{Z}.tif")
+    assert [job.field.name for job in jobs[:2]] == ["n 1 n 1 n 1", "n 1 n 1 n 2"]
+
+
+def test_a_reference_channel_among_unnamed_axes_is_not_passed_over(tmp_path):
+    for line, z in product((405, 488), range(3)):
+        write(tmp_path, f"cell_{line}_z{z}.tif", np.ones((6, 7), "u1"))
+    with pytest.warns(mf.FusionWarning, match="give the axes as CZYX"):
+        mf.fuse(mf.open_stack(tmp_path), "max", reference_channel=0)
+
+
+@pytest.mark.parametrize("rule", ["{C}/z{Z}.tif", "cell_{C}_z{Z}.tif"])
+def test_the_rules_that_are_advised_for_unmarked_channels(tmp_path, rule):
+    for line, z in product((405, 488), range(3)):
+        write(tmp_path, rule.format(C=line, Z=z), np.full((6, 7), line + z, "u2"))
+    stack = mf.open_stack(tmp_path, names=rule)
+    assert (stack.axes, stack.data[1, 2, 0, 0].compute()) == ("CZYX", 490)

@@ -110,12 +110,13 @@ def _told_apart(jobs: list[Job]) -> list[Job]:
         rivals = [job for job in group if not job.ignored]
         if len(rivals) < 2:
             continue
-        depths = zip(*(job.place.parent.parts for job in rivals), strict=False)
+        homes = {job: job.place if job.field else job.place.parent for job in rivals}
+        depths = zip(*(home.parts for home in homes.values()), strict=False)
         shared = len(list(takewhile(lambda names: len(set(names)) == 1, depths)))
-        folders = Counter(job.place.parent for job in rivals)
-        for job in rivals:
-            words = [*map(safe, job.place.parent.parts[shared:]), job.stem]
-            if folders[job.place.parent] > 1:
+        folders = Counter(homes.values())
+        for job, home in homes.items():
+            words = [*map(safe, home.parts[shared:]), job.stem]
+            if folders[home] > 1 and not job.field:
                 words.append(safe(job.place.name[len(base_name(job.place)) :]))
             renamed[job] = "_".join(filter(None, words))
     taken, told = set(), []
@@ -132,10 +133,13 @@ def _told_apart(jobs: list[Job]) -> list[Job]:
 
 
 def _by_scene(job: Job, scene: int | str | None, axes: str | None) -> list[Job]:
-    if job.error or job.ignored or job.field:
+    if job.error or job.ignored:
         return [job]
     try:
         with collected_warnings():  # they are given when it is fused
+            if job.field:
+                job.field.check()
+                return [job]
             found = find_scenes(job.files, whole=len(job.files) > 1).each
             if len(found) == 1 < len(job.files) and not axes:  # --dry-run must show that it fails
                 image = found[0].load()

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._model import FusionError, Stack, as_stack
 from .._model.axes import require_z
+from .._model.errors import warn
 from .._model.planes import plane_range
 from .volumes import reference_index
 
@@ -52,6 +53,17 @@ def checked_source(
     require_z(whole.axes, whole.shape, whole.sources)
     check_size(whole)
     return whole, reference_index(whole, reference_channel), plane_range(planes, whole.sizes["Z"])
+
+
+def check_reference(stack: Stack, reference: int | None) -> None:
+    """Without channels a reference is harmless, unless they hide along an unnamed axis."""
+    unnamed = [letter for letter in "QR" if stack.sizes.get(letter, 1) > 1]
+    if reference is not None and "C" not in stack.axes and unnamed:
+        warn(
+            f"The axes {stack.axes} have no C, so the reference channel has no effect. If "
+            f"{unnamed[-1]} holds the channels, give the axes as "
+            f"{stack.axes.replace(unnamed[-1], 'C')}."
+        )
 
 
 def select_planes(stack: Stack, planes: range) -> Stack:

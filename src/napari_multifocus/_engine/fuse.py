@@ -15,7 +15,7 @@ from ..methods import Method, Surface, make_method
 from . import survey
 from .alignment.plan import AlignmentPlan, Corrections
 from .blanks import add_blanks, only_plane_warnings, unpadded
-from .checked import check_tile_count, checked_source, select_planes
+from .checked import check_reference, check_tile_count, checked_source, select_planes
 from .doubts import warnings_of
 from .sheets import SheetCache, SheetPlan, Source, check_fits
 from .source import Graph, Readers
@@ -107,6 +107,7 @@ def fuse_lazily(
     A `cache` serves one stack, whose pixels must not have changed since it was filled.
     """
     whole, reference, used = checked_source(stack, axes, reference_channel, planes)
+    check_reference(whole, reference)
     method = make_method(method, options)
     if isinstance(method, Surface):
         check_fits(method, whole, used)

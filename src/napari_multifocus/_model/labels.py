@@ -37,6 +37,15 @@ _DYES = (
 DYE = rf"(?<![A-Za-z])(?i:{_DYES})(?![A-Za-z0-9])"
 """A word that names a channel."""
 
+_DECIMAL_COMMA = re.compile(
+    r"((?<![a-z])z[ _=]?-?\d+),(?=\d)|(\d),(?=\d+ ?[uµμnm]m(?![a-z]))", re.I
+)
+
+
+def with_points(name: str) -> str:
+    """With a point for the decimal comma of a height, as in "z1,5" or "0,25um"."""
+    return _DECIMAL_COMMA.sub(r"\1\2.", name) if "," in name else name
+
 
 def letter_of(word: str) -> str | None:
     """The axis of a number that follows this word: "z", "imgZ" and "cellsxy" all name one."""

@@ -149,11 +149,11 @@ def _named(found: _Found, rule: Rule, strays: list[Path]) -> Export:
             words = {"well": f"{ROWS[int(row) - 1]}{int(column):02}", **words}
         if " " in words.get("well", ""):
             words["well"] = words["well"].replace(" - ", "")
-        told = (
-            _told(word, value)
+        told = {  # a folder often repeats a word of the names, but every number counts
+            word if value.isdecimal() else value: _told(word, value)
             for word, value in words.items()
             if value and (word in ("well", "field") or len(seen[word]) > 1)
-        )
+        }
         planes = _without_projections(_without_overlays(files))
         strays += files.keys() - planes.keys()
         well = words.get("well") or well_in(key[0][1].rpartition("/")[2])
@@ -161,7 +161,7 @@ def _named(found: _Found, rule: Rule, strays: list[Path]) -> Export:
         usual = depths.most_common(1)[0][0] if well else 0
         fields.append(
             Field(
-                " ".join(dict.fromkeys(told)) or Path(top).name,
+                " ".join(told.values()) or Path(top).name,
                 rule,
                 planes,
                 well,

@@ -1,5 +1,6 @@
 """One field of an instrument's export, and its files put together as one image."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -42,6 +43,14 @@ class Field:
     def values(self, axis: str) -> list[Decimal | str]:
         found = {_value(words.get(axis, "0")) for words in self.files.values()}
         return sorted(found, key=lambda value: (isinstance(value, str), value))
+
+    def check(self) -> None:
+        """Raise now if a plane is missing. Files are opened only if their names say so."""
+        if len(self.files) != math.prod(len(self.values(axis)) for axis in "TCZ"):
+            try:
+                self._finished_times(self._places())
+            except FusionError:
+                self.load()  # an OME-TIFF set describes itself, whatever its names are
 
     def load(self) -> Image:
         places = self._places()

@@ -32,7 +32,8 @@ def folder_image(folder: Path) -> Image:
     if not files:
         raise FusionError(
             f"The folder '{folder}' holds no planes (TIFF, PNG, JPEG or BMP files). "
-            "Open the folder that does, or one file."
+            "Open the folder that does, or one file. If the planes lie in folders below it, give "
+            "a naming rule (--names) such as '{C}/z{Z}.tif'."
         )
     if len(set(map(pattern, files))) > 1:  # a result saved beside its planes is not one of them
         files = [file for file in files if not _is_result(file)] or files

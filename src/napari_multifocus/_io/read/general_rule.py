@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from ..._model.labels import DYE, GUID, WELL, letter_of, well_in
+from ..._model.labels import DYE, GUID, WELL, letter_of, well_in, with_points
 from .folder import is_colour
 from .instruments import Key, Words
 
@@ -109,6 +109,7 @@ def _read(text: str, rows: set[str]) -> _Name:
         seen[kind] += 1
         name.place.append((kind if seen[kind] == 1 else f"{kind}{seen[kind]}", value))
 
+    text = with_points(text)
     tokens = list(_TOKEN.finditer(text))
     for at, token in enumerate(tokens):
         dye, well, label, gap, number, word = token.groups("")

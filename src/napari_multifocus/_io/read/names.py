@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..._model import FusionError
 from ..._model.errors import warn
-from ..._model.labels import ANY_WELL, DYE, GUID, WELL, letter_of, naming_advice
+from ..._model.labels import ANY_WELL, DYE, GUID, WELL, letter_of, naming_advice, with_points
 from ..._model.planes import in_ranges
 from .image import UNNAMED
 
@@ -38,7 +38,7 @@ def natural_order(path: Path | str) -> list[int | str]:
 
 
 def _stem(path: Path) -> str:
-    return _GUID.sub("", path.stem) or path.stem
+    return with_points(_GUID.sub("", path.stem) or path.stem)
 
 
 def pattern(path: Path) -> str:
