@@ -181,3 +181,12 @@ def test_raising_from_progress_stops_the_work():
 def test_bad_input_is_refused_with_its_cause_and_mend(stack, arguments, message):
     with pytest.raises(mf.FusionError, match=message):
         mf.fuse(stack, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("name", "mend"),
+    [("offset", "surface and unstained"), ("reference_chanel", "reference_channel")],
+)
+def test_an_unknown_option_is_traced_to_what_was_meant(name, mend):
+    with pytest.raises(mf.FusionError, match=mend):
+        mf.fuse(np.ones((2, 8, 8)), **{name: 1})

@@ -74,7 +74,7 @@ def figure(
     codes = [own[n] for n in numbers] if colours is None else list(map(hex_colour, colours))
     if not numbers or len(codes) != len(numbers):
         raise FusionError(
-            f"There are {len(codes)} colours for {len(numbers)} channels. Give one each."
+            f"Give one colour for each channel: there are {len(numbers)}, not {len(codes)}."
         )
     ramp = np.linspace(0, 1 / 255, 256, dtype=np.float32)[:, None]
     looks = {
@@ -158,8 +158,8 @@ def _bar(result: Fusion, length: bool | float) -> tuple[int, str] | None:
     width = step * result.image.shape[x]
     if unit is None:
         raise FusionError(
-            "A scale bar needs the pixel size, and this result has none. Give the stack its pixel "
-            "size, or leave the bar out."
+            "A scale bar needs the pixel size, and this result has none. Type it into the Fuse "
+            "widget, give a Stack its scale and units, or leave the bar out."
         )
     if length is True:
         power = 10.0 ** math.floor(math.log10(width / 4))

@@ -39,7 +39,11 @@ def in_ranges(numbers: Iterable[int]) -> str:
     """Such as "0 to 3, 7 and 9 to 12"."""
     ordered = sorted(set(map(int, numbers)))
     runs = [[n for _, n in run] for _, run in groupby(enumerate(ordered), lambda at: at[1] - at[0])]
-    *others, last = (f"{run[0]} to {run[-1]}" if run[1:] else str(run[0]) for run in runs)
+    return listed(f"{run[0]} to {run[-1]}" if run[1:] else str(run[0]) for run in runs)
+
+
+def listed(words: Iterable[str]) -> str:
+    *others, last = words
     return f"{', '.join(others)} and {last}" if others else last
 
 

@@ -2,10 +2,12 @@
 
 import sys
 from dataclasses import replace
+from difflib import get_close_matches
 from types import MappingProxyType
 from typing import Any
 
 from .._model import FusionError
+from .._model.planes import listed
 from ._base import Method, option
 from ._tile import Fused, Tile
 from .adaptive import Adaptive, SharpestPlane
@@ -86,5 +88,14 @@ def make_method(method: str | Method, options: dict[str, Any]) -> Method:
     for name in options:
         if name not in known:
             mend = f"Its options are: {', '.join(known)}." if known else "It takes no options."
-            raise FusionError(f"{method.name} has no option {name!r}. {mend}")
+            raise FusionError(f"{method.name} has no option {name!r}. {mend}{_meant(name)}")
     return replace(method, **options)
+
+
+def _meant(name: str) -> str:
+    """A sentence on what an unknown option may have been, if anything comes to mind."""
+    options = {title: [each.name for each in kind.options()] for title, kind in METHODS.items()}
+    if owners := [title for title in options if name in options[title]]:
+        return f" It is an option of {listed(owners)}."
+    close = get_close_matches(name, ["reference_channel", "planes", "align", "match_brightness"], 1)
+    return f" Did you mean {close[0]}?" if close else ""

@@ -12,7 +12,7 @@ from .content import content_of, share
 
 MOST_BYTES = 2**30
 _HEADER = 33  # the signature and the IHDR chunk
-_INSTEAD = "Save it as .ome.tif or .ome.zarr instead, or for a slide as a figure."
+_INSTEAD = "Save it as .ome.tif or .ome.zarr instead. For a slide, add a figure (--figure)."
 
 
 def write(source: Fusion | Stack, path: Path, fingerprint: str | None, progress: Progress) -> None:
