@@ -102,6 +102,7 @@ def test_maps_keep_the_whole_stack_s_numbering(planes):
 def test_each_chunk_is_read_once_and_only_when_asked(parked, align, monkeypatch, tmp_path):
     if parked:
         monkeypatch.setattr(source, "MOST_BYTES_HELD", 0)
+        monkeypatch.setattr(source, "_SLAB_BYTES", 2 * 48 * 64 * 4)
     stack = Watched(S.astype(np.float32))  # floats need a pass for their range too
     with dask.config.set({"temporary-directory": str(tmp_path)}):
         lazy = mf.fuse(stack.as_dask((1, 48, 64)), "sharpest-plane", tile=16, align=align)
@@ -109,9 +110,21 @@ def test_each_chunk_is_read_once_and_only_when_asked(parked, align, monkeypatch,
     on_disk = []
     result = lazy.compute(lambda *_: on_disk.append(len(list(tmp_path.glob("*/*")))))
     assert len(stack.reads) == 5
-    assert max(on_disk) == (5 if parked else 0)
+    assert max(on_disk) == (3 if parked else 0)
     np.testing.assert_array_equal(result.image, picked(S, result.decision))
     assert not list(tmp_path.glob("*/*"))
+
+
+@pytest.mark.parametrize("axes", ["CZYX", "ZCYX", "YCXZ"])
+@pytest.mark.parametrize("channels", [1, 2])
+def test_slabs_of_uneven_chunks_give_the_same_result(axes, channels, monkeypatch):
+    monkeypatch.setattr(source, "MOST_BYTES_HELD", 0)
+    monkeypatch.setattr(source, "_SLAB_BYTES", 2 * channels * 2 * 20 * 40 * S.itemsize)
+    pixels = np.stack([S, OTHER]).transpose(["CZYX".index(a) for a in axes])
+    cuts = {"C": channels, "Z": (1, 2, 2), "Y": 20, "X": 40}
+    lazy = da.from_array(pixels, tuple(cuts[a] for a in axes))
+    parked, held = (mf.fuse(each, axes=axes, tile=32).compute() for each in (lazy, pixels))
+    np.testing.assert_array_equal(parked.image, held.image)
 
 
 def test_a_slice_of_a_lazy_result_reads_only_what_it_needs():

@@ -36,11 +36,19 @@ def test_a_block_comes_back_only_after_its_last_view():
     assert buffers.allocate(LARGE)[0].ctypes.data == address
 
 
-def test_only_so_much_is_kept(monkeypatch, spare):
-    monkeypatch.setattr(buffers, "_MOST_SPARE_BYTES", 20 * 2**20)
+def test_blocks_of_other_sizes_make_room_for_new_ones(monkeypatch, spare):
+    monkeypatch.setattr(buffers, "_USUAL_BYTES", 0)
     held = [buffers.allocate(LARGE) for _ in range(6)]
     held.clear()
-    assert 0 < sum(map(len, spare.values())) <= 20 * 2**20
+    most = sum(map(len, spare.values()))
+    buffers.allocate((4, *LARGE))
+    assert len(spare) > 1
+    assert sum(map(len, spare.values())) <= most
+
+
+def test_too_much_is_a_memory_error():
+    with pytest.raises(MemoryError):
+        buffers.allocate((2**25, 2**25))
 
 
 @pytest.mark.parametrize("method", ["adaptive", "sharpest-plane"])

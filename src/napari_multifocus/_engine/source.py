@@ -3,7 +3,8 @@
 Every chunk of a lazy stack is computed once, by one task, and tiles depend on the chunks that
 they overlap. That alone would hold a whole stack in memory whenever its chunks are planes, or
 whenever a whole-stack quantity has to be known before the first tile. So the chunks of a large
-volume are parked on disk as they are decoded, and tiles map just their own part of each.
+volume are parked on disk as they are decoded, and tiles map just their own part of each. Chunks
+that lie over each other are parked as one slab, or a deep tile would map thousands of files.
 """
 
 import bisect
@@ -21,6 +22,7 @@ from dask.array.core import slices_from_chunks
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
+from .._jit.buffers import allocate
 from .._model import Array, Stack
 from .._model.errors import warn_of_all
 from .._model.running import FOR_WARNINGS
@@ -28,6 +30,7 @@ from .spill import Scratch
 from .volumes import Volume, Window
 
 MOST_BYTES_HELD = 256 * 2**20
+_SLAB_BYTES = 16 * 2**20
 Readers = Callable[[Window | None], Any]
 """`Graph.reader` for one volume."""
 
@@ -66,7 +69,8 @@ class ChunkReader:
         return channels.copy(order="K"), ~np.isfinite(channels)
 
     def _assemble(self, region: tuple[slice, ...]) -> np.ndarray:
-        block = np.empty([span.stop - span.start for span in region], self.dtype)
+        shape = tuple(span.stop - span.start for span in region)
+        block = None
         for origin, chunk in zip(self.origins, self.chunks, strict=True):
             inside, outside = [], []
             for span, start, size in zip(region, origin, chunk.shape, strict=True):
@@ -77,10 +81,11 @@ class ChunkReader:
                 outside.append(slice(low - span.start, high - span.start))
             else:
                 part = np.asarray(chunk[tuple(inside)])
-                if part.shape == block.shape:
+                if part.shape == shape:
                     return part
+                block = allocate(shape, dtype=self.dtype)[0] if block is None else block
                 block[tuple(outside)] = part
-        return block
+        return np.empty(shape, self.dtype) if block is None else block
 
 
 def working_dtype(dtype: np.dtype) -> np.dtype:
@@ -108,6 +113,13 @@ class Graph:
         self._scratch = Scratch() if parks else None
         chunks = stack.data.chunks if stack.is_lazy else [(size,) for size in stack.shape]
         self._starts = [list(itertools.accumulate(sizes[:-1], initial=0)) for sizes in chunks]
+        if parks:
+            self._z, chunk_bytes = (
+                stack.axes.index("Z"),
+                math.prod(map(max, chunks)) * stack.dtype.itemsize,
+            )
+            self._chunks_a_slab = max(_SLAB_BYTES // chunk_bytes, 1)
+            self._starts[self._z] = self._starts[self._z][:: self._chunks_a_slab]
 
     def add(self, label: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
         """Add a task. Its arguments may be earlier tasks, or dask Lists of them."""
@@ -155,13 +167,16 @@ class Graph:
         return {at: TaskRef(key) for at, key in keys.items()}
 
     def _chunk(self, index: tuple[int, ...]) -> TaskRef:
+        """A chunk of the stack, or if they are parked, a slab."""
         own: Any = (self.stack.data.name, *index)
-        chunk = TaskRef(own)
         if self._scratch is None:
-            return chunk
+            return TaskRef(own)
         key: Any = (f"park-{self._token}", *index)
         if key not in self._tasks:
-            self._tasks[key] = Task(key, self._scratch.park, chunk)
+            z, first = self._z, index[self._z] * self._chunks_a_slab
+            planes = range(self.stack.data.numblocks[z])[first : first + self._chunks_a_slab]
+            keys: Any = [(own[0], *index[:z], n, *index[z + 1 :]) for n in planes]
+            self._tasks[key] = Task(key, self._scratch.park, List(*map(TaskRef, keys)), z)
         return TaskRef(key)
 
     def array(

@@ -1,10 +1,12 @@
 """Parking decoded chunks on disk, so that a large stack is decoded once and held nowhere."""
 
+import math
 import mmap
 import shutil
 import sys
 import tempfile
 import weakref
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -26,16 +28,21 @@ class Scratch:
         self.folder = Path(root, f"multifocus-{uuid4().hex}")
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
 
-    def park(self, chunk: Any) -> "Parked":
-        chunk = np.ascontiguousarray(chunk)
-        parked = Parked(self.folder / uuid4().hex, chunk.shape, chunk.dtype)
+    def park(self, chunks: Sequence[Any], axis: int) -> "Parked":
+        """As one array, joined along an axis."""
+        shape = list(chunks[0].shape)
+        shape[axis] = sum(chunk.shape[axis] for chunk in chunks)
+        if math.prod(shape[:axis]) > 1:  # or else they just follow each other
+            chunks = [np.concatenate(chunks, axis)]
+        parked = Parked(self.folder / uuid4().hex, tuple(shape), chunks[0].dtype)
         # In one process, the file can go as soon as dask lets go of it. On a cluster, copies of
         # the handle may outlive this one.
         if not _in_worker():
             weakref.finalize(parked, parked.path.unlink, missing_ok=True)
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            parked.path.write_bytes(chunk.reshape(-1).view(np.uint8).data)
+            with parked.path.open("wb") as file:
+                file.writelines(np.ravel(chunk).view(np.uint8).data for chunk in chunks)
         except OSError as error:
             raise FusionError(
                 f"The stack is too large for memory, and writing it to {self.folder.parent} failed "

@@ -1,22 +1,27 @@
 """Working memory for kernels.
 
 The system clears every page that it hands out, which would take a tenth of a fusion's time. So
-large blocks are kept for the next tile, or the next stack, until a second passes unused.
+large blocks are kept for the next tile, or the next stack, until a second passes unused. Once all
+blocks together take `_USUAL_BYTES`, spare ones make room for each new one.
 """
 
 import math
+import mmap
 import threading
 import weakref
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+_MOST_UNUSED = 16 * 2**20  # of a block that is lent
 _LARGE_PAGE, _CACHE_LINE = 2**21, 64
-_MOST_SPARE_BYTES, _IDLE_SECONDS = 256 * 2**20, 1.0
+_USUAL_BYTES, _IDLE_SECONDS = 512 * 2**20, 1.0
 
 # Oldest first. There is no lock, since a block can come back at any moment and on any thread:
 # whoever pops one owns it.
 _spare: dict[int, np.ndarray] = {}
+_lent: dict[int, int] = {}
 _borrowed, _watched = threading.Event(), threading.Lock()
 
 
@@ -46,20 +51,36 @@ def _borrow(size: int) -> np.ndarray:
     if _watched.acquire(blocking=False):
         threading.Thread(target=_free_when_idle, name="multifocus-buffers", daemon=True).start()
     for key, memory in sorted(_spare.copy().items(), key=lambda item: len(item[1])):
-        if size <= len(memory) <= 2 * size and _spare.pop(key, None) is not None:
+        fits = size <= len(memory) <= size + min(size, _MOST_UNUSED)
+        if fits and _spare.pop(key, None) is not None:
             break
     else:
-        _trim(_MOST_SPARE_BYTES - size)
-        memory = np.empty(size, np.uint8)
+        room = _USUAL_BYTES - sum(_lent.copy().values())
+        _trim(max(room, sum(map(len, _spare.copy().values()))) - size)
+        memory = _fresh(size)
+    _lent[id(memory)] = len(memory)
     # A plain view would not do: numpy makes the views of a view refer to `memory` itself.
     block = np.frombuffer(memory.data, np.uint8)
     weakref.finalize(block, _give_back, memory)
     return block
 
 
+def _fresh(size: int) -> np.ndarray:
+    """Straight from the system, since the C library would keep hundreds of megabytes once freed."""
+    try:
+        pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    except OSError as error:
+        raise MemoryError(f"Unable to allocate {size:,} bytes.") from error
+    with suppress(AttributeError, OSError):  # only Linux has large pages to ask for
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, np.uint8)
+
+
 def _give_back(memory: np.ndarray) -> None:
+    del _lent[id(memory)]
     _spare[id(memory)] = memory
-    _trim(_MOST_SPARE_BYTES if _watched.locked() else 0)
+    if not _watched.locked():
+        _trim(0)
 
 
 def _free_when_idle() -> None:

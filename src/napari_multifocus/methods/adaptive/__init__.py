@@ -46,8 +46,7 @@ class _FocusCurveMethod(Method):
         return 6 * self.grid + 32 + 64 * (self.prefer != "contrast")
 
     def working_bytes(self, channels: int) -> float:
-        """A tile needs 3 at its peak, and the C library keeps up to 1 more of what it has freed."""
-        return 3.7 + 0.35 * channels + 8 * (self.prefer != "contrast")
+        return 3 + 0.35 * channels + 8 * (self.prefer != "contrast")
 
     def needs_ranges(self, dtype: np.dtype) -> bool:
         return dtype.kind == "f" or dtype.itemsize > 2

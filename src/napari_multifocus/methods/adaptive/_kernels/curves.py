@@ -111,6 +111,7 @@ def measure_focus(
     drop_fringes(energy, fine, noise, wide)
     glare = _at_every_level(p.GLARE_SHARE * wide.trust * wide.evidence, energy)
     dropped = _dropped_frames(guide, fine[-1])
+    del fine, handed_down, checkers, checker  # the curves need the room
     focus = Focus(energy, noise, [], pyramid, dropped, wide, glare, visible)
     _add_coarse_curves(focus)
     return focus

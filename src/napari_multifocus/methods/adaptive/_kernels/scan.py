@@ -50,7 +50,8 @@ def scan(rows: Rows, guides: tuple[int, ...]) -> Scan:
     count, planes = rows.shape[:2]
     level_0 = halved((planes, *rows.shape[2:]))
     level_1, width = halved(level_0), level_0[-1]
-    out = Scan(*allocate(level_0, level_1, (count, *level_1), (count, *halved(level_1))))
+    shapes = level_0, level_1, (count, *level_1), (count, *halved(level_1))
+    out = Scan(*(allocate(shape)[0] for shape in shapes))  # apart, since some are soon let go
     halves, squares, line = allocate((count + 1, RING, width), (RING, width), (width,))
     _scan(rows, guides[0], len(guides) > 1, out, row_buffer(rows, 2), halves, squares, line)
     return out
