@@ -7,6 +7,7 @@ blocks together take `_USUAL_BYTES`, spare ones make room for each new one.
 
 import math
 import mmap
+import os
 import threading
 import weakref
 from contextlib import suppress
@@ -17,6 +18,7 @@ import numpy as np
 _MOST_UNUSED = 16 * 2**20  # of a block that is lent
 _LARGE_PAGE, _CACHE_LINE = 2**21, 64
 _USUAL_BYTES, _IDLE_SECONDS = 512 * 2**20, 1.0
+_PRIVATE = mmap.ACCESS_WRITE if os.name == "nt" else mmap.ACCESS_COPY  # on Windows it always is
 
 # Oldest first. There is no lock, since a block can come back at any moment and on any thread:
 # whoever pops one owns it.
@@ -68,7 +70,7 @@ def _borrow(size: int) -> np.ndarray:
 def _fresh(size: int) -> np.ndarray:
     """Straight from the system, since the C library would keep hundreds of megabytes once freed."""
     try:
-        pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+        pages = mmap.mmap(-1, size, access=_PRIVATE)
     except OSError as error:
         raise MemoryError(f"Unable to allocate {size:,} bytes.") from error
     with suppress(AttributeError, OSError):  # only Linux has large pages to ask for
