@@ -23,6 +23,9 @@ class Rule:
     In `planes`, the groups Z, C and T number the axes, and `dye` names a channel. Every other group
     tells one field from another. `strays` finds the instrument's pictures that are no planes.
     `index` looks up what the instrument has noted of a file.
+
+    An instrument's `planes` must not ask for a particular digit, because it is first tried on names
+    whose digits have all become 1.
     """
 
     instrument: str
