@@ -114,10 +114,8 @@ class Graph:
         chunks = stack.data.chunks if stack.is_lazy else [(size,) for size in stack.shape]
         self._starts = [list(itertools.accumulate(sizes[:-1], initial=0)) for sizes in chunks]
         if parks:
-            self._z, chunk_bytes = (
-                stack.axes.index("Z"),
-                math.prod(map(max, chunks)) * stack.dtype.itemsize,
-            )
+            chunk_bytes = math.prod(map(max, chunks)) * stack.dtype.itemsize
+            self._z = stack.axes.index("Z")
             self._chunks_a_slab = max(_SLAB_BYTES // chunk_bytes, 1)
             self._starts[self._z] = self._starts[self._z][:: self._chunks_a_slab]
 

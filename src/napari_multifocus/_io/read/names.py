@@ -84,7 +84,8 @@ def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
     """
     folder, listed = files[0].parent, Arrangement(list(files), UNNAMED, (len(files),))
     wells = [tuple(re.findall(ANY_WELL, _stem(file))) for file in files]
-    if all(wells) and len(set(wells)) == len(files) > 1 and not any(map(names_a_plane, files)):
+    of_wells = all(wells) and len(set(wells)) > 1 and not any(map(names_a_plane, files))
+    if of_wells and len(set(wells)) == len(files):
         return Arrangement(list(files), "P", listed.shape)
     dyes = [tuple(re.findall(DYE, _stem(file))) for file in files]
     if all(dyes) and len(set(dyes)) == len(files) > 1:
@@ -93,7 +94,6 @@ def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
         repeated = [name for name, count in Counter(map(pattern, files)).items() if count > 1]
         if not keep_order and repeated:
             return arrange(one_series(folder, files), keep_order)
-        of_wells = all(wells) and len(set(wells)) > 1 and not any(map(names_a_plane, files))
         return replace(listed, axes="P") if of_wells else listed
     columns = _varying(files)
     if not columns:

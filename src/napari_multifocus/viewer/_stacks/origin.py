@@ -12,6 +12,7 @@ from napari.layers import Layer
 from ... import _io
 from ..._model import FusionError, Stack
 from ..._model.errors import collected_warnings
+from ..._model.stack import Offsets
 
 KEY = "multifocus_origin"
 
@@ -51,7 +52,7 @@ class Origin:
     starts: dict[str, float] = field(default_factory=dict)
     channel_colours: tuple[str, ...] = ()
     scene_name: str = ""
-    tile_offsets: tuple[tuple[float, float], ...] = ()
+    tile_offsets: Offsets = ()
 
     @classmethod
     def of_stack(
