@@ -11,12 +11,16 @@ from napari_multifocus._jit.simd import (
     LANES,
     evens,
     load,
+    load_even_floats,
     load_evens,
+    load_odd_floats,
     load_odds,
+    load_pairs,
     load_raw,
     odds,
     rint,
     store,
+    store_raw,
     where,
 )
 
@@ -76,6 +80,23 @@ def test_raw_integers_neither_wrap_nor_turn_negative(dtype):
     a, b = row.astype(float).reshape(2, LANES)
     assert_array_equal(found[:4], [np.minimum(a, b), np.maximum(a, b), a - b, a + b])
     assert_array_equal(found[4:], [row[::2], row[1::2]] * 2)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_pairs_keep_their_dtype_or_come_apart_as_floats(dtype):
+    @njit
+    def compute(rows, ends, floats):
+        a, b = load_pairs(rows, 0, 0), load_pairs(rows, 1, 0)
+        store_raw(ends, 0, 0, min(a, b))
+        store_raw(ends, 1, 0, max(a, b))
+        store(floats, 0, 0, load_even_floats(rows, 0, 0))
+        store(floats, 1, 0, load_odd_floats(rows, 0, 0))
+
+    rows, floats = counts(dtype, 2, 2 * LANES), np.empty((2, LANES), np.float32)
+    ends = np.empty_like(rows)
+    compute(rows, ends, floats)
+    assert_array_equal(ends, np.sort(rows, 0))
+    assert_array_equal(floats, [rows[0, ::2], rows[0, 1::2]])
 
 
 def test_arithmetic_is_numpys():

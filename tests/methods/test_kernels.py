@@ -27,7 +27,7 @@ def along_both(image, weights, origin=0):
     return image
 
 
-@pytest.mark.parametrize("taps", [bands.BINOMIAL, bands.SHARP, bands.BOX])
+@pytest.mark.parametrize("taps", [bands.BINOMIAL, bands.BOX])
 @quick
 @given(shapes)
 def test_reduce(taps, shape):

@@ -10,12 +10,12 @@ from numpy.testing import assert_allclose
 
 import napari_multifocus as mf
 import small_scenes
-from napari_multifocus._jit.rows import as_rows
+from napari_multifocus._jit.rows import as_rows, empty_picture
 from napari_multifocus._transforms.colour import grey
 from napari_multifocus.methods.adaptive import _kernels as kernels
 from napari_multifocus.methods.adaptive import parameters as p
 from napari_multifocus.methods.adaptive import reference as plain
-from napari_multifocus.methods.adaptive._kernels import curves, finish, scan, weights
+from napari_multifocus.methods.adaptive._kernels import curves, rings, scan, weights
 from scenes import psnr
 
 
@@ -43,24 +43,38 @@ def planes_first(kernel_array):
     return kernel_array.transpose(1, 0, 2).astype(float)
 
 
+def cells_of(ring, case):
+    rows, columns = case.cells
+    return planes_first(ring[rows, :, columns])
+
+
+def pixels_of(ring, case):
+    """From a ring that keeps even and odd pixels apart."""
+    rows, columns = case.cells
+    sides = planes_first(ring[: 2 * rows.stop, :, columns])
+    return np.stack([sides[::2], sides[1::2]], -1).reshape(case.pixels[:, 0].shape)
+
+
 @pytest.fixture(scope="module", params=STACKS)
 def case(request):
     """What the kernels measure. Each step of the reference starts from the kernels' step before."""
-    stack = STACKS[request.param]()
+    stack = STACKS[request.param]()[:, : 2 * rings.ROWS - 2]  # so that the rings hold all of it
     channels = stack[None] if stack.ndim == 3 else np.moveaxis(stack, -1, 0)
     rows, guides = as_rows(channels), tuple(range(len(channels)))
     focus = kernels.measure_focus(rows, guides, 4, p.COUNT_NOISE, "contrast")
     cells = tuple(slice(0, size) for size in focus.noise[0].shape)
     level_0 = curves._empty_curves(cells[0].stop, len(stack), cells[1].stop)
-    curves._fill_curves(focus, 0, 0, 0, level_0)
+    curves._curves_maker(focus, 0, 0, cells[1].stop)(0, level_0)
     levels = [plain.Curves(planes_first(c.focus), c.snr) for c in (level_0, *focus.coarse)]
     pixels = channels.astype(float)
     pyramid = plain.gaussian_pyramid(pixels, 4)
     energy = plain.detail_energy(pyramid)
-    fine, found = kernels.blend_fine_bands(rows, focus, cells)
+    blend = kernels.Blend(rows, guides, focus, cells, 1, False, empty_picture(rows)[1])
+    found = kernels.peaks(rows, guides, focus, cells, blend)
     weights_0 = plain.plane_weights(levels[0], p.STEEPNESS[0], p.EVEN_BELOW)
-    brightness = grey(pixels)[0, ::2, ::2].astype(np.float32, order="C")
-    height, near = kernels.vote(found, brightness, focus.noise[0])
+    whole, detail, below = plain.blend_fine_bands(pixels, pyramid[1], weights_0)
+    brightness = found.brightness
+    height, near = kernels.vote(found, focus.noise[0])
     return SimpleNamespace(**locals())
 
 
@@ -98,23 +112,24 @@ def test_focus_curves(case):
 
 def test_peaks(case):
     expected = plain.peaks(case.levels[0], case.focus.energy[0], case.focus.noise[0])
-    for found in (case.found, kernels.peaks(case.focus, case.cells)):
-        assert_close(found.height, expected[0], 0.999)
-        assert_close(found.evidence, expected[1], 0.999)
+    assert_close(case.found.height, expected[0], 0.999)
+    assert_close(case.found.evidence, expected[1], 0.999)
+    brightness = plain.at(grey(case.pixels)[:, ::2, ::2], np.rint(case.found.height))
+    assert_allclose(case.found.brightness, brightness, rtol=1e-6)
 
 
 def test_vote(case):
-    assert_close(case.height, plain.vote(*case.found, case.brightness, case.focus.noise[0]), 0.99)
+    assert_close(case.height, plain.vote(*case.found, case.focus.noise[0]), 0.99)
 
 
 def test_decide(case):
     found = kernels.decide(case.found, case.height, case.near, case.focus.coarse[1], case.cells)
-    raw, evidence = case.found
+    raw, evidence, _ = case.found
     assert_close(found, plain.decide(raw, case.height, evidence, case.levels[2]), 0.999)
 
 
 def test_confidence(case):
-    raw, evidence = case.found
+    raw, evidence, _ = case.found
     expected = plain.confidence(raw, case.height, evidence, case.focus.noise[0], case.levels)
     assert_close(kernels.confidence(case.found, case.height, case.focus, case.cells), expected)
 
@@ -131,41 +146,47 @@ def test_without_islands(case):
 
 
 def test_with_spots(case):
-    share = finish.spot_share(case.fine, case.focus.noise[0], case.guides)
-    expected = plain.with_spots(0 * case.pixels[:, 0], case.pixels, case.focus.noise[0])
-    assert_allclose(share * case.fine.greatest, expected, atol=0.1)
+    floats, images = as_rows(case.channels.astype(np.float32, order="C")), []
+    for with_spots in (False, True):
+        image, rows = empty_picture(floats)
+        blend = kernels.Blend(floats, case.guides, case.focus, case.cells, 1, with_spots, rows)
+        kernels.peaks(floats, case.guides, case.focus, case.cells, blend)
+        images.append(image)
+    expected = plain.with_spots(images[0], case.pixels, case.focus.noise[0])
+    assert_allclose(images[1], expected, atol=0.1)
+    assert (images[1] != images[0]).any()
 
 
 def test_plane_weights(case):
-    found = planes_first(weights.plane_weights(case.level_0, p.STEEPNESS[0], p.EVEN_BELOW))
-    assert_close(found, case.weights_0)
+    assert_close(cells_of(case.blend.weights.planes, case), case.weights_0)
 
 
 def test_blend_fine_bands(case):
-    blend, detail, below = plain.blend_fine_bands(case.pixels, case.pyramid[1], case.weights_0)
-    assert_close(case.fine.low, below)
-    assert_allclose(case.fine.detail, detail, atol=0.01)
-    assert_allclose(case.fine.sharpening, blend - case.pixels.mean(1), atol=0.01)
-    assert (case.fine.least == case.pixels.min(1)).all()
-    assert (case.fine.greatest == case.pixels.max(1)).all()
+    fine, (height, width) = case.blend.fine, case.pixels.shape[2:]
+    assert_close(cells_of(case.blend.weights.low, case), case.below)
+    assert_allclose(pixels_of(fine.detail, case), case.detail, atol=0.01)
+    assert (planes_first(fine.least[:height, :, :width]) == case.pixels.min(1)).all()
+    assert (planes_first(fine.greatest[:height, :, :width]) == case.pixels.max(1)).all()
 
 
 def test_blend_coarse_bands(case):
     expected = plain.blend_coarse_bands(case.pyramid, case.focus.energy, case.levels)
-    assert_allclose(kernels.blend_coarse_bands(case.focus), expected, rtol=1e-5)
+    assert_allclose(weights.blend_coarse_bands(case.focus), expected, rtol=1e-5)
 
 
 def test_lost_contrast(case):
-    blend = plain.halve(case.fine.detail) + case.fine.low
-    expected = plain.lost_contrast(blend, case.weights_0, case.levels[0])
-    assert_allclose(finish.lost_contrast(case.fine), expected, atol=0.01)
+    lost = plain.lost_contrast(
+        plain.halve(case.detail) + case.below, case.weights_0, case.levels[0]
+    )
+    rest = plain.expand(case.blend.coarse, case.below)
+    assert_allclose(cells_of(case.blend.addition, case), lost + rest, atol=0.01)
 
 
 def test_grain(case):
-    fine, noise = case.fine._replace(sharpening=case.fine.sharpening.copy()), case.focus.noise[0]
-    share = finish._grain_share(fine, noise * (p.GRAIN_MARGIN / p.NOISE_GAIN), case.guides)
-    found = fine.sharpening * plain.expand(share, fine.sharpening)
-    assert_allclose(found, plain.grain(case.fine.sharpening, case.weights_0, noise), atol=0.01)
+    finest = pixels_of(case.blend.fine.beyond_mean, case)
+    found = finest * plain.expand(cells_of(case.blend.grain.share, case), finest)
+    expected = plain.grain(case.whole - case.pixels.mean(1), case.weights_0, case.focus.noise[0])
+    assert_allclose(found, expected, atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -186,6 +207,14 @@ def test_end_to_end(name, rows, columns, options):
     assert (found.image == expected.image).all() or psnr(expected.image, found.image) > 70
     for each in ("decision", "height", "confidence"):
         assert_close(getattr(found, each), getattr(expected, each), 0.98)
+
+
+@pytest.mark.parametrize("cells", [rings.STRIP * 3 + more for more in (-1, 0, 1, 2)])
+@pytest.mark.parametrize("samples", [3, 4])
+def test_a_picture_that_goes_round_the_rings(cells, samples):
+    stack = np.tile(STACKS["colour"](), (1, 2, 1, 2))[:, : 2 * cells - cells % 2, :35, :samples]
+    found = mf.fuse(stack.copy()).image
+    assert_allclose(found[..., :3], plain.fuse(stack[..., :3]).image, atol=1)
 
 
 def test_the_reference_calls_no_kernel():

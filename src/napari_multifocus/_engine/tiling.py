@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import psutil
 
@@ -18,19 +18,22 @@ _SMALLEST_EDGE = 32
 
 @dataclass(frozen=True)
 class Tiling:
-    """Square tiles over a picture. The edge and the halo are multiples of the method's grid."""
+    """Tiles over a picture, square or `tall` times as high. All sizes follow the method's grid."""
 
     shape: tuple[int, int]
     edge: int
     halo: int
+    tall: int = 1
 
     @property
     def count(self) -> int:
-        return math.prod(math.ceil(size / self.edge) for size in self.shape)
+        return math.ceil(self.shape[0] / (self.tall * self.edge)) * math.ceil(
+            self.shape[1] / self.edge
+        )
 
     def spans(self, axis: int) -> list[slice]:
-        size = self.shape[axis]
-        return [slice(start, min(start + self.edge, size)) for start in range(0, size, self.edge)]
+        size, step = self.shape[axis], self.edge * (1 if axis else self.tall)
+        return [slice(start, min(start + step, size)) for start in range(0, size, step)]
 
     def cores(self) -> dict[tuple[int, int], Window]:
         """Each tile's own pixels, by its row and column."""
@@ -79,11 +82,18 @@ def plan_tiles(
     while Tiling(shape, edge, halo).count < threads and edge > max(256, 4 * halo):
         edge //= 2
     step = math.lcm(_SMALLEST_EDGE, method.grid)
-    while edge - step >= max(step, halo / 2):
-        if math.prod(min(edge + 2 * halo, size) for size in shape) * per_pixel <= budget:
-            break
+
+    def fits(*core: int) -> bool:
+        sides = (min(side + 2 * halo, size) for side, size in zip(core, shape, strict=True))
+        return math.prod(sides) * per_pixel <= budget
+
+    while edge - step >= max(step, halo / 2) and not fits(edge, edge):
         edge -= step
-    return Tiling(shape, _round_up(edge, method.grid), halo)
+    square = Tiling(shape, _round_up(edge, method.grid), halo)
+    # Tall tiles have less halo, and their rows still fit the cache. Lazy chunks stay square.
+    tall = replace(square, tall=2)
+    evenly = 2 * tall.count == square.count and tall.count % threads == 0
+    return tall if halo and evenly and fits(2 * edge, edge) and not stack.is_lazy else square
 
 
 def chunks_of(stack: Stack, volume: Volume, tiling: Tiling, axes: str) -> list[list[int]]:

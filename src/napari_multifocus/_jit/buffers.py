@@ -17,6 +17,7 @@ import numpy as np
 
 _MOST_UNUSED = 16 * 2**20  # of a block that is lent
 _LARGE_PAGE, _CACHE_LINE = 2**21, 64
+_GAP = 128  # bytes, for the margin of a ring and for raw loads beyond the last row
 _USUAL_BYTES, _IDLE_SECONDS = 512 * 2**20, 1.0
 _PRIVATE = mmap.ACCESS_WRITE if os.name == "nt" else mmap.ACCESS_COPY  # on Windows it always is
 
@@ -28,14 +29,14 @@ _borrowed, _watched = threading.Event(), threading.Lock()
 
 
 def allocate(*shapes: tuple[int, ...], dtype: Any = np.float32) -> list[np.ndarray]:
-    """Empty arrays in one block, each starting on a cache line.
+    """Empty arrays in one block, each starting on a cache line, and with `_GAP` on either side.
 
     A large block comes in large pages. Arrays of a few megabytes come in small ones, each of which
     interrupts the thread when it is first touched, and threads then wait for each other.
     """
-    starts, item = [0], np.dtype(dtype).itemsize
+    starts, item = [_GAP], np.dtype(dtype).itemsize
     for shape in shapes:
-        starts.append(starts[-1] + -(-math.prod(shape) * item // _CACHE_LINE) * _CACHE_LINE)
+        starts.append(starts[-1] + -(-math.prod(shape) * item // _CACHE_LINE) * _CACHE_LINE + _GAP)
     if starts[-1] > _LARGE_PAGE:
         boundary, block = _LARGE_PAGE, _borrow(starts[-1] + 2 * _LARGE_PAGE)
     else:

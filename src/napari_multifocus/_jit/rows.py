@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from .buffers import allocate
 from .decorators import row_helper, row_kernel
-from .simd import LANES, padded, prefetch
+from .simd import LANES, padded
 
 DIRECT_DTYPES = (np.uint8, np.uint16, np.float32)
 
@@ -33,6 +34,19 @@ def as_rows(channels: np.ndarray) -> Rows:
     usual = step == 1 or (between_channels == 1 and step == len(channels) and step in (3, 4))
     rows = flattened(channels if usual else channels.copy(order="C"))
     return rows._replace(samples=(0,) * rows.steps[3])
+
+
+def empty_picture(like: Rows) -> tuple[np.ndarray, Rows]:
+    """(C, Y, X) in the dtype and the layout of some rows, and its own as one plane to write to."""
+    (count, _, height, width), step = like.shape, len(like.samples)
+    (flat,) = allocate((count * height * width,), dtype=like.flat.dtype)
+    between_channels = height * width if step == 1 else 1
+    picture = flat.reshape(-1, height, width, step).transpose(0, 3, 1, 2)[
+        :, 0 if step == 1 else slice(None)
+    ]
+    picture = picture if step == 1 else picture[0]
+    steps = between_channels, 0, step * width, step
+    return picture, Rows(flat, steps, (count, 1, height, width), like.samples)
 
 
 def take(channels: np.ndarray, planes: np.ndarray) -> np.ndarray:
@@ -74,7 +88,7 @@ def row_start(rows: Rows, channel: int, z: int, y: int) -> int:
 def row_buffer(rows: Rows, count: int) -> np.ndarray:
     """Room for `count` rows of every channel, from which lanes can be loaded raw."""
     channels, _, _, width = rows.shape
-    return np.zeros((count, channels, padded(width) + LANES), rows.flat.dtype)
+    return np.zeros((count, channels, padded(width) + 3 * LANES), rows.flat.dtype)
 
 
 @row_helper
@@ -96,10 +110,36 @@ def copy_row(rows: Rows, z: int, y: int, left: int, width: int, buffer: np.ndarr
 
 
 @row_helper
-def prefetch_row(rows: Rows, channel: int, z: int, y: int, x: int) -> None:
-    """Have one set of lanes fetched for a later `copy_row`. Rows lie too far apart to be foreseen.
-
-    Asked for a little at a time, they arrive while the processor works.
-    """
+def paste_row(buffer: np.ndarray, y: int, left: int, width: int, rows: Rows) -> None:
+    """The reverse of `copy_row`, into the first plane."""
     step = len(rows.samples)
-    prefetch(rows.flat, row_start(rows, channel, z, y) + step * x + (step > 1) * channel * LANES)
+    if step == 1:
+        for channel in range(len(buffer)):
+            row, line = rows.flat[row_start(rows, channel, 0, y) + left :], buffer[channel]
+            for x in range(width):
+                row[x] = line[x]
+    else:
+        row = rows.flat[row_start(rows, 0, 0, y) + step * left :]
+        for x in range(width):
+            for channel in range(step):
+                row[step * x + channel] = buffer[channel, x]
+
+
+@row_helper
+def fetch_start(rows: Rows, channel: int, z: int, y: int, left: int, width: int) -> int:
+    """Where `width` values start that stand for a channel's row. Samples share theirs out."""
+    step = len(rows.samples)
+    if step == 1:
+        return row_start(rows, channel, z, y) + left
+    return row_start(rows, 0, z, y) + step * left + channel * width
+
+
+@row_helper
+def advance(at: int, end: int, count: int, width: int, step: int) -> tuple[int, int]:
+    """Move `count` values on, through rows of this `width` and `step`. `end` is that of the row.
+
+    A loop across the planes prefetches their next rows in this order, since memory is quickest so.
+    """
+    if at + count < end:
+        return at + count, end
+    return end + step - width, end + step

@@ -4,7 +4,8 @@ A coarse pixel covers 2 x 2 fine ones, so a level has half the size of the one b
 Edges repeat their last pixel. Arrays are C-contiguous float32, with any leading axes.
 
 For kernels, each filter also comes as a function for one row `y` of the result. Its input has the
-rows up to `last`, or is a ring of the latest `RING`. `line` is scratch for an input row.
+rows up to `last`, or is a ring of the latest `RING`. It filters down the columns first, one set of
+lanes ahead of the set that it then filters along the row.
 """
 
 from typing import TypeAlias
@@ -13,25 +14,30 @@ import numpy as np
 
 from .._jit.buffers import allocate
 from .._jit.decorators import row_helper, row_kernel
-from .._jit.simd import LANES, Lanes, evens, load, prefetch, shuffle, store
+from .._jit.simd import (
+    LANES,
+    broadcast,
+    evens,
+    first_lane,
+    first_pairs,
+    last_lane,
+    last_pairs,
+    load,
+    odds,
+    one_left,
+    one_right,
+    prefetch,
+    store,
+)
 
 F = np.float32
 Taps: TypeAlias = tuple[float, ...]
 
-BINOMIAL = (0.0, 1 / 8, 3 / 8)
-"""Half of a symmetric six-tap filter for `reduce`, from the outside in."""
-SHARP = (-1 / 16, 1 / 16, 8 / 16)
-BOX = (0.0, 0.0, 1 / 2)
-LINEAR = (0.0, 1 / 4, 3 / 4, 0.0)
-"""The weights for `expand` of the four coarse pixels around the first of two fine ones."""
-CUBIC = (-9 / 256, 67 / 256, 225 / 256, -27 / 256)
+BINOMIAL = (1 / 8, 3 / 8)
+"""Half of a symmetric four-tap filter for `reduce`, from the outside in."""
+BOX = (0.0, 1 / 2)
 
 RING = 4
-
-# In the lanes `under` fine pixels: each one's own coarse pixel, the next on its side, and so on.
-_OWN, _SIDE = np.arange(LANES) // 2 + 2, np.arange(LANES) % 2 * 2 - 1
-_far, _near, _own, _beyond = (shuffle(_OWN + way * _SIDE) for way in (2, 1, 0, -1))
-_first_pairs, _last_pairs = map(shuffle, np.arange(2 * LANES).reshape(2, -1).T.reshape(2, -1))
 
 
 def halved(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -41,21 +47,21 @@ def halved(shape: tuple[int, ...]) -> tuple[int, ...]:
 def reduce(fine: np.ndarray, taps: Taps = BINOMIAL, out: np.ndarray | None = None) -> np.ndarray:
     """Smooth, and halve the size."""
     out = allocate(halved(fine.shape))[0] if out is None else out
-    _reduce(_planes(fine), taps, _planes(out), _line(fine))
+    _reduce(_planes(fine), taps, _planes(out))
     return out
 
 
-def expand(coarse: np.ndarray, shape: tuple[int, ...], taps: Taps = LINEAR) -> np.ndarray:
+def expand(coarse: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Interpolate to the finer level, whose rows and columns are the last two of `shape`."""
     (out,) = allocate((*coarse.shape[:-2], *shape[-2:]))
-    _expand(_planes(coarse), taps, _planes(out), _line(coarse))
+    _expand(_planes(coarse), _planes(out))
     return out
 
 
 def smooth(planes: np.ndarray, side: float = 1 / 3) -> np.ndarray:
     """A 3 x 3 mean, in which each side has this weight along a row and along a column."""
     (out,) = allocate(planes.shape)
-    _smooth(_planes(planes), side, _planes(out), _line(planes))
+    _smooth(_planes(planes), side, _planes(out))
     return out
 
 
@@ -66,7 +72,7 @@ def detail_energy(planes: np.ndarray) -> np.ndarray:
     kink there, and make a blurred plane look sharp.
     """
     (out,) = allocate(planes.shape)
-    _detail_energy(_planes(planes), _planes(out), _line(planes))
+    _detail_energy(_planes(planes), _planes(out))
     return out
 
 
@@ -74,36 +80,32 @@ def _planes(array: np.ndarray) -> np.ndarray:
     return array.reshape(-1, *array.shape[-2:])
 
 
-def _line(array: np.ndarray) -> np.ndarray:
-    return np.empty(array.shape[-1], F)
-
-
 @row_kernel
-def _reduce(fine: np.ndarray, taps: Taps, out: np.ndarray, line: np.ndarray) -> None:
+def _reduce(fine: np.ndarray, taps: Taps, out: np.ndarray) -> None:
     for n in range(len(fine)):
         for y in range(out.shape[1]):
-            reduce_row(fine[n], y, fine.shape[1] - 1, taps, out[n, y], line)
+            reduce_row(fine[n], y, fine.shape[1] - 1, taps, out[n, y])
 
 
 @row_kernel
-def _expand(coarse: np.ndarray, taps: Taps, out: np.ndarray, line: np.ndarray) -> None:
+def _expand(coarse: np.ndarray, out: np.ndarray) -> None:
     for n in range(len(coarse)):
         for y in range(out.shape[1]):
-            expand_row(coarse[n], y, coarse.shape[1] - 1, taps, out[n, y], line)
+            expand_row(coarse[n], y, coarse.shape[1] - 1, int(np.intp(0)), out[n, y])
 
 
 @row_kernel
-def _smooth(planes: np.ndarray, side: float, out: np.ndarray, line: np.ndarray) -> None:
+def _smooth(planes: np.ndarray, side: float, out: np.ndarray) -> None:
     for n in range(len(planes)):
         for y in range(planes.shape[1]):
-            smooth_row(planes[n], y, planes.shape[1] - 1, side, out[n, y], line)
+            smooth_row(planes[n], y, planes.shape[1] - 1, side, out[n, y])
 
 
 @row_kernel
-def _detail_energy(planes: np.ndarray, out: np.ndarray, line: np.ndarray) -> None:
+def _detail_energy(planes: np.ndarray, out: np.ndarray) -> None:
     for n in range(len(planes)):
         for y in range(planes.shape[1]):
-            detail_energy_row(planes[n], y, planes.shape[1] - 1, out[n, y], line)
+            detail_energy_row(planes[n], y, planes.shape[1] - 1, out[n, y])
 
 
 @row_helper
@@ -112,116 +114,78 @@ def _at(y: int, last: int, kept: int) -> int:
 
 
 @row_helper
-def reduce_row(
-    fine: np.ndarray, y: int, last: int, taps: Taps, out: np.ndarray, line: np.ndarray
-) -> None:
-    (outer, middle, inner), kept = taps, len(fine)
-    a, b, c = _at(2 * y - 2, last, kept), _at(2 * y - 1, last, kept), _at(2 * y, last, kept)
-    d, e, f = _at(2 * y + 1, last, kept), _at(2 * y + 2, last, kept), _at(2 * y + 3, last, kept)
-    for x in range(0, len(line), LANES):
-        prefetch(fine, f + 1, x)
-        prefetch(fine, f + 2, x)
-        value = inner * (load(fine, c, x) + load(fine, d, x))
-        value += middle * (load(fine, b, x) + load(fine, e, x))
-        if outer:
-            value += outer * (load(fine, a, x) + load(fine, f, x))
-        store(line, x, value)
-    for x in range(0, len(out), LANES):
-        store(out, x, evens(_along(line, 2 * x, taps), _along(line, 2 * x + LANES, taps)))
+def reduce_row(fine: np.ndarray, y: int, last: int, taps: Taps, out: np.ndarray) -> None:
+    (outer, inner), kept = taps, len(fine)
+    a, b = _at(2 * y - 1, last, kept), _at(2 * y, last, kept)
+    c, d = _at(2 * y + 1, last, kept), _at(2 * y + 2, last, kept)
+    before = even = odd = broadcast(0)
+    for x in range(0, len(out) + LANES, LANES):
+        next_even = next_odd = last_lane(odd)
+        if x < len(out):
+            left = right = broadcast(0)
+            for at in (2 * x, 2 * x + LANES):
+                prefetch(fine, d + 1, at)
+                prefetch(fine, d + 2, at)
+                left, right = right, inner * (load(fine, b, at) + load(fine, c, at))
+                right += outer * (load(fine, a, at) + load(fine, d, at))
+            next_even, next_odd = evens(left, right), odds(left, right)
+        if x:
+            prefetch(out, x + 2 * len(out))
+            beside = one_left(before, odd) + one_right(even, next_even)
+            store(out, x - LANES, inner * (even + odd) + outer * beside)
+        before, even, odd = odd if x else first_lane(next_even), next_even, next_odd
 
 
 @row_helper
-def _along(line: np.ndarray, x: int, taps: Taps) -> Lanes:
-    outer, middle, inner = taps
-    value = inner * (load(line, x) + load(line, x + 1))
-    value += middle * (load(line, x - 1) + load(line, x + 2))
-    if outer:
-        value += outer * (load(line, x - 2) + load(line, x + 3))
-    return value
+def expand_row(coarse: np.ndarray, y: int, last: int, left: int, out: np.ndarray) -> None:
+    """From the fine column `left` on, which is even."""
+    kept, start = len(coarse), left // 2
+    a, b = _at(y // 2, last, kept), _at(y // 2 + 2 * (y % 2) - 1, last, kept)
+    before, own = broadcast(0), broadcast(0)
+    for x in range(-2 * LANES if left else 0, len(out) + 2 * LANES, 2 * LANES):
+        after, at = last_lane(own), start + x // 2
+        if at < coarse.shape[1]:
+            after = 3 / 16 * load(coarse, a, at) + 1 / 16 * load(coarse, b, at)
+        if x > 0:
+            even, odd = 3 * own + one_left(before, own), 3 * own + one_right(own, after)
+            store(out, x - 2 * LANES, first_pairs(even, odd))
+            if x - LANES < len(out):
+                store(out, x - LANES, last_pairs(even, odd))
+        before, own = own if at else first_lane(after), after
 
 
 @row_helper
-def expand_row(
-    coarse: np.ndarray, y: int, last: int, taps: Taps, out: np.ndarray, line: np.ndarray
-) -> None:
-    (far, near, own, beyond), kept, way = taps, len(coarse), 2 * (y % 2) - 1
-    a, b = _at(y // 2 + 2 * way, last, kept), _at(y // 2 + way, last, kept)
-    c, d = _at(y // 2, last, kept), _at(y // 2 - way, last, kept)
-    for x in range(0, len(line), LANES):
-        value = own * load(coarse, c, x) + near * load(coarse, b, x)
-        if far:
-            value += far * load(coarse, a, x) + beyond * load(coarse, d, x)
-        store(line, x, value)
-    for x in range(0, len(out), LANES):
-        row = load(line, under(x))
-        value = own * _own(row) + near * _near(row)
-        if far:
-            value += far * _far(row) + beyond * _beyond(row)
-        store(out, x, value)
-
-
-@row_helper
-def smooth_row(
-    plane: np.ndarray, y: int, last: int, side: float, out: np.ndarray, line: np.ndarray
-) -> None:
+def smooth_row(plane: np.ndarray, y: int, last: int, side: float, out: np.ndarray) -> None:
     kept, centre = len(plane), 1 - 2 * side
     a, b, c = _at(y - 1, last, kept), _at(y, last, kept), _at(y + 1, last, kept)
-    for x in range(0, len(line), LANES):
-        store(line, x, side * (load(plane, a, x) + load(plane, c, x)) + centre * load(plane, b, x))
-    for x in range(0, len(line), LANES):
-        store(out, x, side * (load(line, x - 1) + load(line, x + 1)) + centre * load(line, x))
+    before = own = broadcast(0)
+    for x in range(0, len(out) + LANES, LANES):
+        after = last_lane(own)
+        if x < len(out):
+            after = side * (load(plane, a, x) + load(plane, c, x)) + centre * load(plane, b, x)
+        if x:
+            prefetch(out, x + 2 * len(out))
+            store(
+                out,
+                x - LANES,
+                side * (one_left(before, own) + one_right(own, after)) + centre * own,
+            )
+        before, own = own if x else first_lane(after), after
 
 
 @row_helper
-def detail_energy_row(
-    plane: np.ndarray, y: int, last: int, out: np.ndarray, line: np.ndarray
-) -> None:
+def detail_energy_row(plane: np.ndarray, y: int, last: int, out: np.ndarray) -> None:
     kept, reach = len(plane), 1 if 0 < y < last else 0
     a, b, c = _at(y - reach, last, kept), _at(y, last, kept), _at(y + reach, last, kept)
-    for x in range(0, len(line), LANES):
-        store(line, x, load(plane, a, x) + load(plane, c, x) + 2 * load(plane, b, x))
-    for x in range(0, len(line), LANES):
-        around = load(line, x - 1) + load(line, x + 1) + 2 * load(line, x)
-        detail = load(plane, b, x) - around / 16
-        store(out, x, detail * detail)
-    for end in (0, len(line) - 1):
-        across = plane[b, end] - F(0.25) * line[end]
+    before = own = after = middle = next_middle = broadcast(0)
+    for x in range(0, len(out) + LANES, LANES):
+        if x < len(out):
+            next_middle = load(plane, b, x)
+            after = load(plane, a, x) + load(plane, c, x) + 2 * next_middle
+        if x:
+            detail = middle - (one_left(before, own) + one_right(own, after) + 2 * own) / 16
+            store(out, x - LANES, detail * detail)
+        before, own, middle = own, after, next_middle
+    for end in (0, len(out) - 1):
+        across = F(0.25) * (F(2) * plane[b, end] - (plane[a, end] + plane[c, end]))
         out[end] = across * across
-
-
-@row_helper
-def neighbour(y: int, count: int) -> int:
-    """Of `count` coarse rows, the one that lies second nearest to fine row `y`."""
-    return min(max(y // 2 + 2 * (y % 2) - 1, 0), count - 1)
-
-
-@row_helper
-def under(x: int) -> int:
-    """Where to load the coarse lanes that expand to the fine ones at `x`, which is even."""
-    return x // 2 - 2
-
-
-@row_helper
-def expanded(plane: np.ndarray, y: int, x: int) -> Lanes:
-    """The fine lanes at (`y`, `x`), linearly from a coarse plane."""
-    own, near = load(plane, y // 2, under(x)), load(plane, neighbour(y, len(plane)), under(x))
-    return widened(3 * own + near)
-
-
-@row_helper
-def widened(coarse: Lanes) -> Lanes:
-    """A quarter of the linear expansion along X. 3 parts of a row and 1 of its neighbour add up."""
-    return 3 / 16 * _own(coarse) + 1 / 16 * _near(coarse)
-
-
-@row_helper
-def widen(rows: np.ndarray, left: int, out: np.ndarray) -> None:
-    """Whole rows (N, X) as `widened`, from the fine column `left` on. The next N are fetched."""
-    for n in range(len(rows)):
-        for x in range(0, out.shape[1], 2 * LANES):
-            at = (left + x) // 2
-            prefetch(rows, len(rows) + n, at)
-            own = 3 / 16 * load(rows, n, at)
-            even, odd = own + load(rows, n, at - 1) / 16, own + load(rows, n, at + 1) / 16
-            store(out, n, x, _first_pairs(even, odd))
-            store(out, n, x + LANES, _last_pairs(even, odd))

@@ -12,14 +12,35 @@ numbers. They are float32, and a comparison gives 1 or 0.
 Plain loops are vectorised only if they are innermost, and take twice as long to compile.
 """
 
-from .arithmetic import LANES, Lanes, broadcast, constant, evens, odds, rint, shuffle, where
+from .arithmetic import (
+    LANES,
+    Lanes,
+    broadcast,
+    constant,
+    evens,
+    first_lane,
+    first_pairs,
+    last_lane,
+    last_pairs,
+    multiply_add,
+    odds,
+    one_left,
+    one_right,
+    rint,
+    shuffle,
+    where,
+)
 from .memory import (
     load,
+    load_even_floats,
     load_evens,
+    load_odd_floats,
     load_odds,
+    load_pairs,
     load_raw,
     padded,
     prefetch,
+    prefetch_pairs,
     scratch_lanes,
     store,
     store_raw,

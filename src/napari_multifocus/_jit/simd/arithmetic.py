@@ -22,19 +22,21 @@ _FAST_MATH = ("nnan", "nsz", "contract")
 
 
 class _LanesType(types.Type):
-    def __init__(self, item: Any) -> None:
-        self.item = item
-        super().__init__(f"lanes({item})")
+    def __init__(self, item: Any, count: int = LANES) -> None:
+        self.item, self.count = item, count
+        super().__init__(f"lanes({item}, {count})")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        vector = ir.VectorType(manager.lookup(kind.item).get_value_type(), LANES)
+        vector = ir.VectorType(manager.lookup(kind.item).get_value_type(), kind.count)
         super().__init__(manager, kind, vector)
 
 
 float_lanes, int16_lanes, uint16_lanes = map(_LanesType, (types.float32, types.int16, types.uint16))
+
+PAIRS = {item: _LanesType(item, 2 * LANES) for item in (types.uint8, types.uint16, types.float32)}
 
 
 def vector(kind: Any, values: Iterable[float]) -> Any:
@@ -62,14 +64,16 @@ def _converted(context: Any, builder: Any, kinds: Any, values: Any, to: Any) -> 
     return list(map(convert, kinds, values))
 
 
-def _on_floats(name: str) -> Build:
-    full_name = f"llvm.{name}.v{LANES}f32"
-    return lambda builder, *values: call(builder, full_name, FLOATS, *values, fastmath=_FAST_MATH)
+def _llvm(name: str) -> Build:
+    """One of LLVM's functions, for vectors of any kind."""
 
+    def build(builder: Any, *values: Any) -> Any:
+        kind = values[0].type
+        if kind.element != ir.FloatType():
+            return call(builder, f"llvm.{name}.v{kind.count}{kind.element}", kind, *values)
+        return call(builder, f"llvm.{name}.v{kind.count}f32", kind, *values, fastmath=_FAST_MATH)
 
-def _on_integers(name: str) -> Build:
-    full_name = f"llvm.{name}.v{LANES}i16"
-    return lambda builder, *values: call(builder, full_name, values[0].type, *values)
+    return build
 
 
 def _instruction(name: str, flags: tuple[str, ...] = _FAST_MATH) -> Build:
@@ -80,11 +84,19 @@ def _comparison(sign: str) -> Build:
     return lambda builder, *values: builder.uitofp(builder.fcmp_ordered(sign, *values), FLOATS)
 
 
+def _with_sign(builder: Any, size: Any, sign: Any) -> Any:
+    return builder.select(builder.icmp_signed("<", sign, sign.type(None)), builder.neg(size), size)
+
+
 def _define(
-    operation: Any, floats: Build, int16: Build | None = None, uint16: Build | None = None
+    operation: Any, floats: Build, int16: Build | None = None, unsigned: Build | None = None
 ) -> None:
     """Integer lanes stay integers where an operation has a form for them, and else turn float."""
-    builds: dict[Any, Any] = {float_lanes: floats, int16_lanes: int16, uint16_lanes: uint16}
+    builds: dict[Any, Any] = {float_lanes: floats, int16_lanes: int16, uint16_lanes: unsigned}
+    if unsigned:
+        builds |= {
+            kind: floats if item == types.float32 else unsigned for item, kind in PAIRS.items()
+        }
 
     def result(one: Any, other: Any = None) -> Any:
         kinds = {kind for kind in (one, other) if kind and not isinstance(kind, types.Integer)}
@@ -108,10 +120,11 @@ for _name in ("add", "sub", "mul"):
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
     _define(getattr(operator, _name), _comparison(_sign))
 _define(operator.truediv, _instruction("fdiv"))
-_define(min, _on_floats("minnum"), _on_integers("smin"), _on_integers("umin"))
-_define(max, _on_floats("maxnum"), _on_integers("smax"), _on_integers("umax"))
-_define(abs, _on_floats("fabs"))
-_define(math.sqrt, _on_floats("sqrt"))
+_define(min, _llvm("minnum"), _llvm("smin"), _llvm("umin"))
+_define(max, _llvm("maxnum"), _llvm("smax"), _llvm("umax"))
+_define(math.copysign, _llvm("copysign"), _with_sign)
+_define(abs, _llvm("fabs"))
+_define(math.sqrt, _llvm("sqrt"))
 
 
 def _function(build: Build) -> Any:
@@ -128,14 +141,17 @@ def _function(build: Build) -> Any:
     return intrinsic(typed)
 
 
+fenced = _llvm("arithmetic.fence")
+"""Keeps the compiler from moving work across, as by shuffling each term of a sum."""
+
+
 def shuffle(places: Iterable[int]) -> Any:
     """A function that picks these places out of one set of lanes, or out of two end to end."""
     order = vector(INDEX, places)
-    fence = _on_floats("arithmetic.fence")  # or the compiler picks from each term of a sum
 
     def build(builder: Any, *sets: Any) -> Any:
-        one, other = fence(builder, sets[0]), fence(builder, sets[-1])
-        return fence(builder, builder.shuffle_vector(one, other, order))
+        one, other = fenced(builder, sets[0]), fenced(builder, sets[-1])
+        return fenced(builder, builder.shuffle_vector(one, other, order))
 
     return _function(build)
 
@@ -152,5 +168,14 @@ def _where(builder: Any, condition: Any, one: Any, other: Any) -> Any:
 broadcast = _function(lambda _builder, value: value)
 """A number in every lane."""
 where = _function(_where)
-rint = _function(_on_floats("rint"))
+multiply_add = _function(_llvm("fmuladd"))
+"""``a * b + c`` in one instruction, even where the product is used twice."""
+rint = _function(_llvm("rint"))
 evens, odds = (shuffle(range(first, 2 * LANES, 2)) for first in (0, 1))
+first_pairs, last_pairs = map(shuffle, np.arange(2 * LANES).reshape(2, -1).T.reshape(2, -1))
+"""They undo `evens` and `odds`."""
+one_left = shuffle(range(LANES - 1, 2 * LANES - 1))
+"""``one_left(before, lanes)`` gives each lane's left neighbour."""
+one_right = shuffle(range(1, LANES + 1))
+"""``one_right(lanes, after)``"""
+first_lane, last_lane = shuffle([0] * LANES), shuffle([LANES - 1] * LANES)

@@ -12,8 +12,10 @@ from .arithmetic import (
     FLOATS,
     INDEX,
     LANES,
+    PAIRS,
     Build,
     call,
+    fenced,
     float_lanes,
     int16_lanes,
     repeated,
@@ -128,7 +130,7 @@ def _narrowed(builder: Any, items: Any, address: Any) -> Any:
 
 
 def _store_raw(builder: Any, start: Any, _length: Any, x: Any, items: Any) -> None:
-    address = _address(builder, start, x)
+    address = _address(builder, start, x, items.type.count)
     builder.store(_narrowed(builder, items, address), address, align=1)
 
 
@@ -149,25 +151,40 @@ def _load_raw(builder: Any, start: Any, _length: Any, x: Any) -> Any:
     return items
 
 
-def _load_every_other(first: int) -> Any:
-    def build(builder: Any, start: Any, _length: Any, x: Any) -> Any:
-        items = builder.load(_address(builder, start, x, 2 * LANES), align=1)
+def _load_pairs(builder: Any, start: Any, _length: Any, x: Any) -> Any:
+    return builder.load(_address(builder, start, x, 2 * LANES), align=1)
+
+
+def _load_every_other(first: int, *, floats: bool) -> Any:
+    def build(builder: Any, *place: Any) -> Any:
+        items = _load_pairs(builder, *place)
         if items.type.element == ir.FloatType():
             return builder.shuffle_vector(items, items, vector(INDEX, range(first, 2 * LANES, 2)))
         # Two neighbours are read as one integer and shifted apart, which is quicker than picking.
         bits = items.type.element.width
         pairs = builder.bitcast(items, ir.VectorType(ir.IntType(2 * bits), LANES))
+        if floats and bits == 8:
+            wider = builder.zext(pairs, ir.VectorType(INDEX, LANES))
+            pairs = builder.bitcast(fenced(builder, builder.bitcast(wider, FLOATS)), wider.type)
         shifted = builder.lshr(pairs, pairs.type([first * bits] * LANES))
-        items = builder.and_(shifted, pairs.type([2**bits - 1] * LANES))
-        return items if bits == 8 else builder.sitofp(items, FLOATS)
+        items = builder.and_(shifted, pairs.type([2**bits - 1] * LANES)) if not first else shifted
+        return builder.sitofp(items, FLOATS) if items.type.element == INDEX else items
 
-    return _access(build, lambda dtype: int16_lanes if dtype == types.uint8 else float_lanes)
+    def result(dtype: Any) -> Any:
+        return int16_lanes if dtype == types.uint8 and not floats else float_lanes
+
+    return _access(build, result)
 
 
 def _prefetch(builder: Any, start: Any, _length: Any, x: Any) -> None:
     address = builder.bitcast(builder.gep(start, [x]), ir.IntType(8).as_pointer())
     reading, second_level, data = INDEX(0), INDEX(2), INDEX(1)
     call(builder, "llvm.prefetch.p0", ir.VoidType(), address, reading, second_level, data)
+
+
+def _prefetch_pairs(builder: Any, start: Any, length: Any, x: Any) -> None:
+    for offset in (0, LANES) if start.type.pointee == ir.FloatType() else (0,):
+        _prefetch(builder, start, length, builder.add(x, x.type(offset)))
 
 
 def _scratch_lanes(_context: Any, count: Any) -> Any:
@@ -192,9 +209,14 @@ can overflow, and uint16 under `min` and `max`. Anything else makes them float.
 """
 store_raw = _access(_store_raw, lambda _dtype: types.void, extra=1)
 """A quicker `store`, for `padded` rows."""
-load_evens, load_odds = map(_load_every_other, (0, 1))
-"""Every other one of twice as many values."""
+load_pairs = _access(_load_pairs, PAIRS.get)
+"""Twice as many values, raw and in their own dtype, for `min`, `max` and `store_raw` alone."""
+load_evens, load_odds = (_load_every_other(first, floats=False) for first in (0, 1))
+"""Every other one of those. Bytes come as int16."""
+load_even_floats, load_odd_floats = (_load_every_other(first, floats=True) for first in (0, 1))
 prefetch = _access(_prefetch, lambda _dtype: types.void)
 """``prefetch(array, *index)`` has that place fetched into the cache. Any index is harmless."""
+prefetch_pairs = _access(_prefetch_pairs, lambda _dtype: types.void)
+"""The same for all that `load_pairs` loads."""
 scratch_lanes: Any = intrinsic(prefer_literal=True)(_scratch_lanes)
 """``scratch_lanes(9)`` is room for nine sets of lanes, to be indexed like a list."""

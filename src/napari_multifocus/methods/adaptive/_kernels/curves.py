@@ -8,30 +8,28 @@ import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
-from ...._jit.rows import Rows
+from ...._jit.rows import Rows, advance, row_start
 from ...._jit.simd import (
     LANES,
     Lanes,
     broadcast,
     load,
     load_raw,
-    padded,
     prefetch,
     store,
     store_raw,
     where,
 )
 from ...._transforms import bands
-from ...._transforms.bands import F, expanded, neighbour, widen
+from ...._transforms.bands import F, detail_energy_row
 from .. import parameters as p
 from ..occlusion import hidden_from, visibility
-from .scan import guide_of, scan
+from .rings import STRIP, neighbour, ring, widen
+from .scan import guide_of, luminance, scan
 from .surroundings import Surroundings, drop_fringes, surroundings
 
 Cells: TypeAlias = tuple[slice, slice]
 """Rows and columns of level 0."""
-
-_STRIP_ROWS = 32
 
 
 class Curves(NamedTuple):
@@ -52,8 +50,11 @@ class Curves(NamedTuple):
 
 
 class Peaks(NamedTuple):
+    """Of each cell: its raw height, the evidence there, and how bright its first pixel is there."""
+
     height: np.ndarray
     evidence: np.ndarray
+    brightness: np.ndarray
 
 
 class Focus(NamedTuple):
@@ -97,8 +98,8 @@ def measure_focus(
         if level > 1:
             guide, handed_down = guide_of(pyramid[level - 1], guides), bands.reduce(energy[-1])
             fine.append(bands.reduce(fine[-1]))
-        own = bands.detail_energy(guide)
-        _add_energies(own, guide, guide.mean(0), p.at_level(p.OWN_ENERGY, level), handed_down)
+        (own,) = allocate(guide.shape)
+        _add_energies(guide, guide.mean(0), p.at_level(p.OWN_ENERGY, level), handed_down, own)
         energy.append(own)
     checker, least = guide_of(checkers, guides), F(least_noise * p.NOISE_GAIN)
     noise = _at_every_level(_noise_energy(fine[-1], checker, least), energy)
@@ -138,7 +139,7 @@ def _add_coarse_curves(focus: Focus) -> None:
         if focus.coarse:
             planes, height, width = focus.energy[level].shape
             curves = _empty_curves(height, planes, width)
-            _fill_curves(focus, level, 0, 0, curves)
+            _curves_maker(focus, level, 0, width)(0, curves)
         else:
             curves = _coarsest_curves(focus)
         if visible:
@@ -153,7 +154,9 @@ def _coarsest_curves(focus: Focus) -> Curves:
     snr = evidence.max(0)
     score = evidence / (snr + p.HALF_CURVE_AT + focus.glare[-1])
     score += p.AROUND_SHARE * wide.trust * wide.focus
-    bend = np.diff(score, 2, 0, score[:1], score[-1:])
+    rise, bend = score[1:] - score[:-1], np.zeros_like(score)
+    bend[:-1] = rise
+    bend[1:] -= rise
     score += p.SMOOTH_Z_BELOW / (3 * (p.SMOOTH_Z_BELOW + snr)) * bend + 1e-6
     out = _empty_curves(snr.shape[0], len(own), snr.shape[1])
     np.divide(score, score.max(0), out.focus.swapaxes(0, 1))
@@ -162,22 +165,37 @@ def _coarsest_curves(focus: Focus) -> Curves:
 
 
 def peaks(
-    focus: Focus, cells: Cells, use: Callable[[int, Curves], None] = lambda row, strip: None
+    rows: Rows,
+    guides: tuple[int, ...],
+    focus: Focus,
+    cells: Cells,
+    use: Callable[[int, Curves], None] = lambda row, strip: None,
 ) -> Peaks:
     """The peaks of level 0's curves, which are made in strips that stay in the cache.
 
-    Strips overlap by one row. `use` gets each with its first row in the window, and may change it.
+    `use` gets each strip, after its first row in the window.
     """
     energy, noise, top, left = focus.energy[0], focus.noise[0], cells[0].start, cells[1].start
-    rows, width = noise[cells].shape
-    height, evidence, lines = allocate((rows, width), (rows, width), (3, width))
-    room = _empty_curves(_STRIP_ROWS + 1, len(energy), width)
-    for row in range(0, max(rows - 1, 1), _STRIP_ROWS):
-        strip = Curves(*(array[: rows - row] for array in room))
-        _fill_curves(focus, 0, top + row, left, strip)
+    count, width = shape = noise[cells].shape
+    height, evidence, brightness, lines = allocate(shape, shape, shape, (3, width))
+    (pixels,) = allocate((3, width), dtype=rows.flat.dtype)
+    room, fill = _empty_curves(STRIP, len(energy), width), _curves_maker(focus, 0, left, width)
+    for row in range(0, count, STRIP):
+        strip = room if row + STRIP <= count else Curves(*(a[: count - row] for a in room))
+        fill(top + row, strip)
         _peaks(strip, energy, noise, top + row, left, height[row:], evidence[row:], lines)
         use(row, strip)
-    return Peaks(height, evidence)
+        _brightness(
+            rows,
+            guides[0],
+            len(guides) > 1,
+            strip.sharpest,
+            top + row,
+            left,
+            brightness[row:],
+            pixels,
+        )
+    return Peaks(height, evidence, brightness)
 
 
 def _noise_energy(energy: np.ndarray, checker: np.ndarray, least: F) -> np.ndarray:
@@ -195,12 +213,16 @@ def _lower_quartile(planes: np.ndarray) -> np.ndarray:
 
 
 def _dropped_frames(brightness: np.ndarray, energy: np.ndarray) -> np.ndarray:
-    ordered, middle = np.sort(brightness, axis=0), len(brightness) // 2
-    dark = ordered[middle] - brightness > p.DROPPED_DARKER * (ordered[-1] - ordered[middle])
+    dark, middle, top = np.zeros(brightness.shape, bool), len(brightness) // 2, brightness.max(0)
     if len(brightness) <= 2:
-        return np.zeros_like(dark)
-    odd = dark.any(0)
-    dark[:, odd] &= energy[:, odd] <= p.DROPPED_ENERGY * np.sort(energy[:, odd], axis=0)[middle]
+        return dark
+    # Sorting is slow, and only needed where most planes lie close to the brightest.
+    close = brightness > top - (top - brightness.min(0)) / p.DROPPED_DARKER
+    odd = np.count_nonzero(close, 0) >= len(brightness) - middle
+    light, detail = brightness[:, odd], energy[:, odd]
+    usual, usual_detail = (np.sort(each, axis=0)[middle] for each in (light, detail))
+    darker = usual - light > p.DROPPED_DARKER * (top[odd] - usual)
+    dark[:, odd] = darker & (detail <= p.DROPPED_ENERGY * usual_detail)
     return dark
 
 
@@ -209,26 +231,30 @@ def _empty_curves(height: int, planes: int, width: int) -> Curves:
     return Curves(*allocate((height, planes, width), (height, width), (height, width)))
 
 
-def _fill_curves(focus: Focus, level: int, top: int, left: int, out: Curves) -> None:
-    """For the level that is next finer than those in `focus.coarse`."""
-    _, planes, width = out.focus.shape
-    wide, scores = allocate((2, planes, padded(width)), (planes, LANES))
+def _curves_maker(focus: Focus, level: int, left: int, width: int) -> Callable[[int, Curves], None]:
+    """What fills curves from a row on, for the level that is next finer than `focus.coarse`."""
+    planes, coarser = len(focus.energy[0]), focus.coarse[0]
+    wide, scores = allocate(ring(2, planes + 1, width), (planes, LANES))
     tables = p.BORROW_ALWAYS, p.BORROW_MOST, p.BORROW_HALVED_AT
     borrowing = tuple(float(p.at_level(table, level)) for table in tables)
     measured = focus.energy[level], focus.noise[level], focus.glare[level]
-    _curves(*measured, focus.coarse[0], borrowing, top, left, out, wide, scores)
+    return lambda top, out: _curves(*measured, coarser, borrowing, top, left, out, wide, scores)
 
 
 @row_kernel
 def _add_energies(
-    own: np.ndarray, guide: np.ndarray, mean: np.ndarray, weight: float, handed_down: np.ndarray
+    guide: np.ndarray, mean: np.ndarray, weight: float, handed_down: np.ndarray, out: np.ndarray
 ) -> None:
-    for z in range(len(own)):
-        for y in range(own.shape[1]):
-            for x in range(0, own.shape[2], LANES):
+    planes, rows, width = out.shape
+    for z in range(planes):
+        for y in range(rows):
+            detail_energy_row(guide[z], y, rows - 1, out[z, y])
+            for x in range(0, width, LANES):
+                prefetch(guide, z, y + 3, x)
+                prefetch(out, z, y + 2, x)
                 brighter = max(load(guide, z, y, x) - load(mean, y, x), 0)
-                energy = load(own, z, y, x) + p.BRIGHTNESS_ENERGY * brighter * brighter
-                store(own, z, y, x, load(handed_down, z, y, x) + weight * energy)
+                energy = load(out, z, y, x) + p.BRIGHTNESS_ENERGY * brighter * brighter
+                store(out, z, y, x, load(handed_down, z, y, x) + weight * energy)
 
 
 @row_kernel
@@ -246,7 +272,7 @@ def _curves(
 ) -> None:
     """Fill `out` with the curves from row `top` and column `left` on.
 
-    The ring `wide` has two rows of the coarser curves, widened.
+    The ring `wide` has the coarser curves and then their `snr`, widened.
     """
     (rows, planes, width), (always, most, half_at) = out.focus.shape, borrowing
     unwidened = max((top - 1) // 2, 0)
@@ -254,34 +280,34 @@ def _curves(
         y = top + j
         own, near = y // 2, neighbour(y, len(coarser.snr))
         while unwidened <= max(own, near):
-            widen(coarser.focus[unwidened], left, wide[unwidened % 2])
+            for z in range(planes + 1):
+                row = coarser.focus[unwidened, z] if z < planes else coarser.snr[unwidened]
+                widen(row, left, width, planes * len(row), wide, unwidened % 2, z)
             unwidened += 1
-        next_z = next_i = 0
+        own, near, fetched = own % 2, near % 2, (int(np.intp(0)), width)
         for i in range(0, width, LANES):
             x = left + i
             floor = load(noise, y, x)
             peak, common = floor, broadcast(1e30)
             for z in range(planes):
+                prefetch(energy, 0, y + 1, left + fetched[0])
+                fetched = advance(*fetched, LANES, width, energy[0].size)
                 value = load(energy, z, y, x)
                 peak, common = max(peak, value), min(common, value)
-                # The next row is fetched a plane at a time, since memory is quickest in order.
-                prefetch(energy, next_z, y + 1, left + next_i)
-                next_i += LANES
-                if next_i >= width:
-                    next_z, next_i = next_z + 1, 0
+                store_raw(scores, z, 0, value)
             common = max(p.COMMON_SHARE * common, floor)
             evidence = (peak - common) / floor
-            snr = evidence + p.BORROWED_SNR * expanded(coarser.snr, y, x)
+            borrowed = 3 * load_raw(wide, own, planes, i) + load_raw(wide, near, planes, i)
+            snr = evidence + p.BORROWED_SNR / 16 * borrowed
             store(out.snr, j, i, snr)
 
             nearby = load(glare, y, x)
             scale = 1 / (floor * (evidence + p.HALF_CURVE_AT + nearby))
-            share = always + most * (half_at + nearby) / (half_at + nearby + evidence)
+            share = (always + most * (half_at + nearby) / (half_at + nearby + evidence)) * (1 / 16)
             for z in range(planes):
-                borrowed = 3 * load_raw(wide, own % 2, z, i) + load_raw(wide, near % 2, z, i)
-                store_raw(
-                    scores, z, 0, max(load(energy, z, y, x) - common, 0) * scale + share * borrowed
-                )
+                borrowed = 3 * load_raw(wide, own, z, i) + load_raw(wide, near, z, i)
+                value = max(load_raw(scores, z, 0) - common, 0) * scale + 1e-6
+                store_raw(scores, z, 0, value + share * borrowed)
 
             peak, sharpest = _smooth_along_z(scores, snr)
             store(out.sharpest, j, i, sharpest)
@@ -294,14 +320,15 @@ def _curves(
 def _smooth_along_z(scores: np.ndarray, snr: Lanes) -> tuple[Lanes, Lanes]:
     """In place, and the more the dimmer the light. Gives the peak and its plane."""
     side = p.SMOOTH_Z_BELOW / (3 * (p.SMOOTH_Z_BELOW + snr))
-    below = score = load_raw(scores, 0, 0)
-    peak = sharpest = plane = broadcast(0)
+    score = load_raw(scores, 0, 0)
+    peak = sharpest = plane = rise = broadcast(0)
     for z in range(len(scores)):
         above = load_raw(scores, min(z + 1, len(scores) - 1), 0)
-        value = score + side * (below + above - 2 * score) + 1e-6
+        next_rise = above - score
+        value = score + side * (next_rise - rise)
         store_raw(scores, z, 0, value)
         peak, sharpest = max(peak, value), where(value > peak, plane, sharpest)
-        below, score, plane = score, above, plane + 1
+        rise, score, plane = next_rise, above, plane + 1
     return peak, sharpest
 
 
@@ -332,3 +359,31 @@ def _peaks(
             inner = (sharpest > 0) * (sharpest < planes - 1)
             store(height, y, x, sharpest + inner * shift)
             store(evidence, y, x, max(found / load(noise, top + y, left + x) - 1, 0))
+
+
+@row_kernel
+def _brightness(
+    rows: Rows,
+    guide: int,
+    rgb: bool,
+    planes: np.ndarray,
+    top: int,
+    left: int,
+    out: np.ndarray,
+    lines: np.ndarray,
+) -> None:
+    """Of each cell's first pixel, in the plane that is named for it."""
+    steps = rows.steps
+    for y in range(len(planes)):
+        start = row_start(rows, guide, 0, 2 * (top + y)) + 2 * left * steps[3]
+        for i in range(np.uintp(planes.shape[1])):
+            at = start + int(planes[y, i]) * steps[1] + 2 * np.intp(i) * steps[3]
+            lines[0, i] = rows.flat[np.uintp(at)]
+            if rgb:
+                lines[1, i] = rows.flat[np.uintp(at + steps[0])]
+                lines[2, i] = rows.flat[np.uintp(at + 2 * steps[0])]
+        for x in range(0, planes.shape[1], LANES):
+            light = load(lines, 0, x)
+            store(
+                out, y, x, luminance(light, load(lines, 1, x), load(lines, 2, x)) if rgb else light
+            )

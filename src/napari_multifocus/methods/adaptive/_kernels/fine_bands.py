@@ -5,138 +5,99 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_helper, row_kernel
-from ...._jit.rows import Rows, copy_row, prefetch_row, row_buffer
-from ...._jit.simd import LANES, broadcast, load_raw, padded, store, store_raw
-from ...._transforms.bands import F, expanded, neighbour, widen
-from .. import parameters as p
-from .curves import Cells, Curves, Focus, Peaks, peaks
-from .weights import blend_expanded, weigh
+from ...._jit.decorators import row_kernel
+from ...._jit.rows import Rows, advance, copy_row, fetch_start
+from ...._jit.simd import (
+    LANES,
+    broadcast,
+    load_even_floats,
+    load_odd_floats,
+    load_pairs,
+    load_raw,
+    prefetch_pairs,
+    store_raw,
+)
+from .rings import ROWS, around, corners, pixel_row, ring
+from .weights import Weights
 
 
 class Fine(NamedTuple):
-    """The blend of the two finest bands over a tile's window, whose size is rounded up to even.
+    """Rings of pixel rows.
 
     Attributes
     ----------
-    detail : (C, Y, X)
-    sharpening : (C, Y, X)
+    detail : (rows, 2 * C, X / 2)
+        The blend's two finest bands: each channel's even pixels, and then its odd ones.
+    beyond_mean : (rows, 2 * C, X / 2)
         The blend of the whole pixels, less the plain mean of all planes.
-    least, greatest : (C, Y, X)
+    least, greatest : (rows, C, X)
         Of the source along Z.
-    low : (C, Y / 2, X / 2)
-        The same blend of what lies below these bands.
-    blur, scatter : (Y / 2, X / 2)
-        How much contrast the blend has lost, and the sum of its squared weights.
     """
 
     detail: np.ndarray
-    sharpening: np.ndarray
+    beyond_mean: np.ndarray
     least: np.ndarray
     greatest: np.ndarray
-    low: np.ndarray
-    blur: np.ndarray
-    scatter: np.ndarray
 
 
-class _Lines(NamedTuple):
-    """Scratch for one row of pixels.
-
-    Attributes
-    ----------
-    buffer : (2, C, X)
-        A pair of planes.
-    wide : (2, Z, X)
-        A ring of the two rows of weights around it, widened. Zeros make Z even.
-    sums, ends : (2, C, X)
-        Along Z: the weighted and the plain sum, and the least and the greatest value.
-    """
-
-    buffer: np.ndarray
-    wide: np.ndarray
-    sums: np.ndarray
-    ends: np.ndarray
-
-
-def blend_fine_bands(rows: Rows, focus: Focus, window: Cells) -> tuple[Fine, Peaks]:
-    """The blend, and the `peaks` of the same curves, which would be slow to make twice."""
-    (count, planes, _, _), dtype = rows.shape, rows.flat.dtype
-    cells, top, left = focus.noise[0][window].shape, window[0].start, window[1].start
-    full, line = (count, 2 * cells[0], 2 * cells[1]), (2, count, padded(2 * cells[1]))
-    detail, sharpening, low, blur, scatter, sums, wide = allocate(
-        full, full, (count, *cells), cells, cells, line, (2, planes + planes % 2, line[-1])
+def empty_fine(rows: Rows, width: int) -> Fine:
+    apart, whole = (
+        ring(2 * ROWS, 2 * rows.shape[0], width),
+        ring(2 * ROWS, rows.shape[0], 2 * width),
     )
-    least, greatest, ends = allocate(full, full, line, dtype=dtype)
-    wide[:, planes:] = 0
-    fine = Fine(detail, sharpening, least, greatest, low, blur, scatter)
-    lines = _Lines(row_buffer(rows, 2), wide, sums, ends)
-
-    def blend(first: int, strip: Curves) -> None:
-        weigh(strip, p.STEEPNESS[0], p.EVEN_BELOW, strip.focus, blur[first:], scatter[first:])
-        blend_expanded(strip.focus, focus.pyramid[0], top + first, left, low, first)
-        _blend_pixels(rows, strip.focus, top, left, first, fine, lines)
-
-    found = peaks(focus, window, blend)
-    scatter -= F(1 / planes - 1e-3)
-    return fine, found
+    return Fine(*allocate(apart, apart), *allocate(whole, whole, dtype=rows.flat.dtype))
 
 
 @row_kernel
-def _blend_pixels(
-    rows: Rows, weights: np.ndarray, top: int, left: int, first: int, fine: Fine, lines: _Lines
+def blend_fine_bands(
+    rows: Rows,
+    weights: Weights,
+    window: tuple[int, int, int, int],
+    start: int,
+    stop: int,
+    out: Fine,
+    buffer: np.ndarray,
+    shares: np.ndarray,
 ) -> None:
-    """Fill `fine` for the pixel rows that lie between a strip's rows of weights.
+    """Add the pixels of some rows of cells. The weights must reach one row further.
 
-    The strip starts at row `first` of the window, which starts at the cell (`top`, `left`).
+    `window` has the top, the left, the height and the width. `buffer` takes two rows of every
+    plane, and `shares` (Z, 4 * LANES) the weights of some cells' four pixels.
     """
-    (count, planes, cells), (buffer, wide, sums, ends) = weights.shape, lines
-    width, all_rows = min(2 * cells, rows.shape[3] - 2 * left), fine.low.shape[1]
-    start = 0 if first == 0 else 2 * first + 1
-    stop = 2 * all_rows if first + count == all_rows else 2 * (first + count) - 1
-    unwidened, from_the_edge = first, int(np.intp(0))  # a literal 0 would compile `widen` twice
+    (top, left, height, width), (count, planes, _, columns) = window, rows.shape
+    pixels = min(2 * width, columns - 2 * left)
     for y in range(start, stop):
-        own, near = y // 2, neighbour(y, all_rows)
-        while unwidened <= max(own, near):
-            widen(weights[unwidened - first], from_the_edge, wide[unwidened % 2])
-            unwidened += 1
-        for z in range(0, planes, 2):
-            _add_pair(rows, z, 2 * top + y, 2 * left, width, own % 2, near % 2, lines)
-        for c in range(len(fine.low)):
-            low = fine.low[c]
-            for x in range(0, width, LANES):
-                blend, total = load_raw(sums, 0, c, x), load_raw(sums, 1, c, x)
-                total -= planes % 2 * load_raw(buffer, 1, c, x)
-                store(fine.detail, c, y, x, blend - expanded(low, y, x))
-                store(fine.sharpening, c, y, x, blend - total * (1 / planes))
-                store(fine.least, c, y, x, load_raw(ends, 0, c, x))
-                store(fine.greatest, c, y, x, load_raw(ends, 1, c, x))
-
-
-@row_helper
-def _add_pair(
-    rows: Rows, z: int, y: int, left: int, width: int, own: int, near: int, lines: _Lines
-) -> None:
-    """Take a row of planes `z` and `z + 1` into the sums and the ends.
-
-    Planes go in pairs, because storing the sums is what takes the time. In an odd stack the last
-    plane pairs with itself.
-    """
-    (buffer, wide, sums, ends), planes = lines, rows.shape[1]
-    for place in range(2):
-        copy_row(rows, min(z + place, planes - 1), y, left, width, buffer[place])
-    next_z, next_y = (z + 2, y) if z + 2 < planes else (0, y + 1)
-    for c in range(buffer.shape[1]):
-        for x in range(0, width if z == 0 else 0, LANES):
-            for i in range(2):
-                store_raw(sums, i, c, x, broadcast(0))
-                store_raw(ends, i, c, x, load_raw(buffer, 0, c, x))
+        first = 2 * (top + y)
+        for n in range(2 * planes):
+            copy_row(rows, n // 2, first + n % 2, 2 * left, pixels, buffer[n])
+        places, fetched = around(weights.planes, y, height - 1), (int(np.intp(0)), pixels)
         for x in range(0, width, LANES):
-            prefetch_row(rows, c, next_z, next_y, left + x)
-            prefetch_row(rows, c, next_z + 1, next_y, left + x)
-            a, b = load_raw(buffer, 0, c, x), load_raw(buffer, 1, c, x)
-            weight_a = 3 * load_raw(wide, own, z, x) + load_raw(wide, near, z, x)
-            weight_b = 3 * load_raw(wide, own, z + 1, x) + load_raw(wide, near, z + 1, x)
-            store_raw(sums, 0, c, x, load_raw(sums, 0, c, x) + weight_a * a + weight_b * b)
-            store_raw(sums, 1, c, x, load_raw(sums, 1, c, x) + (a + b))
-            store_raw(ends, 0, c, x, min(load_raw(ends, 0, c, x), min(a, b)))
-            store_raw(ends, 1, c, x, max(load_raw(ends, 1, c, x), max(a, b)))
+            for z in range(planes):
+                four = corners(weights.planes, places, z, x)
+                for k in range(4):
+                    store_raw(shares, z, k * LANES, four[k])
+            so_far = fetched
+            for n in range(2 * count):
+                c, i = n // 2, n % 2
+                ahead, fetched = fetch_start(rows, c, 0, first + 2 + i, 2 * left, pixels), so_far
+                even = odd = all_even = all_odd = broadcast(0)
+                least = greatest = load_pairs(buffer, i, c, 2 * x)
+                for z in range(planes):
+                    prefetch_pairs(rows.flat, ahead + fetched[0])
+                    fetched = advance(*fetched, 2 * LANES, pixels, rows.steps[1])
+                    both = load_pairs(buffer, 2 * z + i, c, 2 * x)
+                    least, greatest = min(least, both), max(greatest, both)
+                    one = load_even_floats(buffer, 2 * z + i, c, 2 * x)
+                    other = load_odd_floats(buffer, 2 * z + i, c, 2 * x)
+                    even += one * load_raw(shares, z, 2 * i * LANES)
+                    odd += other * load_raw(shares, z, (2 * i + 1) * LANES)
+                    all_even += one
+                    all_odd += other
+                at = (2 * y + i) % (2 * ROWS)
+                low = pixel_row(weights.low, places[1], places[2 * i], c, x)
+                for k, blend, total in ((0, even, all_even), (1, odd, all_odd)):
+                    store_raw(out.detail, at, 2 * c + k, x, (blend - low[k]) * (1 / 16))
+                    beyond_mean = blend * (1 / 16) - total * (1 / planes)
+                    store_raw(out.beyond_mean, at, 2 * c + k, x, beyond_mean)
+                store_raw(out.least, at, c, 2 * x, least)
+                store_raw(out.greatest, at, c, 2 * x, greatest)

@@ -1,170 +1,217 @@
 """The finished image of `adaptive`: its bands put together, with more contrast and less grain."""
 
+from math import sqrt
+from typing import NamedTuple
+
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_kernel
-from ...._jit.simd import LANES, broadcast, evens, load, odds, store
-from ...._transforms import bands
-from ...._transforms.bands import CUBIC, F, expand_row, expanded
+from ...._jit.decorators import row_helper, row_kernel
+from ...._jit.rows import Rows, paste_row
+from ...._jit.simd import LANES, broadcast, first_pairs, last_pairs, load, load_raw, store_raw
+from ...._transforms.bands import expand_row
 from .. import parameters as p
-from .curves import Cells
+from . import grain
 from .fine_bands import Fine
-from .scan import guide_of, luminance_at, mean_without_spike
+from .rings import ROWS, around, corners, fill_margins, place, ring
+from .scan import luminance, mean_without_spike
+from .weights import Weights
+
+LAG = grain.LAG + 1
+"""The rows of cells by which the image is behind the blend."""
 
 
-def put_together(
-    fine: Fine,
+@row_kernel
+def add_contrast_and_rest(
+    detail: np.ndarray,
+    weights: Weights,
     coarse: np.ndarray,
-    noise: np.ndarray,
-    smoothing: float,
-    spots: bool,
-    guides: tuple[int, ...],
-    cells: Cells,
-    image: np.ndarray,
+    window: tuple[int, int, int, int],
+    start: int,
+    stop: int,
+    halves: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Fill `image` in the window, from the fine bands and the blend of all others at level 1."""
-    addition = lost_contrast(fine)
-    addition += bands.expand(coarse, noise.shape)[:, *cells]
-    share = _grain_share(fine, noise[cells] * (smoothing * p.GRAIN_MARGIN / p.NOISE_GAIN), guides)
-    top, left = (2 * span.start for span in cells)
-    rounding = 0.5 if image.dtype.kind == "u" else 0.0
-    back = spot_share(fine, noise[cells], guides) if spots else np.zeros(fine.detail.shape[1:], F)
-    _finish(fine, addition, share, back, guides[0], guides[-1], top, left, rounding, image)
+    """Fill the ring `out` with the `coarse` bands and the lost contrast, one row behind.
 
-
-def lost_contrast(fine: Fine) -> np.ndarray:
-    half, lost = allocate(fine.low.shape, fine.low.shape)
-    _halve_blend(fine.detail, fine.low, half)
-    _undo_diffusion(half, fine.blur, lost)
-    return lost
-
-
-def spot_share(fine: Fine, noise: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
-    """How far each pixel is to be raised to its greatest value along Z."""
-    (out,) = allocate(fine.detail.shape[1:])
-    chance = p.SPOT_NOISE * np.sqrt(noise / p.NOISE_GAIN)
-    _spot_share(guide_of(fine.greatest, guides), guide_of(fine.least, guides), chance, out)
-    return out
-
-
-def _grain_share(fine: Fine, noise: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
-    """Cut `fine.sharpening` down to its finest band, and give the share of that which is noise."""
-    width = noise.shape[1]
-    coarse, energy, pixels, cells = allocate(fine.low.shape, noise.shape, (2 * width,), (width,))
-    bands.reduce(fine.sharpening, bands.SHARP, coarse)
-    _keep_finest(fine.sharpening, coarse, guides[0], len(guides) > 1, energy, pixels, cells)
-    expected = np.square(noise * fine.scatter)
-    return expected / (expected + np.square(bands.smooth(energy)) + F(1e-30))
-
-
-@row_kernel
-def _halve_blend(detail: np.ndarray, low: np.ndarray, out: np.ndarray) -> None:
-    """The whole blend at level 0, without spikes, which would ring."""
-    for c in range(len(out)):
-        for y in range(out.shape[1]):
-            for x in range(0, out.shape[2], LANES):
-                a, b = load(detail, c, 2 * y, 2 * x), load(detail, c, 2 * y, 2 * x + LANES)
-                d, e = load(detail, c, 2 * y + 1, 2 * x), load(detail, c, 2 * y + 1, 2 * x + LANES)
-                mean = mean_without_spike(evens(a, b), odds(a, b), evens(d, e), odds(d, e))
-                store(out, c, y, x, mean + load(low, c, y, x))
-
-
-@row_kernel
-def _undo_diffusion(image: np.ndarray, blur: np.ndarray, out: np.ndarray) -> None:
-    channels, rows, width = image.shape
-    for c in range(channels):
-        for y in range(rows):
+    The ring `halves` takes the whole blend at level 0, without spikes, which would ring.
+    """
+    (top, left, height, width), blur = window, weights.blur
+    for newest in range(start, stop):
+        y, upper = newest - 1, 2 * newest % (2 * ROWS)
+        for c in range(len(coarse) if newest < height else 0):
             for x in range(0, width, LANES):
-                value, rate, total = load(image, c, y, x), load(blur, y, x), broadcast(0)
-                for i in range(-1, 2):
-                    row = min(max(y + i, 0), rows - 1)
-                    for j in range(-1, 2):
-                        flow = (value - load(image, c, row, x + j)) * (
-                            rate + load(blur, row, x + j)
-                        )
-                        total += flow * ((2 - abs(i)) * (2 - abs(j)))
-                store(out, c, y, x, total / 32)
+                a, b = load_raw(detail, upper, 2 * c, x), load_raw(detail, upper, 2 * c + 1, x)
+                d, e = (
+                    load_raw(detail, upper + 1, 2 * c, x),
+                    load_raw(detail, upper + 1, 2 * c + 1, x),
+                )
+                mean = mean_without_spike(a, b, d, e) + load_raw(weights.low, newest % ROWS, c, x)
+                store_raw(halves, newest % 4, c, x, mean)
+            fill_margins(halves, newest % 4, c, width)
+        rows, rates = around(halves, y, height - 1), around(blur, y, height - 1)
+        for c in range(len(coarse) if 0 <= y < height else 0):
+            expand_row(
+                coarse[c], top + y, coarse.shape[1] - 1, left, out[y % ROWS, c, : -2 * LANES]
+            )
+            for x in range(0, width, LANES):
+                value, rate = load_raw(halves, rows[1], c, x), load_raw(blur, rates[1], 0, x)
+                sides = ends = broadcast(0)
+                for k in range(9):
+                    at = x + k % 3 - 1
+                    flow = value - load_raw(halves, rows[k // 3], c, at)
+                    flow *= rate + load_raw(blur, rates[k // 3], 0, at)
+                    if k % 2:
+                        sides += flow
+                    elif k != 4:
+                        ends += flow
+                rest = load_raw(out, y % ROWS, c, x)
+                store_raw(out, y % ROWS, c, x, rest + (2 * sides + ends) * (1 / 32))
+            fill_margins(out, y % ROWS, c, width)
 
 
-@row_kernel
-def _keep_finest(
-    image: np.ndarray,
-    coarse: np.ndarray,
+class Spots(NamedTuple):
+    """Rings.
+
+    Attributes
+    ----------
+    tops : (16, 2, X)
+        Of pixels: the guide's greatest and least value along Z.
+    chance : (8, 1, X / 2)
+        Of cells: how far noise makes a pixel stand out.
+    shares : (1, 2, X)
+        For a row of cells: how far each pixel is raised to its greatest value.
+    """
+
+    tops: np.ndarray
+    chance: np.ndarray
+    shares: np.ndarray
+
+
+def empty_spots(width: int) -> Spots:
+    spots = Spots(*allocate(ring(8, 2, 2 * width), ring(4, 1, width), ring(1, 2, 2 * width)))
+    spots.shares.fill(0)
+    return spots
+
+
+@row_helper
+def _take_in_tops(
+    fine: Fine,
+    noise: np.ndarray,
     guide: int,
     rgb: bool,
-    energy: np.ndarray,
-    pixels: np.ndarray,
-    cells: np.ndarray,
+    y: int,
+    window: tuple[int, int, int, int],
+    out: Spots,
 ) -> None:
-    """Take `coarse` out of `image`, and give the guide's mean square in each cell as `energy`."""
-    for y in range(len(energy)):
-        for c in range(len(image)):
-            for row in range(2 * y, 2 * y + 2):
-                expand_row(coarse[c], row, len(energy) - 1, CUBIC, pixels, cells)
-                for x in range(0, len(pixels), LANES):
-                    store(image, c, row, x, load(image, c, row, x) - load(pixels, x))
-        for x in range(0, len(pixels), LANES):
-            squares = broadcast(0)
-            for row in range(2 * y, 2 * y + 2):
-                light = luminance_at(image, guide, row, x) if rgb else load(image, guide, row, x)
-                squares += light * light
-            store(pixels, x, squares)
-        for x in range(0, len(cells), LANES):
-            a, b = load(pixels, 2 * x), load(pixels, 2 * x + LANES)
-            store(energy, y, x, (evens(a, b) + odds(a, b)) / 4)
+    top, left, _, width = window
+    for row in range(2 * y, 2 * y + 2):
+        at = row % (2 * ROWS)
+        for n in range(2):
+            ends = fine.least if n else fine.greatest
+            for x in range(0, 2 * width, LANES):
+                light = 1.0 * load_raw(ends, at, guide, x)
+                if rgb:
+                    green, blue = load_raw(ends, at, guide + 1, x), load_raw(ends, at, guide + 2, x)
+                    light = luminance(light, 1.0 * green, 1.0 * blue)
+                store_raw(out.tops, row % 8, n, x, light)
+        fill_margins(out.tops, row % 8, int(np.intp(0)), 2 * width)
+    for x in range(0, width, LANES):
+        deviation = sqrt(load(noise, top + y, left + x) * (1 / p.NOISE_GAIN))
+        store_raw(out.chance, y % 4, 0, x, p.SPOT_NOISE / 16 * deviation)
+    fill_margins(out.chance, y % 4, int(np.intp(0)), width)
 
 
-@row_kernel
-def _spot_share(top: np.ndarray, bottom: np.ndarray, chance: np.ndarray, out: np.ndarray) -> None:
-    last = len(out) - 1
-    for y in range(len(out)):
-        up, down, far_up, far_down = (
-            max(y - 1, 0),
-            min(y + 1, last),
-            max(y - 2, 0),
-            min(y + 2, last),
+@row_helper
+def _find_spots(y: int, last: int, width: int, spots: Spots) -> None:
+    tops, places = spots.tops, around(spots.chance, y, last)
+    for x in range(0, width, LANES):
+        a, b, c, d = corners(spots.chance, places, int(np.intp(0)), x)
+        for i, even, odd in ((0, a, b), (1, c, d)):
+            store_raw(spots.shares, 0, i, 2 * x, first_pairs(even, odd))
+            store_raw(spots.shares, 0, i, 2 * x + LANES, last_pairs(even, odd))
+    for i in range(2):
+        up, at, down = around(tops, 2 * y + i, 2 * last + 1)
+        far_up, far_down = (
+            place(tops, 2 * y + i - 2, 2 * last + 1),
+            place(tops, 2 * y + i + 2, 2 * last + 1),
         )
-        for x in range(0, out.shape[1], LANES):
-            own, ring = load(top, y, x), load(top, y, x - 2) + load(top, y, x + 2)
-            for way in range(-2, 3, 2):
-                ring = max(ring, load(top, far_up, x + way) + load(top, far_down, x - way))
-            beside = (
-                load(top, up, x) + load(top, down, x) + load(top, y, x - 1) + load(top, y, x + 1)
+        for x in range(0, 2 * width, LANES):
+            own, rim = (
+                load_raw(tops, at, 0, x),
+                load_raw(tops, at, 0, x - 2) + load_raw(tops, at, 0, x + 2),
             )
-            rise = min(own - 0.5 * ring, (0.25 * beside - 0.5 * ring) * (1 / p.SPOT_SHOULDER))
-            needed = expanded(chance, y, x) + p.SPOT_SHARE * (own - load(bottom, y, x))
-            store(out, y, x, min(max(rise / needed - 1, 0), 1))
+            for way in range(-2, 3, 2):
+                rim = max(
+                    rim, load_raw(tops, far_up, 0, x + way) + load_raw(tops, far_down, 0, x - way)
+                )
+            beside = load_raw(tops, up, 0, x) + load_raw(tops, down, 0, x)
+            beside += load_raw(tops, at, 0, x - 1) + load_raw(tops, at, 0, x + 1)
+            rise = min(own - 0.5 * rim, (0.25 * beside - 0.5 * rim) * (1 / p.SPOT_SHOULDER))
+            needed = load_raw(spots.shares, 0, i, x) + p.SPOT_SHARE * (
+                own - load_raw(tops, at, 1, x)
+            )
+            store_raw(spots.shares, 0, i, x, min(max(rise / needed - 1, 0), 1))
 
 
 @row_kernel
-def _finish(
+def put_together(
     fine: Fine,
     addition: np.ndarray,
     grain_share: np.ndarray,
-    spots: np.ndarray,
-    first_guide: int,
-    last_guide: int,
-    top: int,
-    left: int,
+    noise: np.ndarray,
+    with_spots: bool,
+    guide: int,
+    count: int,
+    window: tuple[int, int, int, int],
+    start: int,
+    stop: int,
     rounding: float,
-    image: np.ndarray,
+    spots: Spots,
+    buffer: np.ndarray,
+    image: Rows,
 ) -> None:
-    """Put the bands together in `image`, from the pixel (`top`, `left`) on.
+    """Write the rows of `image` that are `LAG` behind these rows of cells.
 
     A channel that only follows the guide keeps its grain: it may have fine detail where the guide
     has none.
     """
-    channels, rows, width = fine.detail.shape
-    for y in range(min(rows, image.shape[1] - top)):
-        for c in range(channels):
-            added, guiding = addition[c], first_guide <= c <= last_guide
+    top, left, height, width = window
+    for y in range(start - LAG, stop - LAG):
+        if with_spots and 0 <= y + 1 < height:
+            _take_in_tops(fine, noise, guide, count > 1, y + 1, window, spots)
+        if y < 0:
+            continue
+        if with_spots:
+            _find_spots(y, height - 1, width, spots)
+        places = around(addition, y, height - 1)
+        for c in range(image.shape[0]):
+            guiding = guide <= c < guide + count
             for x in range(0, width, LANES):
-                value = load(fine.detail, c, y, x) + expanded(added, y, x)
-                if guiding:
-                    value -= expanded(grain_share, y, x) * load(fine.sharpening, c, y, x)
-                greatest = load(fine.greatest, c, y, x)
-                value = min(max(value, load(fine.least, c, y, x)), greatest)
-                if guiding:
-                    value = min(value + load(spots, y, x) * (greatest - value), greatest)
-                store(image, c, top + y, left + x, value + rounding)
+                added = corners(addition, places, c, x)
+                shares = corners(grain_share, places, int(np.intp(0)), x)
+                for i in range(2):
+                    at = (2 * y + i) % (2 * ROWS)
+                    even, odd = added[2 * i], added[2 * i + 1]
+                    if guiding:
+                        even -= shares[2 * i] * load_raw(fine.beyond_mean, at, 2 * c, x)
+                        odd -= shares[2 * i + 1] * load_raw(fine.beyond_mean, at, 2 * c + 1, x)
+                    even = load_raw(fine.detail, at, 2 * c, x) + even * (1 / 16)
+                    odd = load_raw(fine.detail, at, 2 * c + 1, x) + odd * (1 / 16)
+                    for column, value in (
+                        (2 * x, first_pairs(even, odd)),
+                        (2 * x + LANES, last_pairs(even, odd)),
+                    ):
+                        greatest = 1.0 * load_raw(fine.greatest, at, c, column)
+                        value = max(value, load_raw(fine.least, at, c, column))
+                        if guiding:
+                            value += load_raw(spots.shares, 0, i, column) * (greatest - value)
+                        store_raw(buffer, i, c, column, min(value, greatest) + rounding)
+        for i in range(min(2, image.shape[2] - 2 * (top + y))):
+            paste_row(
+                buffer[i],
+                2 * (top + y) + i,
+                2 * left,
+                min(2 * width, image.shape[3] - 2 * left),
+                image,
+            )

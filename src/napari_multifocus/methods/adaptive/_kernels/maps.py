@@ -21,9 +21,9 @@ from .. import parameters as p
 from .curves import Cells, Curves, Focus, Peaks
 
 
-def vote(found: Peaks, brightness: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def vote(found: Peaks, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The height, and the evidence around each cell, which `decide` needs too."""
-    height, own = found
+    height, own, brightness = found
     near = over_an_area(own, 1)
     weight, hold, lead, unlike = allocate(*[own.shape] * 4)
     _standing(own, near, np.ascontiguousarray(noise), weight, hold, lead, unlike)
@@ -37,7 +37,7 @@ def decide(
     found: Peaks, height: np.ndarray, near: np.ndarray, level_2: Curves, cells: Cells
 ) -> np.ndarray:
     out = np.empty(height.shape, np.uint16)
-    _decide(level_2, cells[0].start, cells[1].start, *found, height, near, out)
+    _decide(level_2, cells[0].start, cells[1].start, *found[:2], height, near, out)
     return out
 
 

@@ -4,14 +4,16 @@ Each row goes through every step while it is in the cache. A step runs as many r
 before as it looks ahead, and rings hold the rows in between.
 """
 
+from math import copysign
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
-from ...._jit.rows import Rows, copy_row, prefetch_row, row_buffer
-from ...._jit.simd import LANES, Lanes, load, load_evens, load_odds, store
+from ...._jit.rows import Rows, copy_row, fetch_start, row_buffer
+from ...._jit.simd import LANES, Lanes, load, load_evens, load_odds, prefetch_pairs, store
+from ...._transforms import colour
 from ...._transforms.bands import (
     BINOMIAL,
     RING,
@@ -21,7 +23,6 @@ from ...._transforms.bands import (
     reduce_row,
     smooth_row,
 )
-from ...._transforms.colour import luminance
 from .. import parameters as p
 
 
@@ -52,8 +53,8 @@ def scan(rows: Rows, guides: tuple[int, ...]) -> Scan:
     level_1, width = halved(level_0), level_0[-1]
     shapes = level_0, level_1, (count, *level_1), (count, *halved(level_1))
     out = Scan(*(allocate(shape)[0] for shape in shapes))  # apart, since some are soon let go
-    halves, squares, line = allocate((count + 1, RING, width), (RING, width), (width,))
-    _scan(rows, guides[0], len(guides) > 1, out, row_buffer(rows, 2), halves, squares, line)
+    halves, squares = allocate((count + 1, RING, width), (RING, width))
+    _scan(rows, guides[0], len(guides) > 1, out, row_buffer(rows, 2), halves, squares)
     return out
 
 
@@ -66,7 +67,6 @@ def _scan(
     buffer: np.ndarray,
     halves: np.ndarray,
     squares: np.ndarray,
-    line: np.ndarray,
 ) -> None:
     """The ring `halves` has every channel at level 0, and then their luminance."""
     count, last = len(out.quarter), out.energy.shape[1] - 1
@@ -76,19 +76,19 @@ def _scan(
         for y in range(last + 5):
             if y <= last:
                 halve_row(rows, z, y, buffer, halves)
-                for x in range(0, len(line) if rgb else 0, LANES):
+                for x in range(0, halves.shape[2] if rgb else 0, LANES):
                     store(guiding, y % RING, x, luminance_at(halves, guide, y % RING, x))
                 for c in range(count if y % 4 == 0 else 0):
                     _sample_checkers(buffer, c, halves[c, y % RING], out.checkers[c, z, y // 4])
             if 0 <= y - 1 <= last:
-                detail_energy_row(guiding, y - 1, last, squares[(y - 1) % RING], line)
+                detail_energy_row(guiding, y - 1, last, squares[(y - 1) % RING])
             if 0 <= y - 2 <= last:
-                smooth_row(squares, y - 2, last, 1 / 3, energy[y - 2], line)
+                smooth_row(squares, y - 2, last, 1 / 3, energy[y - 2])
                 below = y // 2 - 1
                 for c in range(count if y % 2 == 0 else 0):
-                    reduce_row(halves[c], below, last, BINOMIAL, out.quarter[c, z, below], line)
+                    reduce_row(halves[c], below, last, BINOMIAL, out.quarter[c, z, below])
             if y >= 4 and y % 2 == 0:
-                reduce_row(energy, y // 2 - 2, last, BINOMIAL, out.reduced[z, y // 2 - 2], line)
+                reduce_row(energy, y // 2 - 2, last, BINOMIAL, out.reduced[z, y // 2 - 2])
 
 
 def halve(rows: Rows, z: int, halves: np.ndarray) -> None:
@@ -101,23 +101,24 @@ def mean_without_spike(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
     low_top, high_top, low_bottom, high_bottom = min(a, b), max(a, b), min(c, d), max(c, d)
     lowest, highest = min(low_top, low_bottom), max(high_top, high_bottom)
     one, other = max(low_top, low_bottom), min(high_top, high_bottom)
-    second, third = min(one, other), max(one, other)
-    up, down = highest - third, second - lowest
-    above = min(max(3 * (up - p.SPIKE_RANGES * (third - lowest)), 0), up)
-    below = min(max(3 * (down - p.SPIKE_RANGES * (highest - second)), 0), down)
-    return 0.25 * ((a + b) + (c + d) - (1 - p.SPIKE_KEPT) * (above - below))
+    up, down = highest - max(one, other), min(one, other) - lowest
+    gap, spread = max(up, down), highest - lowest
+    cut = min(max(3 * (1 + p.SPIKE_RANGES) * gap - 3 * p.SPIKE_RANGES * spread, 0), gap)
+    total = (lowest + highest) + (one + other)
+    return 0.25 * total - 0.25 * (1 - p.SPIKE_KEPT) * copysign(cut, up - down)
 
 
 @row_helper
 def halve_row(rows: Rows, z: int, y: int, buffer: np.ndarray, halves: np.ndarray) -> None:
     """Row `y` of every channel's half, into `halves` (C, Y, X), which may be a ring."""
     left, at = int(np.intp(0)), y % halves.shape[1]  # a literal 0 would compile `copy_row` twice
-    for place in range(2):
+    for place in range(len(buffer)):
         copy_row(rows, z, 2 * y + place, left, rows.shape[3], buffer[place])
     for channel in range(buffer.shape[1]):
+        ahead = fetch_start(rows, channel, z, 2 * y + 2, left, rows.shape[3])
         for x in range(0, halves.shape[2], LANES):
-            for i in range(4):
-                prefetch_row(rows, channel, z, 2 * y + 2 + i // 2, 2 * x + i % 2 * LANES)
+            prefetch_pairs(rows.flat, ahead + 2 * x)
+            prefetch_pairs(rows.flat, ahead + rows.steps[2] + 2 * x)
             a, b = load_evens(buffer, 0, channel, 2 * x), load_odds(buffer, 0, channel, 2 * x)
             c, d = load_evens(buffer, 1, channel, 2 * x), load_odds(buffer, 1, channel, 2 * x)
             store(halves, channel, at, x, mean_without_spike(a, b, c, d))
@@ -129,7 +130,7 @@ def _halve(rows: Rows, z: int, halves: np.ndarray, buffer: np.ndarray) -> None:
         halve_row(rows, z, y, buffer, halves)
 
 
-_luminance = row_helper(luminance)
+luminance = row_helper(colour.luminance)
 
 
 def guide_of(channels: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
@@ -144,7 +145,7 @@ def guide_of(channels: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
 @row_helper
 def luminance_at(channels: np.ndarray, red: int, y: int, x: int) -> Lanes:
     green, blue = load(channels, red + 1, y, x), load(channels, red + 2, y, x)
-    return _luminance(load(channels, red, y, x), green, blue)
+    return luminance(load(channels, red, y, x), green, blue)
 
 
 @row_kernel

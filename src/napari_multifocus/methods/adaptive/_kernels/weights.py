@@ -1,135 +1,168 @@
 """The weights that planes are blended with, sums under them, and the blend of the coarse bands."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_kernel
+from ...._jit.rows import advance
 from ...._jit.simd import (
     LANES,
     broadcast,
+    constant,
+    first_pairs,
     load,
     load_raw,
     prefetch,
     scratch_lanes,
     store,
     store_raw,
+    where,
 )
 from ...._transforms import bands
-from ...._transforms.bands import F, under, widened
 from .. import parameters as p
 from .curves import Curves, Focus
+from .rings import ROWS, STRIP, fill_margins, ring, towards
 
 
-def plane_weights(curves: Curves, steepness: float, even_below: float) -> np.ndarray:
-    """(Y, Z, X), which sum to 1 along Z."""
-    out, blur, scatter = allocate(curves.focus.shape, curves.snr.shape, curves.snr.shape)
-    weigh(curves, steepness, even_below, out, blur, scatter)
-    return out
+class Weights(NamedTuple):
+    """Rings of cells.
+
+    Attributes
+    ----------
+    planes : (rows, Z, X)
+        They sum to 1 along Z.
+    blur, scatter : (rows, 1, X)
+        How much contrast the blend loses, and the sum of its squared weights.
+    low : (rows, C, X)
+        The blend of the next coarser level.
+    """
+
+    planes: np.ndarray
+    blur: np.ndarray
+    scatter: np.ndarray
+    low: np.ndarray
+
+
+def empty_weights(channels: int, planes: int, width: int) -> Weights:
+    return Weights(*allocate(*(ring(ROWS, count, width) for count in (planes, 1, 1, channels))))
 
 
 def blend_coarse_bands(focus: Focus) -> np.ndarray:
-    pyramid = focus.pyramid
-    base = plane_weights(focus.coarse[-1], p.BASE_STEEPNESS, p.BASE_EVEN_BELOW)
-    base = np.where(focus.dropped.transpose(1, 0, 2), 0, base + 1e-9)
-    image = weighted_sum(base / base.sum(1, keepdims=True), pyramid[-1])
+    pyramid, (curves, snr, _) = focus.pyramid, focus.coarse[-1]
+    steepness = p.BASE_STEEPNESS + p.STEEPER_WITHOUT_NOISE * snr / (snr + p.NOISELESS_FROM)
+    base = np.square(np.maximum(1 - steepness * (1 - curves.swapaxes(0, 1)), 0))
+    base += p.BASE_EVEN_BELOW / (2 * (snr + 1e-6))
+    base = (base / base.sum(0) + 1e-9) * ~focus.dropped
+    image = np.einsum("zyx,czyx->cyx", base / base.sum(0), pyramid[-1])
     for level in range(len(pyramid) - 1, 0, -1):
-        band = plane_weights(focus.coarse[level - 1], p.at_level(p.STEEPNESS, level), p.EVEN_BELOW)
-        blend = weighted_sum(band, pyramid[level - 1])
-        low = np.empty_like(blend)
-        blend_expanded(band, pyramid[level], 0, 0, low, 0)
-        image = bands.expand(image, blend.shape) + (blend - low)
+        count, planes, rows, width = pyramid[level - 1].shape
+        image, weights = bands.expand(image, (rows, width)), empty_weights(count, planes, width)
+        for row in range(0, rows, STRIP):
+            strip = Curves(*(array[row : row + STRIP] for array in focus.coarse[level - 1]))
+            weigh(strip, p.at_level(p.STEEPNESS, level), pyramid[level], 0, 0, row, weights)
+            _add_band(weights, pyramid[level - 1], row, min(row + STRIP, rows), image)
     return image
 
 
-def weighted_sum(weights: np.ndarray, channels: np.ndarray) -> np.ndarray:
-    out = np.empty(channels[:, 0].shape, F)
-    _add_weighted(weights, channels, out)
-    return out
-
-
 def weigh(
-    curves: Curves,
+    strip: Curves,
     steepness: float,
-    even_below: float,
-    out: np.ndarray,
-    blur: np.ndarray,
-    scatter: np.ndarray,
+    coarser: np.ndarray,
+    top: int,
+    left: int,
+    first: int,
+    out: Weights,
 ) -> None:
-    """`out` may be the curves themselves. `blur` and `scatter` are as in `Fine`."""
-    _weigh(curves, steepness, even_below, out, blur, scatter, np.empty((out.shape[1], LANES), F))
+    """Add a strip to the rings, at row `first` of a window that starts at (`top`, `left`)."""
+    rows, width = strip.snr.shape
+    _weigh(strip, steepness, first, out)
+    _blend_expanded(coarser, top, left, first, rows, width, out)
 
 
 @row_kernel
-def _weigh(
-    curves: Curves,
-    steepness: float,
-    even_below: float,
-    out: np.ndarray,
-    blur: np.ndarray,
-    scatter: np.ndarray,
-    line: np.ndarray,
-) -> None:
-    (rows, planes, width), focus = curves.focus.shape, curves.focus
+def _weigh(curves: Curves, steepness: float, first: int, out: Weights) -> None:
+    (rows, planes, width), focus, weights = curves.focus.shape, curves.focus, out.planes
     for y in range(rows):
+        at = (first + y) % ROWS
         for x in range(0, width, LANES):
             snr = load(curves.snr, y, x)
-            even = even_below / (2 * (snr + 1e-6))
+            even = p.EVEN_BELOW / (2 * (snr + 1e-6))
             steep = steepness + p.STEEPER_WITHOUT_NOISE * snr / (snr + p.NOISELESS_FROM)
             total = sharpness = squares = broadcast(0)
             for z in range(planes):
+                prefetch(focus, y + 1, z, x)
                 value = load_raw(focus, y, z, x)
                 near = max(1 - steep * (1 - value), 0)
                 weight = near * near + even
                 total += weight
                 sharpness += weight * value
                 squares += weight * weight
-                store_raw(line, z, 0, weight)
+                store_raw(weights, at, z, x, weight)
             scale, trust = 1 / total, snr / (snr + p.CONTRAST_FROM_SNR)
-            store(blur, y, x, p.CONTRAST_GAIN * trust * (1 - sharpness * scale))
-            store(scatter, y, x, squares * (scale * scale))
+            store_raw(out.blur, at, 0, x, p.CONTRAST_GAIN * trust * (1 - sharpness * scale))
+            store_raw(out.scatter, at, 0, x, squares * (scale * scale) - (1 / planes - 1e-3))
             for z in range(planes):
-                store(out, y, z, x, load_raw(line, z, 0) * scale)
+                store_raw(weights, at, z, x, load_raw(weights, at, z, x) * scale)
+        for z in range(planes):
+            fill_margins(weights, at, z, width)
+        fill_margins(out.blur, at, int(np.intp(0)), width)
+
+
+_lane_numbers = constant(range(LANES))
 
 
 @row_kernel
-def _add_weighted(weights: np.ndarray, channels: np.ndarray, out: np.ndarray) -> None:
-    rows, planes, width = weights.shape
-    for y in range(rows):
-        for channel in range(len(out)):
-            for x in range(0, width, LANES):
-                total = broadcast(0)
-                for z in range(planes):
-                    prefetch(channels, channel, z, y + 1, x)
-                    total += load(weights, y, z, x) * load(channels, channel, z, y, x)
-                store(out, channel, y, x, total)
-
-
-@row_kernel
-def blend_expanded(
-    weights: np.ndarray, coarser: np.ndarray, top: int, left: int, out: np.ndarray, first: int
+def _blend_expanded(
+    coarser: np.ndarray, top: int, left: int, first: int, rows: int, width: int, out: Weights
 ) -> None:
-    """The weighted sum of the next level's planes, expanded, into `out` from row `first` on.
-
-    The weights start at (`top`, `left`). A coarse row is widened once for the four that it reaches.
-    """
-    rows, planes, width = weights.shape
-    sums = scratch_lanes(4)
-    for c in range(len(out)):
-        for j in range(rows):
+    """Fill `out.low`. A coarse row is widened once for the four rows that it reaches."""
+    (count, planes, height, columns), weights, low = coarser.shape, out.planes, out.low
+    for j in range(first, first + rows):
+        for c in range(count):
             for x in range(0, width, LANES):
-                store(out, c, first + j, x, broadcast(0))
-    for y in range((top - 1) // 2, (top + rows) // 2 + 1):
-        own, j = min(max(y, 0), coarser.shape[2] - 1), 2 * y - 1 - top
-        for c in range(len(out)):
-            for x in range(0, width, LANES):
+                store_raw(low, j % ROWS, c, x, broadcast(0))
+    sums, span = scratch_lanes(4), (width + 1) // 2
+    for y in range((top + first - 1) // 2, (top + first + rows) // 2 + 1):
+        own, j, fetched = min(max(y, 0), height - 1), 2 * y - 1 - top, (int(np.intp(0)), span)
+        for x in range(0, width, LANES):
+            at, so_far = (left + x) // 2, fetched
+            leftmost, rightmost = _lane_numbers() == -at, _lane_numbers() == columns - 1 - at
+            for c in range(count):
+                fetched = so_far
                 for i in range(4):
                     sums[i] = broadcast(0)
                 for z in range(planes):
-                    prefetch(coarser, c, z, own + 1, under(left + x))
-                    values = widened(load(coarser, c, z, own, under(left + x)))
+                    prefetch(coarser, c, 0, own + 1, left // 2 + fetched[0])
+                    fetched = advance(*fetched, LANES // 2, span, height * columns)
+                    middle = load_raw(coarser, c, z, own, at)
+                    before = where(leftmost, middle, load_raw(coarser, c, z, own, at - 1))
+                    after = where(rightmost, middle, load_raw(coarser, c, z, own, at + 1))
+                    values = first_pairs(towards(middle, before), towards(middle, after))
                     for i in range(4):
-                        sums[i] += values * load(weights, min(max(j + i, 0), rows - 1), z, x)
+                        row = min(max(j + i, first), first + rows - 1) % ROWS
+                        sums[i] += values * load_raw(weights, row, z, x)
                 for i in range(4):
-                    if 0 <= j + i < rows:
-                        row, parts = first + j + i, 3 if 0 < i < 3 else 1
-                        store(out, c, row, x, load(out, c, row, x) + parts * sums[i])
+                    if first <= j + i < first + rows:
+                        row, parts = (j + i) % ROWS, 3 / 16 if 0 < i < 3 else 1 / 16
+                        store_raw(low, row, c, x, load_raw(low, row, c, x) + parts * sums[i])
+    for j in range(first, first + rows):
+        for c in range(count):
+            fill_margins(low, j % ROWS, c, width)
+
+
+@row_kernel
+def _add_band(
+    weights: Weights, channels: np.ndarray, start: int, stop: int, image: np.ndarray
+) -> None:
+    count, planes, _, width = channels.shape
+    for y in range(start, stop):
+        for c in range(count):
+            for x in range(0, width, LANES):
+                total = broadcast(0)
+                for z in range(planes):
+                    prefetch(channels, c, z, y + 1, x)
+                    total += load_raw(weights.planes, y % ROWS, z, x) * load(channels, c, z, y, x)
+                total -= load_raw(weights.low, y % ROWS, c, x)
+                store(image, c, y, x, load(image, c, y, x) + total)

@@ -1,0 +1,110 @@
+"""Rings, which hold the latest rows of a picture so that they stay in the cache.
+
+A ring is (rows, N, X), for N pictures side by side, such as planes or channels. Row `y` is at
+``y % rows``. Rows have a margin at either end, so all loads and stores can be raw.
+
+Pixels are kept apart by their place in a cell, which spares filters between the two any shuffling.
+"""
+
+import numpy as np
+
+from ...._jit.decorators import row_helper
+from ...._jit.simd import (
+    LANES,
+    Lanes,
+    broadcast,
+    first_pairs,
+    last_lane,
+    last_pairs,
+    load,
+    load_raw,
+    multiply_add,
+    one_left,
+    one_right,
+    padded,
+    prefetch,
+    store_raw,
+)
+
+ROWS = 32
+"""Of cells, in the rings that are handed from one kernel to the next."""
+STRIP = 24
+"""The rows that a kernel adds at a time. The rest are for later steps, which run behind."""
+
+
+def ring(rows: int, count: int, width: int) -> tuple[int, int, int]:
+    """The shape to `allocate`. `rows` is a power of two."""
+    return rows, count, padded(width) + 2 * LANES
+
+
+@row_helper
+def place(rows: np.ndarray, y: int, last: int) -> int:
+    """Where a ring has row `y`, of a picture whose first and `last` rows repeat."""
+    return min(max(y, 0), last) & (len(rows) - 1)
+
+
+@row_helper
+def fill_margins(rows: np.ndarray, at: int, n: int, width: int) -> None:
+    """With the row's end values."""
+    store_raw(rows, at, n, -LANES, broadcast(rows[at, n, 0]))
+    store_raw(rows, at, n, width, broadcast(rows[at, n, width - 1]))
+
+
+@row_helper
+def around(rows: np.ndarray, y: int, last: int) -> tuple[int, int, int]:
+    return place(rows, y - 1, last), place(rows, y, last), place(rows, y + 1, last)
+
+
+@row_helper
+def towards(own: Lanes, near: Lanes) -> Lanes:
+    """Four times the value a quarter of the way from a cell to the next."""
+    return multiply_add(3, own, near)
+
+
+@row_helper
+def _sides(rows: np.ndarray, at: int, n: int, x: int) -> tuple[Lanes, Lanes]:
+    own = load_raw(rows, at, n, x)
+    return towards(own, load_raw(rows, at, n, x - 1)), towards(own, load_raw(rows, at, n, x + 1))
+
+
+@row_helper
+def pixel_row(rows: np.ndarray, own: int, near: int, n: int, x: int) -> tuple[Lanes, Lanes]:
+    """Sixteen times the linear expansion of cells: their even and odd pixels on one side."""
+    (a, b), (c, d) = _sides(rows, own, n, x), _sides(rows, near, n, x)
+    return towards(a, c), towards(b, d)
+
+
+@row_helper
+def corners(
+    rows: np.ndarray, places: tuple[int, int, int], n: int, x: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The upper `pixel_row`, and the lower."""
+    above, own, below = places
+    (a, b), (c, d) = pixel_row(rows, own, above, n, x), pixel_row(rows, own, below, n, x)
+    return a, b, c, d
+
+
+@row_helper
+def widen(
+    coarse: np.ndarray, left: int, width: int, ahead: int, out: np.ndarray, at: int, n: int
+) -> None:
+    """Four times a row's linear expansion along X, from the fine column `left` on, into a ring.
+
+    The row that lies so many values `ahead` is fetched meanwhile.
+    """
+    start = left // 2
+    before, own = broadcast(coarse[max(start - 1, 0)]), load(coarse, start)
+    for x in range(0, width, 2 * LANES):
+        start += LANES
+        prefetch(coarse, ahead + start - LANES)
+        after = load(coarse, start) if start < len(coarse) else last_lane(own)
+        even, odd = towards(own, one_left(before, own)), towards(own, one_right(own, after))
+        store_raw(out, at, n, x, first_pairs(even, odd))
+        store_raw(out, at, n, x + LANES, last_pairs(even, odd))
+        before, own = own, after
+
+
+@row_helper
+def neighbour(y: int, count: int) -> int:
+    """Of `count` coarse rows, the one that lies second nearest to fine row `y`."""
+    return min(max(y // 2 + 2 * (y % 2) - 1, 0), count - 1)
