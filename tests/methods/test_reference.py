@@ -61,16 +61,16 @@ def case(request):
     stack = STACKS[request.param]()[:, : 2 * rings.ROWS - 2]  # so that the rings hold all of it
     channels = stack[None] if stack.ndim == 3 else np.moveaxis(stack, -1, 0)
     rows, guides = as_rows(channels), tuple(range(len(channels)))
-    focus = kernels.measure_focus(rows, guides, 4, p.COUNT_NOISE, "contrast")
-    cells = tuple(slice(0, size) for size in focus.noise[0].shape)
+    cells = tuple(slice(0, size // 2) for size in channels.shape[2:])
+    focus = kernels.measure_focus(rows, guides, 4, p.COUNT_NOISE, "contrast", cells)
     level_0 = curves._empty_curves(cells[0].stop, len(stack), cells[1].stop)
-    curves._curves_maker(focus, 0, 0, cells[1].stop)(0, level_0)
+    curves._curves_maker(focus, 0)(0, level_0)
     levels = [plain.Curves(planes_first(c.focus), c.snr) for c in (level_0, *focus.coarse)]
     pixels = channels.astype(float)
     pyramid = plain.gaussian_pyramid(pixels, 4)
     energy = plain.detail_energy(pyramid)
-    blend = kernels.Blend(rows, guides, focus, cells, 1, False, empty_picture(rows)[1])
-    found = kernels.peaks(rows, guides, focus, cells, blend)
+    blend = kernels.Blend(rows, guides, focus, 1, False, empty_picture(rows)[1])
+    found = kernels.peaks(rows, guides, focus, blend)
     weights_0 = plain.plane_weights(levels[0], p.STEEPNESS[0], p.EVEN_BELOW)
     whole, detail, below = plain.blend_fine_bands(pixels, pyramid[1], weights_0)
     brightness = found.brightness
@@ -131,7 +131,7 @@ def test_decide(case):
 def test_confidence(case):
     raw, evidence, _ = case.found
     expected = plain.confidence(raw, case.height, evidence, case.focus.noise[0], case.levels)
-    assert_close(kernels.confidence(case.found, case.height, case.focus, case.cells), expected)
+    assert_close(kernels.confidence(case.found, case.height, case.focus), expected)
 
 
 def test_without_islands(case):
@@ -149,8 +149,8 @@ def test_with_spots(case):
     floats, images = as_rows(case.channels.astype(np.float32, order="C")), []
     for with_spots in (False, True):
         image, rows = empty_picture(floats)
-        blend = kernels.Blend(floats, case.guides, case.focus, case.cells, 1, with_spots, rows)
-        kernels.peaks(floats, case.guides, case.focus, case.cells, blend)
+        blend = kernels.Blend(floats, case.guides, case.focus, 1, with_spots, rows)
+        kernels.peaks(floats, case.guides, case.focus, blend)
         images.append(image)
     expected = plain.with_spots(images[0], case.pixels, case.focus.noise[0])
     assert_allclose(images[1], expected, atol=0.1)

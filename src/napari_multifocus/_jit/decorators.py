@@ -45,4 +45,9 @@ def row_kernel(function: F) -> F:
 
 def row_helper(function: F) -> F:
     """A part of a `row_kernel`. It cannot be called from Python."""
-    return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    helper: Any = _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    typed = helper.get_call_template  # which would compile anew for each literal, such as 0
+    helper.get_call_template = lambda kinds, named: typed(
+        [*map(numba.types.unliteral, kinds)], named
+    )
+    return cast(F, helper)

@@ -91,7 +91,7 @@ def _reduce(fine: np.ndarray, taps: Taps, out: np.ndarray) -> None:
 def _expand(coarse: np.ndarray, out: np.ndarray) -> None:
     for n in range(len(coarse)):
         for y in range(out.shape[1]):
-            expand_row(coarse[n], y, coarse.shape[1] - 1, int(np.intp(0)), out[n, y])
+            expand_row(coarse[n], y, coarse.shape[1] - 1, 0, out[n, y])
 
 
 @row_kernel
@@ -164,7 +164,6 @@ def smooth_row(plane: np.ndarray, y: int, last: int, side: float, out: np.ndarra
         if x < len(out):
             after = side * (load(plane, a, x) + load(plane, c, x)) + centre * load(plane, b, x)
         if x:
-            prefetch(out, x + 2 * len(out))
             store(
                 out,
                 x - LANES,

@@ -40,6 +40,7 @@ from .memory import (
     load_raw,
     padded,
     prefetch,
+    prefetch_near,
     prefetch_pairs,
     scratch_lanes,
     store,

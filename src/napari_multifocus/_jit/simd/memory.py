@@ -1,6 +1,7 @@
 """Moving lanes from and to C-contiguous arrays of float32, uint8 or uint16."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -176,10 +177,10 @@ def _load_every_other(first: int, *, floats: bool) -> Any:
     return _access(build, result)
 
 
-def _prefetch(builder: Any, start: Any, _length: Any, x: Any) -> None:
+def _prefetch(builder: Any, start: Any, _length: Any, x: Any, locality: int = 2) -> None:
     address = builder.bitcast(builder.gep(start, [x]), ir.IntType(8).as_pointer())
-    reading, second_level, data = INDEX(0), INDEX(2), INDEX(1)
-    call(builder, "llvm.prefetch.p0", ir.VoidType(), address, reading, second_level, data)
+    reading, level, data = INDEX(0), INDEX(locality), INDEX(1)
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), address, reading, level, data)
 
 
 def _prefetch_pairs(builder: Any, start: Any, length: Any, x: Any) -> None:
@@ -216,7 +217,9 @@ load_evens, load_odds = (_load_every_other(first, floats=False) for first in (0,
 load_even_floats, load_odd_floats = (_load_every_other(first, floats=True) for first in (0, 1))
 prefetch = _access(_prefetch, lambda _dtype: types.void)
 """``prefetch(array, *index)`` has that place fetched into the cache. Any index is harmless."""
+prefetch_near = _access(partial(_prefetch, locality=3), lambda _dtype: types.void)
+"""The same into the nearest cache, for a place that is needed very soon."""
 prefetch_pairs = _access(_prefetch_pairs, lambda _dtype: types.void)
-"""The same for all that `load_pairs` loads."""
+"""A `prefetch` of all that `load_pairs` loads."""
 scratch_lanes: Any = intrinsic(prefer_literal=True)(_scratch_lanes)
 """``scratch_lanes(9)`` is room for nine sets of lanes, to be indexed like a list."""

@@ -3,6 +3,8 @@
 Most stacks need neither, so this is plain numpy for the kernels as well as for the reference.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy import ndarray as Array
 from scipy import ndimage
@@ -11,13 +13,18 @@ from . import parameters as p
 from .filters import at, expand, reduce, smooth
 
 
-def visibility(energy: Array, noise: Array, brightness: Array, prefer: str) -> Array | None:
-    """(Z, Y, X) at level 0, from 0 to 1; None if nothing is hidden. `brightness` is at level 1."""
+def visibility(
+    energy: Callable[[], Array], noise: Array, brightness: Array, prefer: str
+) -> Array | None:
+    """(Z, Y, X) at level 0, from 0 to 1; None if nothing is hidden. `brightness` is at level 1.
+
+    `energy` gives level 0's. It is seldom needed, and the kernels do not keep all of it.
+    """
     clear = clear_of_glow(brightness, energy)
     if prefer == "contrast":
         return clear
     way = 1 if prefer == "first" else -1
-    return in_front(energy[::way], noise)[::way] * (1 if clear is None else clear)
+    return in_front(energy()[::way], noise)[::way] * (1 if clear is None else clear)
 
 
 def in_front(energy: Array, noise: Array) -> Array:
@@ -40,7 +47,7 @@ def clipped(brightness: Array) -> Array:
     return level
 
 
-def clear_of_glow(brightness: Array, energy: Array) -> Array | None:
+def clear_of_glow(brightness: Array, energy: Callable[[], Array]) -> Array | None:
     """A clipped glint has a sharp rim in every plane. Its own has lost the most light."""
     if not (level := clipped(brightness)).any():
         return None
@@ -50,7 +57,7 @@ def clear_of_glow(brightness: Array, energy: Array) -> Array | None:
     glint = level & (top == ceiling) & (least - ground > p.GLINT_CORE * (top - ground))
     if not glint.any():
         return None
-    light, sharp = smooth(reduce(brightness, 2)), smooth(reduce(energy, 3))
+    light, sharp = smooth(reduce(brightness, 2)), smooth(reduce(energy(), 3))
     own = np.where(sharp >= 0.1 * sharp.max(0), light, np.inf).argmin(0)
     y, x = np.indices(top.shape) // 4
     excess = np.maximum(brightness - at(brightness, own[y, x]), 0) / (
@@ -60,7 +67,7 @@ def clear_of_glow(brightness: Array, energy: Array) -> Array | None:
     near = ndimage.maximum_filter(glowing, 9)
     if not near.any():
         return None
-    return expand(np.where(near, 1 / (1 + np.minimum(excess, 1e4) ** 4), 1), energy).astype(
+    return expand(np.where(near, 1 / (1 + np.minimum(excess, 1e4) ** 4), 1), energy()).astype(
         np.float32
     )
 

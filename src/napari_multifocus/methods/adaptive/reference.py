@@ -57,7 +57,7 @@ def fuse(
     pyramid = gaussian_pyramid(pixels, levels)
     energy = detail_energy(pyramid)
     noise = noise_energy(pixels, energy, least_noise)
-    visible = visibility(energy[0], noise[0], grey(pyramid[1]), prefer)
+    visible = visibility(lambda: energy[0], noise[0], grey(pyramid[1]), prefer)
     energy = energy if visible is None else hidden_from(energy, noise, visible)
     wide = surroundings(reduce(energy[0], levels - 1), noise[-1])
     curves = focus_curves(without_fringes(energy, noise, wide), noise, wide, visible)

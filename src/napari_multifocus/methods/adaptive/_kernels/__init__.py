@@ -7,15 +7,15 @@ cells: the core, and as much around it as the maps look at.
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_kernel
 from ...._jit.rows import DIRECT_DTYPES, as_rows, empty_picture
 from ...._transforms.bands import F
 from ..._tile import Tile
 from .. import parameters as p
 from ..occlusion import uncovered
 from .blend import Blend
-from .curves import Cells, Focus, Peaks, measure_focus, peaks
+from .curves import Focus, Peaks, measure_focus, peaks
 from .maps import confidence, decide, vote
+from .scan import Cells
 from .surroundings import drop_islands
 
 FULL_SCALE = 65535
@@ -47,23 +47,23 @@ def blend_tile(
     pixels, cells = working_pixels(tile), _cells(tile)
     rows = as_rows(pixels)
     focus = measure_focus(
-        rows, tile.guides, levels, p.FLOAT_NOISE if tile.ranges else p.COUNT_NOISE, prefer
+        rows, tile.guides, levels, p.FLOAT_NOISE if tile.ranges else p.COUNT_NOISE, prefer, cells
     )
     image, image_rows = empty_picture(rows)
     if tile.ranges:  # the whole of it is scaled back
         image.fill(0)
-    blend = Blend(rows, tile.guides, focus, cells, smoothing, prefer == "contrast", image_rows)
-    found = peaks(rows, tile.guides, focus, cells, blend)
+    blend = Blend(rows, tile.guides, focus, smoothing, prefer == "contrast", image_rows)
+    found = peaks(rows, tile.guides, focus, blend)
     del blend
-    return image, _maps(focus, found, cells, image.shape[1:])
+    return image, _maps(focus, found, image.shape[1:])
 
 
 def map_tile(tile: Tile, guides: np.ndarray, levels: int, prefer: str) -> list[np.ndarray]:
     """Just the maps, given the `working_pixels` of the tile's guides."""
     cells, least_noise = _cells(tile), p.FLOAT_NOISE if tile.ranges else p.COUNT_NOISE
     rows, numbers = as_rows(guides), tuple(range(len(guides)))
-    focus = measure_focus(rows, numbers, levels, least_noise, prefer)
-    return _maps(focus, peaks(rows, numbers, focus, cells), cells, guides.shape[2:])
+    focus = measure_focus(rows, numbers, levels, least_noise, prefer, cells)
+    return _maps(focus, peaks(rows, numbers, focus), guides.shape[2:])
 
 
 def _cells(tile: Tile) -> Cells:
@@ -75,10 +75,11 @@ def _cells(tile: Tile) -> Cells:
     return rows, columns
 
 
-def _maps(focus: Focus, found: Peaks, cells: Cells, shape: tuple[int, ...]) -> list[np.ndarray]:
+def _maps(focus: Focus, found: Peaks, shape: tuple[int, ...]) -> list[np.ndarray]:
+    cells = focus.cells
     height, near = vote(found, focus.noise[0][cells])
     decision = decide(found, height, near, focus.coarse[1], cells)
-    trust = confidence(found, height, focus, cells)
+    trust = confidence(found, height, focus)
     drop_islands(height, decision, trust, focus.wide, [each.shape for each in focus.noise], cells)
     if focus.visible is not None:
         height, decision = uncovered(height, decision, found.height, focus.visible[:, *cells])
@@ -87,18 +88,10 @@ def _maps(focus: Focus, found: Peaks, cells: Cells, shape: tuple[int, ...]) -> l
 
 
 def _doubled(values: np.ndarray, cells: Cells, shape: tuple[int, ...]) -> np.ndarray:
-    """From the window's cells to the tile's pixels, with zeros around."""
-    (height, width), (rows, columns) = shape, (slice(2 * s.start, 2 * s.stop) for s in cells)
-    (pixels,) = allocate((height + height % 2, width + width % 2), dtype=values.dtype)
-    pixels[: rows.start] = pixels[rows.stop :] = 0
-    pixels[:, : columns.start] = pixels[:, columns.stop :] = 0
-    _double(np.ascontiguousarray(values), rows.start, columns.start, pixels)
-    return pixels[:height, :width]
-
-
-@row_kernel
-def _double(values: np.ndarray, top: int, left: int, out: np.ndarray) -> None:
-    for y in range(2 * len(values)):
-        cells, row = values[y // 2], out[top + y, left:]
-        for x in range(len(cells)):
-            row[2 * x] = row[2 * x + 1] = cells[x]
+    """From cells to pixels. Two are written as one integer of twice the size, which is quicker."""
+    (height, width), (rows, columns), size = shape, cells, values.itemsize
+    (pairs,) = allocate(((height + 1) // 2, 2, (width + 1) // 2), dtype=f"u{2 * size}")
+    pairs[: rows.start] = pairs[rows.stop :] = 0
+    pairs[..., : columns.start] = pairs[..., columns.stop :] = 0
+    pairs[rows, :, columns] = (values.view(f"u{size}") * pairs.dtype.type(256**size + 1))[:, None]
+    return pairs.view(values.dtype).reshape(2 * len(pairs), -1)[:height, :width]

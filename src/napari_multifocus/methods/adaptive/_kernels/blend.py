@@ -4,7 +4,7 @@ from ...._jit.buffers import allocate
 from ...._jit.rows import Rows, row_buffer
 from ...._jit.simd import LANES
 from .. import parameters as p
-from .curves import Cells, Curves, Focus
+from .curves import Curves, Focus
 from .fine_bands import blend_fine_bands, empty_fine
 from .finish import LAG, add_contrast_and_rest, empty_spots, put_together
 from .grain import empty_grain, find_grain
@@ -20,16 +20,15 @@ class Blend:
         rows: Rows,
         guides: tuple[int, ...],
         focus: Focus,
-        cells: Cells,
         smoothing: float,
         with_spots: bool,
         image: Rows,
     ) -> None:
-        (count, planes, _, _), (height, width) = rows.shape, focus.noise[0][cells].shape
+        (count, planes, _, _), (height, width) = rows.shape, focus.energy[0].shape[1:]
         self.rows, self.focus, self.image, self.with_spots = rows, focus, image, with_spots
         self.guide, self.guide_count = guides[0], len(guides)
         self.margin = smoothing * p.GRAIN_MARGIN / p.NOISE_GAIN
-        self.window = cells[0].start, cells[1].start, height, width
+        self.window = focus.cells[0].start, focus.cells[1].start, height, width
         self.coarse = blend_coarse_bands(focus)
         self.weights, self.fine = empty_weights(count, planes, width), empty_fine(rows, width)
         self.grain, self.spots = empty_grain(width), empty_spots(width)

@@ -1,8 +1,9 @@
 """Detail energy, noise, the focus curves at every level, and the peaks of the finest."""
 
 from collections.abc import Callable
+from functools import cache
 from math import sqrt
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ...._jit.simd import (
     load,
     load_raw,
     prefetch,
+    prefetch_near,
     store,
     store_raw,
     where,
@@ -25,11 +27,8 @@ from ...._transforms.bands import F, detail_energy_row
 from .. import parameters as p
 from ..occlusion import hidden_from, visibility
 from .rings import STRIP, neighbour, ring, widen
-from .scan import guide_of, luminance, scan
+from .scan import Cells, guide_of, luminance, scan
 from .surroundings import Surroundings, drop_fringes, surroundings
-
-Cells: TypeAlias = tuple[slice, slice]
-"""Rows and columns of level 0."""
 
 
 class Curves(NamedTuple):
@@ -62,7 +61,10 @@ class Focus(NamedTuple):
 
     Attributes
     ----------
+    cells : Cells
+        The window in which level 0 is worked out.
     energy : (Z, Y, X) per level
+        At level 0, just in that window.
     noise : (Y, X) per level
         The share of `energy` that noise explains.
     coarse : Curves per level, from level 1 on
@@ -76,6 +78,7 @@ class Focus(NamedTuple):
         At level 0, as `occlusion.visibility` gives it.
     """
 
+    cells: Cells
     energy: list[np.ndarray]
     noise: list[np.ndarray]
     coarse: list[Curves]
@@ -87,10 +90,10 @@ class Focus(NamedTuple):
 
 
 def measure_focus(
-    rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float, prefer: str
+    rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float, prefer: str, cells: Cells
 ) -> Focus:
     """Measure a tile whose noise has at least the variance `least_noise`."""
-    finest, handed_down, quarter, checkers = scan(rows, guides)
+    finest, handed_down, quarter, checkers = scan(rows, guides, cells)
     pyramid = _halvings(quarter, levels - 1)
     guide = brightness = guide_of(quarter, guides)
     energy, fine = [finest], [finest, handed_down]
@@ -102,26 +105,29 @@ def measure_focus(
         _add_energies(guide, guide.mean(0), p.at_level(p.OWN_ENERGY, level), handed_down, own)
         energy.append(own)
     checker, least = guide_of(checkers, guides), F(least_noise * p.NOISE_GAIN)
-    noise = _at_every_level(_noise_energy(fine[-1], checker, least), energy)
+    shapes = [bands.halved(rows.shape), *(each.shape for each in energy[1:])]
+    noise = _at_every_level(_noise_energy(fine[-1], checker, least), shapes)
 
-    visible = visibility(finest, noise[0], brightness, prefer)
+    everywhere = cache(lambda: scan(rows, guides, (slice(None), slice(None))).energy)
+    visible = visibility(everywhere, noise[0], brightness, prefer)
     if visible is not None:
-        energy = [np.ascontiguousarray(each, F) for each in hidden_from(energy, noise, visible)]
-        fine = _halvings(energy[0], levels)
+        whole, *coarse = hidden_from([everywhere(), *energy[1:]], noise, visible)
+        energy = [np.ascontiguousarray(each, F) for each in (whole[:, *cells], *coarse)]
+        fine = _halvings(whole, levels)
     wide = surroundings(fine[-1], noise[-1])
     drop_fringes(energy, fine, noise, wide)
-    glare = _at_every_level(p.GLARE_SHARE * wide.trust * wide.evidence, energy)
+    glare = _at_every_level(p.GLARE_SHARE * wide.trust * wide.evidence, shapes)
     dropped = _dropped_frames(guide, fine[-1])
     del fine, handed_down, checkers, checker  # the curves need the room
-    focus = Focus(energy, noise, [], pyramid, dropped, wide, glare, visible)
+    focus = Focus(cells, energy, noise, [], pyramid, dropped, wide, glare, visible)
     _add_coarse_curves(focus)
     return focus
 
 
-def _at_every_level(coarsest: np.ndarray, energy: list[np.ndarray]) -> list[np.ndarray]:
+def _at_every_level(coarsest: np.ndarray, shapes: list[tuple[int, ...]]) -> list[np.ndarray]:
     levels = [coarsest]
-    for finer in energy[-2::-1]:
-        levels.insert(0, bands.expand(levels[0], finer.shape))
+    for shape in shapes[-2::-1]:
+        levels.insert(0, bands.expand(levels[0], shape))
     return levels
 
 
@@ -139,7 +145,7 @@ def _add_coarse_curves(focus: Focus) -> None:
         if focus.coarse:
             planes, height, width = focus.energy[level].shape
             curves = _empty_curves(height, planes, width)
-            _curves_maker(focus, level, 0, width)(0, curves)
+            _curves_maker(focus, level)(0, curves)
         else:
             curves = _coarsest_curves(focus)
         if visible:
@@ -168,22 +174,21 @@ def peaks(
     rows: Rows,
     guides: tuple[int, ...],
     focus: Focus,
-    cells: Cells,
     use: Callable[[int, Curves], None] = lambda row, strip: None,
 ) -> Peaks:
     """The peaks of level 0's curves, which are made in strips that stay in the cache.
 
     `use` gets each strip, after its first row in the window.
     """
-    energy, noise, top, left = focus.energy[0], focus.noise[0], cells[0].start, cells[1].start
-    count, width = shape = noise[cells].shape
+    energy, noise, (top, left) = focus.energy[0], focus.noise[0], (s.start for s in focus.cells)
+    count, width = shape = energy.shape[1:]
     height, evidence, brightness, lines = allocate(shape, shape, shape, (3, width))
     (pixels,) = allocate((3, width), dtype=rows.flat.dtype)
-    room, fill = _empty_curves(STRIP, len(energy), width), _curves_maker(focus, 0, left, width)
+    room, fill = _empty_curves(STRIP, len(energy), width), _curves_maker(focus, 0)
     for row in range(0, count, STRIP):
         strip = room if row + STRIP <= count else Curves(*(a[: count - row] for a in room))
-        fill(top + row, strip)
-        _peaks(strip, energy, noise, top + row, left, height[row:], evidence[row:], lines)
+        fill(row, strip)
+        _peaks(strip, energy, noise, top, left, row, height, evidence, lines)
         use(row, strip)
         _brightness(
             rows,
@@ -231,14 +236,17 @@ def _empty_curves(height: int, planes: int, width: int) -> Curves:
     return Curves(*allocate((height, planes, width), (height, width), (height, width)))
 
 
-def _curves_maker(focus: Focus, level: int, left: int, width: int) -> Callable[[int, Curves], None]:
+def _curves_maker(focus: Focus, level: int) -> Callable[[int, Curves], None]:
     """What fills curves from a row on, for the level that is next finer than `focus.coarse`."""
-    planes, coarser = len(focus.energy[0]), focus.coarse[0]
+    (planes, _, width), coarser = focus.energy[level].shape, focus.coarse[0]
+    top, left = (0, 0) if level else (span.start for span in focus.cells)
     wide, scores = allocate(ring(2, planes + 1, width), (planes, LANES))
     tables = p.BORROW_ALWAYS, p.BORROW_MOST, p.BORROW_HALVED_AT
     borrowing = tuple(float(p.at_level(table, level)) for table in tables)
     measured = focus.energy[level], focus.noise[level], focus.glare[level]
-    return lambda top, out: _curves(*measured, coarser, borrowing, top, left, out, wide, scores)
+    return lambda row, out: _curves(
+        *measured, coarser, borrowing, top, left, row, out, wide, scores
+    )
 
 
 @row_kernel
@@ -266,33 +274,34 @@ def _curves(
     borrowing: tuple[float, ...],
     top: int,
     left: int,
+    first: int,
     out: Curves,
     wide: np.ndarray,
     scores: np.ndarray,
 ) -> None:
-    """Fill `out` with the curves from row `top` and column `left` on.
+    """Fill `out` with the curves from row `first` of `energy`, which starts at (`top`, `left`).
 
     The ring `wide` has the coarser curves and then their `snr`, widened.
     """
     (rows, planes, width), (always, most, half_at) = out.focus.shape, borrowing
-    unwidened = max((top - 1) // 2, 0)
+    unwidened = max((top + first - 1) // 2, 0)
     for j in range(rows):
-        y = top + j
+        y = top + first + j
         own, near = y // 2, neighbour(y, len(coarser.snr))
         while unwidened <= max(own, near):
             for z in range(planes + 1):
                 row = coarser.focus[unwidened, z] if z < planes else coarser.snr[unwidened]
                 widen(row, left, width, planes * len(row), wide, unwidened % 2, z)
             unwidened += 1
-        own, near, fetched = own % 2, near % 2, (int(np.intp(0)), width)
+        own, near, fetched = own % 2, near % 2, (0, width)
         for i in range(0, width, LANES):
             x = left + i
             floor = load(noise, y, x)
             peak, common = floor, broadcast(1e30)
             for z in range(planes):
-                prefetch(energy, 0, y + 1, left + fetched[0])
+                prefetch(energy, 0, first + j + 1, fetched[0])
                 fetched = advance(*fetched, LANES, width, energy[0].size)
-                value = load(energy, z, y, x)
+                value = load(energy, z, first + j, i)
                 peak, common = max(peak, value), min(common, value)
                 store_raw(scores, z, 0, value)
             common = max(p.COMMON_SHARE * common, floor)
@@ -305,6 +314,8 @@ def _curves(
             scale = 1 / (floor * (evidence + p.HALF_CURVE_AT + nearby))
             share = (always + most * (half_at + nearby) / (half_at + nearby + evidence)) * (1 / 16)
             for z in range(planes):
+                prefetch_near(out.focus, j, z, i)
+                prefetch_near(energy, z, first + j, i + LANES)
                 borrowed = 3 * load_raw(wide, own, z, i) + load_raw(wide, near, z, i)
                 value = max(load_raw(scores, z, 0) - common, 0) * scale + 1e-6
                 store_raw(scores, z, 0, value + share * borrowed)
@@ -339,6 +350,7 @@ def _peaks(
     noise: np.ndarray,
     top: int,
     left: int,
+    first: int,
     height: np.ndarray,
     evidence: np.ndarray,
     lines: np.ndarray,
@@ -350,15 +362,17 @@ def _peaks(
             z = int(strip.sharpest[y, i])
             lines[0, i] = strip.focus[y, np.uintp(max(z - 1, 0)), i]
             lines[1, i] = strip.focus[y, np.uintp(min(z + 1, planes - 1)), i]
-            lines[2, i] = energy[np.uintp(z), top + y, np.uintp(left) + i]
+            lines[2, i] = energy[np.uintp(z), first + y, i]
         for x in range(0, width, LANES):
             sharpest = load(strip.sharpest, y, x)
             below, above, found = load(lines, 0, x), load(lines, 1, x), load(lines, 2, x)
             a, b = sqrt(sqrt(below)), sqrt(sqrt(above))
             shift = min(max(0.5 * (b - a) / max(2 - a - b, 1e-4), -0.499), 0.499)
             inner = (sharpest > 0) * (sharpest < planes - 1)
-            store(height, y, x, sharpest + inner * shift)
-            store(evidence, y, x, max(found / load(noise, top + y, left + x) - 1, 0))
+            store(height, first + y, x, sharpest + inner * shift)
+            store(
+                evidence, first + y, x, max(found / load(noise, top + first + y, left + x) - 1, 0)
+            )
 
 
 @row_kernel

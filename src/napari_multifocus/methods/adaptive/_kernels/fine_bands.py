@@ -70,7 +70,7 @@ def blend_fine_bands(
         first = 2 * (top + y)
         for n in range(2 * planes):
             copy_row(rows, n // 2, first + n % 2, 2 * left, pixels, buffer[n])
-        places, fetched = around(weights.planes, y, height - 1), (int(np.intp(0)), pixels)
+        places, fetched = around(weights.planes, y, height - 1), (0, pixels)
         for x in range(0, width, LANES):
             for z in range(planes):
                 four = corners(weights.planes, places, z, x)

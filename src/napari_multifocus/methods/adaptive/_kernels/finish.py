@@ -115,18 +115,18 @@ def _take_in_tops(
                     green, blue = load_raw(ends, at, guide + 1, x), load_raw(ends, at, guide + 2, x)
                     light = luminance(light, 1.0 * green, 1.0 * blue)
                 store_raw(out.tops, row % 8, n, x, light)
-        fill_margins(out.tops, row % 8, int(np.intp(0)), 2 * width)
+        fill_margins(out.tops, row % 8, 0, 2 * width)
     for x in range(0, width, LANES):
         deviation = sqrt(load(noise, top + y, left + x) * (1 / p.NOISE_GAIN))
         store_raw(out.chance, y % 4, 0, x, p.SPOT_NOISE / 16 * deviation)
-    fill_margins(out.chance, y % 4, int(np.intp(0)), width)
+    fill_margins(out.chance, y % 4, 0, width)
 
 
 @row_helper
 def _find_spots(y: int, last: int, width: int, spots: Spots) -> None:
     tops, places = spots.tops, around(spots.chance, y, last)
     for x in range(0, width, LANES):
-        a, b, c, d = corners(spots.chance, places, int(np.intp(0)), x)
+        a, b, c, d = corners(spots.chance, places, 0, x)
         for i, even, odd in ((0, a, b), (1, c, d)):
             store_raw(spots.shares, 0, i, 2 * x, first_pairs(even, odd))
             store_raw(spots.shares, 0, i, 2 * x + LANES, last_pairs(even, odd))
@@ -189,7 +189,7 @@ def put_together(
             guiding = guide <= c < guide + count
             for x in range(0, width, LANES):
                 added = corners(addition, places, c, x)
-                shares = corners(grain_share, places, int(np.intp(0)), x)
+                shares = corners(grain_share, places, 0, x)
                 for i in range(2):
                     at = (2 * y + i) % (2 * ROWS)
                     even, odd = added[2 * i], added[2 * i + 1]

@@ -73,7 +73,7 @@ def find_grain(
                 )
                 share = expected * expected / (expected * expected + found * found + 1e-28)
                 store_raw(out.share, y % ROWS, 0, x, share)
-            fill_margins(out.share, y % ROWS, int(np.intp(0)), width)
+            fill_margins(out.share, y % ROWS, 0, width)
 
 
 @row_helper
@@ -126,7 +126,7 @@ def _take_out_coarse(
         store_raw(lines, 0, 0, x, _cubic(load_raw(coarse, first, n, x), b, c, d))
         store_raw(lines, 0, 1, x, _cubic(load_raw(coarse, fifth, n, x), d, c, b))
     for i in range(2):
-        fill_margins(lines, int(np.intp(0)), i, width)
+        fill_margins(lines, 0, i, width)
     for i in range(2):
         at = (2 * y + i) % (2 * ROWS)
         for x in range(0, width, LANES):
@@ -160,4 +160,4 @@ def _mean_square(
                 )
             total += light * light
         store_raw(out, y % 4, 0, x, 0.25 * total)
-    fill_margins(out, y % 4, int(np.intp(0)), width)
+    fill_margins(out, y % 4, 0, width)

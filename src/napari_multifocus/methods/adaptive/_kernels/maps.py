@@ -18,7 +18,8 @@ from ...._jit.simd import (
 from ...._transforms import bands
 from ...._transforms.bands import expand, smooth
 from .. import parameters as p
-from .curves import Cells, Curves, Focus, Peaks
+from .curves import Curves, Focus, Peaks
+from .scan import Cells
 
 
 def vote(found: Peaks, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,14 +42,14 @@ def decide(
     return out
 
 
-def confidence(found: Peaks, height: np.ndarray, focus: Focus, cells: Cells) -> np.ndarray:
+def confidence(found: Peaks, height: np.ndarray, focus: Focus) -> np.ndarray:
     (level_1, level_2), raw = focus.coarse[:2], found.height
     wide = np.maximum(level_2.snr - p.CHANCE_AT_LEVEL_2, 0)
     coarse = p.MOST_FROM_LEVEL_2 * wide / (wide + p.HALF_FROM_LEVEL_2_AT)
     depth = np.square(level_2.focus).sum(1) * wide / (wide + p.DEPTH_KNOWN_FROM)
     both = np.array([coarse, p.USUAL_DEPTH / np.maximum(depth, p.USUAL_DEPTH)])
     both = expand(expand(both, level_1.snr.shape), focus.noise[0].shape)
-    top, left = (span.start for span in cells)
+    top, left = (span.start for span in focus.cells)
     (parts,), noise = allocate((5, *raw.shape)), focus.noise[0]
     _own_shares(found, smooth(raw), height, smooth(height), noise, both[1], top, left, parts)
     sharp, agreeing = smooth(smooth(parts[:2]))

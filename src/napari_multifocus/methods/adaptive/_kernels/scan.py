@@ -5,14 +5,14 @@ before as it looks ahead, and rings hold the rows in between.
 """
 
 from math import copysign
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.rows import Rows, copy_row, fetch_start, row_buffer
-from ...._jit.simd import LANES, Lanes, load, load_evens, load_odds, prefetch_pairs, store
+from ...._jit.simd import LANES, Lanes, load, load_evens, load_odds, prefetch, prefetch_pairs, store
 from ...._transforms import colour
 from ...._transforms.bands import (
     BINOMIAL,
@@ -25,6 +25,9 @@ from ...._transforms.bands import (
 )
 from .. import parameters as p
 
+Cells: TypeAlias = tuple[slice, slice]
+"""Rows and columns of level 0."""
+
 
 class Scan(NamedTuple):
     """What the first pass leaves.
@@ -32,9 +35,9 @@ class Scan(NamedTuple):
     Attributes
     ----------
     energy : (Z, Y, X)
-        The guide's smoothed detail energy at level 0.
+        The guide's smoothed detail energy at level 0, in the cells that were asked for.
     reduced : (Z, Y, X)
-        The same at level 1.
+        The same at level 1, everywhere.
     quarter : (C, Z, Y, X)
         The channels at level 1.
     checkers : (C, Z, Y, X)
@@ -47,14 +50,14 @@ class Scan(NamedTuple):
     checkers: np.ndarray
 
 
-def scan(rows: Rows, guides: tuple[int, ...]) -> Scan:
-    count, planes = rows.shape[:2]
-    level_0 = halved((planes, *rows.shape[2:]))
-    level_1, width = halved(level_0), level_0[-1]
-    shapes = level_0, level_1, (count, *level_1), (count, *halved(level_1))
+def scan(rows: Rows, guides: tuple[int, ...], cells: Cells = (slice(0), slice(0))) -> Scan:
+    (count, planes, _, _), (height, width) = rows.shape, halved(rows.shape[2:])
+    down, across = range(height)[cells[0]], range(width)[cells[1]]
+    level_1 = halved((planes, height, width))
+    shapes = (planes, len(down), len(across)), level_1, (count, *level_1), (count, *halved(level_1))
     out = Scan(*(allocate(shape)[0] for shape in shapes))  # apart, since some are soon let go
-    halves, squares = allocate((count + 1, RING, width), (RING, width))
-    _scan(rows, guides[0], len(guides) > 1, out, row_buffer(rows, 2), halves, squares)
+    (rings,), buffer = allocate((count + 3, RING, width)), row_buffer(rows, 2)
+    _scan(rows, guides[0], len(guides) > 1, down.start, across.start, out, buffer, rings)
     return out
 
 
@@ -63,32 +66,39 @@ def _scan(
     rows: Rows,
     guide: int,
     rgb: bool,
+    top: int,
+    left: int,
     out: Scan,
     buffer: np.ndarray,
-    halves: np.ndarray,
-    squares: np.ndarray,
+    rings: np.ndarray,
 ) -> None:
-    """The ring `halves` has every channel at level 0, and then their luminance."""
-    count, last = len(out.quarter), out.energy.shape[1] - 1
-    guiding = halves[count if rgb else guide]
-    for z in range(len(out.energy)):
-        energy = out.energy[z]
-        for y in range(last + 5):
+    """The `rings` have every channel at level 0, the energy, its squares and the luminance."""
+    count, last, (planes, kept_rows, kept_width) = (
+        len(out.quarter),
+        (rows.shape[2] - 1) // 2,
+        out.energy.shape,
+    )
+    energy, squares, guiding = rings[count], rings[count + 1], rings[count + 2 if rgb else guide]
+    for z in range(planes):
+        for y in range(last + 6):
             if y <= last:
-                halve_row(rows, z, y, buffer, halves)
-                for x in range(0, halves.shape[2] if rgb else 0, LANES):
-                    store(guiding, y % RING, x, luminance_at(halves, guide, y % RING, x))
+                halve_row(rows, z, y, buffer, rings)
+                for x in range(0, rings.shape[2] if rgb else 0, LANES):
+                    store(guiding, y % RING, x, luminance_at(rings, guide, y % RING, x))
                 for c in range(count if y % 4 == 0 else 0):
-                    _sample_checkers(buffer, c, halves[c, y % RING], out.checkers[c, z, y // 4])
+                    _sample_checkers(buffer, c, rings[c, y % RING], out.checkers[c, z, y // 4])
             if 0 <= y - 1 <= last:
                 detail_energy_row(guiding, y - 1, last, squares[(y - 1) % RING])
             if 0 <= y - 2 <= last:
-                smooth_row(squares, y - 2, last, 1 / 3, energy[y - 2])
-                below = y // 2 - 1
-                for c in range(count if y % 2 == 0 else 0):
-                    reduce_row(halves[c], below, last, BINOMIAL, out.quarter[c, z, below])
-            if y >= 4 and y % 2 == 0:
-                reduce_row(energy, y // 2 - 2, last, BINOMIAL, out.reduced[z, y // 2 - 2])
+                smooth_row(squares, y - 2, last, 1 / 3, energy[(y - 2) % RING])
+            for x in range(0, kept_width if 0 <= y - 2 - top < kept_rows else 0, LANES):
+                prefetch(out.energy, z, y - top, x)
+                store(out.energy, z, y - 2 - top, x, load(energy, (y - 2) % RING, left + x))
+            for c in range(count + 1 if y % 2 == 0 else 0):
+                below = y // 2 - (1 if c < count else 2)
+                if 0 <= below <= last // 2:
+                    row = out.quarter[c, z, below] if c < count else out.reduced[z, below]
+                    reduce_row(rings[c], below, last, BINOMIAL, row)
 
 
 def halve(rows: Rows, z: int, halves: np.ndarray) -> None:
@@ -111,7 +121,7 @@ def mean_without_spike(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
 @row_helper
 def halve_row(rows: Rows, z: int, y: int, buffer: np.ndarray, halves: np.ndarray) -> None:
     """Row `y` of every channel's half, into `halves` (C, Y, X), which may be a ring."""
-    left, at = int(np.intp(0)), y % halves.shape[1]  # a literal 0 would compile `copy_row` twice
+    left, at = 0, y % halves.shape[1]
     for place in range(len(buffer)):
         copy_row(rows, z, 2 * y + place, left, rows.shape[3], buffer[place])
     for channel in range(buffer.shape[1]):

@@ -7,6 +7,7 @@ import numpy as np
 from ...._jit.decorators import row_kernel
 from ...._jit.simd import LANES, load, store
 from ...._transforms import bands
+from ...._transforms.bands import expand_row
 from .. import parameters as p
 
 
@@ -38,9 +39,10 @@ def drop_fringes(
     """Change `energy` in place. `fine` is its share at each level that comes from level 0."""
     kept = 1 - wide.trust * _fourth(1 - wide.focus)
     for level in range(len(energy) - 1, 0, -1):
-        _drop_fringes(energy[level], fine[level], noise[level], kept)
-        if level > 1:
-            kept = bands.expand(kept, energy[level - 1].shape)
+        if 1 < level < len(energy) - 1:
+            kept = bands.expand(kept, energy[level].shape)
+        line = np.empty(energy[level].shape[2], bands.F)
+        _drop_fringes(energy[level], fine[level], noise[level], kept, level == 1, line)
 
 
 def drop_islands(
@@ -72,14 +74,23 @@ def _fourth(values: np.ndarray) -> np.ndarray:
 
 @row_kernel
 def _drop_fringes(
-    energy: np.ndarray, fine: np.ndarray, noise: np.ndarray, kept: np.ndarray
+    energy: np.ndarray,
+    fine: np.ndarray,
+    noise: np.ndarray,
+    kept: np.ndarray,
+    expand: bool,
+    line: np.ndarray,
 ) -> None:
+    """With `expand`, `kept` is a level coarser, which saves memory."""
     for z in range(len(energy)):
         for y in range(energy.shape[1]):
+            if expand:
+                expand_row(kept[z], y, kept.shape[1] - 1, 0, line)
+            share = line if expand else kept[z, y]
             for x in range(0, energy.shape[2], LANES):
                 finest = load(fine, z, y, x)
                 coarse = load(energy, z, y, x) - finest
-                coarse = max(coarse * load(kept, z, y, x), min(coarse, load(noise, y, x)))
+                coarse = max(coarse * load(share, x), min(coarse, load(noise, y, x)))
                 store(energy, z, y, x, finest + coarse)
 
 

@@ -15,6 +15,7 @@ from ...._jit.simd import (
     load,
     load_raw,
     prefetch,
+    prefetch_near,
     scratch_lanes,
     store,
     store_raw,
@@ -92,7 +93,8 @@ def _weigh(curves: Curves, steepness: float, first: int, out: Weights) -> None:
             steep = steepness + p.STEEPER_WITHOUT_NOISE * snr / (snr + p.NOISELESS_FROM)
             total = sharpness = squares = broadcast(0)
             for z in range(planes):
-                prefetch(focus, y + 1, z, x)
+                prefetch_near(focus, y, z, x + LANES)
+                prefetch_near(weights, at, z, x + LANES)
                 value = load_raw(focus, y, z, x)
                 near = max(1 - steep * (1 - value), 0)
                 weight = near * near + even
@@ -107,7 +109,7 @@ def _weigh(curves: Curves, steepness: float, first: int, out: Weights) -> None:
                 store_raw(weights, at, z, x, load_raw(weights, at, z, x) * scale)
         for z in range(planes):
             fill_margins(weights, at, z, width)
-        fill_margins(out.blur, at, int(np.intp(0)), width)
+        fill_margins(out.blur, at, 0, width)
 
 
 _lane_numbers = constant(range(LANES))
@@ -125,7 +127,7 @@ def _blend_expanded(
                 store_raw(low, j % ROWS, c, x, broadcast(0))
     sums, span = scratch_lanes(4), (width + 1) // 2
     for y in range((top + first - 1) // 2, (top + first + rows) // 2 + 1):
-        own, j, fetched = min(max(y, 0), height - 1), 2 * y - 1 - top, (int(np.intp(0)), span)
+        own, j, fetched = min(max(y, 0), height - 1), 2 * y - 1 - top, (0, span)
         for x in range(0, width, LANES):
             at, so_far = (left + x) // 2, fetched
             leftmost, rightmost = _lane_numbers() == -at, _lane_numbers() == columns - 1 - at
