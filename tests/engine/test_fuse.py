@@ -13,6 +13,8 @@ import zarr
 
 import napari_multifocus as mf
 from napari_multifocus._engine import source
+from napari_multifocus._engine.fuse import fuse_lazily
+from napari_multifocus._engine.tiles import TileFuser
 from support import Watched, two_halves
 
 S = two_halves()
@@ -112,7 +114,51 @@ def test_each_chunk_is_read_once_and_only_when_asked(parked, align, monkeypatch,
     assert len(stack.reads) == 5
     assert max(on_disk) == (3 if parked else 0)
     np.testing.assert_array_equal(result.image, picked(S, result.decision))
+    for thread in threading.enumerate():
+        if thread.name == "multifocus-scratch":
+            thread.join()
     assert not list(tmp_path.glob("*/*"))
+
+
+def test_tiles_are_fused_row_by_row(monkeypatch):
+    corners, fuse_tile = [], TileFuser.__call__
+
+    def noting(fuser, reader, core, *rest):
+        corners.append((core[0].start, core[1].start))
+        return fuse_tile(fuser, reader, core, *rest)
+
+    monkeypatch.setattr(TileFuser, "__call__", noting)
+    with dask.config.set(num_workers=1):
+        mf.fuse(da.from_array(np.tile(S, (1, 2, 2)), (1, 96, 128)), tile=16).compute()
+    assert len(corners) == 48
+    assert corners == sorted(corners)
+
+
+@pytest.mark.parametrize(
+    ("side", "threads", "lazy", "planes", "count"),
+    [
+        (2048, 2, False, 9, 2),
+        (2048, 4, False, 9, 4),
+        (2048, 2, True, 9, 4),
+        (2048, 2, False, 60, 4),
+        (3000, 2, False, 9, 9),
+    ],
+)
+def test_tiles_are_tall_only_where_nothing_is_lost(side, threads, lazy, planes, count):
+    pixels = np.broadcast_to(np.uint16(0), (planes, side, side))
+    with dask.config.set(num_workers=threads):
+        result = fuse_lazily(da.from_array(pixels, name=False) if lazy else pixels)
+    assert result.image.npartitions == count
+
+
+def test_tall_tiles_give_the_same_result(monkeypatch):
+    monkeypatch.setattr(mf.methods.Adaptive, "tile_edge", 32)
+    stack = np.tile(S, (1, 3, 1))[:, :127]
+    with dask.config.set(num_workers=2):
+        tall = fuse_lazily(stack)
+    assert tall.image.chunks == ((64, 63), (32, 32))
+    for name, array in mf.fuse(stack, tile=128).arrays().items():
+        np.testing.assert_array_equal(getattr(tall, name), array)
 
 
 @pytest.mark.parametrize("axes", ["CZYX", "ZCYX", "YCXZ"])

@@ -10,7 +10,7 @@ from dask.task_spec import List, Task
 
 from .._model import Fusion, as_stack
 from .._model.planes import plane_text
-from .._model.running import FOR_WARNINGS
+from .._model.running import FOR_WARNINGS, IN_TURN
 from ..methods import Method, Surface, make_method
 from . import survey
 from .alignment.plan import AlignmentPlan, Corrections
@@ -227,7 +227,7 @@ def _add_tiles(
     for index, core in tiling.cores().items():
         around = reader(grown(core, reach, tiling.shape))
         tiles.append(
-            (volume, index, graph.add("fuse", fuser, around, core, ranges, learned(core), blanks))
+            (volume, index, graph.add(IN_TURN, fuser, around, core, ranges, learned(core), blanks))
         )
     if fuser.method.gives_height and len(fuser.planes) > 1:
         lattice = List(*(graph.add(FOR_WARNINGS, getitem, task, "lattice") for *_, task in tiles))

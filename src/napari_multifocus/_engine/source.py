@@ -30,7 +30,7 @@ from .spill import Scratch
 from .volumes import Volume, Window
 
 MOST_BYTES_HELD = 256 * 2**20
-_SLAB_BYTES = 16 * 2**20
+_SLAB_BYTES = 32 * 2**20
 Readers = Callable[[Window | None], Any]
 """`Graph.reader` for one volume."""
 

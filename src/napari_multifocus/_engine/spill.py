@@ -5,9 +5,12 @@ import mmap
 import shutil
 import sys
 import tempfile
+import threading
 import weakref
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 from uuid import uuid4
 
@@ -15,6 +18,9 @@ import dask
 import numpy as np
 
 from .._model import FusionError
+
+_unneeded: SimpleQueue[Path] = SimpleQueue()
+_removing = threading.Lock()
 
 
 class Scratch:
@@ -38,7 +44,7 @@ class Scratch:
         # In one process, the file can go as soon as dask lets go of it. On a cluster, copies of
         # the handle may outlive this one.
         if not _in_worker():
-            weakref.finalize(parked, parked.path.unlink, missing_ok=True)
+            weakref.finalize(parked, _remove_soon, parked.path).atexit = False
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             with parked.path.open("wb") as file:
@@ -75,3 +81,19 @@ class Parked:
 def _in_worker() -> bool:
     module = sys.modules.get("distributed.worker")
     return module is not None and hasattr(module.thread_state, "execution_state")
+
+
+def _remove_soon(path: Path) -> None:
+    """On a thread of its own, since it can take long, and dask would hand out no work meanwhile."""
+    _unneeded.put(path)
+    if _removing.acquire(blocking=False):
+        threading.Thread(target=_remove, name="multifocus-scratch", daemon=True).start()
+
+
+def _remove() -> None:
+    while not _unneeded.empty():
+        with suppress(OSError):  # it has gone with its folder, or will
+            _unneeded.get().unlink()
+    _removing.release()
+    if not _unneeded.empty() and _removing.acquire(blocking=False):  # one came just then
+        _remove()

@@ -23,6 +23,8 @@ Progress: TypeAlias = Callable[[int, int], object]
 """Called with (steps done, steps in all) on the calling thread. If it raises, the run stops."""
 FOR_WARNINGS = "warning"
 """The label of tasks that only prepare warnings, and cost next to nothing."""
+IN_TURN = "fuse"
+"""The label of tasks that, if they can, run in the order in which they were added."""
 _alone = ContextVar("alone", default=False)
 """Set in a task of a cluster, which has one thread to itself and hands no work on."""
 
@@ -76,11 +78,15 @@ def run(
     return results
 
 
+def _is_labelled(key: Any, label: str) -> bool:
+    return isinstance(key, tuple) and str(key[0]).startswith(f"{label}-")
+
+
 def _if_free(key: Any, graph: dict[Any, Any], needed: dict[Any, Any]) -> list[Any] | None:
     """The tasks that a key needs besides, or None if any of them is real work."""
     keys = [key] * (key not in needed)
     for each in keys:
-        if not (isinstance(each, tuple) and str(each[0]).startswith(f"{FOR_WARNINGS}-")):
+        if not _is_labelled(each, FOR_WARNINGS):
             return None
         keys += [other for other in graph[each].dependencies if other not in needed]
     return keys
@@ -116,7 +122,8 @@ def _run_on_threads(
 ) -> Any:
     """Gives the values of the keys that are `asked` for."""
 
-    def report(_key: Any, _result: Any, _graph: Any, state: dict[str, Any], _worker: Any) -> None:
+    def report(key: Any, _result: Any, _graph: Any, state: dict[str, Any], _worker: Any) -> None:
+        _put_in_turn(state["ready"], len(state["dependents"][key]))
         done = len(state["finished"])
         left = len(state["ready"]) + len(state["running"]) + len(state["waiting"])
         if progress is not None:
@@ -127,6 +134,21 @@ def _run_on_threads(
     with ThreadPoolExecutor(thread_count(), "multifocus") as pool:
         keys: Any = [writes, asked]
         return dask.threaded.get(graph, keys, pool=pool, callbacks=callbacks)[1]
+
+
+def _put_in_turn(ready: list[Any], newest: int) -> None:
+    """Sort the tiles among the tasks that have just become ready. dask takes the last one first.
+
+    Its own order is all over the picture. Then no parked chunk can go before the end, and a stack
+    that is larger than memory comes back from the disk many times over.
+    """
+    places = [
+        at
+        for at in range(max(len(ready) - newest, 0), len(ready))
+        if _is_labelled(ready[at], IN_TURN)
+    ]
+    for at, key in zip(places, sorted((ready[at] for at in places), reverse=True), strict=True):
+        ready[at] = key
 
 
 def active_client() -> Any:
