@@ -25,7 +25,7 @@ from .._io.write.atomic import check_destination
 from .._model import Fusion, FusionError, Progress, Stack
 from .._model.errors import collected_warnings, warn
 from ..methods import METHODS
-from .inputs import Job
+from .job import Job
 
 Status = Literal["fused", "skipped", "failed", "ignored"]
 

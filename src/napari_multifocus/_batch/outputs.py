@@ -15,7 +15,8 @@ from .._model import FusionError
 from .._model.axes import require_z
 from .._model.errors import collected_warnings
 from .._model.labels import WELL, well_in
-from .inputs import Job, find_stacks, safe
+from .inputs import find_stacks, safe
+from .job import Job
 
 FORMATS = {"ome-tiff": ".ome.tif", "ome-zarr": ".ome.zarr", "png": ".png"}
 """The endings of the outputs in a folder, by the name of their format."""

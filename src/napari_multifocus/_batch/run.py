@@ -20,7 +20,7 @@ from typing import Any
 from .._io.write.plate import begin_plate, list_field
 from .._model import FusionError, Progress
 from .._model.running import active_client, map_on_cluster
-from .inputs import Job
+from .job import Job
 from .one import Orders, Outcome, fuse_job
 
 _ADVISE_EVERY = 20

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from .._analysis.settings import RUN_ARGUMENTS
-from .._batch.inputs import Job, short_path
+from .._batch.job import Job, short_path
 from .._batch.one import Outcome
 from .._batch.outputs import FORMATS, plan
 from .._batch.run import run_batch, summary

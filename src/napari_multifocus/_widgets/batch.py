@@ -10,7 +10,7 @@ from napari.components import ViewerModel
 from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
 from .._analysis.settings import described
-from .._batch.inputs import Job
+from .._batch.job import Job
 from .._batch.one import Outcome
 from .._batch.outputs import FORMATS, plan
 from .._batch.run import run_batch, summary
