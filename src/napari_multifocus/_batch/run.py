@@ -14,6 +14,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from .._model import FusionError, Progress
 from .._model.running import active_client, map_on_cluster
 from .job import Job
 from .one import Orders, Outcome, fuse_job
+from .read_ahead import reading_ahead
 
 _ADVISE_EVERY = 20
 
@@ -78,6 +80,7 @@ def run_batch(
             begin_plate(plate)
     fields = [number for number in tasks if jobs[number].field]
     remote = dict.fromkeys(fields if len(fields) > 1 and active_client() else ())
+    following = dict(pairwise(number for number in tasks if number not in remote))
     kinds = set[str]()
     with closing(map_on_cluster([partial(tasks[n], None) for n in remote])) as results:
         for number, job in enumerate(jobs):
@@ -87,15 +90,24 @@ def run_batch(
             report = _reporter(job, progress)
             try:
                 report(0, 1)
-                outcome = (
-                    _fetched(job, next(results)) if number in remote else tasks[number](report)
-                )
+                if number in remote:
+                    outcome = _fetched(job, next(results))
+                else:
+                    after = jobs[following.get(number, number)]
+                    with reading_ahead(_unread_files(after, job, overwrite)):
+                        outcome = tasks[number](report)
             except _Cancelled as cancelled:
                 raise cancelled.args[0] from None
             new = [a for a in outcome.advice if a.kind not in kinds]
             kinds.update(a.kind for a in new)
             new = [a for a in new if not (a.is_taken(settings) or a.message in outcome.notes)]
             yield _listed(replace(outcome, job=job, advice=tuple(new)))
+
+
+def _unread_files(job: Job, before: Job, overwrite: bool) -> tuple[Path, ...]:
+    """Those that a job is going to read, and the one before it does not."""
+    is_done = not overwrite and os.path.exists(job.output)  # noqa: PTH110  it never raises
+    return () if is_done or job.files == before.files else job.files
 
 
 def _reporter(job: Job, progress: Callable[[Job, int, int], object] | None) -> Progress:
