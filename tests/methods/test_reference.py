@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import napari_multifocus as mf
 import small_scenes
+from napari_multifocus._jit import buffers
 from napari_multifocus._jit.rows import as_rows, empty_picture
 from napari_multifocus._transforms.colour import grey
 from napari_multifocus.methods.adaptive import _kernels as kernels
@@ -63,8 +64,8 @@ def case(request):
     rows, guides = as_rows(channels), tuple(range(len(channels)))
     cells = tuple(slice(0, size // 2) for size in channels.shape[2:])
     focus = kernels.measure_focus(rows, guides, 4, p.COUNT_NOISE, "contrast", cells)
-    level_0 = curves._empty_curves(cells[0].stop, len(stack), cells[1].stop)
-    curves._curves_maker(focus, 0)(0, level_0)
+    level_0 = curves.empty_curves(cells[0].stop, len(stack), cells[1].stop)
+    curves.curves_maker(focus, 0)(0, level_0)
     levels = [plain.Curves(planes_first(c.focus), c.snr) for c in (level_0, *focus.coarse)]
     pixels = channels.astype(float)
     pyramid = plain.gaussian_pyramid(pixels, 4)
@@ -215,6 +216,20 @@ def test_a_picture_that_goes_round_the_rings(cells, samples):
     stack = np.tile(STACKS["colour"](), (1, 2, 1, 2))[:, : 2 * cells - cells % 2, :35, :samples]
     found = mf.fuse(stack.copy()).image
     assert_allclose(found[..., :3], plain.fuse(stack[..., :3]).image, atol=1)
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(90, 50), (33, 17), (5, 32), (1, 1)])
+@pytest.mark.parametrize("name", ["grey", "colour", "dim floats"])
+def test_nothing_depends_on_what_was_in_memory(name, rows, columns, monkeypatch):
+    """Raw loads reach beyond a row, and those lanes must never come into the result."""
+    stack, results = STACKS[name]()[:, :rows, :columns], []
+    for byte in (0, 255):  # which makes NaN
+        filled = SimpleNamespace(
+            **vars(np) | {"empty": lambda n, kind, b=byte: np.full(n, b, kind)}
+        )
+        monkeypatch.setattr(buffers, "np", filled)
+        results.append(mf.fuse(stack, tile=48).arrays())
+    np.testing.assert_equal(*results)
 
 
 def test_the_reference_calls_no_kernel():

@@ -40,12 +40,10 @@ def empty_picture(like: Rows) -> tuple[np.ndarray, Rows]:
     """(C, Y, X) in the dtype and the layout of some rows, and its own as one plane to write to."""
     (count, _, height, width), step = like.shape, len(like.samples)
     (flat,) = allocate((count * height * width,), dtype=like.flat.dtype)
-    between_channels = height * width if step == 1 else 1
-    picture = flat.reshape(-1, height, width, step).transpose(0, 3, 1, 2)[
-        :, 0 if step == 1 else slice(None)
-    ]
-    picture = picture if step == 1 else picture[0]
-    steps = between_channels, 0, step * width, step
+    steps = height * width if step == 1 else 1, 0, step * width, step
+    picture = as_strided(
+        flat, (count, height, width), [flat.itemsize * steps[i] for i in (0, 2, 3)]
+    )
     return picture, Rows(flat, steps, (count, 1, height, width), like.samples)
 
 

@@ -13,8 +13,10 @@ from ..._tile import Tile
 from .. import parameters as p
 from ..occlusion import uncovered
 from .blend import Blend
-from .curves import Focus, Peaks, measure_focus, peaks
+from .curves import Focus
 from .maps import confidence, decide, vote
+from .measure import measure_focus
+from .raw_heights import Peaks, peaks
 from .scan import Cells
 from .surroundings import drop_islands
 

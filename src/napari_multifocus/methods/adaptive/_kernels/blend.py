@@ -6,9 +6,10 @@ from ...._jit.simd import LANES
 from .. import parameters as p
 from .curves import Curves, Focus
 from .fine_bands import blend_fine_bands, empty_fine
-from .finish import LAG, add_contrast_and_rest, empty_spots, put_together
+from .finish import LAG, add_contrast_and_rest, put_together
 from .grain import empty_grain, find_grain
 from .rings import ROWS, ring
+from .spots import empty_spots
 from .weights import blend_coarse_bands, empty_weights, weigh
 
 

@@ -1,15 +1,13 @@
-"""Detail energy, noise, the focus curves at every level, and the peaks of the finest."""
+"""The focus curves at every level."""
 
 from collections.abc import Callable
-from functools import cache
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
-from ...._jit.rows import Rows, advance, row_start
+from ...._jit.rows import advance
 from ...._jit.simd import (
     LANES,
     Lanes,
@@ -22,13 +20,10 @@ from ...._jit.simd import (
     store_raw,
     where,
 )
-from ...._transforms import bands
-from ...._transforms.bands import F, detail_energy_row
 from .. import parameters as p
-from ..occlusion import hidden_from, visibility
-from .rings import STRIP, neighbour, ring, widen
-from .scan import Cells, guide_of, luminance, scan
-from .surroundings import Surroundings, drop_fringes, surroundings
+from .rings import neighbour, ring, widen
+from .scan import Cells
+from .surroundings import Surroundings
 
 
 class Curves(NamedTuple):
@@ -46,14 +41,6 @@ class Curves(NamedTuple):
     focus: np.ndarray
     snr: np.ndarray
     sharpest: np.ndarray
-
-
-class Peaks(NamedTuple):
-    """Of each cell: its raw height, the evidence there, and how bright its first pixel is there."""
-
-    height: np.ndarray
-    evidence: np.ndarray
-    brightness: np.ndarray
 
 
 class Focus(NamedTuple):
@@ -89,63 +76,13 @@ class Focus(NamedTuple):
     visible: np.ndarray | None
 
 
-def measure_focus(
-    rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float, prefer: str, cells: Cells
-) -> Focus:
-    """Measure a tile whose noise has at least the variance `least_noise`."""
-    finest, handed_down, quarter, checkers = scan(rows, guides, cells)
-    pyramid = _halvings(quarter, levels - 1)
-    guide = brightness = guide_of(quarter, guides)
-    energy, fine = [finest], [finest, handed_down]
-    for level in range(1, levels):
-        if level > 1:
-            guide, handed_down = guide_of(pyramid[level - 1], guides), bands.reduce(energy[-1])
-            fine.append(bands.reduce(fine[-1]))
-        (own,) = allocate(guide.shape)
-        _add_energies(guide, guide.mean(0), p.at_level(p.OWN_ENERGY, level), handed_down, own)
-        energy.append(own)
-    checker, least = guide_of(checkers, guides), F(least_noise * p.NOISE_GAIN)
-    shapes = [bands.halved(rows.shape), *(each.shape for each in energy[1:])]
-    noise = _at_every_level(_noise_energy(fine[-1], checker, least), shapes)
-
-    everywhere = cache(lambda: scan(rows, guides, (slice(None), slice(None))).energy)
-    visible = visibility(everywhere, noise[0], brightness, prefer)
-    if visible is not None:
-        whole, *coarse = hidden_from([everywhere(), *energy[1:]], noise, visible)
-        energy = [np.ascontiguousarray(each, F) for each in (whole[:, *cells], *coarse)]
-        fine = _halvings(whole, levels)
-    wide = surroundings(fine[-1], noise[-1])
-    drop_fringes(energy, fine, noise, wide)
-    glare = _at_every_level(p.GLARE_SHARE * wide.trust * wide.evidence, shapes)
-    dropped = _dropped_frames(guide, fine[-1])
-    del fine, handed_down, checkers, checker  # the curves need the room
-    focus = Focus(cells, energy, noise, [], pyramid, dropped, wide, glare, visible)
-    _add_coarse_curves(focus)
-    return focus
-
-
-def _at_every_level(coarsest: np.ndarray, shapes: list[tuple[int, ...]]) -> list[np.ndarray]:
-    levels = [coarsest]
-    for shape in shapes[-2::-1]:
-        levels.insert(0, bands.expand(levels[0], shape))
-    return levels
-
-
-def _halvings(finest: np.ndarray, count: int) -> list[np.ndarray]:
-    levels = [np.ascontiguousarray(finest, F)]
-    while len(levels) < count:
-        levels.append(bands.reduce(levels[-1]))
-    return levels
-
-
-def _add_coarse_curves(focus: Focus) -> None:
-    levels = len(focus.energy)
-    visible = [] if focus.visible is None else _halvings(focus.visible, levels)
-    for level in range(levels - 1, 0, -1):
+def add_coarse_curves(focus: Focus, visible: list[np.ndarray]) -> None:
+    """`visible` has `Focus.visible` at every level, or is empty."""
+    for level in range(len(focus.energy) - 1, 0, -1):
         if focus.coarse:
             planes, height, width = focus.energy[level].shape
-            curves = _empty_curves(height, planes, width)
-            _curves_maker(focus, level)(0, curves)
+            curves = empty_curves(height, planes, width)
+            curves_maker(focus, level)(0, curves)
         else:
             curves = _coarsest_curves(focus)
         if visible:
@@ -164,79 +101,17 @@ def _coarsest_curves(focus: Focus) -> Curves:
     bend[:-1] = rise
     bend[1:] -= rise
     score += p.SMOOTH_Z_BELOW / (3 * (p.SMOOTH_Z_BELOW + snr)) * bend + 1e-6
-    out = _empty_curves(snr.shape[0], len(own), snr.shape[1])
+    out = empty_curves(snr.shape[0], len(own), snr.shape[1])
     np.divide(score, score.max(0), out.focus.swapaxes(0, 1))
     out.snr[...], out.sharpest[...] = snr, score.argmax(0)
     return out
 
 
-def peaks(
-    rows: Rows,
-    guides: tuple[int, ...],
-    focus: Focus,
-    use: Callable[[int, Curves], None] = lambda row, strip: None,
-) -> Peaks:
-    """The peaks of level 0's curves, which are made in strips that stay in the cache.
-
-    `use` gets each strip, after its first row in the window.
-    """
-    energy, noise, (top, left) = focus.energy[0], focus.noise[0], (s.start for s in focus.cells)
-    count, width = shape = energy.shape[1:]
-    height, evidence, brightness, lines = allocate(shape, shape, shape, (3, width))
-    (pixels,) = allocate((3, width), dtype=rows.flat.dtype)
-    room, fill = _empty_curves(STRIP, len(energy), width), _curves_maker(focus, 0)
-    for row in range(0, count, STRIP):
-        strip = room if row + STRIP <= count else Curves(*(a[: count - row] for a in room))
-        fill(row, strip)
-        _peaks(strip, energy, noise, top, left, row, height, evidence, lines)
-        use(row, strip)
-        _brightness(
-            rows,
-            guides[0],
-            len(guides) > 1,
-            strip.sharpest,
-            top + row,
-            left,
-            brightness[row:],
-            pixels,
-        )
-    return Peaks(height, evidence, brightness)
-
-
-def _noise_energy(energy: np.ndarray, checker: np.ndarray, least: F) -> np.ndarray:
-    checker = np.square(checker)
-    while checker.shape != energy.shape:
-        checker = bands.reduce(checker)
-    cap = _lower_quartile(bands.smooth(checker, 0.25)) * F(p.CHECKER_CAP * p.NOISE_GAIN)
-    blurred = np.maximum(_lower_quartile(energy), least)
-    unfocused = np.minimum(p.STANDS_OUT * blurred / (energy.max(0) + least), F(1)) ** 4
-    return np.clip(cap, np.maximum(blurred * unfocused, least), blurred)
-
-
-def _lower_quartile(planes: np.ndarray) -> np.ndarray:
-    return np.sort(planes, axis=0)[(len(planes) - 1) // 4]
-
-
-def _dropped_frames(brightness: np.ndarray, energy: np.ndarray) -> np.ndarray:
-    dark, middle, top = np.zeros(brightness.shape, bool), len(brightness) // 2, brightness.max(0)
-    if len(brightness) <= 2:
-        return dark
-    # Sorting is slow, and only needed where most planes lie close to the brightest.
-    close = brightness > top - (top - brightness.min(0)) / p.DROPPED_DARKER
-    odd = np.count_nonzero(close, 0) >= len(brightness) - middle
-    light, detail = brightness[:, odd], energy[:, odd]
-    usual, usual_detail = (np.sort(each, axis=0)[middle] for each in (light, detail))
-    darker = usual - light > p.DROPPED_DARKER * (top[odd] - usual)
-    dark[:, odd] = darker & (detail <= p.DROPPED_ENERGY * usual_detail)
-    return dark
-
-
-def _empty_curves(height: int, planes: int, width: int) -> Curves:
-    """In one block, so that a raw load past the end of `focus` stays inside it."""
+def empty_curves(height: int, planes: int, width: int) -> Curves:
     return Curves(*allocate((height, planes, width), (height, width), (height, width)))
 
 
-def _curves_maker(focus: Focus, level: int) -> Callable[[int, Curves], None]:
+def curves_maker(focus: Focus, level: int) -> Callable[[int, Curves], None]:
     """What fills curves from a row on, for the level that is next finer than `focus.coarse`."""
     (planes, _, width), coarser = focus.energy[level].shape, focus.coarse[0]
     top, left = (0, 0) if level else (span.start for span in focus.cells)
@@ -247,22 +122,6 @@ def _curves_maker(focus: Focus, level: int) -> Callable[[int, Curves], None]:
     return lambda row, out: _curves(
         *measured, coarser, borrowing, top, left, row, out, wide, scores
     )
-
-
-@row_kernel
-def _add_energies(
-    guide: np.ndarray, mean: np.ndarray, weight: float, handed_down: np.ndarray, out: np.ndarray
-) -> None:
-    planes, rows, width = out.shape
-    for z in range(planes):
-        for y in range(rows):
-            detail_energy_row(guide[z], y, rows - 1, out[z, y])
-            for x in range(0, width, LANES):
-                prefetch(guide, z, y + 3, x)
-                prefetch(out, z, y + 2, x)
-                brighter = max(load(guide, z, y, x) - load(mean, y, x), 0)
-                energy = load(out, z, y, x) + p.BRIGHTNESS_ENERGY * brighter * brighter
-                store(out, z, y, x, load(handed_down, z, y, x) + weight * energy)
 
 
 @row_kernel
@@ -341,63 +200,3 @@ def _smooth_along_z(scores: np.ndarray, snr: Lanes) -> tuple[Lanes, Lanes]:
         peak, sharpest = max(peak, value), where(value > peak, plane, sharpest)
         rise, score, plane = next_rise, above, plane + 1
     return peak, sharpest
-
-
-@row_kernel
-def _peaks(
-    strip: Curves,
-    energy: np.ndarray,
-    noise: np.ndarray,
-    top: int,
-    left: int,
-    first: int,
-    height: np.ndarray,
-    evidence: np.ndarray,
-    lines: np.ndarray,
-) -> None:
-    """Each curve's peak, and how far level 0's own energy there stands above the noise."""
-    rows, planes, width = strip.focus.shape
-    for y in range(rows):
-        for i in range(np.uintp(width)):  # unsigned indices need no check for being negative
-            z = int(strip.sharpest[y, i])
-            lines[0, i] = strip.focus[y, np.uintp(max(z - 1, 0)), i]
-            lines[1, i] = strip.focus[y, np.uintp(min(z + 1, planes - 1)), i]
-            lines[2, i] = energy[np.uintp(z), first + y, i]
-        for x in range(0, width, LANES):
-            sharpest = load(strip.sharpest, y, x)
-            below, above, found = load(lines, 0, x), load(lines, 1, x), load(lines, 2, x)
-            a, b = sqrt(sqrt(below)), sqrt(sqrt(above))
-            shift = min(max(0.5 * (b - a) / max(2 - a - b, 1e-4), -0.499), 0.499)
-            inner = (sharpest > 0) * (sharpest < planes - 1)
-            store(height, first + y, x, sharpest + inner * shift)
-            store(
-                evidence, first + y, x, max(found / load(noise, top + first + y, left + x) - 1, 0)
-            )
-
-
-@row_kernel
-def _brightness(
-    rows: Rows,
-    guide: int,
-    rgb: bool,
-    planes: np.ndarray,
-    top: int,
-    left: int,
-    out: np.ndarray,
-    lines: np.ndarray,
-) -> None:
-    """Of each cell's first pixel, in the plane that is named for it."""
-    steps = rows.steps
-    for y in range(len(planes)):
-        start = row_start(rows, guide, 0, 2 * (top + y)) + 2 * left * steps[3]
-        for i in range(np.uintp(planes.shape[1])):
-            at = start + int(planes[y, i]) * steps[1] + 2 * np.intp(i) * steps[3]
-            lines[0, i] = rows.flat[np.uintp(at)]
-            if rgb:
-                lines[1, i] = rows.flat[np.uintp(at + steps[0])]
-                lines[2, i] = rows.flat[np.uintp(at + 2 * steps[0])]
-        for x in range(0, planes.shape[1], LANES):
-            light = load(lines, 0, x)
-            store(
-                out, y, x, luminance(light, load(lines, 1, x), load(lines, 2, x)) if rgb else light
-            )

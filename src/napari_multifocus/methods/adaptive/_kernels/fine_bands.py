@@ -17,7 +17,7 @@ from ...._jit.simd import (
     prefetch_pairs,
     store_raw,
 )
-from .rings import ROWS, around, corners, pixel_row, ring
+from .rings import ROWS, Span, around, corners, pixel_row, ring
 from .weights import Weights
 
 
@@ -52,7 +52,7 @@ def empty_fine(rows: Rows, width: int) -> Fine:
 def blend_fine_bands(
     rows: Rows,
     weights: Weights,
-    window: tuple[int, int, int, int],
+    window: Span,
     start: int,
     stop: int,
     out: Fine,
@@ -61,8 +61,8 @@ def blend_fine_bands(
 ) -> None:
     """Add the pixels of some rows of cells. The weights must reach one row further.
 
-    `window` has the top, the left, the height and the width. `buffer` takes two rows of every
-    plane, and `shares` (Z, 4 * LANES) the weights of some cells' four pixels.
+    `buffer` takes two rows of every plane, and `shares` (Z, 4 * LANES) the weights of some cells'
+    four pixels.
     """
     (top, left, height, width), (count, planes, _, columns) = window, rows.shape
     pixels = min(2 * width, columns - 2 * left)

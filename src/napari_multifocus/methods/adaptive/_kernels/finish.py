@@ -1,20 +1,16 @@
 """The finished image of `adaptive`: its bands put together, with more contrast and less grain."""
 
-from math import sqrt
-from typing import NamedTuple
-
 import numpy as np
 
-from ...._jit.buffers import allocate
-from ...._jit.decorators import row_helper, row_kernel
+from ...._jit.decorators import row_kernel
 from ...._jit.rows import Rows, paste_row
-from ...._jit.simd import LANES, broadcast, first_pairs, last_pairs, load, load_raw, store_raw
+from ...._jit.simd import LANES, broadcast, first_pairs, last_pairs, load_raw, store_raw
 from ...._transforms.bands import expand_row
-from .. import parameters as p
 from . import grain
 from .fine_bands import Fine
-from .rings import ROWS, around, corners, fill_margins, place, ring
-from .scan import luminance, mean_without_spike
+from .rings import ROWS, Span, around, corners, fill_margins
+from .scan import mean_without_spike
+from .spots import Spots, find_spots, take_in_tops
 from .weights import Weights
 
 LAG = grain.LAG + 1
@@ -26,7 +22,7 @@ def add_contrast_and_rest(
     detail: np.ndarray,
     weights: Weights,
     coarse: np.ndarray,
-    window: tuple[int, int, int, int],
+    window: Span,
     start: int,
     stop: int,
     halves: np.ndarray,
@@ -70,90 +66,6 @@ def add_contrast_and_rest(
             fill_margins(out, y % ROWS, c, width)
 
 
-class Spots(NamedTuple):
-    """Rings.
-
-    Attributes
-    ----------
-    tops : (16, 2, X)
-        Of pixels: the guide's greatest and least value along Z.
-    chance : (8, 1, X / 2)
-        Of cells: how far noise makes a pixel stand out.
-    shares : (1, 2, X)
-        For a row of cells: how far each pixel is raised to its greatest value.
-    """
-
-    tops: np.ndarray
-    chance: np.ndarray
-    shares: np.ndarray
-
-
-def empty_spots(width: int) -> Spots:
-    spots = Spots(*allocate(ring(8, 2, 2 * width), ring(4, 1, width), ring(1, 2, 2 * width)))
-    spots.shares.fill(0)
-    return spots
-
-
-@row_helper
-def _take_in_tops(
-    fine: Fine,
-    noise: np.ndarray,
-    guide: int,
-    rgb: bool,
-    y: int,
-    window: tuple[int, int, int, int],
-    out: Spots,
-) -> None:
-    top, left, _, width = window
-    for row in range(2 * y, 2 * y + 2):
-        at = row % (2 * ROWS)
-        for n in range(2):
-            ends = fine.least if n else fine.greatest
-            for x in range(0, 2 * width, LANES):
-                light = 1.0 * load_raw(ends, at, guide, x)
-                if rgb:
-                    green, blue = load_raw(ends, at, guide + 1, x), load_raw(ends, at, guide + 2, x)
-                    light = luminance(light, 1.0 * green, 1.0 * blue)
-                store_raw(out.tops, row % 8, n, x, light)
-        fill_margins(out.tops, row % 8, 0, 2 * width)
-    for x in range(0, width, LANES):
-        deviation = sqrt(load(noise, top + y, left + x) * (1 / p.NOISE_GAIN))
-        store_raw(out.chance, y % 4, 0, x, p.SPOT_NOISE / 16 * deviation)
-    fill_margins(out.chance, y % 4, 0, width)
-
-
-@row_helper
-def _find_spots(y: int, last: int, width: int, spots: Spots) -> None:
-    tops, places = spots.tops, around(spots.chance, y, last)
-    for x in range(0, width, LANES):
-        a, b, c, d = corners(spots.chance, places, 0, x)
-        for i, even, odd in ((0, a, b), (1, c, d)):
-            store_raw(spots.shares, 0, i, 2 * x, first_pairs(even, odd))
-            store_raw(spots.shares, 0, i, 2 * x + LANES, last_pairs(even, odd))
-    for i in range(2):
-        up, at, down = around(tops, 2 * y + i, 2 * last + 1)
-        far_up, far_down = (
-            place(tops, 2 * y + i - 2, 2 * last + 1),
-            place(tops, 2 * y + i + 2, 2 * last + 1),
-        )
-        for x in range(0, 2 * width, LANES):
-            own, rim = (
-                load_raw(tops, at, 0, x),
-                load_raw(tops, at, 0, x - 2) + load_raw(tops, at, 0, x + 2),
-            )
-            for way in range(-2, 3, 2):
-                rim = max(
-                    rim, load_raw(tops, far_up, 0, x + way) + load_raw(tops, far_down, 0, x - way)
-                )
-            beside = load_raw(tops, up, 0, x) + load_raw(tops, down, 0, x)
-            beside += load_raw(tops, at, 0, x - 1) + load_raw(tops, at, 0, x + 1)
-            rise = min(own - 0.5 * rim, (0.25 * beside - 0.5 * rim) * (1 / p.SPOT_SHOULDER))
-            needed = load_raw(spots.shares, 0, i, x) + p.SPOT_SHARE * (
-                own - load_raw(tops, at, 1, x)
-            )
-            store_raw(spots.shares, 0, i, x, min(max(rise / needed - 1, 0), 1))
-
-
 @row_kernel
 def put_together(
     fine: Fine,
@@ -163,7 +75,7 @@ def put_together(
     with_spots: bool,
     guide: int,
     count: int,
-    window: tuple[int, int, int, int],
+    window: Span,
     start: int,
     stop: int,
     rounding: float,
@@ -179,11 +91,11 @@ def put_together(
     top, left, height, width = window
     for y in range(start - LAG, stop - LAG):
         if with_spots and 0 <= y + 1 < height:
-            _take_in_tops(fine, noise, guide, count > 1, y + 1, window, spots)
+            take_in_tops(fine, noise, guide, count > 1, y + 1, window, spots)
         if y < 0:
             continue
         if with_spots:
-            _find_spots(y, height - 1, width, spots)
+            find_spots(y, height - 1, width, spots)
         places = around(addition, y, height - 1)
         for c in range(image.shape[0]):
             guiding = guide <= c < guide + count

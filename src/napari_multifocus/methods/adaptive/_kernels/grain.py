@@ -7,7 +7,7 @@ import numpy as np
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.simd import LANES, Lanes, broadcast, load, load_raw, store_raw
-from .rings import ROWS, around, fill_margins, place, ring
+from .rings import ROWS, Span, around, fill_margins, place, ring
 from .scan import luminance
 
 LAG = 4
@@ -45,7 +45,7 @@ def find_grain(
     margin: float,
     guide: int,
     count: int,
-    window: tuple[int, int, int, int],
+    window: Span,
     start: int,
     stop: int,
     out: Grain,

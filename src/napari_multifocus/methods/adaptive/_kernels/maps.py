@@ -18,7 +18,8 @@ from ...._jit.simd import (
 from ...._transforms import bands
 from ...._transforms.bands import expand, smooth
 from .. import parameters as p
-from .curves import Curves, Focus, Peaks
+from .curves import Curves, Focus
+from .raw_heights import Peaks
 from .scan import Cells
 
 

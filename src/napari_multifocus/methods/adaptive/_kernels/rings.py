@@ -6,6 +6,8 @@ A ring is (rows, N, X), for N pictures side by side, such as planes or channels.
 Pixels are kept apart by their place in a cell, which spares filters between the two any shuffling.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from ...._jit.decorators import row_helper
@@ -26,6 +28,9 @@ from ...._jit.simd import (
     store_raw,
 )
 
+Span: TypeAlias = tuple[int, int, int, int]
+"""The top, left, height and width of the cells that go through the rings."""
+
 ROWS = 32
 """Of cells, in the rings that are handed from one kernel to the next."""
 STRIP = 24
@@ -33,7 +38,7 @@ STRIP = 24
 
 
 def ring(rows: int, count: int, width: int) -> tuple[int, int, int]:
-    """The shape to `allocate`. `rows` is a power of two."""
+    """The shape to `allocate`, which leaves room for the first margin. `rows` is a power of two."""
     return rows, count, padded(width) + 2 * LANES
 
 

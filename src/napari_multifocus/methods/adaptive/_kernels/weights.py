@@ -35,7 +35,7 @@ class Weights(NamedTuple):
     planes : (rows, Z, X)
         They sum to 1 along Z.
     blur, scatter : (rows, 1, X)
-        How much contrast the blend loses, and the sum of its squared weights.
+        How much contrast the blend loses, and the share of the noise that is not also the mean's.
     low : (rows, C, X)
         The blend of the next coarser level.
     """
@@ -119,7 +119,10 @@ _lane_numbers = constant(range(LANES))
 def _blend_expanded(
     coarser: np.ndarray, top: int, left: int, first: int, rows: int, width: int, out: Weights
 ) -> None:
-    """Fill `out.low`. A coarse row is widened once for the four rows that it reaches."""
+    """Fill `out.low`. A coarse row is widened once for the four rows that it reaches.
+
+    `coarser` is loaded raw, so it must come from `allocate`.
+    """
     (count, planes, height, columns), weights, low = coarser.shape, out.planes, out.low
     for j in range(first, first + rows):
         for c in range(count):

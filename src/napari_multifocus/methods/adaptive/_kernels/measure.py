@@ -1,0 +1,115 @@
+"""Measuring a tile: its detail energy and noise at every level, and from them the coarse curves."""
+
+from functools import cache
+
+import numpy as np
+
+from ...._jit.buffers import allocate
+from ...._jit.decorators import row_kernel
+from ...._jit.rows import Rows
+from ...._jit.simd import (
+    LANES,
+    load,
+    prefetch,
+    store,
+)
+from ...._transforms import bands
+from ...._transforms.bands import F, detail_energy_row
+from .. import parameters as p
+from ..occlusion import hidden_from, visibility
+from .curves import Focus, add_coarse_curves
+from .scan import Cells, guide_of, scan
+from .surroundings import drop_fringes, surroundings
+
+
+def measure_focus(
+    rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float, prefer: str, cells: Cells
+) -> Focus:
+    """Measure a tile whose noise has at least the variance `least_noise`."""
+    finest, handed_down, quarter, checkers = scan(rows, guides, cells)
+    pyramid = _halvings(quarter, levels - 1)
+    guide = brightness = guide_of(quarter, guides)
+    energy, fine = [finest], [finest, handed_down]
+    for level in range(1, levels):
+        if level > 1:
+            guide, handed_down = guide_of(pyramid[level - 1], guides), bands.reduce(energy[-1])
+            fine.append(bands.reduce(fine[-1]))
+        (own,) = allocate(guide.shape)
+        _add_energies(guide, guide.mean(0), p.at_level(p.OWN_ENERGY, level), handed_down, own)
+        energy.append(own)
+    checker, least = guide_of(checkers, guides), F(least_noise * p.NOISE_GAIN)
+    shapes = [bands.halved(rows.shape), *(each.shape for each in energy[1:])]
+    noise = _at_every_level(_noise_energy(fine[-1], checker, least), shapes)
+
+    everywhere = cache(lambda: scan(rows, guides, (slice(None), slice(None))).energy)
+    visible = visibility(everywhere, noise[0], brightness, prefer)
+    if visible is not None:
+        whole, *coarse = hidden_from([everywhere(), *energy[1:]], noise, visible)
+        energy = [np.ascontiguousarray(each, F) for each in (whole[:, *cells], *coarse)]
+        fine = _halvings(whole, levels)
+    wide = surroundings(fine[-1], noise[-1])
+    drop_fringes(energy, fine, noise, wide)
+    glare = _at_every_level(p.GLARE_SHARE * wide.trust * wide.evidence, shapes)
+    dropped = _dropped_frames(guide, fine[-1])
+    del fine, handed_down, checkers, checker  # the curves need the room
+    focus = Focus(cells, energy, noise, [], pyramid, dropped, wide, glare, visible)
+    add_coarse_curves(focus, [] if visible is None else _halvings(visible, levels))
+    return focus
+
+
+def _at_every_level(coarsest: np.ndarray, shapes: list[tuple[int, ...]]) -> list[np.ndarray]:
+    levels = [coarsest]
+    for shape in shapes[-2::-1]:
+        levels.insert(0, bands.expand(levels[0], shape))
+    return levels
+
+
+def _halvings(finest: np.ndarray, count: int) -> list[np.ndarray]:
+    levels = [np.ascontiguousarray(finest, F)]
+    while len(levels) < count:
+        levels.append(bands.reduce(levels[-1]))
+    return levels
+
+
+def _noise_energy(energy: np.ndarray, checker: np.ndarray, least: F) -> np.ndarray:
+    checker = np.square(checker)
+    while checker.shape != energy.shape:
+        checker = bands.reduce(checker)
+    cap = _lower_quartile(bands.smooth(checker, 0.25)) * F(p.CHECKER_CAP * p.NOISE_GAIN)
+    blurred = np.maximum(_lower_quartile(energy), least)
+    unfocused = np.minimum(p.STANDS_OUT * blurred / (energy.max(0) + least), F(1)) ** 4
+    return np.clip(cap, np.maximum(blurred * unfocused, least), blurred)
+
+
+def _lower_quartile(planes: np.ndarray) -> np.ndarray:
+    return np.sort(planes, axis=0)[(len(planes) - 1) // 4]
+
+
+def _dropped_frames(brightness: np.ndarray, energy: np.ndarray) -> np.ndarray:
+    dark, middle, top = np.zeros(brightness.shape, bool), len(brightness) // 2, brightness.max(0)
+    if len(brightness) <= 2:
+        return dark
+    # Sorting is slow, and only needed where most planes lie close to the brightest.
+    close = brightness > top - (top - brightness.min(0)) / p.DROPPED_DARKER
+    odd = np.count_nonzero(close, 0) >= len(brightness) - middle
+    light, detail = brightness[:, odd], energy[:, odd]
+    usual, usual_detail = (np.sort(each, axis=0)[middle] for each in (light, detail))
+    darker = usual - light > p.DROPPED_DARKER * (top[odd] - usual)
+    dark[:, odd] = darker & (detail <= p.DROPPED_ENERGY * usual_detail)
+    return dark
+
+
+@row_kernel
+def _add_energies(
+    guide: np.ndarray, mean: np.ndarray, weight: float, handed_down: np.ndarray, out: np.ndarray
+) -> None:
+    planes, rows, width = out.shape
+    for z in range(planes):
+        for y in range(rows):
+            detail_energy_row(guide[z], y, rows - 1, out[z, y])
+            for x in range(0, width, LANES):
+                prefetch(guide, z, y + 3, x)
+                prefetch(out, z, y + 2, x)
+                brighter = max(load(guide, z, y, x) - load(mean, y, x), 0)
+                energy = load(out, z, y, x) + p.BRIGHTNESS_ENERGY * brighter * brighter
+                store(out, z, y, x, load(handed_down, z, y, x) + weight * energy)
