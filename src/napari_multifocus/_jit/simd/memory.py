@@ -39,14 +39,20 @@ def _access(build: Build, result: Callable[[Any], Any], extra: int = 0) -> Any:
 
     def typed(_context: Any, array: Any, *kinds: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            parts = context.make_array(array)(context, builder, values[0])
-            rest = cgutils.unpack_tuple(builder, values[1])
+            # numba's own indexing takes three times the instructions, which are slow to compile.
+            model, rest = (
+                context.data_model_manager[array],
+                cgutils.unpack_tuple(builder, values[1]),
+            )
             *outer, x = (
                 context.cast(builder, rest[axis], kinds[axis], types.intp)
                 for axis in range(array.ndim)
             )
-            start = cgutils.get_item_pointer(context, builder, array, parts, [*outer, x.type(0)])
-            length = builder.extract_value(parts.shape, len(outer))
+            shape, start = (model.get(builder, values[0], part) for part in ("shape", "data"))
+            step = length = builder.extract_value(shape, len(outer))
+            for axis in reversed(range(len(outer))):
+                start = builder.gep(start, [builder.mul(outer[axis], step)])
+                step = builder.mul(step, builder.extract_value(shape, axis)) if axis else step
             gives = context.get_value_type(signature.return_type)
             return _built_once(builder, build, gives, start, length, x, *rest[array.ndim :])
 
