@@ -6,10 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 from numba.core import caching
 
 import napari_multifocus
+from napari_multifocus._analysis import compiling
+from napari_multifocus._jit import cache
 from napari_multifocus._jit.decorators import kernel
 
 FILES = {
@@ -83,3 +86,35 @@ def test_a_second_process_compiles_what_a_fusion_will_need(tmp_path):
     subprocess.run([sys.executable, "-c", code], env=env, check=True)
     assert compiled
     assert set(tmp_path.rglob("*.nbc")) == compiled
+
+
+def test_a_kernel_that_the_second_process_is_at_is_waited_for(monkeypatch):
+    says = (
+        "import time; print('slow', flush=True); time.sleep(1); print(flush=True); time.sleep(60)"
+    )
+    popen = subprocess.Popen
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda _, **how: popen([sys.executable, "-c", says], **how)
+    )
+    helper = compiling._Helper(str)
+    while helper._at != "slow":
+        helper.on_a_miss("other")
+    helper.on_a_miss("slow")
+    assert (helper._at, helper._process.poll()) == ("", None)
+    helper.stop()
+
+
+def test_a_kernel_that_has_come_into_the_cache_meanwhile_is_not_compiled(tmp_path, monkeypatch):
+    def triple(x):
+        return 3 * x
+
+    def compile_elsewhere(name):
+        hooks.clear()
+        assert name == "triple"
+        kernel(triple)(1)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "ON_A_MISS", hooks := [compile_elsewhere])
+    compiled = kernel(triple)
+    assert compiled(2) == 6
+    assert compiled.stats.cache_hits

@@ -12,8 +12,8 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
-ON_A_MISS: list[Callable[[], None]] = []
-"""Each is called once, when a kernel next has to be compiled."""
+ON_A_MISS: list[Callable[[str], None]] = []
+"""Each gets the name of a kernel that is about to be compiled, and may bring it into the cache."""
 
 
 class KernelCache(FunctionCache):
@@ -21,6 +21,7 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
+        self._kernel_name = function.__name__
         self._stamp = _fingerprint(Path(function.__code__.co_filename))
 
     def _choose_files(self, signature: Any) -> None:
@@ -32,8 +33,9 @@ class KernelCache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         self._choose_files(signature)
         found = self._load(signature, context)
-        while found is None and ON_A_MISS:
-            ON_A_MISS.pop()()
+        for hook in ON_A_MISS[:] if found is None else ():
+            hook(self._kernel_name)
+            found = self._load(signature, context)
         return found
 
     def _load(self, *arguments: Any) -> Any:
