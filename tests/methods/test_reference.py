@@ -16,7 +16,7 @@ from napari_multifocus._transforms.colour import grey
 from napari_multifocus.methods.adaptive import _kernels as kernels
 from napari_multifocus.methods.adaptive import parameters as p
 from napari_multifocus.methods.adaptive import reference as plain
-from napari_multifocus.methods.adaptive._kernels import curves, rings, scan, weights
+from napari_multifocus.methods.adaptive._kernels import curves, fine_bands, rings, scan, weights
 from scenes import psnr
 
 
@@ -113,8 +113,9 @@ def test_focus_curves(case):
 
 def test_peaks(case):
     expected = plain.peaks(case.levels[0], case.focus.energy[0], case.focus.noise[0])
-    assert_close(case.found.height, expected[0], 0.999)
-    assert_close(case.found.evidence, expected[1], 0.999)
+    for found in (case.found, kernels.peaks(case.rows, case.guides, case.focus)):
+        assert_close(found.height, expected[0], 0.999)
+        assert_close(found.evidence, expected[1], 0.999)
     brightness = plain.at(grey(case.pixels)[:, ::2, ::2], np.rint(case.found.height))
     assert_allclose(case.found.brightness, brightness, rtol=1e-6)
 
@@ -163,7 +164,12 @@ def test_plane_weights(case):
 
 
 def test_blend_fine_bands(case):
-    fine, (height, width) = case.blend.fine, case.pixels.shape[2:]
+    blend, (height, width) = case.blend, case.pixels.shape[2:]
+    fine = fine_bands.empty_fine(case.rows, width // 2)  # the blend's own has since lost a band
+    fine_bands.blend_fine_bands(
+        case.rows, blend.weights, blend.window, 0, height // 2, fine, blend.buffer, blend.shares
+    )
+    assert_allclose(pixels_of(fine.beyond_mean, case), case.whole - case.pixels.mean(1), atol=0.01)
     assert_close(cells_of(case.blend.weights.low, case), case.below)
     assert_allclose(pixels_of(fine.detail, case), case.detail, atol=0.01)
     assert (planes_first(fine.least[:height, :, :width]) == case.pixels.min(1)).all()
