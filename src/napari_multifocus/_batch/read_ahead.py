@@ -18,6 +18,9 @@ _SHARE_OF_MEMORY = 1 / 8  # of what is free, or the files would push out those t
 @contextmanager
 def reading_ahead(files: Sequence[Path]) -> Iterator[None]:
     """The reading ends with the block, whether it is done or not."""
+    if not files:
+        yield
+        return
     stop = threading.Event()
     reader = threading.Thread(target=_read, args=(files, stop), name="multifocus-read-ahead")
     reader.start()
