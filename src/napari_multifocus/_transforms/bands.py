@@ -44,9 +44,9 @@ def halved(shape: tuple[int, ...]) -> tuple[int, ...]:
     return (*shape[:-2], (shape[-2] + 1) // 2, (shape[-1] + 1) // 2)
 
 
-def reduce(fine: np.ndarray, taps: Taps = BINOMIAL, out: np.ndarray | None = None) -> np.ndarray:
+def reduce(fine: np.ndarray, taps: Taps = BINOMIAL) -> np.ndarray:
     """Smooth, and halve the size."""
-    out = allocate(halved(fine.shape))[0] if out is None else out
+    (out,) = allocate(halved(fine.shape))
     _reduce(_planes(fine), taps, _planes(out))
     return out
 
@@ -91,7 +91,7 @@ def _reduce(fine: np.ndarray, taps: Taps, out: np.ndarray) -> None:
 def _expand(coarse: np.ndarray, out: np.ndarray) -> None:
     for n in range(len(coarse)):
         for y in range(out.shape[1]):
-            expand_row(coarse[n], y, coarse.shape[1] - 1, 0, out[n, y])
+            expand_row(coarse[n], y, 0, out[n, y])
 
 
 @row_kernel
@@ -137,10 +137,15 @@ def reduce_row(fine: np.ndarray, y: int, last: int, taps: Taps, out: np.ndarray)
 
 
 @row_helper
-def expand_row(coarse: np.ndarray, y: int, last: int, left: int, out: np.ndarray) -> None:
-    """From the fine column `left` on, which is even."""
-    kept, start = len(coarse), left // 2
-    a, b = _at(y // 2, last, kept), _at(y // 2 + 2 * (y % 2) - 1, last, kept)
+def neighbour(y: int, count: int) -> int:
+    """Of `count` coarse rows, the one that lies second nearest to fine row `y`."""
+    return min(max(y // 2 + 2 * (y % 2) - 1, 0), count - 1)
+
+
+@row_helper
+def expand_row(coarse: np.ndarray, y: int, left: int, out: np.ndarray) -> None:
+    """Of a whole plane, and from the fine column `left` on, which is even."""
+    a, b, start = y // 2, neighbour(y, len(coarse)), left // 2
     before, own = broadcast(0), broadcast(0)
     for x in range(-2 * LANES if left else 0, len(out) + 2 * LANES, 2 * LANES):
         after, at = last_lane(own), start + x // 2

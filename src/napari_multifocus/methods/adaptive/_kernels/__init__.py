@@ -1,4 +1,4 @@
-"""The steps of `reference`, tuned. Each function here is named after its twin there.
+"""The steps of `reference`, tuned. `Blend` holds those that make the image.
 
 The coarse levels need a tile's whole halo. The costly level 0 is worked out only in a window of
 cells: the core, and as much around it as the maps look at.

@@ -20,8 +20,9 @@ from ...._jit.simd import (
     store_raw,
     where,
 )
+from ...._transforms.bands import neighbour
 from .. import parameters as p
-from .rings import neighbour, ring, widen
+from .rings import ring, widen
 from .scan import Cells
 from .surroundings import Surroundings
 

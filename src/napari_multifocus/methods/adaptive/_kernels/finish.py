@@ -47,9 +47,7 @@ def add_contrast_and_rest(
             fill_margins(halves, newest % 4, c, width)
         rows, rates = around(halves, y, height - 1), around(blur, y, height - 1)
         for c in range(len(coarse) if 0 <= y < height else 0):
-            expand_row(
-                coarse[c], top + y, coarse.shape[1] - 1, left, out[y % ROWS, c, : -2 * LANES]
-            )
+            expand_row(coarse[c], top + y, left, out[y % ROWS, c, : -2 * LANES])
             for x in range(0, width, LANES):
                 value, rate = load_raw(halves, rows[1], c, x), load_raw(blur, rates[1], 0, x)
                 sides = ends = broadcast(0)

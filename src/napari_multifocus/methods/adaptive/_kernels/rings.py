@@ -107,9 +107,3 @@ def widen(
         store_raw(out, at, n, x, first_pairs(even, odd))
         store_raw(out, at, n, x + LANES, last_pairs(even, odd))
         before, own = own, after
-
-
-@row_helper
-def neighbour(y: int, count: int) -> int:
-    """Of `count` coarse rows, the one that lies second nearest to fine row `y`."""
-    return min(max(y // 2 + 2 * (y % 2) - 1, 0), count - 1)

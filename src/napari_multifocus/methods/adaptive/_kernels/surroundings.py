@@ -85,7 +85,7 @@ def _drop_fringes(
     for z in range(len(energy)):
         for y in range(energy.shape[1]):
             if expand:
-                expand_row(kept[z], y, kept.shape[1] - 1, 0, line)
+                expand_row(kept[z], y, 0, line)
             share = line if expand else kept[z, y]
             for x in range(0, energy.shape[2], LANES):
                 finest = load(fine, z, y, x)
