@@ -112,7 +112,10 @@ def _find(
 
 def _zero(channels: np.ndarray, samples: int) -> np.ndarray:
     """(channels, Z, Y, X), with the colours of RGB taken together."""
-    return (channels == 0).reshape(-1, samples, *channels.shape[1:])[:, :3].all(1)
+    zero = channels[::samples] == 0
+    for sample in range(1, min(samples, 3) if zero.any() else 0):
+        zero &= channels[sample::samples] == 0
+    return zero
 
 
 def _is_padded(parts: list[np.ndarray], windows: list[Window], shape: tuple[int, int]) -> bool:
