@@ -4,8 +4,8 @@ A coarse pixel covers 2 x 2 fine ones, so a level has half the size of the one b
 Edges repeat their last pixel. Arrays are C-contiguous float32, with any leading axes.
 
 For kernels, each filter also comes as a function for one row `y` of the result. Its input has the
-rows up to `last`, or is a ring of the latest `RING`. It filters down the columns first, one set of
-lanes ahead of the set that it then filters along the row.
+rows up to `last`, or is a ring of the latest `RING`. It filters down the columns first, one column
+ahead, so that the filter along the row needs only these lanes and the ones before them.
 """
 
 from typing import TypeAlias
@@ -16,18 +16,18 @@ from .._jit.buffers import allocate
 from .._jit.decorators import row_helper, row_kernel
 from .._jit.simd import (
     LANES,
+    Lanes,
     broadcast,
     evens,
-    first_lane,
     first_pairs,
-    last_lane,
     last_pairs,
     load,
+    multiply_add,
     odds,
     one_left,
-    one_right,
     prefetch,
     store,
+    two_left,
 )
 
 F = np.float32
@@ -118,22 +118,20 @@ def reduce_row(fine: np.ndarray, y: int, last: int, taps: Taps, out: np.ndarray)
     (outer, inner), kept = taps, len(fine)
     a, b = _at(2 * y - 1, last, kept), _at(2 * y, last, kept)
     c, d = _at(2 * y + 1, last, kept), _at(2 * y + 2, last, kept)
-    before = even = odd = broadcast(0)
-    for x in range(0, len(out) + LANES, LANES):
-        next_even = next_odd = last_lane(odd)
-        if x < len(out):
-            left = right = broadcast(0)
-            for at in (2 * x, 2 * x + LANES):
-                prefetch(fine, d + 1, at)
-                prefetch(fine, d + 2, at)
-                left, right = right, inner * (load(fine, b, at) + load(fine, c, at))
-                right += outer * (load(fine, a, at) + load(fine, d, at))
-            next_even, next_odd = evens(left, right), odds(left, right)
-        if x:
-            prefetch(out, x + 2 * len(out))
-            beside = one_left(before, odd) + one_right(even, next_even)
-            store(out, x - LANES, inner * (even + odd) + outer * beside)
-        before, even, odd = odd if x else first_lane(next_even), next_even, next_odd
+    ratio = F(outer / inner)
+    before = broadcast((1 + ratio) * (fine[b, 0] + fine[c, 0] + ratio * (fine[a, 0] + fine[d, 0])))
+    for x in range(0, len(out), LANES):
+        left = right = before
+        for at in (2 * x + 1, 2 * x + 1 + LANES):
+            prefetch(fine, d + 1, at)
+            prefetch(fine, d + 2, at)
+            left, right = right, load(fine, b, at) + load(fine, c, at)
+            right += ratio * (load(fine, a, at) + load(fine, d, at))
+        own, beyond = evens(left, right), odds(left, right)
+        for_next = beyond + ratio * own
+        prefetch(out, x + 2 * len(out))
+        store(out, x, inner * inner * (one_left(before, for_next) + (own + ratio * beyond)))
+        before = for_next
 
 
 @row_helper
@@ -145,51 +143,49 @@ def neighbour(y: int, count: int) -> int:
 @row_helper
 def expand_row(coarse: np.ndarray, y: int, left: int, out: np.ndarray) -> None:
     """Of a whole plane, and from the fine column `left` on, which is even."""
-    a, b, start = y // 2, neighbour(y, len(coarse)), left // 2
-    before, own = broadcast(0), broadcast(0)
-    for x in range(-2 * LANES if left else 0, len(out) + 2 * LANES, 2 * LANES):
-        after, at = last_lane(own), start + x // 2
-        if at < coarse.shape[1]:
-            after = 3 / 16 * load(coarse, a, at) + 1 / 16 * load(coarse, b, at)
-        if x > 0:
-            even, odd = 3 * own + one_left(before, own), 3 * own + one_right(own, after)
-            store(out, x - 2 * LANES, first_pairs(even, odd))
-            if x - LANES < len(out):
-                store(out, x - LANES, last_pairs(even, odd))
-        before, own = own if at else first_lane(after), after
+    a, b, before = y // 2, neighbour(y, len(coarse)), broadcast(0)
+    for x in range(-2 * LANES, len(out), 2 * LANES):
+        at = (left + x) // 2 + 1
+        right = 3 / 16 * load(coarse, a, at) + 1 / 16 * load(coarse, b, at)
+        if x >= 0:
+            first, second = widened(before, right)
+            store(out, x, first)
+            if x + LANES < len(out):
+                store(out, x + LANES, second)
+        before = right
+
+
+@row_helper
+def widened(before: Lanes, right: Lanes) -> tuple[Lanes, Lanes]:
+    """Four times the linear expansion of the cells whose right neighbours are `right`."""
+    own = one_left(before, right)
+    even, odd = multiply_add(3, own, two_left(before, right)), multiply_add(3, own, right)
+    return first_pairs(even, odd), last_pairs(even, odd)
 
 
 @row_helper
 def smooth_row(plane: np.ndarray, y: int, last: int, side: float, out: np.ndarray) -> None:
-    kept, centre = len(plane), 1 - 2 * side
+    kept, ratio = len(plane), F(1 / side - 2)
     a, b, c = _at(y - 1, last, kept), _at(y, last, kept), _at(y + 1, last, kept)
-    before = own = broadcast(0)
-    for x in range(0, len(out) + LANES, LANES):
-        after = last_lane(own)
-        if x < len(out):
-            after = side * (load(plane, a, x) + load(plane, c, x)) + centre * load(plane, b, x)
-        if x:
-            store(
-                out,
-                x - LANES,
-                side * (one_left(before, own) + one_right(own, after)) + centre * own,
-            )
-        before, own = own if x else first_lane(after), after
+    before = broadcast(plane[a, 0] + plane[c, 0] + ratio * plane[b, 0])
+    for x in range(0, len(out), LANES):
+        right = load(plane, a, x + 1) + load(plane, c, x + 1) + ratio * load(plane, b, x + 1)
+        total = two_left(before, right) + right + ratio * one_left(before, right)
+        store(out, x, side * side * total)
+        before = right
 
 
 @row_helper
 def detail_energy_row(plane: np.ndarray, y: int, last: int, out: np.ndarray) -> None:
     kept, reach = len(plane), 1 if 0 < y < last else 0
     a, b, c = _at(y - reach, last, kept), _at(y, last, kept), _at(y + reach, last, kept)
-    before = own = after = middle = next_middle = broadcast(0)
-    for x in range(0, len(out) + LANES, LANES):
-        if x < len(out):
-            next_middle = load(plane, b, x)
-            after = load(plane, a, x) + load(plane, c, x) + 2 * next_middle
-        if x:
-            detail = middle - (one_left(before, own) + one_right(own, after) + 2 * own) / 16
-            store(out, x - LANES, detail * detail)
-        before, own, middle = own, after, next_middle
+    before = broadcast(plane[a, 0] + plane[c, 0] + F(2) * plane[b, 0])
+    for x in range(0, len(out), LANES):
+        right = load(plane, a, x + 1) + load(plane, c, x + 1) + 2 * load(plane, b, x + 1)
+        total = two_left(before, right) + right + 2 * one_left(before, right)
+        detail = load(plane, b, x) - total / 16
+        store(out, x, detail * detail)
+        before = right
     for end in (0, len(out) - 1):
         across = F(0.25) * (F(2) * plane[b, end] - (plane[a, end] + plane[c, end]))
         out[end] = across * across

@@ -18,16 +18,14 @@ from .arithmetic import (
     broadcast,
     constant,
     evens,
-    first_lane,
     first_pairs,
-    last_lane,
     last_pairs,
     multiply_add,
     odds,
     one_left,
-    one_right,
     rint,
     shuffle,
+    two_left,
     where,
 )
 from .memory import (

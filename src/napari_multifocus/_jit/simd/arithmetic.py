@@ -174,8 +174,5 @@ rint = _function(_llvm("rint"))
 evens, odds = (shuffle(range(first, 2 * LANES, 2)) for first in (0, 1))
 first_pairs, last_pairs = map(shuffle, np.arange(2 * LANES).reshape(2, -1).T.reshape(2, -1))
 """They undo `evens` and `odds`."""
-one_left = shuffle(range(LANES - 1, 2 * LANES - 1))
+one_left, two_left = (shuffle(range(LANES - by, 2 * LANES - by)) for by in (1, 2))
 """``one_left(before, lanes)`` gives each lane's left neighbour."""
-one_right = shuffle(range(1, LANES + 1))
-"""``one_right(lanes, after)``"""
-first_lane, last_lane = shuffle([0] * LANES), shuffle([LANES - 1] * LANES)

@@ -7,6 +7,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from .arithmetic import (
@@ -65,10 +66,7 @@ def _access(build: Build, result: Callable[[Any], Any], extra: int = 0) -> Any:
 
 
 def _built_once(builder: Any, build: Build, result: Any, *values: Any, inline: bool = True) -> Any:
-    """Call `build`'s instructions as a function, since emitting them is slow.
-
-    What a row's end needs is rare and long, so it is not even inlined.
-    """
+    """Call `build`'s instructions as a function, since emitting them is slow."""
     form = ir.FunctionType(result, [value.type for value in values])
     name = f"lanes.{id(build)}.{values[0].type.pointee}.{values[-1].type}"
     function = cgutils.get_or_insert_function(builder.module, form, name)
@@ -78,6 +76,11 @@ def _built_once(builder: Any, build: Build, result: Any, *values: Any, inline: b
         body = ir.IRBuilder(function.append_basic_block())
         body.ret(build(body, *function.args) or result(None))
     return builder.call(function, values)
+
+
+def _masks_natively() -> bool:
+    """If not, what a row's end needs is too long to inline, although a call spills registers."""
+    return "+avx2" in cpu_target.target_context.codegen().magic_tuple()[2]
 
 
 def _address(builder: Any, start: Any, x: Any, count: int = LANES) -> Any:
@@ -117,7 +120,9 @@ def _load(builder: Any, start: Any, length: Any, x: Any) -> Any:
         with inside:
             whole = builder.load(address, align=1), builder.block
         with at_an_end:
-            items = _built_once(builder, _load_end, kind, start, length, x, inline=False)
+            items = _built_once(
+                builder, _load_end, kind, start, length, x, inline=_masks_natively()
+            )
             part = items, builder.block
     items = builder.phi(kind)
     items.add_incoming(*whole)
@@ -148,7 +153,9 @@ def _store(builder: Any, start: Any, length: Any, x: Any, items: Any) -> None:
         with inside:
             builder.store(items, address, align=1)
         with at_an_end:
-            _built_once(builder, _store_end, INDEX, start, length, x, items, inline=False)
+            _built_once(
+                builder, _store_end, INDEX, start, length, x, items, inline=_masks_natively()
+            )
 
 
 def _load_raw(builder: Any, start: Any, _length: Any, x: Any) -> Any:

@@ -15,18 +15,14 @@ from ...._jit.simd import (
     LANES,
     Lanes,
     broadcast,
-    first_pairs,
-    last_lane,
-    last_pairs,
     load,
     load_raw,
     multiply_add,
-    one_left,
-    one_right,
     padded,
     prefetch,
     store_raw,
 )
+from ...._transforms.bands import widened
 
 Span: TypeAlias = tuple[int, int, int, int]
 """The top, left, height and width of the cells that go through the rings."""
@@ -97,13 +93,11 @@ def widen(
 
     The row that lies so many values `ahead` is fetched meanwhile.
     """
-    start = left // 2
-    before, own = broadcast(coarse[max(start - 1, 0)]), load(coarse, start)
+    before = load(coarse, left // 2 + 1 - LANES)
     for x in range(0, width, 2 * LANES):
-        start += LANES
-        prefetch(coarse, ahead + start - LANES)
-        after = load(coarse, start) if start < len(coarse) else last_lane(own)
-        even, odd = towards(own, one_left(before, own)), towards(own, one_right(own, after))
-        store_raw(out, at, n, x, first_pairs(even, odd))
-        store_raw(out, at, n, x + LANES, last_pairs(even, odd))
-        before, own = own, after
+        prefetch(coarse, ahead + (left + x) // 2)
+        right = load(coarse, (left + x) // 2 + 1)
+        first, second = widened(before, right)
+        store_raw(out, at, n, x, first)
+        store_raw(out, at, n, x + LANES, second)
+        before = right
