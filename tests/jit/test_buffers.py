@@ -36,6 +36,12 @@ def test_a_block_comes_back_only_after_its_last_view():
     assert buffers.allocate(LARGE)[0].ctypes.data == address
 
 
+def test_a_smaller_array_takes_a_spare_block_but_a_far_smaller_one_does_not():
+    address = buffers.allocate((20, *LARGE))[0].ctypes.data
+    assert buffers.allocate((11, *LARGE))[0].ctypes.data == address
+    assert buffers.allocate((8, *LARGE))[0].ctypes.data != address
+
+
 def test_blocks_of_other_sizes_make_room_for_new_ones(monkeypatch, spare):
     monkeypatch.setattr(buffers, "_USUAL_BYTES", 0)
     held = [buffers.allocate(LARGE) for _ in range(6)]

@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-_MOST_UNUSED = 16 * 2**20  # of a block that is lent
 _LARGE_PAGE, _CACHE_LINE = 2**21, 64
 _GAP = 128  # bytes, for the margin of a ring and for raw loads beyond the last row
 _USUAL_BYTES, _IDLE_SECONDS = 512 * 2**20, 1.0
@@ -54,8 +53,8 @@ def _borrow(size: int) -> np.ndarray:
     if _watched.acquire(blocking=False):
         threading.Thread(target=_free_when_idle, name="multifocus-buffers", daemon=True).start()
     for key, memory in sorted(_spare.copy().items(), key=lambda item: len(item[1])):
-        fits = size <= len(memory) <= size + min(size, _MOST_UNUSED)
-        if fits and _spare.pop(key, None) is not None:
+        # A tile at the picture's edge is smaller, and takes the same blocks as the others.
+        if size <= len(memory) <= 2 * size and _spare.pop(key, None) is not None:
             break
     else:
         room = _USUAL_BYTES - sum(_lent.copy().values())
