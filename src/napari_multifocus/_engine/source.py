@@ -174,7 +174,8 @@ class Graph:
             z, first = self._z, index[self._z] * self._chunks_a_slab
             planes = range(self.stack.data.numblocks[z])[first : first + self._chunks_a_slab]
             keys: Any = [(own[0], *index[:z], n, *index[z + 1 :]) for n in planes]
-            self._tasks[key] = Task(key, self._scratch.park, List(*map(TaskRef, keys)), z)
+            chunks = List(*map(TaskRef, keys))
+            self._tasks[key] = Task(key, self._scratch.park, chunks, self.stack.axes)
         return TaskRef(key)
 
     def array(

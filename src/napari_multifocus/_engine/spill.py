@@ -2,6 +2,7 @@
 
 import math
 import mmap
+import os
 import shutil
 import sys
 import tempfile
@@ -9,6 +10,7 @@ import threading
 import weakref
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -19,6 +21,7 @@ import numpy as np
 
 from .._model import FusionError
 
+_NEW_ROWS = 0.6  # of a deep tile's, the share that the tile above it has not read
 _unneeded: SimpleQueue[Path] = SimpleQueue()
 _removing = threading.Lock()
 
@@ -34,13 +37,14 @@ class Scratch:
         self.folder = Path(root, f"multifocus-{uuid4().hex}")
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
 
-    def park(self, chunks: Sequence[Any], axis: int) -> "Parked":
-        """As one array, joined along an axis."""
+    def park(self, chunks: Sequence[Any], axes: str) -> "Parked":
+        """As one array, joined along Z."""
+        axis = axes.index("Z")
         shape = list(chunks[0].shape)
         shape[axis] = sum(chunk.shape[axis] for chunk in chunks)
         if math.prod(shape[:axis]) > 1:  # or else they just follow each other
             chunks = [np.concatenate(chunks, axis)]
-        parked = Parked(self.folder / uuid4().hex, tuple(shape), chunks[0].dtype)
+        parked = Parked(self.folder / uuid4().hex, tuple(shape), chunks[0].dtype, axes)
         # In one process, the file can go as soon as dask lets go of it. On a cluster, copies of
         # the handle may outlive this one.
         if not _in_worker():
@@ -58,11 +62,14 @@ class Scratch:
         return parked
 
 
+@dataclass(frozen=True, eq=False)
 class Parked:
     """A chunk on disk that can be sliced like the array that it was."""
 
-    def __init__(self, path: Path, shape: tuple[int, ...], dtype: np.dtype) -> None:
-        self.path, self.shape, self.dtype = path, shape, dtype
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    axes: str
 
     def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
         # Mapped afresh each time: pages of a lasting map would all count as this process's memory.
@@ -70,12 +77,34 @@ class Parked:
         try:
             with self.path.open("rb", buffering=0) as file:
                 pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-            return np.ndarray(self.shape, self.dtype, pages)[region]
+                with suppress(AttributeError, OSError):  # macOS and Windows take no such advice
+                    for start, size in self.needed_next(region):
+                        os.posix_fadvise(file.fileno(), start, size, os.POSIX_FADV_WILLNEED)
         except FileNotFoundError as error:
             raise FusionError(
                 f"A temporary file is missing from {self.path.parent}. On a cluster, set the "
                 "environment variable DASK_TEMPORARY_DIRECTORY to a folder that all workers share."
             ) from error
+        return np.ndarray(self.shape, self.dtype, pages)[region]
+
+    def needed_next(self, region: tuple[slice, ...]) -> list[tuple[int, int]]:
+        """The starts and lengths in bytes to fetch while this region is fused, in case they have left the cache.
+
+        Tiles go row by row. Each asks for a share of the rows below it, so that the disk works
+        steadily and all are there for the next row of tiles.
+        """
+        y = self.axes.index("Y")
+        if self.axes[y + 1 : y + 2] != "X":
+            return []
+        (rows, columns), (height, width) = region[y : y + 2], self.shape[y : y + 2]
+        depth = (rows.stop - rows.start) * _NEW_ROWS / width
+        first, stop = (
+            min(rows.stop + int(depth * x), height) for x in (columns.start, columns.stop)
+        )
+        row = math.prod(self.shape[y + 1 :]) * self.dtype.itemsize
+        planes = np.arange(math.prod(self.shape[:y])).reshape(self.shape[:y])[region[:y]]
+        tops = (planes.ravel() * height).tolist() if first < stop else []
+        return [((top + first) * row, (stop - first) * row) for top in tops]
 
 
 def _in_worker() -> bool:
