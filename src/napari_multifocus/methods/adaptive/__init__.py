@@ -46,7 +46,7 @@ class _FocusCurveMethod(Method):
         return 6 * self.grid + 32 + 64 * (self.prefer != "contrast")
 
     def working_bytes(self, channels: int) -> float:
-        return 2.5 + 0.35 * channels + 9 * (self.prefer != "contrast")
+        return 2 + 0.35 * channels + 9 * (self.prefer != "contrast")
 
     def needs_ranges(self, dtype: np.dtype) -> bool:
         return dtype.kind == "f" or dtype.itemsize > 2

@@ -26,23 +26,22 @@ def measure_focus(
     rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float, prefer: str, cells: Cells
 ) -> Focus:
     """Measure a tile whose noise has at least the variance `least_noise`."""
-    finest, handed_down, quarter, checkers = scan(rows, guides, cells)
-    pyramid = _halvings(quarter, levels - 1)
-    guide = brightness = guide_of(quarter, guides)
-    energy, fine = [finest], [finest, handed_down]
-    for level in range(1, levels):
-        if level > 1:
-            guide, handed_down = guide_of(pyramid[level - 1], guides), bands.reduce(energy[-1])
-            fine.append(bands.reduce(fine[-1]))
-        (own,) = allocate(guide.shape)
-        _add_energies(guide, guide.mean(0), p.at_level(p.OWN_ENERGY, level), handed_down, own)
+    finest, reduced, quarter, checkers = scan(rows, guides, cells)
+    fine, pyramid = [finest, *_halvings(reduced, levels - 1)], _halvings(quarter, levels - 1)
+    shapes = [bands.halved(rows.shape), *(each.shape for each in fine[1:])]
+    least = F(least_noise * p.NOISE_GAIN)
+    noise = _at_every_level(_noise_energy(fine[-1], guide_of(checkers, guides), least), shapes)
+    del reduced, checkers  # what follows needs the room
+
+    energy, guiding = [finest], [guide_of(channels, guides) for channels in pyramid]
+    for level, guide in enumerate(guiding, 1):
+        own = bands.reduce(energy[-1]) if level > 1 else allocate(guide.shape)[0]
+        handed_down, weight = own if level > 1 else fine[1], p.at_level(p.OWN_ENERGY, level)
+        _add_energies(guide, guide.mean(0), weight, handed_down, own, np.empty_like(guide[0, 0]))
         energy.append(own)
-    checker, least = guide_of(checkers, guides), F(least_noise * p.NOISE_GAIN)
-    shapes = [bands.halved(rows.shape), *(each.shape for each in energy[1:])]
-    noise = _at_every_level(_noise_energy(fine[-1], checker, least), shapes)
 
     everywhere = cache(lambda: scan(rows, guides, (slice(None), slice(None))).energy)
-    visible = visibility(everywhere, noise[0], brightness, prefer)
+    visible = visibility(everywhere, noise[0], guiding[0], prefer)
     if visible is not None:
         whole, *coarse = hidden_from([everywhere(), *energy[1:]], noise, visible)
         energy = [np.ascontiguousarray(each, F) for each in (whole[:, *cells], *coarse)]
@@ -51,7 +50,7 @@ def measure_focus(
     drop_fringes(energy, fine, noise, wide)
     glare = _at_every_level(p.GLARE_SHARE * wide.trust * wide.evidence, shapes)
     dropped = _dropped_frames(guide, fine[-1])
-    del fine, handed_down, checkers, checker  # the curves need the room
+    del fine, handed_down, guiding
     focus = Focus(cells, energy, noise, [], pyramid, dropped, wide, glare, visible)
     add_coarse_curves(focus, [] if visible is None else _halvings(visible, levels))
     return focus
@@ -101,15 +100,21 @@ def _dropped_frames(brightness: np.ndarray, energy: np.ndarray) -> np.ndarray:
 
 @row_kernel
 def _add_energies(
-    guide: np.ndarray, mean: np.ndarray, weight: float, handed_down: np.ndarray, out: np.ndarray
+    guide: np.ndarray,
+    mean: np.ndarray,
+    weight: float,
+    handed_down: np.ndarray,
+    out: np.ndarray,
+    line: np.ndarray,
 ) -> None:
+    """`out` may be `handed_down` itself."""
     planes, rows, width = out.shape
     for z in range(planes):
         for y in range(rows):
-            detail_energy_row(guide[z], y, rows - 1, out[z, y])
+            detail_energy_row(guide[z], y, rows - 1, line)
             for x in range(0, width, LANES):
                 prefetch(guide, z, y + 3, x)
                 prefetch(out, z, y + 2, x)
                 brighter = max(load(guide, z, y, x) - load(mean, y, x), 0)
-                energy = load(out, z, y, x) + p.BRIGHTNESS_ENERGY * brighter * brighter
+                energy = load(line, x) + p.BRIGHTNESS_ENERGY * brighter * brighter
                 store(out, z, y, x, load(handed_down, z, y, x) + weight * energy)
