@@ -88,7 +88,7 @@ class Parked:
         return np.ndarray(self.shape, self.dtype, pages)[region]
 
     def needed_next(self, region: tuple[slice, ...]) -> list[tuple[int, int]]:
-        """The starts and lengths in bytes to fetch while this region is fused, in case they have left the cache.
+        """What to fetch into the cache while this region is fused, as starts and lengths in bytes.
 
         Tiles go row by row. Each asks for a share of the rows below it, so that the disk works
         steadily and all are there for the next row of tiles.

@@ -1,0 +1,48 @@
+"""Fusing the next stack while this one is written.
+
+Only memory is filled ahead of a stack's turn, so a batch that is stopped leaves nothing of it.
+"""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from itertools import pairwise
+
+from .._model import Progress
+from .one import Prepared
+
+_REPORT_EVERY = 0.05  # seconds
+
+
+class FusingAhead:
+    """Runs `fuse_in_memory` on a thread, for one job after the other. The keys number the jobs."""
+
+    def __init__(self, calls: Mapping[int, Callable[[Progress], Prepared | None]]) -> None:
+        self._calls, self._following = calls, dict(pairwise(calls))
+        self._pool = ThreadPoolExecutor(1, "multifocus-ahead")
+        self._started: dict[int, Future[Prepared | None]] = {}
+        self._steps, self._closed = (0, 1), False
+
+    def take(self, number: int, progress: Progress) -> Prepared | None:
+        """Wait for a job. The next one starts, unless this one is left to be fused in its turn."""
+        if number not in self._calls:
+            return None
+        future = self._started.pop(number, None) or self._start(number)
+        while not wait([future], _REPORT_EVERY).done:
+            progress(*self._steps)
+        if future.result() and (after := self._following.get(number)) is not None:
+            self._started[after] = self._start(after)
+        return future.result()
+
+    def close(self) -> None:
+        """Stop what is being fused, and wait until it has."""
+        self._closed = True
+        self._pool.shutdown()
+
+    def _start(self, number: int) -> Future[Prepared | None]:
+        self._steps = 0, 1
+        return self._pool.submit(self._calls[number], self._note)
+
+    def _note(self, done: int, total: int) -> None:
+        if self._closed:
+            raise CancelledError
+        self._steps = done, total
