@@ -8,7 +8,6 @@ import numpy as np
 from dask.task_spec import List
 
 from ..._model import Array, FusionError
-from ..missing import nearest_measured
 from ..source import Graph, Reader, Readers
 from ..volumes import Volume, looped_axes, volumes
 from .brightness import Brightness, find_brightness
@@ -114,7 +113,8 @@ def _renumbered(
 ) -> np.ndarray:
     """A plane that was left out gets the transform of the nearest one used, and a gain of 1."""
     left_out = np.isin(np.arange(count), used, invert=True)
-    nearest = (nearest_measured(left_out[:, None])[:, 0] - used.start) // used.step
+    steps = np.ceil((np.arange(count) - used.start) / used.step - 0.5)
+    nearest = steps.clip(0, len(used) - 1).astype(int)
     if name == "gains":
         return np.where(left_out, 1.0, light.gains[:, nearest]).reshape(shape)
     assert track is not None

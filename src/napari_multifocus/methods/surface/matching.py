@@ -96,5 +96,6 @@ def _sweep(
 def _best_before(paths: np.ndarray, path: int, z: int, slope: float, stiffness: float) -> Lanes:
     best, nearest = broadcast(-1e30), math.floor(slope + 0.5)
     for step in range(nearest - LARGEST_STEP, nearest + LARGEST_STEP + 1):
-        best = max(best, load(paths, path, z - step) - stiffness * (step - slope) ** 2)
+        bend = step - slope
+        best = max(best, load(paths, path, z - step) - stiffness * (bend * bend))
     return best

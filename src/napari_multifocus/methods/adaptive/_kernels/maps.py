@@ -137,7 +137,7 @@ def _confidence(
             area = p.AREA_GAIN * (load(dim, y, x) - p.CHANCE_IN_AN_AREA) * agreed * agreed
             clear = max(max(load(sharp, y, x) - p.CHANCE_IN_A_CELL, area), coarse)
             rough = load(jumps, y, x) + p.BEND_WEIGHT * per_plane * load(bend, y, x)
-            doubt = 1 + rough * rough / p.HALVED_BY_ROUGHNESS**2
+            doubt = 1 + rough * rough / (p.HALVED_BY_ROUGHNESS * p.HALVED_BY_ROUGHNESS)
             store(out, y, x, clear / ((clear + p.HALF_CONFIDENT_AT) * doubt))
 
 
