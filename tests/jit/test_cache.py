@@ -11,8 +11,7 @@ import pytest
 from numba.core import caching
 
 import napari_multifocus
-from napari_multifocus._analysis import compiling
-from napari_multifocus._jit import cache
+from napari_multifocus._jit import cache, second_process
 from napari_multifocus._jit.decorators import kernel
 
 FILES = {
@@ -78,9 +77,9 @@ def test_a_kernel_runs_with_no_folder_that_can_be_written(fails, monkeypatch):
 
 def test_a_second_process_compiles_what_a_fusion_will_need(tmp_path):
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    code = "from napari_multifocus._analysis.compiling import _help; _help()"
+    code = "from napari_multifocus._analysis.compiling import serve; serve()"
     work = '["max", {"Z": 3, "Y": 64, "X": 64}, "<u2", false]'
-    subprocess.run([sys.executable, "-c", code, work], env=env, check=True)
+    subprocess.run([sys.executable, "-c", code], input=work, text=True, env=env, check=True)
     compiled = set(tmp_path.rglob("*.nbc"))
     code = "import napari_multifocus as mf, numpy; mf.fuse(numpy.ones((5, 70, 9), 'u2'), 'max')"
     subprocess.run([sys.executable, "-c", code], env=env, check=True)
@@ -92,16 +91,38 @@ def test_a_kernel_that_the_second_process_is_at_is_waited_for(monkeypatch):
     says = (
         "import time; print('slow', flush=True); time.sleep(1); print(flush=True); time.sleep(60)"
     )
-    popen = subprocess.Popen
-    monkeypatch.setattr(
-        subprocess, "Popen", lambda _, **how: popen([sys.executable, "-c", says], **how)
-    )
-    helper = compiling._Helper(str)
-    while helper._at != "slow":
-        helper.on_a_miss("other")
-    helper.on_a_miss("slow")
-    assert (helper._at, helper._process.poll()) == ("", None)
-    helper.stop()
+    monkeypatch.setattr(second_process, "_PROGRAM", says)
+    process = second_process.set_to_work("")
+    while process._at != "slow":
+        process.wait_for("other")
+    process.wait_for("slow")
+    assert (process._at, process._process.poll()) == ("", None)
+    process.stop()
+
+
+def test_a_head_start_is_given_only_while_nothing_is_compiled(tmp_path, monkeypatch):
+    def started_early():
+        with second_process.head_start():
+            early = list(second_process._waiting)
+        assert all(process._process.poll() is not None for process in early)
+        return len(early)
+
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert started_early() == 1
+    code = "from napari_multifocus._transforms import bands as b; b.smooth(b.np.ones((2, 2), 'f'))"
+    subprocess.run([sys.executable, "-c", code], check=True)
+    assert started_early() == 0
+
+
+def test_the_process_with_a_head_start_is_the_one_that_gets_the_work(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(second_process, "_is_cache_empty", lambda: True)
+    monkeypatch.setattr(second_process, "_PROGRAM", "raise SystemExit(int(input()))")
+    with second_process.head_start():
+        (early,) = second_process._waiting
+        assert second_process.set_to_work("7") is early
+    assert early._process.wait(30) == 7
 
 
 def test_a_kernel_that_has_come_into_the_cache_meanwhile_is_not_compiled(tmp_path, monkeypatch):
