@@ -175,6 +175,19 @@ def test_slabs_of_uneven_chunks_give_the_same_result(axes, channels, monkeypatch
     np.testing.assert_array_equal(parked.image, held.image)
 
 
+@pytest.mark.parametrize("axes", ["ZYX", "YZX", "XYZ"])
+def test_the_border_of_a_parked_slab_is_read_without_the_rest(axes):
+    scratch, pixels = Scratch(), np.arange(1, 121, dtype=np.uint16).reshape(4, 5, 6)
+    parked = scratch.park(np.split(pixels, [1], axes.index("Z")), axes)
+    with parked.path.open("r+b") as file:
+        file.write(bytes(pixels.nbytes))
+    for axis in map(axes.index, "YX"):
+        for at in range(pixels.shape[axis]):
+            line = tuple(slice(at, at + 1) if n == axis else slice(1, 4) for n in range(3))
+            on_border = at in (0, pixels.shape[axis] - 1)
+            np.testing.assert_array_equal(parked[line], pixels[line] * on_border)
+
+
 @pytest.mark.skipif(not hasattr(os, "posix_fadvise"), reason="the system takes no such advice")
 def test_a_row_of_tiles_has_the_parked_rows_below_it_fetched(monkeypatch):
     scratch, asked = Scratch(), np.zeros((1, 3, 100, 60, 2), bool)  # two bytes a pixel

@@ -40,11 +40,14 @@ class Scratch:
     def park(self, chunks: Sequence[Any], axes: str) -> "Parked":
         """As one array, joined along Z."""
         axis = axes.index("Z")
-        shape = list(chunks[0].shape)
-        shape[axis] = sum(chunk.shape[axis] for chunk in chunks)
+        shape = _with(chunks[0].shape, axis, sum(chunk.shape[axis] for chunk in chunks))
+        ends = [
+            np.concatenate([np.take(chunk, [0, -1], axes.index(letter)) for chunk in chunks], axis)
+            for letter in "YX"
+        ]
         if math.prod(shape[:axis]) > 1:  # or else they just follow each other
             chunks = [np.concatenate(chunks, axis)]
-        parked = Parked(self.folder / uuid4().hex, tuple(shape), chunks[0].dtype, axes)
+        parked = Parked(self.folder / uuid4().hex, shape, chunks[0].dtype, axes)
         # In one process, the file can go as soon as dask lets go of it. On a cluster, copies of
         # the handle may outlive this one.
         if not _in_worker():
@@ -52,7 +55,7 @@ class Scratch:
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             with parked.path.open("wb") as file:
-                file.writelines(np.ravel(chunk).view(np.uint8).data for chunk in chunks)
+                file.writelines(np.ravel(each).view(np.uint8).data for each in (*chunks, *ends))
         except OSError as error:
             raise FusionError(
                 f"The stack is too large for memory, and writing it to {self.folder.parent} failed "
@@ -64,7 +67,11 @@ class Scratch:
 
 @dataclass(frozen=True, eq=False)
 class Parked:
-    """A chunk on disk that can be sliced like the array that it was."""
+    """A chunk on disk that can be sliced like the array that it was.
+
+    Its first and last rows follow it in the file once more, and then those columns. Every volume's
+    border is searched for padding, and a column in its own place would bring back the whole file.
+    """
 
     path: Path
     shape: tuple[int, ...]
@@ -85,6 +92,13 @@ class Parked:
                 f"A temporary file is missing from {self.path.parent}. On a cluster, set the "
                 "environment variable DASK_TEMPORARY_DIRECTORY to a folder that all workers share."
             ) from error
+        offset = math.prod(self.shape) * self.dtype.itemsize
+        for axis in map(self.axes.index, "YX"):
+            size, span = self.shape[axis], region[axis]
+            ends = np.ndarray(_with(self.shape, axis, 2), self.dtype, pages, offset)
+            if span in (slice(0, 1), slice(size - 1, size)):
+                return ends[_with(region, axis, slice(1, 2) if span.start else span)]
+            offset += ends.nbytes
         return np.ndarray(self.shape, self.dtype, pages)[region]
 
     def needed_next(self, region: tuple[slice, ...]) -> list[tuple[int, int]]:
@@ -105,6 +119,10 @@ class Parked:
         planes = np.arange(math.prod(self.shape[:y])).reshape(self.shape[:y])[region[:y]]
         tops = (planes.ravel() * height).tolist() if first < stop else []
         return [((top + first) * row, (stop - first) * row) for top in tops]
+
+
+def _with(values: tuple[Any, ...], at: int, value: Any) -> tuple[Any, ...]:
+    return (*values[:at], value, *values[at + 1 :])
 
 
 def _in_worker() -> bool:
