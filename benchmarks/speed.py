@@ -5,6 +5,7 @@ python benchmarks/speed.py --generic  # beside code for any processor, without A
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,8 @@ import tifffile
 import napari_multifocus as mf
 import peers
 import scenes
+from napari_multifocus._batch.outputs import plan
+from napari_multifocus._batch.run import run_batch
 from tables import print_table
 from timing import best_time, yardstick
 
@@ -80,7 +83,15 @@ def stage_rows() -> Iterator[list[object]]:
                 lambda a=source, b=output: mf.save(mf.fuse(mf.open_stack(a)), b, overwrite=True),
                 partial(run_command, source, output),
             ]
-            yield [name, *(best_time(stage, RUNS) for stage in stages)]
+            times = [best_time(stage, RUNS) for stage in stages]
+            yield [name, *times[:-1], seconds_in_a_batch(source), times[-1]]
+
+
+def seconds_in_a_batch(source: Path) -> float:
+    """For each of several stacks, of which one is fused while the one before it is written."""
+    copies = [shutil.copy(source, source.with_name(f"{name}.tif")) for name in "abcdef"]
+    jobs = plan(copies, source.with_name("fused"))
+    return best_time(lambda: list(run_batch(jobs, {}, overwrite=True)), RUNS) / len(jobs)
 
 
 def run_command(source: Path, output: Path, **how: Any) -> None:
@@ -104,7 +115,14 @@ def main() -> None:
     print(f"On {os.cpu_count()} cores.\n")
     print_table(["", "Grey, s", "Times adaptive's", "RGB, s", "Times adaptive's"], race_rows())
     print_table(["multifocus fuse", "Seconds"], start_up_rows())
-    stages = ["Reading", "Fusing", "Writing", "All three together", "The whole command"]
+    stages = [
+        "Reading",
+        "Fusing",
+        "Writing",
+        "All three together",
+        "In a batch",
+        "The whole command",
+    ]
     print_table(["Seconds", *stages], stage_rows())
 
 
