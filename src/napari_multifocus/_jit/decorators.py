@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from .cache import KernelCache
+from .compiler import QuickCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,6 +20,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": _FAST_MATH,
     "no_cfunc_wrapper": True,
+    "pipeline_class": QuickCompiler,
 }
 
 
