@@ -27,7 +27,7 @@ from napari_multifocus._batch.run import run_batch
 from tables import print_table
 from timing import best_time, yardstick
 
-ROUNDS, RUNS = 5, 3
+ROUNDS, RUNS, COLD_STARTS = 5, 3, 7
 FASTEST_PEER = "openfocus B"
 
 
@@ -58,16 +58,22 @@ def race_rows() -> Iterator[list[object]]:
 
 def start_up_rows() -> Iterator[list[object]]:
     """The whole command on 24 x 512 x 512, first with nothing compiled and then again."""
-    with tempfile.TemporaryDirectory() as folder:
-        tifffile.imwrite(Path(folder, "small.tif"), scenes.load("epithelium").stack)
-        cache = os.environ | {"NUMBA_CACHE_DIR": folder}
-        times = []
-        for _ in range(1 + ROUNDS):
-            start = time.perf_counter()
-            run_command(Path("small.tif"), Path("fused.ome.tif"), cwd=folder, env=cache)
-            times.append(time.perf_counter() - start)
-    yield ["The first after installing", times[0]]
-    yield [f"Later ones, the median of {ROUNDS}", float(np.median(times[1:]))]
+    times = np.empty((COLD_STARTS, 3))
+    for row in times:
+        with tempfile.TemporaryDirectory() as folder:
+            tifffile.imwrite(Path(folder, "small.tif"), scenes.load("epithelium").stack)
+            cache = os.environ | {"NUMBA_CACHE_DIR": folder}
+            for number in range(len(row)):
+                start = time.perf_counter()
+                run_command(Path("small.tif"), Path("fused.ome.tif"), cwd=folder, env=cache)
+                row[number] = time.perf_counter() - start
+    first, later = times[:, 0], times[:, 1:].mean(1)
+    for name, values in (
+        ("The first after installing, s", first),
+        ("Later ones, s", later),
+        ("Times as long", first / later),
+    ):
+        yield [name, *map(float, np.quantile(values, [0.5, 0, 1]))]
 
 
 def stage_rows() -> Iterator[list[object]]:
@@ -114,7 +120,7 @@ def generic_rows() -> Iterator[list[object]]:
 def main() -> None:
     print(f"On {os.cpu_count()} cores.\n")
     print_table(["", "Grey, s", "Times adaptive's", "RGB, s", "Times adaptive's"], race_rows())
-    print_table(["multifocus fuse", "Seconds"], start_up_rows())
+    print_table(["multifocus fuse", "Median", "Least", "Most"], start_up_rows())
     stages = [
         "Reading",
         "Fusing",
