@@ -85,6 +85,15 @@ def test_no_fill_value_reaches_the_border(method):
     assert image.max() < moved.max() * 1.5
 
 
+@pytest.mark.parametrize(
+    ("planes", "nearest"), [("1:6:2", [1, 1, 1, 3, 3, 5, 5]), ("0::3", [0, 0, 3, 3, 3, 6, 6])]
+)
+def test_a_plane_that_is_left_out_gets_the_motion_of_the_nearest_one_used(planes, nearest):
+    transforms = mf.fuse(drift(still(), 2)[0], align="translation", planes=planes).transforms
+    np.testing.assert_array_equal(transforms, transforms[nearest])
+    assert len(np.unique(transforms, axis=0)) == 3
+
+
 @pytest.mark.parametrize("kind", ["grey", "rgb", "float"])
 def test_tiled_equals_whole(kind):
     moved = drift(still((150, 420), planes=5), 3)[0]
