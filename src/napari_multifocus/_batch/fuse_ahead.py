@@ -19,18 +19,18 @@ class FusingAhead:
     def __init__(self, calls: Mapping[int, Callable[[Progress], Prepared | None]]) -> None:
         self._calls, self._following = calls, dict(pairwise(calls))
         self._pool = ThreadPoolExecutor(1, "multifocus-ahead")
-        self._started: dict[int, Future[Prepared | None]] = {}
+        self._next: Future[Prepared | None] | None = None
         self._steps, self._closed = (0, 1), False
 
     def take(self, number: int, progress: Progress) -> Prepared | None:
-        """Wait for a job. The next one starts, unless this one is left to be fused in its turn."""
+        """Wait for each job in order. The next starts, unless this one is left for `fuse_job`."""
         if number not in self._calls:
             return None
-        future = self._started.pop(number, None) or self._start(number)
+        future, self._next = self._next or self._start(number), None
         while not wait([future], _REPORT_EVERY).done:
             progress(*self._steps)
         if future.result() and (after := self._following.get(number)) is not None:
-            self._started[after] = self._start(after)
+            self._next = self._start(after)
         return future.result()
 
     def close(self) -> None:

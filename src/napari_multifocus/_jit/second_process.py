@@ -58,13 +58,9 @@ class SecondProcess:
 
 def set_to_work(work: str) -> SecondProcess | None:
     """The process that has had a `head_start`, or a new one; None if none can be started."""
-    try:
-        process = _waiting.pop()
-    except IndexError:
-        if (started := _start()) is None:
-            return None
-        process = started
-    process._tell(work)
+    process = _waiting.pop() if _waiting else _start()  # numba's lock keeps other threads out
+    if process:
+        process._tell(work)
     return process
 
 

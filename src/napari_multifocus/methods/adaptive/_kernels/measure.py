@@ -35,8 +35,11 @@ def measure_focus(
 
     energy, guiding = [finest], [guide_of(channels, guides) for channels in pyramid]
     for level, guide in enumerate(guiding, 1):
-        own = bands.reduce(energy[-1]) if level > 1 else allocate(guide.shape)[0]
-        handed_down, weight = own if level > 1 else fine[1], p.at_level(p.OWN_ENERGY, level)
+        if level == 1:  # what it is handed down is `fine[1]`, which must be kept
+            handed_down, own = fine[1], allocate(guide.shape)[0]
+        else:
+            handed_down = own = bands.reduce(energy[-1])
+        weight = p.at_level(p.OWN_ENERGY, level)
         _add_energies(guide, guide.mean(0), weight, handed_down, own, np.empty_like(guide[0, 0]))
         energy.append(own)
 
@@ -49,8 +52,8 @@ def measure_focus(
     wide = surroundings(fine[-1], noise[-1])
     drop_fringes(energy, fine, noise, wide)
     glare = _at_every_level(p.GLARE_SHARE * wide.trust * wide.evidence, shapes)
-    dropped = _dropped_frames(guide, fine[-1])
-    del fine, handed_down, guiding
+    dropped = _dropped_frames(guiding[-1], fine[-1])
+    del fine, handed_down, guiding  # the curves need the room
     focus = Focus(cells, energy, noise, [], pyramid, dropped, wide, glare, visible)
     add_coarse_curves(focus, [] if visible is None else _halvings(visible, levels))
     return focus
