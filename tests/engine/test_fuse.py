@@ -1,7 +1,6 @@
 """What `fuse` accepts, what it gives back, and what it refuses."""
 
 import json
-import os
 import pickle
 import threading
 
@@ -15,7 +14,6 @@ import zarr
 import napari_multifocus as mf
 from napari_multifocus._engine import source
 from napari_multifocus._engine.fuse import fuse_lazily
-from napari_multifocus._engine.spill import Scratch
 from napari_multifocus._engine.tiles import TileFuser
 from support import Watched, two_halves
 
@@ -173,35 +171,6 @@ def test_slabs_of_uneven_chunks_give_the_same_result(axes, channels, monkeypatch
     lazy = da.from_array(pixels, tuple(cuts[a] for a in axes))
     parked, held = (mf.fuse(each, axes=axes, tile=32).compute() for each in (lazy, pixels))
     np.testing.assert_array_equal(parked.image, held.image)
-
-
-@pytest.mark.parametrize("axes", ["ZYX", "YZX", "XYZ"])
-def test_the_border_of_a_parked_slab_is_read_without_the_rest(axes):
-    scratch, pixels = Scratch(), np.arange(1, 121, dtype=np.uint16).reshape(4, 5, 6)
-    parked = scratch.park(np.split(pixels, [1], axes.index("Z")), axes)
-    with parked.path.open("r+b") as file:
-        file.write(bytes(pixels.nbytes))
-    for axis in map(axes.index, "YX"):
-        for at in range(pixels.shape[axis]):
-            line = tuple(slice(at, at + 1) if n == axis else slice(1, 4) for n in range(3))
-            on_border = at in (0, pixels.shape[axis] - 1)
-            np.testing.assert_array_equal(parked[line], pixels[line] * on_border)
-
-
-@pytest.mark.skipif(not hasattr(os, "posix_fadvise"), reason="the system takes no such advice")
-def test_a_row_of_tiles_has_the_parked_rows_below_it_fetched(monkeypatch):
-    scratch, asked = Scratch(), np.zeros((1, 3, 100, 60, 2), bool)  # two bytes a pixel
-
-    def note(_file, start, size, _advice):
-        asked.ravel()[start : start + size] = True
-
-    monkeypatch.setattr(os, "posix_fadvise", note)
-    parked = scratch.park([np.ones((1, 1, 100, 60), np.uint16)] * 3, "TZYX")
-    for left in (0, 20, 40):
-        assert not asked[0, 1, 40:64].all()
-        assert parked[0:1, 1:3, 0:40, left : left + 20].all()
-    assert asked[0, 1:, 40:64].all()
-    assert asked.sum() == asked[0, 1:, 40:64].size
 
 
 def test_a_slice_of_a_lazy_result_reads_only_what_it_needs():

@@ -3,8 +3,8 @@
 Every chunk of a lazy stack is computed once, by one task, and tiles depend on the chunks that
 they overlap. That alone would hold a whole stack in memory whenever its chunks are planes, or
 whenever a whole-stack quantity has to be known before the first tile. So the chunks of a large
-volume are parked on disk as they are decoded, and tiles map just their own part of each. Chunks
-that lie over each other are parked as one slab, or a deep tile would map thousands of files.
+volume are parked on disk as they are decoded, and tiles read just their own part of each. Chunks
+that lie over each other are parked as one slab, or a deep tile would open thousands of files.
 """
 
 import bisect
@@ -26,7 +26,7 @@ from .._jit.buffers import allocate
 from .._model import Array, Stack
 from .._model.errors import warn_of_all
 from .._model.running import FOR_WARNINGS
-from .spill import Scratch
+from .spill import Parked, Scratch, overlaps, paste
 from .volumes import Volume, Window
 
 MOST_BYTES_HELD = 256 * 2**20
@@ -70,22 +70,14 @@ class ChunkReader:
 
     def _assemble(self, region: tuple[slice, ...]) -> np.ndarray:
         shape = tuple(span.stop - span.start for span in region)
-        block = None
-        for origin, chunk in zip(self.origins, self.chunks, strict=True):
-            inside, outside = [], []
-            for span, start, size in zip(region, origin, chunk.shape, strict=True):
-                low, high = max(span.start, start), min(span.stop, start + size)
-                if low >= high:
-                    break
-                inside.append(slice(low - start, high - start))
-                outside.append(slice(low - span.start, high - span.start))
-            else:
-                part = np.asarray(chunk[tuple(inside)])
-                if part.shape == shape:
-                    return part
-                block = allocate(shape, dtype=self.dtype)[0] if block is None else block
-                block[tuple(outside)] = part
-        return np.empty(shape, self.dtype) if block is None else block
+        chunk, inside, _ = next(overlaps(self.chunks, self.origins, region), (None, (), ()))
+        if chunk is not None and not isinstance(chunk, Parked):
+            part = np.asarray(chunk[inside])
+            if part.shape == shape:
+                return part
+        (block,) = allocate(shape, dtype=self.dtype)
+        paste(self.chunks, self.origins, region, block)
+        return block
 
 
 def working_dtype(dtype: np.dtype) -> np.dtype:

@@ -1,16 +1,17 @@
 """Parking decoded chunks on disk, so that a large stack is decoded once and held nowhere."""
 
 import math
-import mmap
 import os
 import shutil
 import sys
 import tempfile
 import threading
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise, product
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -19,8 +20,11 @@ from uuid import uuid4
 import dask
 import numpy as np
 
+from .._jit.buffers import allocate
 from .._model import FusionError
 
+Region = tuple[slice, ...]
+_PIECE = {"Z": 8, "Y": sys.maxsize, "X": 256, "S": 4}  # and 1 along other axes
 _NEW_ROWS = 0.6  # of a deep tile's, the share that the tile above it has not read
 _unneeded: SimpleQueue[Path] = SimpleQueue()
 _removing = threading.Lock()
@@ -39,14 +43,10 @@ class Scratch:
 
     def park(self, chunks: Sequence[Any], axes: str) -> "Parked":
         """As one array, joined along Z."""
-        axis = axes.index("Z")
-        shape = _with(chunks[0].shape, axis, sum(chunk.shape[axis] for chunk in chunks))
-        ends = [
-            np.concatenate([np.take(chunk, [0, -1], axes.index(letter)) for chunk in chunks], axis)
-            for letter in "YX"
-        ]
-        if math.prod(shape[:axis]) > 1:  # or else they just follow each other
-            chunks = [np.concatenate(chunks, axis)]
+        z = axes.index("Z")
+        tops = list(accumulate((chunk.shape[z] for chunk in chunks), initial=0))
+        shape = _with(chunks[0].shape, z, tops.pop())
+        origins = [_with((0,) * len(axes), z, top) for top in tops]
         parked = Parked(self.folder / uuid4().hex, shape, chunks[0].dtype, axes)
         # In one process, the file can go as soon as dask lets go of it. On a cluster, copies of
         # the handle may outlive this one.
@@ -55,7 +55,11 @@ class Scratch:
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             with parked.path.open("wb") as file:
-                file.writelines(np.ravel(each).view(np.uint8).data for each in (*chunks, *ends))
+                room = parked.room()
+                for region in product(*parked.spans):
+                    stored, piece = parked.piece(region, room)
+                    paste(chunks, origins, region, piece)
+                    file.write(stored)
         except OSError as error:
             raise FusionError(
                 f"The stack is too large for memory, and writing it to {self.folder.parent} failed "
@@ -67,10 +71,10 @@ class Scratch:
 
 @dataclass(frozen=True, eq=False)
 class Parked:
-    """A chunk on disk that can be sliced like the array that it was.
+    """A slab on disk, in narrow pieces. Each is stored row by row, with a row's planes together.
 
-    Its first and last rows follow it in the file once more, and then those columns. Every volume's
-    border is searched for padding, and a column in its own place would bring back the whole file.
+    So a tile gets its part of a piece in one read. Mapping the file would cost three times as much
+    once it has been out of the system's cache.
     """
 
     path: Path
@@ -78,47 +82,101 @@ class Parked:
     dtype: np.dtype
     axes: str
 
-    def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
-        # Mapped afresh each time: pages of a lasting map would all count as this process's memory.
-        # np.memmap would take longer to resolve the path than a tile takes to copy its part.
-        try:
-            with self.path.open("rb", buffering=0) as file:
-                pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-                with suppress(AttributeError, OSError):  # macOS and Windows take no such advice
-                    for start, size in self.needed_next(region):
-                        os.posix_fadvise(file.fileno(), start, size, os.POSIX_FADV_WILLNEED)
-        except FileNotFoundError as error:
-            raise FusionError(
-                f"A temporary file is missing from {self.path.parent}. On a cluster, set the "
-                "environment variable DASK_TEMPORARY_DIRECTORY to a folder that all workers share."
-            ) from error
-        offset = math.prod(self.shape) * self.dtype.itemsize
-        for axis in map(self.axes.index, "YX"):
-            size, span = self.shape[axis], region[axis]
-            ends = np.ndarray(_with(self.shape, axis, 2), self.dtype, pages, offset)
-            if span in (slice(0, 1), slice(size - 1, size)):
-                return ends[_with(region, axis, slice(1, 2) if span.start else span)]
-            offset += ends.nbytes
-        return np.ndarray(self.shape, self.dtype, pages)[region]
+    @cached_property
+    def spans(self) -> list[list[slice]]:
+        """Of the pieces, along each axis.
 
-    def needed_next(self, region: tuple[slice, ...]) -> list[tuple[int, int]]:
-        """What to fetch into the cache while this region is fused, as starts and lengths in bytes.
-
-        Tiles go row by row. Each asks for a share of the rows below it, so that the disk works
-        steadily and all are there for the next row of tiles.
+        The outer columns are apart, since every volume's border is searched for padding.
         """
-        y = self.axes.index("Y")
-        if self.axes[y + 1 : y + 2] != "X":
-            return []
-        (rows, columns), (height, width) = region[y : y + 2], self.shape[y : y + 2]
-        depth = (rows.stop - rows.start) * _NEW_ROWS / width
-        first, stop = (
-            min(rows.stop + int(depth * x), height) for x in (columns.start, columns.stop)
+        spans = []
+        for letter, size in zip(self.axes, self.shape, strict=True):
+            cuts = {*range(0, size, _PIECE.get(letter, 1)), size}
+            cuts |= {1, size - 1} if letter == "X" else set()
+            spans.append([slice(*ends) for ends in pairwise(sorted(cuts))])
+        return spans
+
+    def room(self) -> np.ndarray:
+        """Bytes for any one piece."""
+        sizes = (max(span.stop - span.start for span in each) for each in self.spans)
+        return allocate((math.prod(sizes) * self.dtype.itemsize,), dtype=np.uint8)[0]
+
+    def piece(self, region: Region, room: np.ndarray) -> tuple[memoryview, np.ndarray]:
+        """As it is stored, and as an array with the slab's axes."""
+        shape, y = [span.stop - span.start for span in region], self.axes.index("Y")
+        rows = np.ndarray((shape.pop(y), *shape), self.dtype, room)
+        order = *range(1, y + 1), 0, *range(y + 1, rows.ndim)
+        return room.data[: rows.nbytes], rows.transpose(order)
+
+    def read(self, region: Region, out: np.ndarray) -> None:
+        y, room = self.axes.index("Y"), self.room()
+        rows = region[y]
+        ahead = min(int(_NEW_ROWS * out.shape[y]), self.shape[y] - rows.stop)
+        overlapped = (
+            [span for span in each if span.start < wanted.stop and wanted.start < span.stop]
+            for each, wanted in zip(self.spans, region, strict=True)
         )
-        row = math.prod(self.shape[y + 1 :]) * self.dtype.itemsize
-        planes = np.arange(math.prod(self.shape[:y])).reshape(self.shape[:y])[region[:y]]
-        tops = (planes.ravel() * height).tolist() if first < stop else []
-        return [((top + first) * row, (stop - first) * row) for top in tops]
+        try:
+            file = self.path.open("rb")
+        except FileNotFoundError as error:
+            raise self._lost() from error
+        with file:
+            for whole in product(*overlapped):
+                part = _with(whole, y, rows)
+                stored, piece = self.piece(part, room)
+                row = len(stored) // out.shape[y]
+                start = file.seek(self._start(whole) + rows.start * row)
+                _fetch(file.fileno(), start + len(stored), ahead * row)
+                if file.readinto(stored) < len(stored):
+                    raise self._lost()
+                paste([piece], [tuple(span.start for span in part)], region, out)
+
+    def _start(self, piece: Region) -> int:
+        """The bytes of all the pieces before it."""
+        start, thickness = 0, self.dtype.itemsize
+        for axis, span in enumerate(piece):
+            start += thickness * span.start * math.prod(self.shape[axis + 1 :])
+            thickness *= span.stop - span.start
+        return start
+
+    def _lost(self) -> FusionError:
+        return FusionError(
+            f"A temporary file is missing from {self.path.parent}, or cut short. On a cluster, set "
+            "the environment variable DASK_TEMPORARY_DIRECTORY to a folder that all workers share."
+        )
+
+
+def overlaps(
+    chunks: Sequence[Any], origins: Sequence[tuple[int, ...]], region: Region
+) -> Iterator[tuple[Any, Region, Region]]:
+    """Each chunk that has a part of the region, with that part's place in it and in the region."""
+    for origin, chunk in zip(origins, chunks, strict=True):
+        inside, outside = [], []
+        for span, start, size in zip(region, origin, chunk.shape, strict=True):
+            low, high = max(span.start, start), min(span.stop, start + size)
+            if low >= high:
+                break
+            inside.append(slice(low - start, high - start))
+            outside.append(slice(low - span.start, high - span.start))
+        else:
+            yield chunk, tuple(inside), tuple(outside)
+
+
+def paste(
+    chunks: Sequence[Any], origins: Sequence[tuple[int, ...]], region: Region, out: np.ndarray
+) -> None:
+    """Fill `out` with a region of some arrays or `Parked` slabs."""
+    for chunk, inside, outside in overlaps(chunks, origins, region):
+        if isinstance(chunk, Parked):
+            chunk.read(inside, out[outside])
+        else:
+            out[outside] = chunk[inside]
+
+
+def _fetch(file: int, start: int, size: int) -> None:
+    """Into the cache. Tiles go row by row, so the disk can work for the next row meanwhile."""
+    if size and hasattr(os, "posix_fadvise"):  # macOS and Windows take no such advice
+        with suppress(OSError):
+            os.posix_fadvise(file, start, size, os.POSIX_FADV_WILLNEED)
 
 
 def _with(values: tuple[Any, ...], at: int, value: Any) -> tuple[Any, ...]:
