@@ -5,10 +5,12 @@ large blocks are kept for the next tile, or the next stack, until a second passe
 blocks together take `_USUAL_BYTES`, spare ones make room for each new one.
 """
 
+import ctypes
 import math
 import mmap
 import os
 import threading
+import time
 import weakref
 from contextlib import suppress
 from typing import Any
@@ -40,7 +42,7 @@ def allocate(*shapes: tuple[int, ...], dtype: Any = np.float32) -> list[np.ndarr
         boundary, block = _LARGE_PAGE, _borrow(starts[-1] + 2 * _LARGE_PAGE)
     else:
         boundary, block = _CACHE_LINE, np.empty(starts[-1] + _CACHE_LINE, np.uint8)
-    first = -block.ctypes.data % boundary
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(block)) % boundary
     return [
         np.ndarray(shape, dtype, block, first + start)
         for start, shape in zip(starts, shapes, strict=False)
@@ -49,12 +51,14 @@ def allocate(*shapes: tuple[int, ...], dtype: Any = np.float32) -> list[np.ndarr
 
 def _borrow(size: int) -> np.ndarray:
     """Bytes that become spare again once no array uses them."""
-    _borrowed.set()
+    if not _borrowed.is_set():
+        _borrowed.set()
     if _watched.acquire(blocking=False):
         threading.Thread(target=_free_when_idle, name="multifocus-buffers", daemon=True).start()
-    for key, memory in sorted(_spare.copy().items(), key=lambda item: len(item[1])):
-        # A tile at the picture's edge is smaller, and takes the same blocks as the others.
-        if size <= len(memory) <= 2 * size and _spare.pop(key, None) is not None:
+    # A tile at the picture's edge is smaller, and takes the same blocks as the others. Of blocks
+    # of one size, the one that came back last may still be in the cache.
+    for memory in sorted(reversed(_spare.copy().values()), key=len):
+        if size <= len(memory) <= 2 * size and _spare.pop(id(memory), None) is not None:
             break
     else:
         room = _USUAL_BYTES - sum(_lent.copy().values())
@@ -86,8 +90,9 @@ def _give_back(memory: np.ndarray) -> None:
 
 
 def _free_when_idle() -> None:
-    while _borrowed.wait(_IDLE_SECONDS):
+    while _borrowed.is_set():  # to wait for it would wake this thread for every block
         _borrowed.clear()
+        time.sleep(_IDLE_SECONDS)
     _watched.release()
     _trim(0)
 
