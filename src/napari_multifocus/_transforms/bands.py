@@ -123,13 +123,13 @@ def reduce_row(fine: np.ndarray, y: int, last: int, taps: Taps, out: np.ndarray)
     for x in range(0, len(out), LANES):
         left = right = before
         for at in (2 * x + 1, 2 * x + 1 + LANES):
-            prefetch(fine, d + 1, at)
-            prefetch(fine, d + 2, at)
+            prefetch(fine, d + 7, at)
+            prefetch(fine, d + 8, at)
             left, right = right, load(fine, b, at) + load(fine, c, at)
             right += ratio * (load(fine, a, at) + load(fine, d, at))
         own, beyond = evens(left, right), odds(left, right)
         for_next = beyond + ratio * own
-        prefetch(out, x + 2 * len(out))
+        prefetch(out, x + 4 * len(out))
         store(out, x, inner * inner * (one_left(before, for_next) + (own + ratio * beyond)))
         before = for_next
 

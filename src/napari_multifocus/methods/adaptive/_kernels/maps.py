@@ -3,12 +3,15 @@
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_kernel
+from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.simd import (
     LANES,
+    Lanes,
     broadcast,
     constant,
     load,
+    multiply_add,
+    prefetch,
     rint,
     scratch_lanes,
     shuffle,
@@ -179,6 +182,21 @@ def _decide(
             store(out, y, x, rint(where(refined, agreed, chosen)))
 
 
+@row_helper
+def _compare_three(first: int, voters: tuple[Lanes, Lanes, Lanes]) -> None:
+    """Add what they and the later voters have against each other's heights.
+
+    A loop over all nine is too long for the compiler to unroll, and takes half as long again.
+    """
+    heights, votes, objections = voters
+    for i in range(first, first + 3):
+        for k in range(9):
+            if k > i:
+                apart = min(abs(heights[k] - heights[i]), 2 * p.SAME_SURFACE)
+                objections[i] = multiply_add(votes[k], apart, objections[i])
+                objections[k] = multiply_add(votes[i], apart, objections[k])
+
+
 @row_kernel
 def _vote(
     height: np.ndarray,
@@ -200,6 +218,8 @@ def _vote(
     )
     for y in range(len(height)):
         for x in range(0, height.shape[1], LANES):
+            for each in (height, weight, brightness, hold, lead, unlike, new_height, new_weight):
+                prefetch(each, y + spacing + 2, x)
             own_look, strictness, total = load(brightness, y, x), load(unlike, y, x), broadcast(0)
             for j in range(3):
                 row = min(max(y + (j - 1) * spacing, 0), len(height) - 1)
@@ -211,15 +231,15 @@ def _vote(
                     total += votes[k]
             votes[4] += load(hold, y, x) * total
 
-            least, winner, winning_weight = broadcast(1e30), broadcast(0), broadcast(0)
             for i in range(9):
                 objections[i] = broadcast(0)
+            voters = heights, votes, objections
+            _compare_three(0, voters)
+            _compare_three(3, voters)
+            _compare_three(6, voters)
+            least, winner, winning_weight = broadcast(1e30), broadcast(0), broadcast(0)
             for i in range(9):
                 objection = objections[i]
-                for k in range(i + 1, 9):
-                    apart = min(abs(heights[k] - heights[i]), 2 * p.SAME_SURFACE)
-                    objection += votes[k] * apart
-                    objections[k] += votes[i] * apart
                 winner = where(objection < least, heights[i], winner)
                 winning_weight = where(objection < least, weights[i], winning_weight)
                 least = min(least, objection)
