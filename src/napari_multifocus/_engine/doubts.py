@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._jit.rows import pick
 from .._model.planes import in_words
 from .._transforms import bands
 from .._transforms.colour import grey
@@ -28,7 +29,8 @@ def lattice_of(
         for span, start in zip(core, origin, strict=True)
     )
     pairs = np.minimum(columns[:, None] + [0, _APART], guides.shape[3] - 1)
-    return np.moveaxis(grey(guides[:, :, rows[:, None, None], pairs]).astype(float), -1, 0)
+    light = grey(pick(guides, rows, pairs.ravel())).astype(float)
+    return np.array([light[..., ::2], light[..., 1::2]])
 
 
 def warnings_of(parts: list[np.ndarray], across: int, used: range, matched: bool) -> list[str]:

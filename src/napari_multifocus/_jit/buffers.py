@@ -57,7 +57,8 @@ def _borrow(size: int) -> np.ndarray:
         threading.Thread(target=_free_when_idle, name="multifocus-buffers", daemon=True).start()
     # A tile at the picture's edge is smaller, and takes the same blocks as the others. Of blocks
     # of one size, the one that came back last may still be in the cache.
-    for memory in sorted(reversed(_spare.copy().values()), key=len):
+    newest_first = reversed(_spare.copy().values())
+    for memory in sorted(newest_first, key=len):
         if size <= len(memory) <= 2 * size and _spare.pop(id(memory), None) is not None:
             break
     else:

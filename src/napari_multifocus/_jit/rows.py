@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from .buffers import allocate
 from .decorators import row_helper, row_kernel
-from .simd import LANES, padded
+from .simd import LANES, padded, prefetch
 
 DIRECT_DTYPES = (np.uint8, np.uint16, np.float32)
 
@@ -55,6 +55,14 @@ def take(channels: np.ndarray, planes: np.ndarray) -> np.ndarray:
     return out.view(channels.dtype)
 
 
+def pick(channels: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """These rows and columns of (C, Z, Y, X) of any dtype. numpy would wait for each pixel."""
+    bits = channels.view(f"u{channels.itemsize}")
+    out = np.empty((*channels.shape[:2], len(rows), len(columns)), bits.dtype)
+    _pick(flattened(bits), rows, columns, out)
+    return out.view(channels.dtype)
+
+
 def flattened(channels: np.ndarray) -> Rows:
     """Rows of any layout, with `samples` left at one."""
     size = channels.itemsize
@@ -75,6 +83,18 @@ def _take(rows: Rows, planes: np.ndarray, out: np.ndarray) -> None:
             for x in range(planes.shape[1]):
                 at = np.uintp(start + planes[y, x] * steps[1] + x * steps[3])  # so never negative
                 out[channel, y, x] = rows.flat[at]
+
+
+@row_kernel
+def _pick(pixels: Rows, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    for j in range(len(rows)):
+        for z in range(out.shape[1]):
+            for channel in range(len(out)):
+                start, line = row_start(pixels, channel, z, rows[j]), out[channel, z, j]
+                for i in range(len(line)):
+                    at = start + columns[i] * pixels.steps[3]
+                    prefetch(pixels.flat, at + pixels.steps[1])
+                    line[i] = pixels.flat[np.uintp(at)]
 
 
 @row_helper

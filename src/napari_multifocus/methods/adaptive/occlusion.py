@@ -14,13 +14,13 @@ from .filters import at, expand, reduce, smooth
 
 
 def visibility(
-    energy: Callable[[], Array], noise: Array, brightness: Array, prefer: str
+    energy: Callable[[], Array], noise: Array, brightness: Array, top: Array, prefer: str
 ) -> Array | None:
     """(Z, Y, X) at level 0, from 0 to 1; None if nothing is hidden. `brightness` is at level 1.
 
     `energy` gives level 0's. It is seldom needed, and the kernels do not keep all of it.
     """
-    clear = clear_of_glow(brightness, energy)
+    clear = clear_of_glow(brightness, top, energy)
     if prefer == "contrast":
         return clear
     way = 1 if prefer == "first" else -1
@@ -38,20 +38,19 @@ def in_front(energy: Array, noise: Array) -> Array:
     return 1 - closed.astype(np.float32)
 
 
-def clipped(brightness: Array) -> Array:
+def clipped(brightness: Array, top: Array) -> Array:
     """Where a plane's greatest value is level, and the same in another plane, as noise never is."""
-    top = brightness.max(0)
     level = np.zeros(top.shape, bool)
     level[:, 1:] = top[:, 1:] == top[:, :-1]
     level[level] = (brightness[:, level] == top[level]).sum(0) > 1
     return level
 
 
-def clear_of_glow(brightness: Array, energy: Callable[[], Array]) -> Array | None:
+def clear_of_glow(brightness: Array, top: Array, energy: Callable[[], Array]) -> Array | None:
     """A clipped glint has a sharp rim in every plane. Its own has lost the most light."""
-    if not (level := clipped(brightness)).any():
+    if not (level := clipped(brightness, top)).any():
         return None
-    top, least = brightness.max(0), brightness.min(0)
+    least = brightness.min(0)
     ground = ndimage.minimum_filter(least, 17)
     ceiling = ndimage.maximum_filter(top, 17)
     glint = level & (top == ceiling) & (least - ground > p.GLINT_CORE * (top - ground))

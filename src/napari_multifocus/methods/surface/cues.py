@@ -28,7 +28,10 @@ def texture(tile: Tile) -> np.ndarray:
     numbers = tuple(range(len(guides)))
     found = scan(as_rows(guides), numbers)
     fine = bands.reduce(found.reduced, bands.BOX)
-    coarse = bands.reduce(bands.detail_energy(guide_of(found.quarter, numbers)), bands.BOX)
+    coarse = bands.reduce(
+        bands.detail_energy(guide_of(found.quarter, numbers).planes),
+        bands.BOX,
+    )
     energy = np.sqrt(fine * np.sqrt(fine * coarse))
     noise = _noise(energy, tile)
     return _in_core((energy - noise) / noise, tile)

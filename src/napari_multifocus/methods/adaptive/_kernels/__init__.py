@@ -7,7 +7,9 @@ cells: the core, and as much around it as the maps look at.
 import numpy as np
 
 from ...._jit.buffers import allocate
+from ...._jit.decorators import row_kernel
 from ...._jit.rows import DIRECT_DTYPES, as_rows, empty_picture
+from ...._jit.simd import LANES, first_pairs, last_pairs, load, store
 from ...._transforms.bands import F
 from ..._tile import Tile
 from .. import parameters as p
@@ -90,10 +92,19 @@ def _maps(focus: Focus, found: Peaks, shape: tuple[int, ...]) -> list[np.ndarray
 
 
 def _doubled(values: np.ndarray, cells: Cells, shape: tuple[int, ...]) -> np.ndarray:
-    """From cells to pixels. Two are written as one integer of twice the size, which is quicker."""
-    (height, width), (rows, columns), size = shape, cells, values.itemsize
-    (pairs,) = allocate(((height + 1) // 2, 2, (width + 1) // 2), dtype=f"u{2 * size}")
-    pairs[: rows.start] = pairs[rows.stop :] = 0
-    pairs[..., : columns.start] = pairs[..., columns.stop :] = 0
-    pairs[rows, :, columns] = (values.view(f"u{size}") * pairs.dtype.type(256**size + 1))[:, None]
-    return pairs.view(values.dtype).reshape(2 * len(pairs), -1)[:height, :width]
+    """From a window of cells to the tile's pixels. Around it, a decision still names a plane."""
+    (out,) = allocate((shape[0] + shape[0] % 2, shape[1]), dtype=values.dtype)
+    (top, bottom), (left, right) = ((2 * span.start, 2 * span.stop) for span in cells)
+    if values.dtype.kind == "u":
+        out[:top] = out[bottom:] = out[:, :left] = out[:, right:] = 0
+    _double(values, top, left, out)
+    return out[: shape[0]]
+
+
+@row_kernel
+def _double(values: np.ndarray, top: int, left: int, out: np.ndarray) -> None:
+    for y in range(2 * len(values)):
+        for x in range(0, values.shape[1], LANES):
+            cells = load(values, y // 2, x)
+            store(out, top + y, left + 2 * x, first_pairs(cells, cells))
+            store(out, top + y, left + 2 * x + LANES, last_pairs(cells, cells))

@@ -9,9 +9,12 @@ from ...._jit.decorators import row_kernel
 from ...._jit.rows import Rows
 from ...._jit.simd import (
     LANES,
+    broadcast,
     load,
+    load_raw,
     prefetch,
     store,
+    store_raw,
 )
 from ...._transforms import bands
 from ...._transforms.bands import F, detail_energy_row
@@ -30,21 +33,24 @@ def measure_focus(
     fine, pyramid = [finest, *_halvings(reduced, levels - 1)], _halvings(quarter, levels - 1)
     shapes = [bands.halved(rows.shape), *(each.shape for each in fine[1:])]
     least = F(least_noise * p.NOISE_GAIN)
-    noise = _at_every_level(_noise_energy(fine[-1], guide_of(checkers, guides), least), shapes)
+    noise = _at_every_level(
+        _noise_energy(fine[-1], guide_of(checkers, guides).planes, least), shapes
+    )
     del reduced, checkers  # what follows needs the room
 
     energy, guiding = [finest], [guide_of(channels, guides) for channels in pyramid]
     for level, guide in enumerate(guiding, 1):
         if level == 1:  # what it is handed down is `fine[1]`, which must be kept
-            handed_down, own = fine[1], allocate(guide.shape)[0]
+            handed_down, own = fine[1], allocate(guide.planes.shape)[0]
         else:
             handed_down = own = bands.reduce(energy[-1])
         weight = p.at_level(p.OWN_ENERGY, level)
-        _add_energies(guide, guide.mean(0), weight, handed_down, own, np.empty_like(guide[0, 0]))
+        planes, mean = guide.planes, guide.total / len(own)
+        _add_energies(planes, mean, weight, handed_down, own, np.empty_like(mean[0]))
         energy.append(own)
 
     everywhere = cache(lambda: scan(rows, guides, (slice(None), slice(None))).energy)
-    visible = visibility(everywhere, noise[0], guiding[0], prefer)
+    visible = visibility(everywhere, noise[0], guiding[0].planes, guiding[0].top, prefer)
     if visible is not None:
         whole, *coarse = hidden_from([everywhere(), *energy[1:]], noise, visible)
         energy = [np.ascontiguousarray(each, F) for each in (whole[:, *cells], *coarse)]
@@ -52,7 +58,7 @@ def measure_focus(
     wide = surroundings(fine[-1], noise[-1])
     drop_fringes(energy, fine, noise, wide)
     glare = _at_every_level(p.GLARE_SHARE * wide.trust * wide.evidence, shapes)
-    dropped = _dropped_frames(guiding[-1], fine[-1])
+    dropped = _dropped_frames(guiding[-1].planes, fine[-1])
     del fine, handed_down, guiding  # the curves need the room
     focus = Focus(cells, energy, noise, [], pyramid, dropped, wide, glare, visible)
     add_coarse_curves(focus, [] if visible is None else _halvings(visible, levels))
@@ -84,7 +90,25 @@ def _noise_energy(energy: np.ndarray, checker: np.ndarray, least: F) -> np.ndarr
 
 
 def _lower_quartile(planes: np.ndarray) -> np.ndarray:
-    return np.sort(planes, axis=0)[(len(planes) - 1) // 4]
+    out, lowest = allocate(planes.shape[1:], ((len(planes) + 3) // 4, LANES))
+    _rank(planes, lowest, out)
+    return out
+
+
+@row_kernel
+def _rank(planes: np.ndarray, lowest: np.ndarray, out: np.ndarray) -> None:
+    """Of each cell's lowest values, one for each row of `lowest`, the greatest."""
+    for y in range(len(out)):
+        for x in range(0, out.shape[1], LANES):
+            for k in range(len(lowest)):
+                store_raw(lowest, k, 0, broadcast(1e38))
+            for z in range(len(planes)):
+                value = load(planes, z, y, x)
+                for k in range(len(lowest)):
+                    kept = load_raw(lowest, k, 0)
+                    store_raw(lowest, k, 0, min(kept, value))
+                    value = max(kept, value)
+            store(out, y, x, load_raw(lowest, len(lowest) - 1, 0))
 
 
 def _dropped_frames(brightness: np.ndarray, energy: np.ndarray) -> np.ndarray:
@@ -116,8 +140,8 @@ def _add_energies(
         for y in range(rows):
             detail_energy_row(guide[z], y, rows - 1, line)
             for x in range(0, width, LANES):
-                prefetch(guide, z, y + 3, x)
-                prefetch(out, z, y + 2, x)
+                prefetch(guide, z, y + 8, x)
+                prefetch(out, z, y + 8, x)
                 brighter = max(load(guide, z, y, x) - load(mean, y, x), 0)
                 energy = load(line, x) + p.BRIGHTNESS_ENERGY * brighter * brighter
                 store(out, z, y, x, load(handed_down, z, y, x) + weight * energy)

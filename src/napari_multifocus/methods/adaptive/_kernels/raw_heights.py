@@ -104,15 +104,17 @@ def _brightness(
     lines: np.ndarray,
 ) -> None:
     """Of each cell's first pixel, in the plane that is named for it."""
-    steps = rows.steps
+    steps, step = rows.steps, len(rows.samples)
+    between = steps[0] if step == 1 else 1
     for y in range(len(planes)):
-        start = row_start(rows, guide, 0, 2 * (top + y)) + 2 * left * steps[3]
-        for i in range(np.uintp(planes.shape[1])):
-            at = start + int(planes[y, i]) * steps[1] + 2 * np.intp(i) * steps[3]
-            lines[0, i] = rows.flat[np.uintp(at)]
+        start = row_start(rows, guide, 0, 2 * (top + y)) + 2 * left * step
+        named, red, green, blue = planes[y], lines[0], lines[1], lines[2]
+        for i in range(np.uintp(len(named))):
+            at = start + np.int32(named[i]) * steps[1] + 2 * np.intp(i) * step
+            red[i] = rows.flat[np.uintp(at)]
             if rgb:
-                lines[1, i] = rows.flat[np.uintp(at + steps[0])]
-                lines[2, i] = rows.flat[np.uintp(at + 2 * steps[0])]
+                green[i] = rows.flat[np.uintp(at + between)]
+                blue[i] = rows.flat[np.uintp(at + 2 * between)]
         for x in range(0, planes.shape[1], LANES):
             light = load(lines, 0, x)
             store(

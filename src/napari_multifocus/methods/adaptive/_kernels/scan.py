@@ -143,12 +143,19 @@ def _halve(rows: Rows, z: int, halves: np.ndarray, buffer: np.ndarray) -> None:
 luminance = row_helper(colour.luminance)
 
 
-def guide_of(channels: np.ndarray, guides: tuple[int, ...]) -> np.ndarray:
-    """From C-contiguous channels (C, ...). The guides are neighbours."""
-    if len(guides) == 1:
-        return channels[guides[0]]
-    (out,) = allocate(channels.shape[1:])
-    _mix(channels.reshape(len(channels), 1, -1), guides[0], out.reshape(-1))
+class Guide(NamedTuple):
+    """What focus is judged on at one level: its `planes` (Z, Y, X), and their sum and greatest."""
+
+    planes: np.ndarray
+    total: np.ndarray
+    top: np.ndarray
+
+
+def guide_of(channels: np.ndarray, guides: tuple[int, ...]) -> Guide:
+    """From C-contiguous channels (C, Z, Y, X). The guides are neighbours."""
+    shape, rgb = channels.shape[1:], len(guides) > 1
+    out = Guide(allocate(shape)[0] if rgb else channels[guides[0]], *allocate(shape[1:], shape[1:]))
+    _mix(channels, guides[0], rgb, out)
     return out
 
 
@@ -159,9 +166,24 @@ def luminance_at(channels: np.ndarray, red: int, y: int, x: int) -> Lanes:
 
 
 @row_kernel
-def _mix(channels: np.ndarray, red: int, out: np.ndarray) -> None:
-    for x in range(0, len(out), LANES):
-        store(out, x, luminance_at(channels, red, 0, x))
+def _mix(channels: np.ndarray, guide: int, rgb: bool, out: Guide) -> None:
+    for z in range(len(out.planes)):
+        for y in range(len(out.top)):
+            for x in range(0, out.top.shape[1], LANES):
+                prefetch(channels, guide, z, y + 4, x)
+                light = load(channels, guide, z, y, x)
+                if rgb:
+                    prefetch(channels, guide + 1, z, y + 4, x)
+                    prefetch(channels, guide + 2, z, y + 4, x)
+                    prefetch(out.planes, z, y + 4, x)
+                    green, blue = (
+                        load(channels, guide + 1, z, y, x),
+                        load(channels, guide + 2, z, y, x),
+                    )
+                    light = luminance(light, green, blue)
+                    store(out.planes, z, y, x, light)
+                store(out.total, y, x, load(out.total, y, x) + light if z else light)
+                store(out.top, y, x, max(load(out.top, y, x), light) if z else light)
 
 
 @row_helper
