@@ -167,7 +167,7 @@ def test_blend_fine_bands(case):
     blend, (height, width) = case.blend, case.pixels.shape[2:]
     fine = fine_bands.empty_fine(case.rows, width // 2)  # the blend's own has since lost a band
     fine_bands.blend_fine_bands(
-        case.rows, blend.weights, blend.window, 0, height // 2, fine, blend.buffer, blend.shares
+        case.rows, blend.weights, blend.window, 0, height // 2, fine, *blend.room
     )
     assert_allclose(pixels_of(fine.beyond_mean, case), case.whole - case.pixels.mean(1), atol=0.01)
     assert_close(cells_of(case.blend.weights.low, case), case.below)

@@ -1,13 +1,14 @@
 """Reading a tile's rows inside a kernel, straight from the user's array."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from .buffers import allocate
+from .buffers import CACHE_LINE, allocate
 from .decorators import row_helper, row_kernel
-from .simd import LANES, padded, prefetch
+from .simd import LANES, padded, prefetch, prefetch_near
 
 DIRECT_DTYPES = (np.uint8, np.uint16, np.float32)
 
@@ -153,11 +154,21 @@ def fetch_start(rows: Rows, channel: int, z: int, y: int, left: int, width: int)
 
 
 @row_helper
-def advance(at: int, end: int, count: int, width: int, step: int) -> tuple[int, int]:
-    """Move `count` values on, through rows of this `width` and `step`. `end` is that of the row.
+def fetch_row(rows: Rows, z: int, y: int, left: int, width: int) -> None:
+    """Into the nearest cache, for the next `copy_row`."""
+    for channel in range(rows.shape[0]):
+        start = fetch_start(rows, channel, z, y, left, width)
+        for x in range(0, width, CACHE_LINE // rows.flat.itemsize):
+            prefetch_near(rows.flat, start + x)
 
-    A loop across the planes prefetches their next rows in this order, since memory is quickest so.
+
+@lru_cache(maxsize=32)
+def reading_order(planes: int, step: int, width: int, count: int) -> np.ndarray:
+    """(turns, planes): places in one row of some planes, which lie `step` values apart.
+
+    A loop that takes `count` values from every plane in each turn prefetches their next row at
+    these places. They go through one plane after another, since memory is quickest so.
     """
-    if at + count < end:
-        return at + count, end
-    return end + step - width, end + step
+    turns = -(-width // count)
+    z, turn = np.divmod(np.arange(turns * planes), turns)
+    return (z * step + turn * count).reshape(turns, planes)

@@ -1,7 +1,7 @@
 """The blend of level 0, strip by strip. Each kernel runs some rows behind the one before."""
 
 from ...._jit.buffers import allocate
-from ...._jit.rows import Rows, row_buffer
+from ...._jit.rows import Rows, reading_order, row_buffer
 from ...._jit.simd import LANES
 from .. import parameters as p
 from .curves import Curves, Focus
@@ -34,9 +34,10 @@ class Blend:
         self.weights, self.fine = empty_weights(count, planes, width), empty_fine(rows, width)
         self.grain, self.spots = empty_grain(width), empty_spots(width)
         self.buffer = row_buffer(rows, 2 * planes)
-        self.shares, self.halves, self.addition = allocate(
+        shares, self.halves, self.addition = allocate(
             (planes, 4 * LANES), ring(4, count, width), ring(ROWS, count, width)
         )
+        self.room = self.buffer, shares, reading_order(planes, rows.steps[1], 2 * width, 2 * LANES)
 
     def __call__(self, first: int, strip: Curves) -> None:
         weights, fine, window, noise = self.weights, self.fine, self.window, self.focus.noise[0]
@@ -44,7 +45,7 @@ class Blend:
         start, stop = max(first - 1, 0), first + len(strip.snr)
         # The blend needs the next row of weights, and after the last strip the rest catch up.
         stop, end = (stop, stop + LAG) if stop == window[2] else (stop - 1, stop - 1)
-        blend_fine_bands(self.rows, weights, window, start, stop, fine, self.buffer, self.shares)
+        blend_fine_bands(self.rows, weights, window, start, stop, fine, *self.room)
         add_contrast_and_rest(
             fine.detail, weights, self.coarse, window, start, end, self.halves, self.addition
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
-from ...._jit.rows import advance
+from ...._jit.rows import reading_order
 from ...._jit.simd import (
     LANES,
     Lanes,
@@ -120,8 +120,9 @@ def curves_maker(focus: Focus, level: int) -> Callable[[int, Curves], None]:
     tables = p.BORROW_ALWAYS, p.BORROW_MOST, p.BORROW_HALVED_AT
     borrowing = tuple(float(p.at_level(table, level)) for table in tables)
     measured = focus.energy[level], focus.noise[level], focus.glare[level]
+    order = reading_order(planes, focus.energy[level][0].size, width, LANES)
     return lambda row, out: _curves(
-        *measured, coarser, borrowing, top, left, row, out, wide, scores
+        *measured, coarser, borrowing, top, left, row, out, wide, scores, order
     )
 
 
@@ -138,10 +139,12 @@ def _curves(
     out: Curves,
     wide: np.ndarray,
     scores: np.ndarray,
+    order: np.ndarray,
 ) -> None:
     """Fill `out` with the curves from row `first` of `energy`, which starts at (`top`, `left`).
 
-    The ring `wide` has the coarser curves and then their `snr`, widened.
+    The ring `wide` has the coarser curves and then their `snr`, widened. `order` is the
+    `reading_order` of `energy`.
     """
     (rows, planes, width), (always, most, half_at) = out.focus.shape, borrowing
     unwidened = max((top + first - 1) // 2, 0)
@@ -153,14 +156,13 @@ def _curves(
                 row = coarser.focus[unwidened, z] if z < planes else coarser.snr[unwidened]
                 widen(row, left, width, planes * len(row), wide, unwidened % 2, z)
             unwidened += 1
-        own, near, fetched = own % 2, near % 2, (0, width)
+        own, near = own % 2, near % 2
         for i in range(0, width, LANES):
-            x = left + i
+            x, turn = left + i, order[i // LANES]
             floor = load(noise, y, x)
             peak, common = floor, broadcast(1e30)
             for z in range(planes):
-                prefetch(energy, 0, first + j + 1, fetched[0])
-                fetched = advance(*fetched, LANES, width, energy[0].size)
+                prefetch(energy, 0, first + j + 1, turn[z])
                 value = load(energy, z, first + j, i)
                 peak, common = max(peak, value), min(common, value)
                 store_raw(scores, z, 0, value)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_kernel
-from ...._jit.rows import Rows, advance, copy_row, fetch_start
+from ...._jit.rows import Rows, copy_row, fetch_row, fetch_start
 from ...._jit.simd import (
     LANES,
     broadcast,
@@ -58,46 +58,47 @@ def blend_fine_bands(
     out: Fine,
     buffer: np.ndarray,
     shares: np.ndarray,
+    order: np.ndarray,
 ) -> None:
     """Add the pixels of some rows of cells. The weights must reach one row further.
 
     `buffer` takes two rows of every plane, and `shares` (Z, 4 * LANES) the weights of some cells'
-    four pixels.
+    four pixels. `order` is the `reading_order` of the pixels.
     """
     (top, left, height, width), (count, planes, _, columns) = window, rows.shape
     pixels = min(2 * width, columns - 2 * left)
     for y in range(start, stop):
         first = 2 * (top + y)
         for n in range(2 * planes):
+            fetch_row(rows, (n + 1) // 2, first + (n + 1) % 2, 2 * left, pixels)
             copy_row(rows, n // 2, first + n % 2, 2 * left, pixels, buffer[n])
-        places, fetched = around(weights.planes, y, height - 1), (0, pixels)
+        places = around(weights.planes, y, height - 1)
         for x in range(0, width, LANES):
             for z in range(planes):
                 four = corners(weights.planes, places, z, x)
                 for k in range(4):
                     store_raw(shares, z, k * LANES, four[k])
-            so_far = fetched
-            for n in range(2 * count):
-                c, i = n // 2, n % 2
-                ahead, fetched = fetch_start(rows, c, 0, first + 2 + i, 2 * left, pixels), so_far
-                even = odd = all_even = all_odd = broadcast(0)
-                least = greatest = load_pairs(buffer, i, c, 2 * x)
-                for z in range(planes):
-                    prefetch_pairs(rows.flat, ahead + fetched[0])
-                    fetched = advance(*fetched, 2 * LANES, pixels, rows.steps[1])
-                    both = load_pairs(buffer, 2 * z + i, c, 2 * x)
-                    least, greatest = min(least, both), max(greatest, both)
-                    one = load_even_floats(buffer, 2 * z + i, c, 2 * x)
-                    other = load_odd_floats(buffer, 2 * z + i, c, 2 * x)
-                    even += one * load_raw(shares, z, 2 * i * LANES)
-                    odd += other * load_raw(shares, z, (2 * i + 1) * LANES)
-                    all_even += one
-                    all_odd += other
-                at = (2 * y + i) % (2 * ROWS)
-                low = pixel_row(weights.low, places[1], places[2 * i], c, x)
-                for k, blend, total in ((0, even, all_even), (1, odd, all_odd)):
-                    store_raw(out.detail, at, 2 * c + k, x, (blend - low[k]) * (1 / 16))
-                    beyond_mean = blend * (1 / 16) - total * (1 / planes)
-                    store_raw(out.beyond_mean, at, 2 * c + k, x, beyond_mean)
-                store_raw(out.least, at, c, 2 * x, least)
-                store_raw(out.greatest, at, c, 2 * x, greatest)
+            turn = order[x // LANES]
+            for i in range(2):
+                for c in range(count):
+                    ahead = fetch_start(rows, c, 0, first + 2 + i, 2 * left, pixels)
+                    even = odd = all_even = all_odd = broadcast(0)
+                    least = greatest = load_pairs(buffer, i, c, 2 * x)
+                    for z in range(planes):
+                        prefetch_pairs(rows.flat, ahead + turn[z])
+                        both = load_pairs(buffer, 2 * z + i, c, 2 * x)
+                        least, greatest = min(least, both), max(greatest, both)
+                        one = load_even_floats(buffer, 2 * z + i, c, 2 * x)
+                        other = load_odd_floats(buffer, 2 * z + i, c, 2 * x)
+                        even += one * load_raw(shares, z, 2 * i * LANES)
+                        odd += other * load_raw(shares, z, (2 * i + 1) * LANES)
+                        all_even += one
+                        all_odd += other
+                    at = (2 * y + i) % (2 * ROWS)
+                    low = pixel_row(weights.low, places[1], places[2 * i], c, x)
+                    for k, blend, total in ((0, even, all_even), (1, odd, all_odd)):
+                        store_raw(out.detail, at, 2 * c + k, x, (blend - low[k]) * (1 / 16))
+                        beyond_mean = blend * (1 / 16) - total * (1 / planes)
+                        store_raw(out.beyond_mean, at, 2 * c + k, x, beyond_mean)
+                    store_raw(out.least, at, c, 2 * x, least)
+                    store_raw(out.greatest, at, c, 2 * x, greatest)

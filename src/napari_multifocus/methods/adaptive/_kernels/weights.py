@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_kernel
-from ...._jit.rows import advance
+from ...._jit.rows import reading_order
 from ...._jit.simd import (
     LANES,
     broadcast,
@@ -79,7 +79,8 @@ def weigh(
     """Add a strip to the rings, at row `first` of a window that starts at (`top`, `left`)."""
     rows, width = strip.snr.shape
     _weigh(strip, steepness, first, out)
-    _blend_expanded(coarser, top, left, first, rows, width, out)
+    order = reading_order(coarser.shape[1], coarser[0, 0].size, (width + 1) // 2, LANES // 2)
+    _blend_expanded(coarser, order, top, left, first, rows, width, out)
 
 
 @row_kernel
@@ -117,7 +118,14 @@ _lane_numbers = constant(range(LANES))
 
 @row_kernel
 def _blend_expanded(
-    coarser: np.ndarray, top: int, left: int, first: int, rows: int, width: int, out: Weights
+    coarser: np.ndarray,
+    order: np.ndarray,
+    top: int,
+    left: int,
+    first: int,
+    rows: int,
+    width: int,
+    out: Weights,
 ) -> None:
     """Fill `out.low`. A coarse row is widened once for the four rows that it reaches.
 
@@ -128,19 +136,17 @@ def _blend_expanded(
         for c in range(count):
             for x in range(0, width, LANES):
                 store_raw(low, j % ROWS, c, x, broadcast(0))
-    sums, span = scratch_lanes(4), (width + 1) // 2
+    sums = scratch_lanes(4)
     for y in range((top + first - 1) // 2, (top + first + rows) // 2 + 1):
-        own, j, fetched = min(max(y, 0), height - 1), 2 * y - 1 - top, (0, span)
+        own, j = min(max(y, 0), height - 1), 2 * y - 1 - top
         for x in range(0, width, LANES):
-            at, so_far = (left + x) // 2, fetched
+            at, turn = (left + x) // 2, order[x // LANES]
             leftmost, rightmost = _lane_numbers() == -at, _lane_numbers() == columns - 1 - at
             for c in range(count):
-                fetched = so_far
                 for i in range(4):
                     sums[i] = broadcast(0)
                 for z in range(planes):
-                    prefetch(coarser, c, 0, own + 1, left // 2 + fetched[0])
-                    fetched = advance(*fetched, LANES // 2, span, height * columns)
+                    prefetch(coarser, c, 0, own + 1, left // 2 + turn[z])
                     middle = load_raw(coarser, c, z, own, at)
                     before = where(leftmost, middle, load_raw(coarser, c, z, own, at - 1))
                     after = where(rightmost, middle, load_raw(coarser, c, z, own, at + 1))
