@@ -67,19 +67,32 @@ def loaded_raw(row, out):
     store(out, 1, 0, 1.0 * max(a, b))
     store(out, 2, 0, 1.0 * (a - b))
     store(out, 3, 0, 1.0 * (a + b))
-    store(out, 4, 0, 1.0 * load_evens(row, 0))
-    store(out, 5, 0, 1.0 * load_odds(row, 0))
-    store(out, 6, 0, evens(a, b))
-    store(out, 7, 0, odds(a, b))
+    store(out, 4, 0, evens(a, b))
+    store(out, 5, 0, odds(a, b))
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_raw_integers_neither_wrap_nor_turn_negative(dtype):
-    row, found = counts(dtype, 2 * LANES), np.empty((8, LANES), np.float32)
+    row, found = counts(dtype, 2 * LANES), np.empty((6, LANES), np.float32)
     loaded_raw(row, found)
     a, b = row.astype(float).reshape(2, LANES)
     assert_array_equal(found[:4], [np.minimum(a, b), np.maximum(a, b), a - b, a + b])
-    assert_array_equal(found[4:], [row[::2], row[1::2]] * 2)
+    assert_array_equal(found[4:], [row[::2], row[1::2]])
+
+
+@njit
+def every_other(row, out):
+    store(out, 0, 0, 0.5 * (load_evens(row, 0) - 2 * load_odds(row, 0)))
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("width", [5, LANES + 5, 3 * LANES])
+def test_every_other_byte_fills_two_sets_of_lanes(dtype, width):
+    row, found = counts(dtype, 4 * LANES), np.zeros((2, width), np.float32)
+    every_other(row, found)
+    count, expected = min(width, 2 * LANES if dtype == np.uint8 else LANES), np.zeros_like(found)
+    expected[0, :count] = (row[::2] / 2 - row[1::2])[:count]
+    assert_array_equal(found, expected)
 
 
 @pytest.mark.parametrize("dtype", DTYPES)

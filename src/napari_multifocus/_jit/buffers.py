@@ -42,7 +42,7 @@ def allocate(*shapes: tuple[int, ...], dtype: Any = np.float32) -> list[np.ndarr
         boundary, block = _LARGE_PAGE, _borrow(starts[-1] + 2 * _LARGE_PAGE)
     else:
         boundary, block = CACHE_LINE, np.empty(starts[-1] + CACHE_LINE, np.uint8)
-    first = -ctypes.addressof(ctypes.c_char.from_buffer(block)) % boundary
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(block.data)) % boundary
     return [
         np.ndarray(shape, dtype, block, first + start)
         for start, shape in zip(starts, shapes, strict=False)

@@ -36,7 +36,10 @@ class _LanesModel(models.PrimitiveModel):
 
 float_lanes, int16_lanes, uint16_lanes = map(_LanesType, (types.float32, types.int16, types.uint16))
 
-PAIRS = {item: _LanesType(item, 2 * LANES) for item in (types.uint8, types.uint16, types.float32)}
+PAIRS = {
+    item: _LanesType(item, 2 * LANES)
+    for item in (types.uint8, types.int16, types.uint16, types.float32)
+}
 
 
 def vector(kind: Any, values: Iterable[float]) -> Any:
@@ -44,9 +47,9 @@ def vector(kind: Any, values: Iterable[float]) -> Any:
     return ir.Constant(ir.VectorType(kind, len(items)), items)
 
 
-def repeated(builder: Any, value: Any) -> Any:
+def repeated(builder: Any, value: Any, count: int = LANES) -> Any:
     one = builder.insert_element(ir.VectorType(value.type, 1)(None), value, INDEX(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(INDEX, LANES)(None))
+    return builder.shuffle_vector(one, one, ir.VectorType(INDEX, count)(None))
 
 
 def call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
@@ -57,9 +60,9 @@ def call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> An
 def _converted(context: Any, builder: Any, kinds: Any, values: Any, to: Any) -> list[Any]:
     def convert(kind: Any, value: Any) -> Any:
         if not isinstance(kind, _LanesType):
-            return repeated(builder, context.cast(builder, value, kind, to.item))
-        to_float = builder.sitofp if kind == int16_lanes else builder.uitofp
-        return value if kind == to else to_float(value, FLOATS)
+            return repeated(builder, context.cast(builder, value, kind, to.item), to.count)
+        to_float = builder.sitofp if kind.item == types.int16 else builder.uitofp
+        return value if kind == to else to_float(value, context.get_value_type(to))
 
     return list(map(convert, kinds, values))
 
@@ -92,21 +95,24 @@ def _define(
     operation: Any, floats: Build, int16: Build | None = None, unsigned: Build | None = None
 ) -> None:
     """Integer lanes stay integers where an operation has a form for them, and else turn float."""
-    builds: dict[Any, Any] = {float_lanes: floats, int16_lanes: int16, uint16_lanes: unsigned}
-    if unsigned:
-        builds |= {
-            kind: floats if item == types.float32 else unsigned for item, kind in PAIRS.items()
-        }
+    builds: dict[Any, Any] = {
+        types.float32: floats,
+        types.int16: int16,
+        types.uint8: unsigned,
+        types.uint16: unsigned,
+    }
 
     def result(one: Any, other: Any = None) -> Any:
         kinds = {kind for kind in (one, other) if kind and not isinstance(kind, types.Integer)}
-        if not kinds & builds.keys():
+        lanes = [kind for kind in kinds if isinstance(kind, _LanesType)]
+        if len({kind.count for kind in lanes}) != 1:
             return None
-        return min(kinds) if len(kinds) == 1 and builds[min(kinds)] else float_lanes
+        stays = len(kinds) == 1 and builds[lanes[0].item]
+        return lanes[0] if stays else _LanesType(types.float32, lanes[0].count)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         to = signature.return_type
-        return builds[to](builder, *_converted(context, builder, signature.args, values, to))
+        return builds[to.item](builder, *_converted(context, builder, signature.args, values, to))
 
     type_callable(operation)(lambda _context: result)
     lanes, number = _LanesType, types.Number

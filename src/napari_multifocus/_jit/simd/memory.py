@@ -147,6 +147,12 @@ def _store_raw(builder: Any, start: Any, _length: Any, x: Any, items: Any) -> No
 
 
 def _store(builder: Any, start: Any, length: Any, x: Any, items: Any) -> None:
+    for first in range(0, items.type.count, LANES):
+        part = builder.shuffle_vector(items, items, vector(INDEX, range(first, first + LANES)))
+        _store_lanes(builder, start, length, builder.add(x, x.type(first)), part)
+
+
+def _store_lanes(builder: Any, start: Any, length: Any, x: Any, items: Any) -> None:
     address = _address(builder, start, x)
     items = _narrowed(builder, items, address)
     with _if_all_in_row(builder, length, x) as (inside, at_an_end):
@@ -170,22 +176,24 @@ def _load_pairs(builder: Any, start: Any, _length: Any, x: Any) -> Any:
 
 
 def _load_every_other(first: int, *, floats: bool) -> Any:
-    def build(builder: Any, *place: Any) -> Any:
-        items = _load_pairs(builder, *place)
-        if items.type.element == ir.FloatType():
+    def build(builder: Any, start: Any, _length: Any, x: Any) -> Any:
+        item = start.type.pointee
+        count = 2 * LANES if item == ir.IntType(8) and not floats else LANES
+        items = builder.load(_address(builder, start, x, 2 * count), align=1)
+        if item == ir.FloatType():
             return builder.shuffle_vector(items, items, vector(INDEX, range(first, 2 * LANES, 2)))
         # Two neighbours are read as one integer and shifted apart, which is quicker than picking.
-        bits = items.type.element.width
-        pairs = builder.bitcast(items, ir.VectorType(ir.IntType(2 * bits), LANES))
+        bits = item.width
+        pairs = builder.bitcast(items, ir.VectorType(ir.IntType(2 * bits), count))
         if floats and bits == 8:
             wider = builder.zext(pairs, ir.VectorType(INDEX, LANES))
             pairs = builder.bitcast(fenced(builder, builder.bitcast(wider, FLOATS)), wider.type)
-        shifted = builder.lshr(pairs, pairs.type([first * bits] * LANES))
-        items = builder.and_(shifted, pairs.type([2**bits - 1] * LANES)) if not first else shifted
+        shifted = builder.lshr(pairs, pairs.type([first * bits] * count))
+        items = builder.and_(shifted, pairs.type([2**bits - 1] * count)) if not first else shifted
         return builder.sitofp(items, FLOATS) if items.type.element == INDEX else items
 
     def result(dtype: Any) -> Any:
-        return int16_lanes if dtype == types.uint8 and not floats else float_lanes
+        return PAIRS[types.int16] if dtype == types.uint8 and not floats else float_lanes
 
     return _access(build, result)
 
@@ -198,7 +206,7 @@ def _prefetch(builder: Any, start: Any, _length: Any, x: Any, locality: int = 2)
 
 def _prefetch_pairs(builder: Any, start: Any, length: Any, x: Any) -> None:
     for offset in (0, LANES) if start.type.pointee == ir.FloatType() else (0,):
-        _prefetch(builder, start, length, builder.add(x, x.type(offset)))
+        _prefetch(builder, start, length, builder.add(x, x.type(offset)), locality=3)
 
 
 def _scratch_lanes(_context: Any, count: Any) -> Any:
@@ -226,13 +234,16 @@ store_raw = _access(_store_raw, lambda _dtype: types.void, extra=1)
 load_pairs = _access(_load_pairs, PAIRS.get)
 """Twice as many values, raw and in their own dtype, for `min`, `max` and `store_raw` alone."""
 load_evens, load_odds = (_load_every_other(first, floats=False) for first in (0, 1))
-"""Every other one of those. Bytes come as int16."""
+"""Every other one of those. Bytes come as int16, and twice as many, which fill a register as well.
+
+Those can be computed with, and stored, but not mixed with single sets of lanes.
+"""
 load_even_floats, load_odd_floats = (_load_every_other(first, floats=True) for first in (0, 1))
 prefetch = _access(_prefetch, lambda _dtype: types.void)
 """``prefetch(array, *index)`` has that place fetched into the cache. Any index is harmless."""
 prefetch_near = _access(partial(_prefetch, locality=3), lambda _dtype: types.void)
 """The same into the nearest cache, for a place that is needed very soon."""
 prefetch_pairs = _access(_prefetch_pairs, lambda _dtype: types.void)
-"""A `prefetch` of all that `load_pairs` loads."""
+"""A `prefetch_near` of all that `load_pairs` loads."""
 scratch_lanes: Any = intrinsic(prefer_literal=True)(_scratch_lanes)
 """``scratch_lanes(9)`` is room for nine sets of lanes, to be indexed like a list."""

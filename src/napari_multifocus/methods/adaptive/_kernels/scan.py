@@ -121,12 +121,12 @@ def mean_without_spike(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
 @row_helper
 def halve_row(rows: Rows, z: int, y: int, buffer: np.ndarray, halves: np.ndarray) -> None:
     """Row `y` of every channel's half, into `halves` (C, Y, X), which may be a ring."""
-    at = y % halves.shape[1]
+    at, lanes = y % halves.shape[1], 2 * LANES if buffer.itemsize == 1 else LANES
     for place in range(len(buffer)):
         copy_row(rows, z, 2 * y + place, 0, rows.shape[3], buffer[place])
     for channel in range(buffer.shape[1]):
         ahead = fetch_start(rows, channel, z, 2 * y + 2, 0, rows.shape[3])
-        for x in range(0, halves.shape[2], LANES):
+        for x in range(0, halves.shape[2], lanes):
             prefetch_pairs(rows.flat, ahead + 2 * x)
             prefetch_pairs(rows.flat, ahead + rows.steps[2] + 2 * x)
             a, b = load_evens(buffer, 0, channel, 2 * x), load_odds(buffer, 0, channel, 2 * x)

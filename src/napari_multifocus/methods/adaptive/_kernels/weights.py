@@ -147,6 +147,7 @@ def _blend_expanded(
                     sums[i] = broadcast(0)
                 for z in range(planes):
                     prefetch(coarser, c, 0, own + 1, left // 2 + turn[z])
+                    prefetch_near(coarser, c, z, own, at + 2 * LANES)
                     middle = load_raw(coarser, c, z, own, at)
                     before = where(leftmost, middle, load_raw(coarser, c, z, own, at - 1))
                     after = where(rightmost, middle, load_raw(coarser, c, z, own, at + 1))
