@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from .buffers import CACHE_LINE, allocate
+from .buffers import allocate
 from .decorators import row_helper, row_kernel
-from .simd import LANES, padded, prefetch, prefetch_near
+from .simd import LANES, padded, prefetch
 
 DIRECT_DTYPES = (np.uint8, np.uint16, np.float32)
 
@@ -151,15 +151,6 @@ def fetch_start(rows: Rows, channel: int, z: int, y: int, left: int, width: int)
     if step == 1:
         return row_start(rows, channel, z, y) + left
     return row_start(rows, 0, z, y) + step * left + channel * width
-
-
-@row_helper
-def fetch_row(rows: Rows, z: int, y: int, left: int, width: int) -> None:
-    """Into the nearest cache, for the next `copy_row`."""
-    for channel in range(rows.shape[0]):
-        start = fetch_start(rows, channel, z, y, left, width)
-        for x in range(0, width, CACHE_LINE // rows.flat.itemsize):
-            prefetch_near(rows.flat, start + x)
 
 
 @lru_cache(maxsize=32)

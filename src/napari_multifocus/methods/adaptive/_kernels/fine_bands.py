@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_kernel
-from ...._jit.rows import Rows, copy_row, fetch_row, fetch_start
+from ...._jit.rows import Rows, copy_row, fetch_start
 from ...._jit.simd import (
     LANES,
     broadcast,
@@ -70,7 +70,6 @@ def blend_fine_bands(
     for y in range(start, stop):
         first = 2 * (top + y)
         for n in range(2 * planes):
-            fetch_row(rows, (n + 1) // 2, first + (n + 1) % 2, 2 * left, pixels)
             copy_row(rows, n // 2, first + n % 2, 2 * left, pixels, buffer[n])
         places = around(weights.planes, y, height - 1)
         for x in range(0, width, LANES):
