@@ -24,7 +24,7 @@ from ...._transforms.bands import neighbour
 from .. import parameters as p
 from .rings import ring, widen
 from .scan import Cells
-from .surroundings import Surroundings
+from .surroundings import Surroundings, peak_planes
 
 
 class Curves(NamedTuple):
@@ -104,7 +104,7 @@ def _coarsest_curves(focus: Focus) -> Curves:
     score += p.SMOOTH_Z_BELOW / (3 * (p.SMOOTH_Z_BELOW + snr)) * bend + 1e-6
     out = empty_curves(snr.shape[0], len(own), snr.shape[1])
     np.divide(score, score.max(0), out.focus.swapaxes(0, 1))
-    out.snr[...], out.sharpest[...] = snr, score.argmax(0)
+    out.snr[...], out.sharpest[...] = snr, peak_planes(score)
     return out
 
 

@@ -9,11 +9,7 @@ import numpy as np
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_kernel
 from ...._jit.rows import Rows, row_start
-from ...._jit.simd import (
-    LANES,
-    load,
-    store,
-)
+from ...._jit.simd import LANES, load, prefetch, store
 from .curves import Curves, Focus, curves_maker, empty_curves
 from .rings import STRIP
 from .scan import luminance
@@ -109,8 +105,11 @@ def _brightness(
     for y in range(len(planes)):
         start = row_start(rows, guide, 0, 2 * (top + y)) + 2 * left * step
         named, red, green, blue = planes[y], lines[0], lines[1], lines[2]
+        following = planes[min(y + 1, len(planes) - 1)]
         for i in range(np.uintp(len(named))):
-            at = start + np.int32(named[i]) * steps[1] + 2 * np.intp(i) * step
+            in_plane = start + 2 * np.intp(i) * step
+            prefetch(rows.flat, in_plane + np.int32(following[i]) * steps[1] + 2 * steps[2])
+            at = in_plane + np.int32(named[i]) * steps[1]
             red[i] = rows.flat[np.uintp(at)]
             if rgb:
                 green[i] = rows.flat[np.uintp(at + between)]

@@ -55,13 +55,19 @@ def drop_islands(
 ) -> None:
     """Change the maps of these `cells` in place. `shapes` are those of the levels."""
     planes = np.arange(len(wide.focus), dtype=bands.F)[:, None, None]
-    weights = _fourth(wide.focus) * (np.abs(planes - wide.focus.argmax(0)) < len(planes) / 4 + 1)
+    weights = _fourth(wide.focus) * (np.abs(planes - peak_planes(wide.focus)) < len(planes) / 4 + 1)
     maps = np.array([(planes * weights).sum(0) / (weights.sum(0) + 1e-9), wide.evidence])
     maps[0] *= wide.evidence
     for shape in shapes[-2::-1]:
         maps = bands.expand(maps, shape)
     top, left = (span.start for span in cells)
     _drop_islands(wide, maps, len(shapes) - 1, top, left, trust, height, decision)
+
+
+def peak_planes(curves: np.ndarray) -> np.ndarray:
+    """``curves.argmax(0)`` as floats. numpy's own is slow along the first axis."""
+    from_end = np.arange(len(curves), 0, -1, bands.F)[:, None, None]
+    return len(curves) - (from_end * (curves == curves.max(0))).max(0)
 
 
 def _widely(planes: np.ndarray) -> np.ndarray:
