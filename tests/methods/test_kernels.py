@@ -12,6 +12,8 @@ from napari_multifocus._jit import rows
 from napari_multifocus._transforms import bands
 from napari_multifocus._transforms.warp import covered, mark_outside, warp
 from napari_multifocus.methods import Tile
+from napari_multifocus.methods.adaptive._kernels.measure import _lower_quartile
+from napari_multifocus.methods.adaptive._kernels.surroundings import peak_planes
 
 shapes = st.tuples(st.integers(1, 40), st.integers(1, 70))
 quick = settings(max_examples=30)
@@ -69,6 +71,27 @@ def test_take_reads_any_layout(samples):
     planes = np.random.default_rng(1).integers(0, 5, channels.shape[2:])
     expected = np.take_along_axis(channels, planes[None, None], 1)[:, 0]
     np.testing.assert_array_equal(rows.take(channels, planes), expected)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.float64])
+def test_pick_reads_any_layout(dtype):
+    stack = np.random.default_rng(0).integers(0, 99, (5, 21, 33, 3)).astype(dtype)
+    channels, down, across = np.moveaxis(stack, -1, 0)[1:, :, 2:, ::2], [0, 7, 18], [3, 3, 16, 0]
+    found = rows.pick(channels, np.array(down), np.array(across))
+    np.testing.assert_array_equal(found, channels[:, :, down][..., across], strict=True)
+
+
+def test_the_reading_order_goes_through_one_plane_after_another():
+    order = rows.reading_order(planes=2, step=100, width=40, count=16)
+    assert order.tolist() == [[0, 16], [32, 100], [116, 132]]
+
+
+@quick
+@given(st.integers(1, 60), shapes)
+def test_quartiles_and_peaks_along_z_even_with_ties(count, shape):
+    curves = picture((count, *shape)) // 10
+    np.testing.assert_array_equal(_lower_quartile(curves), np.sort(curves, 0)[(count - 1) // 4])
+    np.testing.assert_array_equal(peak_planes(curves), curves.argmax(0))
 
 
 @quick

@@ -66,7 +66,7 @@ def drop_islands(
 
 def peak_planes(curves: np.ndarray) -> np.ndarray:
     """``curves.argmax(0)`` as floats. numpy's own is slow along the first axis."""
-    from_end = np.arange(len(curves), 0, -1, bands.F)[:, None, None]
+    from_end = np.arange(len(curves), 0, -1, dtype=bands.F)[:, None, None]
     return len(curves) - (from_end * (curves == curves.max(0))).max(0)
 
 
