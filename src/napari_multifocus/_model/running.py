@@ -25,6 +25,7 @@ FOR_WARNINGS = "warning"
 """The label of tasks that only prepare warnings, and cost next to nothing."""
 IN_TURN = "fuse"
 """The label of tasks that, if they can, run in the order in which they were added."""
+_LARGE_PAGE = 2**21
 _alone = ContextVar("alone", default=False)
 """Set in a task of a cluster, which has one thread to itself and hands no work on."""
 
@@ -61,7 +62,7 @@ def run(
     graph: dict[Any, Any] = {}
     for array in [*keep, *(array for array, _ in write)]:
         graph.update(array.__dask_graph__())
-    results = [np.empty(array.shape, array.dtype) for array in keep]
+    results = [_room_for(array) for array in keep]
     pairs = list(zip(keep, results, strict=True))
     client = None if local else active_client()
     writes = _add_writes(graph, [*write, *pairs] if client is None else write)
@@ -76,6 +77,14 @@ def run(
         found = _run_on_cluster(client, graph, writes, asked, pairs, progress)
     warn_of_all(list(dict.fromkeys(message for messages in found for message in messages)))
     return results
+
+
+def _room_for(array: da.Array) -> np.ndarray:
+    """An empty array like this one. A large one lies in large pages alone, which come quicker."""
+    if array.nbytes < 4 * _LARGE_PAGE:
+        return np.empty(array.shape, array.dtype)
+    block = np.empty(array.nbytes + 2 * _LARGE_PAGE, np.uint8)
+    return np.ndarray(array.shape, array.dtype, block, -block.ctypes.data % _LARGE_PAGE)
 
 
 def _is_labelled(key: Any, label: str) -> bool:
