@@ -249,3 +249,12 @@ def test_bad_input_is_refused_with_its_cause_and_mend(stack, arguments, message)
 def test_an_unknown_option_is_traced_to_what_was_meant(name, mend):
     with pytest.raises(mf.FusionError, match=mend):
         mf.fuse(np.ones((2, 8, 8)), **{name: 1})
+
+
+def test_a_result_in_large_pages_is_whole_and_can_be_edited():
+    lazy = mf.fuse(da.from_array(two_halves((1501, 1503)), -1), axes="ZYX")
+    height = lazy.compute().height
+    assert height.ctypes.data % 2**21 == 0
+    assert height.flags.writeable
+    assert height.flags.c_contiguous
+    np.testing.assert_array_equal(height, lazy.height.compute())

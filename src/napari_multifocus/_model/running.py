@@ -83,7 +83,7 @@ def _room_for(array: da.Array) -> np.ndarray:
     """An empty array like this one. A large one lies in large pages alone, which come quicker."""
     if array.nbytes < 4 * _LARGE_PAGE:
         return np.empty(array.shape, array.dtype)
-    block = np.empty(array.nbytes + 2 * _LARGE_PAGE, np.uint8)
+    block = np.empty(int(array.nbytes) + 2 * _LARGE_PAGE, np.uint8)
     return np.ndarray(array.shape, array.dtype, block, -block.ctypes.data % _LARGE_PAGE)
 
 
