@@ -155,7 +155,7 @@ def guide_of(channels: np.ndarray, guides: tuple[int, ...]) -> Guide:
     """From C-contiguous channels (C, Z, Y, X). The guides are neighbours."""
     shape, rgb = channels.shape[1:], len(guides) > 1
     out = Guide(allocate(shape)[0] if rgb else channels[guides[0]], *allocate(shape[1:], shape[1:]))
-    _mix(channels, guides[0], rgb, out)
+    _mix(channels.reshape(len(channels), -1, shape[2]), guides[0], rgb, out)
     return out
 
 
@@ -167,21 +167,20 @@ def luminance_at(channels: np.ndarray, red: int, y: int, x: int) -> Lanes:
 
 @row_kernel
 def _mix(channels: np.ndarray, guide: int, rgb: bool, out: Guide) -> None:
+    """In `channels` (C, Z * Y, X), the rows of one plane follow those of the one before."""
     for z in range(len(out.planes)):
         for y in range(len(out.top)):
+            row = z * len(out.top) + y
             for x in range(0, out.top.shape[1], LANES):
-                prefetch(channels, guide, z, y + 4, x)
-                light = load(channels, guide, z, y, x)
+                prefetch(channels, guide, row + 4, x)
                 if rgb:
-                    prefetch(channels, guide + 1, z, y + 4, x)
-                    prefetch(channels, guide + 2, z, y + 4, x)
+                    prefetch(channels, guide + 1, row + 4, x)
+                    prefetch(channels, guide + 2, row + 4, x)
                     prefetch(out.planes, z, y + 4, x)
-                    green, blue = (
-                        load(channels, guide + 1, z, y, x),
-                        load(channels, guide + 2, z, y, x),
-                    )
-                    light = luminance(light, green, blue)
+                    light = luminance_at(channels, guide, row, x)
                     store(out.planes, z, y, x, light)
+                else:
+                    light = load(channels, guide, row, x)
                 store(out.total, y, x, load(out.total, y, x) + light if z else light)
                 store(out.top, y, x, max(load(out.top, y, x), light) if z else light)
 
