@@ -5,7 +5,6 @@ Only memory is filled ahead of a stack's turn, so a batch that is stopped leaves
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from itertools import pairwise
 
 from .._model import Progress
 from .one import Prepared
@@ -17,20 +16,20 @@ class FusingAhead:
     """Runs `fuse_in_memory` on a thread, for one job after the other. The keys number the jobs."""
 
     def __init__(self, calls: Mapping[int, Callable[[Progress], Prepared | None]]) -> None:
-        self._calls, self._following = calls, dict(pairwise(calls))
+        self._calls = calls
         self._pool = ThreadPoolExecutor(1, "multifocus-ahead")
         self._next: Future[Prepared | None] | None = None
         self._steps, self._closed = (0, 1), False
 
-    def take(self, number: int, progress: Progress) -> Prepared | None:
+    def take(self, number: int, following: int | None, progress: Progress) -> Prepared | None:
         """Wait for each job in order. The next starts, unless this one is left for `fuse_job`."""
         if number not in self._calls:
             return None
         future, self._next = self._next or self._start(number), None
         while not wait([future], _REPORT_EVERY).done:
             progress(*self._steps)
-        if future.result() and (after := self._following.get(number)) is not None:
-            self._next = self._start(after)
+        if future.result() and following is not None:
+            self._next = self._start(following)
         return future.result()
 
     def close(self) -> None:

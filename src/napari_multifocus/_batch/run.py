@@ -103,7 +103,7 @@ def run_batch(
                 else:
                     after = jobs[following.get(number, number)]
                     with reading_ahead(_unread_files(after, job, overwrite)):
-                        fused = ahead.take(number, share(report, 0, _FUSING))
+                        fused = ahead.take(number, following.get(number), share(report, 0, _FUSING))
                         rest = share(report, _FUSING, 1) if fused else report
                         outcome = tasks[number](rest, fused)
                         del fused
