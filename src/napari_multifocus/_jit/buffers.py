@@ -5,7 +5,6 @@ large blocks are kept for the next tile, or the next stack, until a second passe
 blocks together take `_USUAL_BYTES`, spare ones make room for each new one.
 """
 
-import ctypes
 import math
 import mmap
 import os
@@ -42,7 +41,7 @@ def allocate(*shapes: tuple[int, ...], dtype: Any = np.float32) -> list[np.ndarr
         boundary, block = _LARGE_PAGE, _borrow(starts[-1] + 2 * _LARGE_PAGE)
     else:
         boundary, block = _CACHE_LINE, np.empty(starts[-1] + _CACHE_LINE, np.uint8)
-    first = -ctypes.addressof(ctypes.c_char.from_buffer(block.data)) % boundary
+    first = -block.ctypes.data % boundary
     return [
         np.ndarray(shape, dtype, block, first + start)
         for start, shape in zip(starts, shapes, strict=False)

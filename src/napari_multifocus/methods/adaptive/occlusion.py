@@ -18,7 +18,8 @@ def visibility(
 ) -> Array | None:
     """(Z, Y, X) at level 0, from 0 to 1; None if nothing is hidden. `brightness` is at level 1.
 
-    `energy` gives level 0's. It is seldom needed, and the kernels do not keep all of it.
+    `top` is the greatest `brightness` along Z. `energy` gives level 0's, which is seldom needed,
+    and which the kernels do not keep whole.
     """
     clear = clear_of_glow(brightness, top, energy)
     if prefer == "contrast":
