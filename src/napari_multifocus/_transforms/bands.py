@@ -169,6 +169,8 @@ def smooth_row(plane: np.ndarray, y: int, last: int, side: float, out: np.ndarra
     a, b, c = _at(y - 1, last, kept), _at(y, last, kept), _at(y + 1, last, kept)
     before = broadcast(plane[a, 0] + plane[c, 0] + ratio * plane[b, 0])
     for x in range(0, len(out), LANES):
+        prefetch(plane, c + 4, x)
+        prefetch(out, x + 4 * len(out))
         right = load(plane, a, x + 1) + load(plane, c, x + 1) + ratio * load(plane, b, x + 1)
         total = two_left(before, right) + right + ratio * one_left(before, right)
         store(out, x, side * side * total)

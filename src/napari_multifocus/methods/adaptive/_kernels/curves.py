@@ -159,6 +159,8 @@ def _curves(
         own, near = own % 2, near % 2
         for i in range(0, width, LANES):
             x, turn = left + i, order[i // LANES]
+            prefetch(noise, y + 1, x)
+            prefetch(glare, y + 1, x)
             floor = load(noise, y, x)
             peak, common = floor, broadcast(1e30)
             for z in range(planes):

@@ -14,6 +14,7 @@ from ...._jit.simd import (
     load_odd_floats,
     load_pairs,
     load_raw,
+    prefetch_near,
     prefetch_pairs,
     store_raw,
 )
@@ -74,12 +75,20 @@ def blend_fine_bands(
         places = around(weights.planes, y, height - 1)
         for x in range(0, width, LANES):
             for z in range(planes):
+                prefetch_near(weights.planes, places[2], z, x + 2 * LANES)
                 four = corners(weights.planes, places, z, x)
                 for k in range(4):
                     store_raw(shares, z, k * LANES, four[k])
             turn = order[x // LANES]
             for i in range(2):
+                at = (2 * y + i) % (2 * ROWS)
                 for c in range(count):
+                    prefetch_near(weights.low, places[2 * i], c, x + 2 * LANES)
+                    for k in range(2):
+                        prefetch_near(out.detail, at, 2 * c + k, x + LANES)
+                        prefetch_near(out.beyond_mean, at, 2 * c + k, x + LANES)
+                    prefetch_near(out.least, at, c, 2 * x + 4 * LANES)
+                    prefetch_near(out.greatest, at, c, 2 * x + 4 * LANES)
                     ahead = fetch_start(rows, c, 0, first + 2 + i, 2 * left, pixels)
                     even = odd = all_even = all_odd = broadcast(0)
                     least = greatest = load_pairs(buffer, i, c, 2 * x)
@@ -93,7 +102,6 @@ def blend_fine_bands(
                         odd += other * load_raw(shares, z, (2 * i + 1) * LANES)
                         all_even += one
                         all_odd += other
-                    at = (2 * y + i) % (2 * ROWS)
                     low = pixel_row(weights.low, places[1], places[2 * i], c, x)
                     for k, blend, total in ((0, even, all_even), (1, odd, all_odd)):
                         store_raw(out.detail, at, 2 * c + k, x, (blend - low[k]) * (1 / 16))

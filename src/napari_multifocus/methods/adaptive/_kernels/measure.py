@@ -142,6 +142,8 @@ def _add_energies(
             for x in range(0, width, LANES):
                 prefetch(guide, z, y + 8, x)
                 prefetch(out, z, y + 8, x)
+                prefetch(handed_down, z, y + 8, x)
+                prefetch(mean, y + 8, x)
                 brighter = max(load(guide, z, y, x) - load(mean, y, x), 0)
                 energy = load(line, x) + p.BRIGHTNESS_ENERGY * brighter * brighter
                 store(out, z, y, x, load(handed_down, z, y, x) + weight * energy)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._jit.decorators import row_kernel
-from ...._jit.simd import LANES, load, store
+from ...._jit.simd import LANES, load, prefetch, store
 from ...._transforms import bands
 from ...._transforms.bands import expand_row
 from .. import parameters as p
@@ -94,6 +94,9 @@ def _drop_fringes(
                 expand_row(kept[z], y, 0, line)
             share = line if expand else kept[z, y]
             for x in range(0, energy.shape[2], LANES):
+                prefetch(fine, z, y + 4, x)
+                prefetch(energy, z, y + 4, x)
+                prefetch(noise, y + 4, x)
                 finest = load(fine, z, y, x)
                 coarse = load(energy, z, y, x) - finest
                 coarse = max(coarse * load(share, x), min(coarse, load(noise, y, x)))

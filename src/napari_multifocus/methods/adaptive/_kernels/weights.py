@@ -89,13 +89,14 @@ def _weigh(curves: Curves, steepness: float, first: int, out: Weights) -> None:
     for y in range(rows):
         at = (first + y) % ROWS
         for x in range(0, width, LANES):
+            prefetch_near(curves.snr, y, x + 2 * LANES)
             snr = load(curves.snr, y, x)
             even = p.EVEN_BELOW / (2 * (snr + 1e-6))
             steep = steepness + p.STEEPER_WITHOUT_NOISE * snr / (snr + p.NOISELESS_FROM)
             total = sharpness = squares = broadcast(0)
             for z in range(planes):
-                prefetch_near(focus, y, z, x + LANES)
-                prefetch_near(weights, at, z, x + LANES)
+                prefetch_near(focus, y, z, x + 2 * LANES)
+                prefetch_near(weights, at, z, x + 2 * LANES)
                 value = load_raw(focus, y, z, x)
                 near = max(1 - steep * (1 - value), 0)
                 weight = near * near + even
