@@ -25,11 +25,18 @@ def coloured(stack):
     return (np.stack(tints, -1) * (255 / stack.max())).astype(np.uint8)
 
 
+def deepened(stack, count):
+    """With noise of its own in each plane, so that no two tie."""
+    planes = stack[np.arange(count) * len(stack) // count] // 2
+    return planes + np.random.default_rng(0).integers(0, 9, planes.shape, stack.dtype)
+
+
 STACKS = {
     "grey": lambda: small_scenes.scene("step")[0],
     "spikes and a dropped frame": lambda: small_scenes.scene("bad-camera")[0][:7, :70, :90],
     "dim floats": lambda: small_scenes.scene("very-dim")[0][:, :38].astype(np.float32),
     "colour": lambda: coloured(small_scenes.scene("bright")[0])[:, :90, :50],
+    "several batches of planes": lambda: deepened(STACKS["colour"](), 43)[:, :40, :36],
 }
 
 

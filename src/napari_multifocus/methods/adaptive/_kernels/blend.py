@@ -1,5 +1,7 @@
 """The blend of level 0, strip by strip. Each kernel runs some rows behind the one before."""
 
+import math
+
 from ...._jit.buffers import allocate
 from ...._jit.rows import Rows, reading_order, row_buffer
 from ...._jit.simd import LANES
@@ -11,6 +13,8 @@ from .grain import empty_grain, find_grain
 from .rings import ROWS, ring
 from .spots import empty_spots
 from .weights import blend_coarse_bands, empty_weights, weigh
+
+_MOST_IN_A_BATCH = 20  # planes
 
 
 class Blend:
@@ -33,11 +37,12 @@ class Blend:
         self.coarse = blend_coarse_bands(focus)
         self.weights, self.fine = empty_weights(count, planes, width), empty_fine(rows, width)
         self.grain, self.spots = empty_grain(width), empty_spots(width)
-        self.buffer = row_buffer(rows, 2 * planes)
+        batch = math.ceil(planes / math.ceil(planes / _MOST_IN_A_BATCH))
+        self.buffer = row_buffer(rows, 2 * batch)
         shares, self.halves, self.addition = allocate(
-            (planes, 4 * LANES), ring(4, count, width), ring(ROWS, count, width)
+            (batch, 4 * LANES), ring(4, count, width), ring(ROWS, count, width)
         )
-        self.room = self.buffer, shares, reading_order(planes, rows.steps[1], 2 * width, 2 * LANES)
+        self.room = self.buffer, shares, reading_order(batch, rows.steps[1], 2 * width, 2 * LANES)
 
     def __call__(self, first: int, strip: Curves) -> None:
         weights, fine, window, noise = self.weights, self.fine, self.window, self.focus.noise[0]

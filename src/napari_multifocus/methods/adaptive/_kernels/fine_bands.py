@@ -5,20 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_kernel
+from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.rows import Rows, copy_row, fetch_start
 from ...._jit.simd import (
     LANES,
+    Lanes,
     broadcast,
     load_even_floats,
     load_odd_floats,
     load_pairs,
     load_raw,
+    prefetch,
     prefetch_near,
     prefetch_pairs,
     store_raw,
 )
-from .rings import ROWS, Span, around, corners, pixel_row, ring
+from .rings import ROWS, Span, around, corners, ring
 from .weights import Weights
 
 
@@ -63,49 +65,78 @@ def blend_fine_bands(
 ) -> None:
     """Add the pixels of some rows of cells. The weights must reach one row further.
 
-    `buffer` takes two rows of every plane, and `shares` (Z, 4 * LANES) the weights of some cells'
-    four pixels. `order` is the `reading_order` of the pixels.
+    Planes are summed a batch at a time, which stays in the cache. `buffer` takes two rows of each,
+    `shares` (batch, 4 * LANES) the weights of some cells' four pixels, and `order` is their
+    `reading_order`. Until a row's last batch is in, `detail` and `beyond_mean` hold its weighted
+    and its plain sum.
     """
     (top, left, height, width), (count, planes, _, columns) = window, rows.shape
     pixels = min(2 * width, columns - 2 * left)
     for y in range(start, stop):
-        first = 2 * (top + y)
-        for n in range(2 * planes):
-            copy_row(rows, n // 2, first + n % 2, 2 * left, pixels, buffer[n])
-        places = around(weights.planes, y, height - 1)
-        for x in range(0, width, LANES):
-            for z in range(planes):
-                prefetch_near(weights.planes, places[2], z, x + 2 * LANES)
-                four = corners(weights.planes, places, z, x)
+        places, row = around(weights.planes, y, height - 1), 2 * (top + y)
+        for first in range(0, planes, len(shares)):
+            batch = min(len(shares), planes - first)
+            for n in range(2 * batch):
+                copy_row(rows, first + n // 2, row + n % 2, 2 * left, pixels, buffer[n])
+            next_plane, next_row = (first + batch, row) if first + batch < planes else (0, row + 2)
+            for x in range(0, width, LANES):
+                for z in range(batch):
+                    prefetch_near(weights.planes, places[2], first + z, x + 2 * LANES)
+                    four = corners(weights.planes, places, first + z, x)
+                    for k in range(4):
+                        store_raw(shares, z, k * LANES, four[k])
+                turn = order[x // LANES]
+                for i in range(2):
+                    at = (2 * y + i) % (2 * ROWS)
+                    for c in range(count):
+                        ahead = fetch_start(rows, c, next_plane, next_row + i, 2 * left, pixels)
+                        even = odd = all_even = all_odd = broadcast(0)
+                        least = greatest = load_pairs(buffer, i, c, 2 * x)
+                        if first:
+                            even, odd = _both(out.detail, at, c, x)
+                            all_even, all_odd = _both(out.beyond_mean, at, c, x)
+                            least = load_pairs(out.least, at, c, 2 * x)
+                            greatest = load_pairs(out.greatest, at, c, 2 * x)
+                        else:
+                            prefetch(weights.low, places[2 * i], c, x)
+                            _prefetch_rings(out, at, c, x + LANES)
+                        for z in range(batch):
+                            prefetch_pairs(rows.flat, ahead + turn[z])
+                            both = load_pairs(buffer, 2 * z + i, c, 2 * x)
+                            least, greatest = min(least, both), max(greatest, both)
+                            one = load_even_floats(buffer, 2 * z + i, c, 2 * x)
+                            other = load_odd_floats(buffer, 2 * z + i, c, 2 * x)
+                            even += one * load_raw(shares, z, 2 * i * LANES)
+                            odd += other * load_raw(shares, z, (2 * i + 1) * LANES)
+                            all_even += one
+                            all_odd += other
+                        for k, blend, total in ((0, even, all_even), (1, odd, all_odd)):
+                            store_raw(out.detail, at, 2 * c + k, x, blend)
+                            store_raw(out.beyond_mean, at, 2 * c + k, x, total)
+                        store_raw(out.least, at, c, 2 * x, least)
+                        store_raw(out.greatest, at, c, 2 * x, greatest)
+        for c in range(count):
+            for x in range(0, width, LANES):
+                low = corners(weights.low, places, c, x)
                 for k in range(4):
-                    store_raw(shares, z, k * LANES, four[k])
-            turn = order[x // LANES]
-            for i in range(2):
-                at = (2 * y + i) % (2 * ROWS)
-                for c in range(count):
-                    prefetch_near(weights.low, places[2 * i], c, x + 2 * LANES)
-                    for k in range(2):
-                        prefetch_near(out.detail, at, 2 * c + k, x + LANES)
-                        prefetch_near(out.beyond_mean, at, 2 * c + k, x + LANES)
-                    prefetch_near(out.least, at, c, 2 * x + 4 * LANES)
-                    prefetch_near(out.greatest, at, c, 2 * x + 4 * LANES)
-                    ahead = fetch_start(rows, c, 0, first + 2 + i, 2 * left, pixels)
-                    even = odd = all_even = all_odd = broadcast(0)
-                    least = greatest = load_pairs(buffer, i, c, 2 * x)
-                    for z in range(planes):
-                        prefetch_pairs(rows.flat, ahead + turn[z])
-                        both = load_pairs(buffer, 2 * z + i, c, 2 * x)
-                        least, greatest = min(least, both), max(greatest, both)
-                        one = load_even_floats(buffer, 2 * z + i, c, 2 * x)
-                        other = load_odd_floats(buffer, 2 * z + i, c, 2 * x)
-                        even += one * load_raw(shares, z, 2 * i * LANES)
-                        odd += other * load_raw(shares, z, (2 * i + 1) * LANES)
-                        all_even += one
-                        all_odd += other
-                    low = pixel_row(weights.low, places[1], places[2 * i], c, x)
-                    for k, blend, total in ((0, even, all_even), (1, odd, all_odd)):
-                        store_raw(out.detail, at, 2 * c + k, x, (blend - low[k]) * (1 / 16))
-                        beyond_mean = blend * (1 / 16) - total * (1 / planes)
-                        store_raw(out.beyond_mean, at, 2 * c + k, x, beyond_mean)
-                    store_raw(out.least, at, c, 2 * x, least)
-                    store_raw(out.greatest, at, c, 2 * x, greatest)
+                    at, n = (2 * y + k // 2) % (2 * ROWS), 2 * c + k % 2
+                    blend, total = (
+                        load_raw(out.detail, at, n, x),
+                        load_raw(out.beyond_mean, at, n, x),
+                    )
+                    store_raw(out.detail, at, n, x, (blend - low[k]) * (1 / 16))
+                    store_raw(out.beyond_mean, at, n, x, blend * (1 / 16) - total * (1 / planes))
+
+
+@row_helper
+def _both(pixels: np.ndarray, at: int, c: int, x: int) -> tuple[Lanes, Lanes]:
+    return load_raw(pixels, at, 2 * c, x), load_raw(pixels, at, 2 * c + 1, x)
+
+
+@row_helper
+def _prefetch_rings(fine: Fine, at: int, c: int, x: int) -> None:
+    for k in range(2):
+        prefetch_near(fine.detail, at, 2 * c + k, x)
+        prefetch_near(fine.beyond_mean, at, 2 * c + k, x)
+    prefetch_near(fine.least, at, c, 2 * x + 2 * LANES)
+    prefetch_near(fine.greatest, at, c, 2 * x + 2 * LANES)

@@ -69,20 +69,17 @@ def _sides(rows: np.ndarray, at: int, n: int, x: int) -> tuple[Lanes, Lanes]:
 
 
 @row_helper
-def pixel_row(rows: np.ndarray, own: int, near: int, n: int, x: int) -> tuple[Lanes, Lanes]:
-    """Sixteen times the linear expansion of cells: their even and odd pixels on one side."""
-    (a, b), (c, d) = _sides(rows, own, n, x), _sides(rows, near, n, x)
-    return towards(a, c), towards(b, d)
-
-
-@row_helper
 def corners(
     rows: np.ndarray, places: tuple[int, int, int], n: int, x: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The upper `pixel_row`, and the lower."""
+    """Sixteen times the linear expansion of cells: upper even and odd pixels, and lower ones."""
     above, own, below = places
-    (a, b), (c, d) = pixel_row(rows, own, above, n, x), pixel_row(rows, own, below, n, x)
-    return a, b, c, d
+    (a, b), (c, d), (e, f) = (
+        _sides(rows, above, n, x),
+        _sides(rows, own, n, x),
+        _sides(rows, below, n, x),
+    )
+    return towards(c, a), towards(d, b), towards(c, e), towards(d, f)
 
 
 @row_helper
