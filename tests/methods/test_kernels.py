@@ -87,7 +87,7 @@ def test_the_reading_order_goes_through_one_plane_after_another():
 
 
 @quick
-@given(st.integers(1, 60), shapes)
+@given(st.integers(1, 60) | st.integers(126, 132), shapes)
 def test_quartiles_and_peaks_along_z_even_with_ties(count, shape):
     curves = picture((count, *shape)) // 10
     np.testing.assert_array_equal(_lower_quartile(curves), np.sort(curves, 0)[(count - 1) // 4])

@@ -24,6 +24,8 @@ from .curves import Focus, add_coarse_curves
 from .scan import Cells, guide_of, scan
 from .surroundings import drop_fringes, surroundings
 
+_MOST_RANKED = 128  # planes: beyond them sorting is quicker, as `_rank` takes their square
+
 
 def measure_focus(
     rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float, prefer: str, cells: Cells
@@ -90,7 +92,10 @@ def _noise_energy(energy: np.ndarray, checker: np.ndarray, least: F) -> np.ndarr
 
 
 def _lower_quartile(planes: np.ndarray) -> np.ndarray:
-    out, lowest = allocate(planes.shape[1:], ((len(planes) + 3) // 4, LANES))
+    count = (len(planes) + 3) // 4
+    if len(planes) > _MOST_RANKED:
+        return np.sort(planes.reshape(len(planes), -1).T)[:, count - 1].reshape(planes.shape[1:])
+    out, lowest = allocate(planes.shape[1:], (count, LANES))
     _rank(planes, lowest, out)
     return out
 
