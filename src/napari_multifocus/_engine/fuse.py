@@ -123,7 +123,7 @@ def fuse_lazily(
 
     dtype = source.dtype.newbyteorder("=")
     fuser = TileFuser(method, tiling.halo, used, dtype, image_axes, map_axes)
-    graph = Graph(source, next(volumes(source, 0)) if corrections else first)
+    graph = Graph(source, next(volumes(source, 0)) if corrections else first, tiling.cuts())
     alignment = AlignmentPlan(graph, corrections, reference)
     parts = list(volumes(source, reference))
     blanks = [_blanks(graph, volume, fuser) for volume in parts]

@@ -26,7 +26,7 @@ from .._jit.buffers import allocate
 from .._model import Array, Stack
 from .._model.errors import warn_of_all
 from .._model.running import FOR_WARNINGS
-from .spill import Parked, Scratch, overlaps, paste
+from .spill import Parked, Scratch, fetch_ahead, overlaps, paste
 from .volumes import Volume, Window
 
 MOST_BYTES_HELD = 256 * 2**20
@@ -71,7 +71,9 @@ class ChunkReader:
     def _assemble(self, region: tuple[slice, ...]) -> np.ndarray:
         shape = tuple(span.stop - span.start for span in region)
         chunk, inside, _ = next(overlaps(self.chunks, self.origins, region), (None, (), ()))
-        if chunk is not None and not isinstance(chunk, Parked):
+        if isinstance(chunk, Parked):
+            fetch_ahead(self.chunks, self.origins, region)
+        elif chunk is not None:
             part = np.asarray(chunk[inside])
             if part.shape == shape:
                 return part
@@ -92,9 +94,12 @@ def working_dtype(dtype: np.dtype) -> np.dtype:
 class Graph:
     """A dask graph over one stack, while it is being built."""
 
-    def __init__(self, stack: Stack, largest: Volume | None) -> None:
-        """`largest` is the most that will be needed at once, or None for just a few chunks."""
-        self.stack = stack
+    def __init__(self, stack: Stack, largest: Volume | None, cuts: Sequence[int] = ()) -> None:
+        """`largest` is the most that will be needed at once, or None for just a few chunks.
+
+        Windows are quickest to read if they start and stop at the columns in `cuts`.
+        """
+        self.stack, self._cuts = stack, cuts
         self.shape = (stack.sizes["Y"], stack.sizes["X"])
         self._token = uuid4().hex
         self._tasks: dict[Any, Any] = {}
@@ -167,7 +172,10 @@ class Graph:
             planes = range(self.stack.data.numblocks[z])[first : first + self._chunks_a_slab]
             keys: Any = [(own[0], *index[:z], n, *index[z + 1 :]) for n in planes]
             chunks = List(*map(TaskRef, keys))
-            self._tasks[key] = Task(key, self._scratch.park, chunks, self.stack.axes)
+            x = self.stack.axes.index("X")
+            left, width = self._starts[x][index[x]], self.stack.data.chunks[x][index[x]]
+            cuts = [cut - left for cut in self._cuts if 0 < cut - left < width]
+            self._tasks[key] = Task(key, self._scratch.park, chunks, self.stack.axes, cuts)
         return TaskRef(key)
 
     def array(

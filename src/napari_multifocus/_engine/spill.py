@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from io import BufferedReader
 from itertools import accumulate, pairwise, product
 from pathlib import Path
 from queue import SimpleQueue
@@ -41,13 +42,13 @@ class Scratch:
         self.folder = Path(root, f"multifocus-{uuid4().hex}")
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
 
-    def park(self, chunks: Sequence[Any], axes: str) -> "Parked":
-        """As one array, joined along Z."""
+    def park(self, chunks: Sequence[Any], axes: str, cuts: Sequence[int] = ()) -> "Parked":
+        """As one array, joined along Z. `cuts` are columns at which reads will start or stop."""
         z = axes.index("Z")
         tops = list(accumulate((chunk.shape[z] for chunk in chunks), initial=0))
         shape = _with(chunks[0].shape, z, tops.pop())
         origins = [_with((0,) * len(axes), z, top) for top in tops]
-        parked = Parked(self.folder / uuid4().hex, shape, chunks[0].dtype, axes)
+        parked = Parked(self.folder / uuid4().hex, shape, chunks[0].dtype, axes, cuts)
         # In one process, the file can go as soon as dask lets go of it. On a cluster, copies of
         # the handle may outlive this one.
         if not _in_worker():
@@ -81,6 +82,7 @@ class Parked:
     shape: tuple[int, ...]
     dtype: np.dtype
     axes: str
+    cuts: Sequence[int]
 
     @cached_property
     def spans(self) -> list[list[slice]]:
@@ -90,7 +92,11 @@ class Parked:
         """
         spans = []
         for letter, size in zip(self.axes, self.shape, strict=True):
-            cuts = {*range(0, size, _PIECE.get(letter, 1)), size}
+            step, ends = (
+                _PIECE.get(letter, 1),
+                sorted({0, size, *(self.cuts if letter == "X" else ())}),
+            )
+            cuts = {size, *(at for pair in pairwise(ends) for at in range(*pair, step))}
             cuts |= {1, size - 1} if letter == "X" else set()
             spans.append([slice(*ends) for ends in pairwise(sorted(cuts))])
         return spans
@@ -108,27 +114,43 @@ class Parked:
         return room.data[: rows.nbytes], rows.transpose(order)
 
     def read(self, region: Region, out: np.ndarray) -> None:
-        y, room = self.axes.index("Y"), self.room()
-        rows = region[y]
-        ahead = min(int(_NEW_ROWS * out.shape[y]), self.shape[y] - rows.stop)
+        room = self.room()
+        with self._open() as file:
+            for part, start, size in self._runs(region):
+                stored, piece = self.piece(part, room)
+                file.seek(start)
+                if file.readinto(stored) < size:
+                    raise self._lost()
+                paste([piece], [tuple(span.start for span in part)], region, out)
+
+    def fetch(self, region: Region) -> None:
+        """Into the system's cache, meanwhile. macOS and Windows take no such advice."""
+        if hasattr(os, "posix_fadvise"):
+            with self._open() as file, suppress(OSError):
+                for _, start, size in self._runs(region):
+                    os.posix_fadvise(file.fileno(), start, size, os.POSIX_FADV_WILLNEED)
+
+    def _open(self) -> BufferedReader:
+        try:
+            return self.path.open("rb")
+        except FileNotFoundError as error:
+            raise self._lost() from error
+
+    def _runs(self, region: Region) -> Iterator[tuple[Region, int, int]]:
+        """The region's rows of each piece that it overlaps, with their first byte and length."""
+        y = self.axes.index("Y")
         overlapped = (
             [span for span in each if span.start < wanted.stop and wanted.start < span.stop]
             for each, wanted in zip(self.spans, region, strict=True)
         )
-        try:
-            file = self.path.open("rb")
-        except FileNotFoundError as error:
-            raise self._lost() from error
-        with file:
-            for whole in product(*overlapped):
-                part = _with(whole, y, rows)
-                stored, piece = self.piece(part, room)
-                row = len(stored) // out.shape[y]
-                start = file.seek(self._start(whole) + rows.start * row)
-                _fetch(file.fileno(), start + len(stored), ahead * row)
-                if file.readinto(stored) < len(stored):
-                    raise self._lost()
-                paste([piece], [tuple(span.start for span in part)], region, out)
+        for whole in product(*overlapped):
+            row = math.prod(s.stop - s.start for s in whole) // self.shape[y] * self.dtype.itemsize
+            rows = region[y]
+            yield (
+                _with(whole, y, rows),
+                self._start(whole) + rows.start * row,
+                row * (rows.stop - rows.start),
+            )
 
     def _start(self, piece: Region) -> int:
         """The bytes of all the pieces before it."""
@@ -172,11 +194,18 @@ def paste(
             out[outside] = chunk[inside]
 
 
-def _fetch(file: int, start: int, size: int) -> None:
-    """Into the cache. Tiles go row by row, so the disk can work for the next row meanwhile."""
-    if size and hasattr(os, "posix_fadvise"):  # macOS and Windows take no such advice
-        with suppress(OSError):
-            os.posix_fadvise(file, start, size, os.POSIX_FADV_WILLNEED)
+def fetch_ahead(chunks: Sequence[Any], origins: Sequence[tuple[int, ...]], region: Region) -> None:
+    """Before a tile is read. Tiles go row by row, so the disk can work for the next row meanwhile.
+
+    At the top of a slab no tile above has done so, and all is asked for at once, not bit by bit.
+    """
+    y = chunks[0].axes.index("Y")
+    rows = region[y]
+    below = slice(rows.stop, rows.stop + int(_NEW_ROWS * (rows.stop - rows.start)))
+    for span in (rows, below):
+        for slab, inside, _ in overlaps(chunks, origins, _with(region, y, span)):
+            if span is below or not inside[y].start:
+                slab.fetch(inside)
 
 
 def _with(values: tuple[Any, ...], at: int, value: Any) -> tuple[Any, ...]:

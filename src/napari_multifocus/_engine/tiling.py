@@ -35,6 +35,13 @@ class Tiling:
         size, step = self.shape[axis], self.edge * (1 if axis else self.tall)
         return [slice(start, min(start + step, size)) for start in range(0, size, step)]
 
+    def cuts(self) -> list[int]:
+        """The columns at which tiles with their halo start or stop; none if those crowd."""
+        seams = (
+            range(self.edge, self.shape[1], self.edge) if self.edge >= 2 * _SMALLEST_EDGE else ()
+        )
+        return [seam + way * self.halo for seam in seams for way in (-1, 1)]
+
     def cores(self) -> dict[tuple[int, int], Window]:
         """Each tile's own pixels, by its row and column."""
         return {
