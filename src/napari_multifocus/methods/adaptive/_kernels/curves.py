@@ -179,7 +179,7 @@ def _curves(
             share = (always + most * (half_at + nearby) / (half_at + nearby + evidence)) * (1 / 16)
             for z in range(planes):
                 prefetch_near(out.focus, j, z, i)
-                prefetch_near(energy, z, first + j, i + LANES)
+                prefetch_near(energy, z, first + j, i + 2 * LANES)
                 borrowed = 3 * load_raw(wide, own, z, i) + load_raw(wide, near, z, i)
                 value = max(load_raw(scores, z, 0) - common, 0) * scale + 1e-6
                 store_raw(scores, z, 0, value + share * borrowed)

@@ -12,6 +12,7 @@ from ...._jit.simd import (
     broadcast,
     constant,
     first_pairs,
+    last_pairs,
     load,
     load_raw,
     prefetch,
@@ -79,7 +80,7 @@ def weigh(
     """Add a strip to the rings, at row `first` of a window that starts at (`top`, `left`)."""
     rows, width = strip.snr.shape
     _weigh(strip, steepness, first, out)
-    order = reading_order(coarser.shape[1], coarser[0, 0].size, (width + 1) // 2, LANES // 2)
+    order = reading_order(coarser.shape[1], coarser[0, 0].size, (width + 1) // 2, LANES)
     _blend_expanded(coarser, order, top, left, first, rows, width, out)
 
 
@@ -137,14 +138,14 @@ def _blend_expanded(
         for c in range(count):
             for x in range(0, width, LANES):
                 store_raw(low, j % ROWS, c, x, broadcast(0))
-    sums = scratch_lanes(4)
+    sums = scratch_lanes(8)
     for y in range((top + first - 1) // 2, (top + first + rows) // 2 + 1):
         own, j = min(max(y, 0), height - 1), 2 * y - 1 - top
-        for x in range(0, width, LANES):
-            at, turn = (left + x) // 2, order[x // LANES]
+        for x in range(0, width, 2 * LANES):
+            at, turn = (left + x) // 2, order[x // (2 * LANES)]
             leftmost, rightmost = _lane_numbers() == -at, _lane_numbers() == columns - 1 - at
             for c in range(count):
-                for i in range(4):
+                for i in range(8):
                     sums[i] = broadcast(0)
                 for z in range(planes):
                     prefetch(coarser, c, 0, own + 1, left // 2 + turn[z])
@@ -152,14 +153,18 @@ def _blend_expanded(
                     middle = load_raw(coarser, c, z, own, at)
                     before = where(leftmost, middle, load_raw(coarser, c, z, own, at - 1))
                     after = where(rightmost, middle, load_raw(coarser, c, z, own, at + 1))
-                    values = first_pairs(towards(middle, before), towards(middle, after))
+                    even, odd = towards(middle, before), towards(middle, after)
+                    one, other = first_pairs(even, odd), last_pairs(even, odd)
                     for i in range(4):
                         row = min(max(j + i, first), first + rows - 1) % ROWS
-                        sums[i] += values * load_raw(weights, row, z, x)
-                for i in range(4):
+                        sums[2 * i] += one * load_raw(weights, row, z, x)
+                        sums[2 * i + 1] += other * load_raw(weights, row, z, x + LANES)
+                for k in range(8):
+                    i, column = k // 2, x + k % 2 * LANES
                     if first <= j + i < first + rows:
                         row, parts = (j + i) % ROWS, 3 / 16 if 0 < i < 3 else 1 / 16
-                        store_raw(low, row, c, x, load_raw(low, row, c, x) + parts * sums[i])
+                        total = load_raw(low, row, c, column) + parts * sums[k]
+                        store_raw(low, row, c, column, total)
     for j in range(first, first + rows):
         for c in range(count):
             fill_margins(low, j % ROWS, c, width)
