@@ -65,20 +65,28 @@ def pixels_of(ring, case):
 
 @pytest.fixture(scope="module", params=STACKS)
 def case(request):
+    return measured(STACKS[request.param]()[:, :62])
+
+
+@pytest.fixture(scope="module", params=STACKS)
+def low_case(request):
+    """So low that the rings hold all of it."""
+    return measured(STACKS[request.param]()[:, : 2 * rings.ROWS - 2])
+
+
+def measured(stack):
     """What the kernels measure. Each step of the reference starts from the kernels' step before."""
-    stack = STACKS[request.param]()[:, : 2 * rings.ROWS - 2]  # so that the rings hold all of it
     channels = stack[None] if stack.ndim == 3 else np.moveaxis(stack, -1, 0)
     rows, guides = as_rows(channels), tuple(range(len(channels)))
     cells = tuple(slice(0, size // 2) for size in channels.shape[2:])
     focus = kernels.measure_focus(rows, guides, 4, p.COUNT_NOISE, "contrast", cells)
     level_0 = curves.empty_curves(cells[0].stop, len(stack), cells[1].stop)
-    curves.curves_maker(focus, 0)(0, level_0)
+    blend = kernels.Blend(rows, guides, focus, level_0, 1, False, empty_picture(rows)[1])
+    found = kernels.peaks(rows, guides, focus, level_0, blend.steps)
     levels = [plain.Curves(planes_first(c.focus), c.snr) for c in (level_0, *focus.coarse)]
     pixels = channels.astype(float)
     pyramid = plain.gaussian_pyramid(pixels, 4)
     energy = plain.detail_energy(pyramid)
-    blend = kernels.Blend(rows, guides, focus, 1, False, empty_picture(rows)[1])
-    found = kernels.peaks(rows, guides, focus, blend)
     weights_0 = plain.plane_weights(levels[0], p.STEEPNESS[0], p.EVEN_BELOW)
     whole, detail, below = plain.blend_fine_bands(pixels, pyramid[1], weights_0)
     brightness = found.brightness
@@ -120,7 +128,8 @@ def test_focus_curves(case):
 
 def test_peaks(case):
     expected = plain.peaks(case.levels[0], case.focus.energy[0], case.focus.noise[0])
-    for found in (case.found, kernels.peaks(case.rows, case.guides, case.focus)):
+    latest = kernels.latest_curves(case.focus)
+    for found in (case.found, kernels.peaks(case.rows, case.guides, case.focus, latest, [])):
         assert_close(found.height, expected[0], 0.999)
         assert_close(found.evidence, expected[1], 0.999)
     brightness = plain.at(grey(case.pixels)[:, ::2, ::2], np.rint(case.found.height))
@@ -158,24 +167,25 @@ def test_with_spots(case):
     floats, images = as_rows(case.channels.astype(np.float32, order="C")), []
     for with_spots in (False, True):
         image, rows = empty_picture(floats)
-        blend = kernels.Blend(floats, case.guides, case.focus, 1, with_spots, rows)
-        kernels.peaks(floats, case.guides, case.focus, blend)
+        blend = kernels.Blend(floats, case.guides, case.focus, case.level_0, 1, with_spots, rows)
+        kernels.peaks(floats, case.guides, case.focus, case.level_0, blend.steps)
         images.append(image)
     expected = plain.with_spots(images[0], case.pixels, case.focus.noise[0])
     assert_allclose(images[1], expected, atol=0.1)
     assert (images[1] != images[0]).any()
 
 
-def test_plane_weights(case):
+def test_plane_weights(low_case):
+    case = low_case
     assert_close(cells_of(case.blend.weights.planes, case), case.weights_0)
 
 
-def test_blend_fine_bands(case):
-    blend, (height, width) = case.blend, case.pixels.shape[2:]
+def test_blend_fine_bands(low_case):
+    case = low_case
+    height, width = case.pixels.shape[2:]
     fine = fine_bands.empty_fine(case.rows, width // 2)  # the blend's own has since lost a band
-    fine_bands.blend_fine_bands(
-        case.rows, blend.weights, blend.window, 0, height // 2, fine, *blend.room
-    )
+    kernel, given = case.blend.steps[2]
+    kernel(0, height, *(fine if each is case.blend.fine else each for each in given))
     assert_allclose(pixels_of(fine.beyond_mean, case), case.whole - case.pixels.mean(1), atol=0.01)
     assert_close(cells_of(case.blend.weights.low, case), case.below)
     assert_allclose(pixels_of(fine.detail, case), case.detail, atol=0.01)
@@ -188,7 +198,8 @@ def test_blend_coarse_bands(case):
     assert_allclose(weights.blend_coarse_bands(case.focus), expected, rtol=1e-5)
 
 
-def test_lost_contrast(case):
+def test_lost_contrast(low_case):
+    case = low_case
     lost = plain.lost_contrast(
         plain.halve(case.detail) + case.below, case.weights_0, case.levels[0]
     )
@@ -196,7 +207,8 @@ def test_lost_contrast(case):
     assert_allclose(cells_of(case.blend.addition, case), lost + rest, atol=0.01)
 
 
-def test_grain(case):
+def test_grain(low_case):
+    case = low_case
     finest = pixels_of(case.blend.fine.beyond_mean, case)
     found = finest * plain.expand(cells_of(case.blend.grain.share, case), finest)
     expected = plain.grain(case.whole - case.pixels.mean(1), case.weights_0, case.focus.noise[0])
@@ -223,7 +235,7 @@ def test_end_to_end(name, rows, columns, options):
         assert_close(getattr(found, each), getattr(expected, each), 0.98)
 
 
-@pytest.mark.parametrize("cells", [rings.STRIP * 3 + more for more in (-1, 0, 1, 2)])
+@pytest.mark.parametrize("cells", [rings.ROWS * 4 + more for more in (-1, 0, 1, 2)])
 @pytest.mark.parametrize("samples", [3, 4])
 def test_a_picture_that_goes_round_the_rings(cells, samples):
     stack = np.tile(STACKS["colour"](), (1, 2, 1, 2))[:, : 2 * cells - cells % 2, :35, :samples]

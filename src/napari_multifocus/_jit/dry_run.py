@@ -8,6 +8,8 @@ from typing import Any
 
 from numba.core.dispatcher import Dispatcher
 
+from . import strips
+
 _PACKAGE = __name__.partition(".")[0]
 
 
@@ -27,8 +29,13 @@ def kernels_of(work: Callable[[], object]) -> list[tuple[Any, tuple[Any, ...]]]:
     kernels = [(home, k, v) for home in homes for k, v in home.items() if isinstance(v, Dispatcher)]
     for home, name, kernel in kernels:
         home[name] = partial(note, kernel)
+    address_of, strips.address_of = (
+        strips.address_of,
+        lambda kernel, arguments: kernel(0, 0, *arguments) or 0,
+    )
     with suppress(Exception):  # over arrays that no kernel has filled in
         work()
+    strips.address_of = address_of
     for home, name, kernel in kernels:
         home[name] = kernel
     return list(calls)

@@ -8,17 +8,20 @@ import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_kernel
-from ...._jit.rows import DIRECT_DTYPES, as_rows, empty_picture
+from ...._jit.rows import DIRECT_DTYPES, Rows, as_rows, empty_picture
 from ...._jit.simd import LANES, first_pairs, last_pairs, load, store
+from ...._jit.strips import Step, in_strips
 from ...._transforms.bands import F
 from ..._tile import Tile
 from .. import parameters as p
 from ..occlusion import uncovered
 from .blend import Blend
-from .curves import Focus
+from .curves import Curves, Focus, curves_step
+from .finish import LAG
 from .maps import confidence, decide, vote
 from .measure import measure_focus
-from .raw_heights import Peaks, peaks
+from .raw_heights import Peaks, peak_steps
+from .rings import ROWS, STRIP
 from .scan import Cells
 from .surroundings import drop_islands
 
@@ -56,9 +59,10 @@ def blend_tile(
     image, image_rows = empty_picture(rows)
     if tile.ranges:  # the whole of it is scaled back
         image.fill(0)
-    blend = Blend(rows, tile.guides, focus, smoothing, prefer == "contrast", image_rows)
-    found = peaks(rows, tile.guides, focus, blend)
-    del blend
+    curves = latest_curves(focus)
+    blend = Blend(rows, tile.guides, focus, curves, smoothing, prefer == "contrast", image_rows)
+    found = peaks(rows, tile.guides, focus, curves, blend.steps)
+    del blend, curves
     return image, _maps(focus, found, image.shape[1:])
 
 
@@ -67,7 +71,23 @@ def map_tile(tile: Tile, guides: np.ndarray, levels: int, prefer: str) -> list[n
     cells, least_noise = _cells(tile), p.FLOAT_NOISE if tile.ranges else p.COUNT_NOISE
     rows, numbers = as_rows(guides), tuple(range(len(guides)))
     focus = measure_focus(rows, numbers, levels, least_noise, prefer, cells)
-    return _maps(focus, peaks(rows, numbers, focus), guides.shape[2:])
+    return _maps(focus, peaks(rows, numbers, focus, latest_curves(focus), []), guides.shape[2:])
+
+
+def latest_curves(focus: Focus) -> Curves:
+    """Room for the latest rows of level 0's curves, which are too large to keep."""
+    planes, _, width = focus.energy[0].shape
+    return Curves(*allocate((STRIP, planes, width), (STRIP, width), (ROWS, width)))
+
+
+def peaks(
+    rows: Rows, guides: tuple[int, ...], focus: Focus, curves: Curves, blend: list[Step]
+) -> Peaks:
+    """Go through level 0: make its `curves`, take any steps that `blend`, and find the peaks."""
+    found, (heights, brightness) = peak_steps(rows, guides, focus, curves)
+    steps = [curves_step(focus, 0, curves), heights, *blend, brightness]
+    in_strips(steps, len(found.height) + LAG, STRIP)
+    return found
 
 
 def _cells(tile: Tile) -> Cells:

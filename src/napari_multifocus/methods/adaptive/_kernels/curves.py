@@ -1,6 +1,5 @@
 """The focus curves at every level."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from ...._jit.simd import (
     store_raw,
     where,
 )
+from ...._jit.strips import Step
 from ...._transforms.bands import neighbour
 from .. import parameters as p
 from .rings import ring, widen
@@ -28,7 +28,7 @@ from .surroundings import Surroundings, peak_planes
 
 
 class Curves(NamedTuple):
-    """Focus curves over some rows and columns of one level.
+    """Focus curves over one level, or over its latest rows: row `y` is at ``y % len(array)``.
 
     Attributes
     ----------
@@ -83,7 +83,8 @@ def add_coarse_curves(focus: Focus, visible: list[np.ndarray]) -> None:
         if focus.coarse:
             planes, height, width = focus.energy[level].shape
             curves = empty_curves(height, planes, width)
-            curves_maker(focus, level)(0, curves)
+            kernel, arguments = curves_step(focus, level, curves)
+            kernel(0, height, *arguments)
         else:
             curves = _coarsest_curves(focus)
         if visible:
@@ -112,8 +113,8 @@ def empty_curves(height: int, planes: int, width: int) -> Curves:
     return Curves(*allocate((height, planes, width), (height, width), (height, width)))
 
 
-def curves_maker(focus: Focus, level: int) -> Callable[[int, Curves], None]:
-    """What fills curves from a row on, for the level that is next finer than `focus.coarse`."""
+def curves_step(focus: Focus, level: int, out: Curves) -> Step:
+    """What fills in the curves of the level that is next finer than `focus.coarse`."""
     (planes, _, width), coarser = focus.energy[level].shape, focus.coarse[0]
     top, left = (0, 0) if level else (span.start for span in focus.cells)
     wide, scores = allocate(ring(2, planes + 1, width), (planes, LANES))
@@ -121,13 +122,13 @@ def curves_maker(focus: Focus, level: int) -> Callable[[int, Curves], None]:
     borrowing = tuple(float(p.at_level(table, level)) for table in tables)
     measured = focus.energy[level], focus.noise[level], focus.glare[level]
     order = reading_order(planes, focus.energy[level][0].size, width, LANES)
-    return lambda row, out: _curves(
-        *measured, coarser, borrowing, top, left, row, out, wide, scores, order
-    )
+    return Step(_curves, (*measured, coarser, borrowing, top, left, out, wide, scores, order))
 
 
 @row_kernel
 def _curves(
+    start: int,
+    stop: int,
     energy: np.ndarray,
     noise: np.ndarray,
     glare: np.ndarray,
@@ -135,21 +136,20 @@ def _curves(
     borrowing: tuple[float, ...],
     top: int,
     left: int,
-    first: int,
     out: Curves,
     wide: np.ndarray,
     scores: np.ndarray,
     order: np.ndarray,
 ) -> None:
-    """Fill `out` with the curves from row `first` of `energy`, which starts at (`top`, `left`).
+    """Add the curves of some rows of `energy`, which starts at (`top`, `left`), to `out`.
 
     The ring `wide` has the coarser curves and then their `snr`, widened. `order` is the
     `reading_order` of `energy`.
     """
-    (rows, planes, width), (always, most, half_at) = out.focus.shape, borrowing
-    unwidened = max((top + first - 1) // 2, 0)
-    for j in range(rows):
-        y = top + first + j
+    (planes, height, width), (always, most, half_at) = energy.shape, borrowing
+    unwidened = (top + start) // 2 + 1 if start else max((top - 1) // 2, 0)
+    for j in range(start, min(stop, height)):
+        y, at = top + j, j % len(out.focus)
         own, near = y // 2, neighbour(y, len(coarser.snr))
         while unwidened <= max(own, near):
             for z in range(planes + 1):
@@ -164,31 +164,31 @@ def _curves(
             floor = load(noise, y, x)
             peak, common = floor, broadcast(1e30)
             for z in range(planes):
-                prefetch(energy, 0, first + j + 1, turn[z])
-                value = load(energy, z, first + j, i)
+                prefetch(energy, 0, j + 1, turn[z])
+                value = load(energy, z, j, i)
                 peak, common = max(peak, value), min(common, value)
                 store_raw(scores, z, 0, value)
             common = max(p.COMMON_SHARE * common, floor)
             evidence = (peak - common) / floor
             borrowed = 3 * load_raw(wide, own, planes, i) + load_raw(wide, near, planes, i)
             snr = evidence + p.BORROWED_SNR / 16 * borrowed
-            store(out.snr, j, i, snr)
+            store(out.snr, at, i, snr)
 
             nearby = load(glare, y, x)
             scale = 1 / (floor * (evidence + p.HALF_CURVE_AT + nearby))
             share = (always + most * (half_at + nearby) / (half_at + nearby + evidence)) * (1 / 16)
             for z in range(planes):
-                prefetch_near(out.focus, j, z, i)
-                prefetch_near(energy, z, first + j, i + 2 * LANES)
+                prefetch_near(out.focus, at, z, i)
+                prefetch_near(energy, z, j, i + 2 * LANES)
                 borrowed = 3 * load_raw(wide, own, z, i) + load_raw(wide, near, z, i)
                 value = max(load_raw(scores, z, 0) - common, 0) * scale + 1e-6
                 store_raw(scores, z, 0, value + share * borrowed)
 
             peak, sharpest = _smooth_along_z(scores, snr)
-            store(out.sharpest, j, i, sharpest)
+            store(out.sharpest, j % len(out.sharpest), i, sharpest)
             scale = 1 / peak
             for z in range(planes):
-                store(out.focus, j, z, i, load_raw(scores, z, 0) * scale)
+                store(out.focus, at, z, i, load_raw(scores, z, 0) * scale)
 
 
 @row_helper

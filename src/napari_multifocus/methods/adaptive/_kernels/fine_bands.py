@@ -20,7 +20,7 @@ from ...._jit.simd import (
     prefetch_pairs,
     store_raw,
 )
-from .rings import ROWS, Span, around, corners, ring
+from .rings import BLEND_LAG, ROWS, Span, around, corners, ring
 from .weights import Weights
 
 
@@ -53,17 +53,17 @@ def empty_fine(rows: Rows, width: int) -> Fine:
 
 @row_kernel
 def blend_fine_bands(
+    start: int,
+    stop: int,
     rows: Rows,
     weights: Weights,
     window: Span,
-    start: int,
-    stop: int,
     out: Fine,
     buffer: np.ndarray,
     shares: np.ndarray,
     order: np.ndarray,
 ) -> None:
-    """Add the pixels of some rows of cells. The weights must reach one row further.
+    """Add the pixels of the rows of cells that are `BLEND_LAG` behind these.
 
     Planes are summed a batch at a time, which stays in the cache. `buffer` takes two rows of each,
     `shares` (batch, 4 * LANES) the weights of some cells' four pixels, and `order` is their
@@ -72,7 +72,7 @@ def blend_fine_bands(
     """
     (top, left, height, width), (count, planes, _, columns) = window, rows.shape
     pixels = min(2 * width, columns - 2 * left)
-    for y in range(start, stop):
+    for y in range(max(start - BLEND_LAG, 0), min(stop - BLEND_LAG, height)):
         places, row = around(weights.planes, y, height - 1), 2 * (top + y)
         for first in range(0, planes, len(shares)):
             batch = min(len(shares), planes - first)

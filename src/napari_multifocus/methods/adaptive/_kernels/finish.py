@@ -8,32 +8,32 @@ from ...._jit.simd import LANES, broadcast, first_pairs, last_pairs, load_raw, s
 from ...._transforms.bands import expand_row
 from . import grain
 from .fine_bands import Fine
-from .rings import ROWS, Span, around, corners, fill_margins
+from .rings import BLEND_LAG, ROWS, Span, around, corners, fill_margins
 from .scan import mean_without_spike
 from .spots import Spots, find_spots, take_in_tops
 from .weights import Weights
 
-LAG = grain.LAG + 1
-"""The rows of cells by which the image is behind the blend."""
+LAG = BLEND_LAG + grain.LAG + 1
+"""The rows of cells by which the image is behind the weights."""
 
 
 @row_kernel
 def add_contrast_and_rest(
+    start: int,
+    stop: int,
     detail: np.ndarray,
     weights: Weights,
     coarse: np.ndarray,
     window: Span,
-    start: int,
-    stop: int,
     halves: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill the ring `out` with the `coarse` bands and the lost contrast, one row behind.
+    """Fill the ring `out` with the `coarse` bands and the lost contrast, one row behind the blend.
 
     The ring `halves` takes the whole blend at level 0, without spikes, which would ring.
     """
     (top, left, height, width), blur = window, weights.blur
-    for newest in range(start, stop):
+    for newest in range(max(start - BLEND_LAG, 0), stop - BLEND_LAG):
         y, upper = newest - 1, 2 * newest % (2 * ROWS)
         for c in range(len(coarse) if newest < height else 0):
             for x in range(0, width, LANES):
@@ -66,6 +66,8 @@ def add_contrast_and_rest(
 
 @row_kernel
 def put_together(
+    start: int,
+    stop: int,
     fine: Fine,
     addition: np.ndarray,
     grain_share: np.ndarray,
@@ -74,8 +76,6 @@ def put_together(
     guide: int,
     count: int,
     window: Span,
-    start: int,
-    stop: int,
     rounding: float,
     spots: Spots,
     buffer: np.ndarray,
@@ -87,7 +87,7 @@ def put_together(
     has none.
     """
     top, left, height, width = window
-    for y in range(start - LAG, stop - LAG):
+    for y in range(start - LAG, min(stop - LAG, height)):
         if with_spots and 0 <= y + 1 < height:
             take_in_tops(fine, noise, guide, count > 1, y + 1, window, spots)
         if y < 0:

@@ -7,7 +7,7 @@ import numpy as np
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.simd import LANES, Lanes, broadcast, load, load_raw, store_raw
-from .rings import ROWS, Span, around, fill_margins, place, ring
+from .rings import BLEND_LAG, ROWS, Span, around, fill_margins, place, ring
 from .scan import luminance
 
 LAG = 4
@@ -39,6 +39,8 @@ def empty_grain(width: int) -> Grain:
 
 @row_kernel
 def find_grain(
+    start: int,
+    stop: int,
     pixels: np.ndarray,
     scatter: np.ndarray,
     noise: np.ndarray,
@@ -46,13 +48,11 @@ def find_grain(
     guide: int,
     count: int,
     window: Span,
-    start: int,
-    stop: int,
     out: Grain,
 ) -> None:
-    """Take in some rows of cells. The guides of `Fine.beyond_mean` are cut to their finest band."""
+    """Take in the blend's new rows, and cut the guides of `Fine.beyond_mean` to the finest band."""
     top, left, height, width = window
-    for newest in range(start, stop):
+    for newest in range(start - BLEND_LAG, stop - BLEND_LAG):
         for c in range(count):
             if 0 <= newest - 1 < height:
                 _reduce_sharply(pixels, guide + c, newest - 1, height - 1, width, out, c)

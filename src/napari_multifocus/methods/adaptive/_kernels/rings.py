@@ -27,10 +27,12 @@ from ...._transforms.bands import widened
 Span: TypeAlias = tuple[int, int, int, int]
 """The top, left, height and width of the cells that go through the rings."""
 
-ROWS = 32
+ROWS = 16
 """Of cells, in the rings that are handed from one kernel to the next."""
-STRIP = 24
+STRIP = 4
 """The rows that a kernel adds at a time. The rest are for later steps, which run behind."""
+BLEND_LAG = 4
+"""The rows by which the blend of the pixels is behind their weights."""
 
 
 def ring(rows: int, count: int, width: int) -> tuple[int, int, int]:

@@ -22,10 +22,11 @@ from ...._jit.simd import (
     store_raw,
     where,
 )
+from ...._jit.strips import Step, in_strips
 from ...._transforms import bands
 from .. import parameters as p
 from .curves import Curves, Focus
-from .rings import ROWS, STRIP, fill_margins, ring, towards
+from .rings import BLEND_LAG, ROWS, STRIP, Span, fill_margins, ring, towards
 
 
 class Weights(NamedTuple):
@@ -61,34 +62,32 @@ def blend_coarse_bands(focus: Focus) -> np.ndarray:
     for level in range(len(pyramid) - 1, 0, -1):
         count, planes, rows, width = pyramid[level - 1].shape
         image, weights = bands.expand(image, (rows, width)), empty_weights(count, planes, width)
-        for row in range(0, rows, STRIP):
-            strip = Curves(*(array[row : row + STRIP] for array in focus.coarse[level - 1]))
-            weigh(strip, p.at_level(p.STEEPNESS, level), pyramid[level], 0, 0, row, weights)
-            _add_band(weights, pyramid[level - 1], row, min(row + STRIP, rows), image)
+        steepness, window = p.at_level(p.STEEPNESS, level), (0, 0, rows, width)
+        steps = weight_steps(focus.coarse[level - 1], steepness, pyramid[level], window, weights)
+        add = Step(_add_band, (weights, pyramid[level - 1], image))
+        in_strips([*steps, add], rows + BLEND_LAG, STRIP)
     return image
 
 
-def weigh(
-    strip: Curves,
-    steepness: float,
-    coarser: np.ndarray,
-    top: int,
-    left: int,
-    first: int,
-    out: Weights,
-) -> None:
-    """Add a strip to the rings, at row `first` of a window that starts at (`top`, `left`)."""
-    rows, width = strip.snr.shape
-    _weigh(strip, steepness, first, out)
+def weight_steps(
+    curves: Curves, steepness: float, coarser: np.ndarray, window: Span, out: Weights
+) -> list[Step]:
+    """What fills the rings, from the `curves` of a window of cells."""
+    _, _, height, width = window
     order = reading_order(coarser.shape[1], coarser[0, 0].size, (width + 1) // 2, LANES)
-    _blend_expanded(coarser, order, top, left, first, rows, width, out)
+    return [
+        Step(_weigh, (curves, steepness, height, out)),
+        Step(_blend_expanded, (coarser, order, window, out)),
+    ]
 
 
 @row_kernel
-def _weigh(curves: Curves, steepness: float, first: int, out: Weights) -> None:
+def _weigh(
+    start: int, stop: int, curves: Curves, steepness: float, height: int, out: Weights
+) -> None:
     (rows, planes, width), focus, weights = curves.focus.shape, curves.focus, out.planes
-    for y in range(rows):
-        at = (first + y) % ROWS
+    for row in range(start, min(stop, height)):
+        y, at = row % rows, row % ROWS
         for x in range(0, width, LANES):
             prefetch_near(curves.snr, y, x + 2 * LANES)
             snr = load(curves.snr, y, x)
@@ -120,26 +119,16 @@ _lane_numbers = constant(range(LANES))
 
 @row_kernel
 def _blend_expanded(
-    coarser: np.ndarray,
-    order: np.ndarray,
-    top: int,
-    left: int,
-    first: int,
-    rows: int,
-    width: int,
-    out: Weights,
+    start: int, stop: int, coarser: np.ndarray, order: np.ndarray, window: Span, out: Weights
 ) -> None:
-    """Fill `out.low`. A coarse row is widened once for the four rows that it reaches.
+    """Fill `out.low`, up to three rows behind the weights.
 
-    `coarser` is loaded raw, so it must come from `allocate`.
+    A coarse row is widened once for the four rows that it reaches. `coarser` is loaded raw, so it
+    must come from `allocate`.
     """
     (count, planes, height, columns), weights, low = coarser.shape, out.planes, out.low
-    for j in range(first, first + rows):
-        for c in range(count):
-            for x in range(0, width, LANES):
-                store_raw(low, j % ROWS, c, x, broadcast(0))
-    sums = scratch_lanes(8)
-    for y in range((top + first - 1) // 2, (top + first + rows) // 2 + 1):
+    (top, left, rows, width), sums = window, scratch_lanes(8)
+    for y in range((top + start - 1) // 2, (top + min(stop, rows + 3) - 1) // 2):
         own, j = min(max(y, 0), height - 1), 2 * y - 1 - top
         for x in range(0, width, 2 * LANES):
             at, turn = (left + x) // 2, order[x // (2 * LANES)]
@@ -156,26 +145,26 @@ def _blend_expanded(
                     even, odd = towards(middle, before), towards(middle, after)
                     one, other = first_pairs(even, odd), last_pairs(even, odd)
                     for i in range(4):
-                        row = min(max(j + i, first), first + rows - 1) % ROWS
+                        row = min(max(j + i, 0), rows - 1) % ROWS
                         sums[2 * i] += one * load_raw(weights, row, z, x)
                         sums[2 * i + 1] += other * load_raw(weights, row, z, x + LANES)
                 for k in range(8):
                     i, column = k // 2, x + k % 2 * LANES
-                    if first <= j + i < first + rows:
+                    if 0 <= j + i < rows:
                         row, parts = (j + i) % ROWS, 3 / 16 if 0 < i < 3 else 1 / 16
-                        total = load_raw(low, row, c, column) + parts * sums[k]
-                        store_raw(low, row, c, column, total)
-    for j in range(first, first + rows):
-        for c in range(count):
-            fill_margins(low, j % ROWS, c, width)
+                        earlier = load_raw(low, row, c, column) if i < 2 else broadcast(0)
+                        store_raw(low, row, c, column, earlier + parts * sums[k])
+        for row in range(max(j, 0), min(j + 2, rows)):
+            for c in range(count):
+                fill_margins(low, row % ROWS, c, width)
 
 
 @row_kernel
 def _add_band(
-    weights: Weights, channels: np.ndarray, start: int, stop: int, image: np.ndarray
+    start: int, stop: int, weights: Weights, channels: np.ndarray, image: np.ndarray
 ) -> None:
-    count, planes, _, width = channels.shape
-    for y in range(start, stop):
+    count, planes, height, width = channels.shape
+    for y in range(max(start - BLEND_LAG, 0), min(stop - BLEND_LAG, height)):
         for c in range(count):
             for x in range(0, width, LANES):
                 total = broadcast(0)

@@ -1,0 +1,45 @@
+"""Kernels that are called by their addresses."""
+
+import numpy as np
+import pytest
+from numba import njit
+
+import napari_multifocus as mf
+from napari_multifocus._jit.dry_run import kernels_of
+from napari_multifocus._jit.strips import Step, in_strips
+
+
+@njit
+def fill(start, stop, value, ring):
+    for y in range(start, stop):
+        ring[y % len(ring)] = value * y
+
+
+@njit
+def collect(start, stop, ring, out):
+    if not len(out):
+        raise ValueError("no room")
+    for y in range(start, min(stop, len(out))):
+        out[y] = ring[y % len(ring)]
+
+
+def test_steps_take_turns_and_each_type_gets_its_own_code():
+    for value, dtype in [(2, np.uint8), (0.5, np.float32), (3, np.float32), (2, np.uint8)]:
+        ring, out = np.zeros(4, dtype), np.zeros(10, dtype)
+        in_strips([Step(fill, (value, ring)), Step(collect, (ring, out))], len(out), len(ring))
+        np.testing.assert_array_equal(out, value * np.arange(10))
+
+
+def test_a_steps_error_is_raised():
+    with pytest.raises(ValueError, match="no room"):
+        in_strips([Step(collect, (np.zeros(4), np.zeros(0)))], 10, 4)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # over arrays that nothing has filled in
+def test_a_dry_run_finds_the_steps_and_what_comes_after_them():
+    stack = np.random.default_rng(0).integers(0, 999, (3, 64, 64), np.uint16)
+    mf.fuse(stack)
+    needed = kernels_of(lambda: mf.fuse(stack))
+    names = {kernel.__name__ for kernel, _ in needed}
+    assert {"blend_fine_bands", "_in_strips", "_double"} <= names
+    assert all(kinds in kernel.overloads for kernel, kinds in needed)
