@@ -5,6 +5,7 @@ large blocks are kept for the next tile, or the next stack, until a second passe
 blocks together take `_USUAL_BYTES`, spare ones make room for each new one.
 """
 
+import ctypes
 import math
 import mmap
 import os
@@ -41,7 +42,8 @@ def allocate(*shapes: tuple[int, ...], dtype: Any = np.float32) -> list[np.ndarr
         boundary, block = _LARGE_PAGE, _borrow(starts[-1] + 2 * _LARGE_PAGE)
     else:
         boundary, block = _CACHE_LINE, np.empty(starts[-1] + _CACHE_LINE, np.uint8)
-    first = -block.ctypes.data % boundary
+    # numpy's own `ctypes.data` takes three times as long, and a tile needs a hundred blocks.
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(block.data)) % boundary
     return [
         np.ndarray(shape, dtype, block, first + start)
         for start, shape in zip(starts, shapes, strict=False)
