@@ -90,7 +90,7 @@ def measured(stack):
     weights_0 = plain.plane_weights(levels[0], p.STEEPNESS[0], p.EVEN_BELOW)
     whole, detail, below = plain.blend_fine_bands(pixels, pyramid[1], weights_0)
     brightness = found.brightness
-    height, near = kernels.vote(found, focus.noise[0])
+    height, near = kernels.vote(found, focus.noise[0], cells)
     return SimpleNamespace(**locals())
 
 

@@ -18,12 +18,13 @@ from ..occlusion import uncovered
 from .blend import Blend
 from .curves import Curves, Focus, curves_step
 from .finish import LAG
-from .maps import confidence, decide, vote
+from .maps import confidence, decide
 from .measure import measure_focus
 from .raw_heights import Peaks, peak_steps
 from .rings import ROWS, STRIP
 from .scan import Cells
 from .surroundings import drop_islands
+from .vote import vote
 
 FULL_SCALE = 65535
 _REACH = 16  # cells that the maps look around a cell
@@ -101,7 +102,7 @@ def _cells(tile: Tile) -> Cells:
 
 def _maps(focus: Focus, found: Peaks, shape: tuple[int, ...]) -> list[np.ndarray]:
     cells = focus.cells
-    height, near = vote(found, focus.noise[0][cells])
+    height, near = vote(found, focus.noise[0], cells)
     decision = decide(found, height, near, focus.coarse[1], cells)
     trust = confidence(found, height, focus)
     drop_islands(height, decision, trust, focus.wide, [each.shape for each in focus.noise], cells)

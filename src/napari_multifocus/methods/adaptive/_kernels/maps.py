@@ -1,19 +1,15 @@
-"""From the peaks of the finest focus curves to the height, the decision and the confidence."""
+"""From the raw and the voted heights to the decision and the confidence."""
 
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_helper, row_kernel
+from ...._jit.decorators import row_kernel
 from ...._jit.simd import (
     LANES,
-    Lanes,
     broadcast,
     constant,
     load,
-    multiply_add,
-    prefetch,
     rint,
-    scratch_lanes,
     shuffle,
     store,
     where,
@@ -24,18 +20,6 @@ from .. import parameters as p
 from .curves import Curves, Focus
 from .raw_heights import Peaks
 from .scan import Cells
-
-
-def vote(found: Peaks, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The height, and the evidence around each cell, which `decide` needs too."""
-    height, own, brightness = found
-    near = over_an_area(own, 1)
-    weight, hold, lead, unlike = allocate(*[own.shape] * 4)
-    _standing(own, near, np.ascontiguousarray(noise), weight, hold, lead, unlike)
-    for spacing in p.VOTE_SPACINGS:
-        before, (height, weight) = (height, weight), allocate(height.shape, height.shape)
-        _vote(*before, brightness, spacing, hold, lead, unlike, height, weight)
-    return height, near
 
 
 def decide(
@@ -67,27 +51,6 @@ def over_an_area(cells: np.ndarray, times: int) -> np.ndarray:
     for _ in range(times):
         halved = bands.smooth(halved)
     return bands.expand(halved, cells.shape)
-
-
-@row_kernel
-def _standing(
-    evidence: np.ndarray,
-    around: np.ndarray,
-    noise: np.ndarray,
-    weight: np.ndarray,
-    hold: np.ndarray,
-    lead: np.ndarray,
-    unlike: np.ndarray,
-) -> None:
-    """Each cell's standing in the vote."""
-    for y in range(len(evidence)):
-        for x in range(0, evidence.shape[1], LANES):
-            own, near = load(evidence, y, x), load(around, y, x)
-            voice, grip = own / (own + p.VOTE_FROM), own / (own + p.HOLD_FROM + p.HOLD_NEAR * near)
-            store(weight, y, x, voice * voice / (1 + near / p.EDGE_HALVES_VOTE) + 1e-4)
-            store(hold, y, x, p.HOLD_MOST * (grip * grip) * (grip * grip))
-            store(lead, y, x, own / p.OWN_HEIGHT_FROM)
-            store(unlike, y, x, p.NOISE_GAIN / p.SAME_BRIGHTNESS / load(noise, y, x))
 
 
 @row_kernel
@@ -180,76 +143,3 @@ def _decide(
             chosen, agreed = where(strong * clear, load(raw, y, x), widely), load(height, y, x)
             refined = (abs(agreed - chosen) < p.SAME_SURFACE) * clear
             store(out, y, x, rint(where(refined, agreed, chosen)))
-
-
-@row_helper
-def _compare_three(first: int, voters: tuple[Lanes, Lanes, Lanes]) -> None:
-    """Add what they and the later voters have against each other's heights.
-
-    A loop over all nine is too long for the compiler to unroll, and takes half as long again.
-    """
-    heights, votes, objections = voters
-    for i in range(first, first + 3):
-        for k in range(9):
-            if k > i:
-                apart = min(abs(heights[k] - heights[i]), 2 * p.SAME_SURFACE)
-                objections[i] = multiply_add(votes[k], apart, objections[i])
-                objections[k] = multiply_add(votes[i], apart, objections[k])
-
-
-@row_kernel
-def _vote(
-    height: np.ndarray,
-    weight: np.ndarray,
-    brightness: np.ndarray,
-    spacing: int,
-    hold: np.ndarray,
-    lead: np.ndarray,
-    unlike: np.ndarray,
-    new_height: np.ndarray,
-    new_weight: np.ndarray,
-) -> None:
-    """One round. `lead` is how much more a cell counts in the mean of its own surface."""
-    heights, weights, votes, objections = (
-        scratch_lanes(9),
-        scratch_lanes(9),
-        scratch_lanes(9),
-        scratch_lanes(9),
-    )
-    for y in range(len(height)):
-        for x in range(0, height.shape[1], LANES):
-            for each in (height, weight, brightness, hold, lead, unlike, new_height, new_weight):
-                prefetch(each, y + spacing + 2, x)
-            own_look, strictness, total = load(brightness, y, x), load(unlike, y, x), broadcast(0)
-            for j in range(3):
-                row = min(max(y + (j - 1) * spacing, 0), len(height) - 1)
-                for i in range(3):
-                    k, column = 3 * j + i, x + (i - 1) * spacing
-                    heights[k], weights[k] = load(height, row, column), load(weight, row, column)
-                    contrast = load(brightness, row, column) - own_look
-                    votes[k] = weights[k] / (1 + contrast * contrast * strictness)
-                    total += votes[k]
-            votes[4] += load(hold, y, x) * total
-
-            for i in range(9):
-                objections[i] = broadcast(0)
-            voters = heights, votes, objections
-            _compare_three(0, voters)
-            _compare_three(3, voters)
-            _compare_three(6, voters)
-            least, winner, winning_weight = broadcast(1e30), broadcast(0), broadcast(0)
-            for i in range(9):
-                objection = objections[i]
-                winner = where(objection < least, heights[i], winner)
-                winning_weight = where(objection < least, weights[i], winning_weight)
-                least = min(least, objection)
-
-            count = 1 + (abs(heights[4] - winner) <= p.SAME_SURFACE) * load(lead, y, x)
-            total = broadcast(0)
-            for i in range(4):
-                a, b = heights[i] - winner, heights[8 - i] - winner
-                both = max(abs(a), abs(b)) <= p.SAME_SURFACE
-                total += both * (a + b)
-                count += both + both
-            store(new_height, y, x, winner + total / count)
-            store(new_weight, y, x, winning_weight)
