@@ -14,8 +14,10 @@ Plain loops are vectorised only if they are innermost, and take twice as long to
 
 from .arithmetic import (
     LANES,
+    NARROW,
     Lanes,
     broadcast,
+    broadcast_narrow,
     constant,
     evens,
     first_pairs,
@@ -32,6 +34,7 @@ from .memory import (
     load,
     load_even_floats,
     load_evens,
+    load_narrow,
     load_odd_floats,
     load_odds,
     load_pairs,
@@ -41,6 +44,7 @@ from .memory import (
     prefetch_near,
     prefetch_pairs,
     scratch_lanes,
+    scratch_narrow,
     store,
     store_raw,
 )

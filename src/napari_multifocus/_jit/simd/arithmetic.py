@@ -9,9 +9,14 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+"""Of the processor that kernels are compiled for, as LLVM names them."""
 LANES = 16
+NARROW = LANES if "+avx512f" in FEATURES else LANES // 2
+"""The lanes for a loop that holds so many sets at once that full ones would not fit the registers."""
 Lanes: TypeAlias = Any
 Build: TypeAlias = Callable[..., Any]
 """Takes an LLVM builder and values, emits instructions, and gives their result."""
@@ -35,6 +40,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 float_lanes, int16_lanes, uint16_lanes = map(_LanesType, (types.float32, types.int16, types.uint16))
+narrow_lanes = _LanesType(types.float32, NARROW)
 
 PAIRS = {
     item: _LanesType(item, 2 * LANES)
@@ -84,7 +90,7 @@ def _instruction(name: str, flags: tuple[str, ...] = _FAST_MATH) -> Build:
 
 
 def _comparison(sign: str) -> Build:
-    return lambda builder, *values: builder.uitofp(builder.fcmp_ordered(sign, *values), FLOATS)
+    return lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(sign, a, b), a.type)
 
 
 def _with_sign(builder: Any, size: Any, sign: Any) -> Any:
@@ -133,16 +139,18 @@ _define(abs, _llvm("fabs"))
 _define(math.sqrt, _llvm("sqrt"))
 
 
-def _function(build: Build) -> Any:
-    """A function of lanes or numbers that gives float lanes."""
+def _function(build: Build, count: int = LANES) -> Any:
+    """A function of lanes or numbers. It gives as many float lanes as it gets, or else `count`."""
 
     def typed(_context: Any, *kinds: Any) -> Any:
         def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
             values = cgutils.unpack_tuple(builder, values[0])
-            return build(builder, *_converted(context, builder, kinds, values, float_lanes))
+            return build(builder, *_converted(context, builder, kinds, values, to))
 
         kinds = tuple(map(types.unliteral, kinds))
-        return float_lanes(types.StarArgTuple.from_types(kinds)), emit
+        counts = (kind.count for kind in kinds if isinstance(kind, _LanesType))
+        to = _LanesType(types.float32, next(counts, count))
+        return to(types.StarArgTuple.from_types(kinds)), emit
 
     return intrinsic(typed)
 
@@ -151,12 +159,15 @@ fenced = _llvm("arithmetic.fence")
 """Keeps the compiler from moving work across, as by shuffling each term of a sum."""
 
 
-def shuffle(places: Iterable[int]) -> Any:
-    """A function that picks these places out of one set of lanes, or out of two end to end."""
-    order = vector(INDEX, places)
+def shuffle(places: Callable[[np.ndarray], np.ndarray]) -> Any:
+    """A function that picks out of one set of lanes, or out of two end to end.
+
+    `places` gets the lanes' numbers, and gives the place that each is taken from.
+    """
 
     def build(builder: Any, *sets: Any) -> Any:
         one, other = fenced(builder, sets[0]), fenced(builder, sets[-1])
+        order = vector(INDEX, places(np.arange(one.type.count)))
         return fenced(builder, builder.shuffle_vector(one, other, order))
 
     return _function(build)
@@ -164,21 +175,23 @@ def shuffle(places: Iterable[int]) -> Any:
 
 def constant(values: Iterable[float]) -> Any:
     """A function that gives lanes with these values."""
-    return _function(lambda _builder: vector(ir.FloatType(), values))
+    lanes = vector(ir.FloatType(), values)
+    return _function(lambda _builder: lanes, lanes.type.count)
 
 
 def _where(builder: Any, condition: Any, one: Any, other: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("!=", condition, FLOATS(None)), one, other)
+    return builder.select(builder.fcmp_ordered("!=", condition, one.type(None)), one, other)
 
 
-broadcast = _function(lambda _builder, value: value)
+broadcast, broadcast_narrow = (_function(lambda _, value: value, n) for n in (LANES, NARROW))
 """A number in every lane."""
 where = _function(_where)
 multiply_add = _function(_llvm("fmuladd"))
 """``a * b + c`` in one instruction, even where the product is used twice."""
 rint = _function(_llvm("rint"))
-evens, odds = (shuffle(range(first, 2 * LANES, 2)) for first in (0, 1))
-first_pairs, last_pairs = map(shuffle, np.arange(2 * LANES).reshape(2, -1).T.reshape(2, -1))
+evens, odds = shuffle(lambda i: 2 * i), shuffle(lambda i: 2 * i + 1)
+first_pairs = shuffle(lambda i: i // 2 + i % 2 * len(i))
+last_pairs = shuffle(lambda i: (i + len(i)) // 2 + i % 2 * len(i))
 """They undo `evens` and `odds`."""
-one_left, two_left = (shuffle(range(LANES - by, 2 * LANES - by)) for by in (1, 2))
+one_left, two_left = shuffle(lambda i: len(i) + i - 1), shuffle(lambda i: len(i) + i - 2)
 """``one_left(before, lanes)`` gives each lane's left neighbour."""

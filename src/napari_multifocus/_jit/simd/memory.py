@@ -7,23 +7,28 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from .arithmetic import (
+    FEATURES,
     FLOATS,
     INDEX,
     LANES,
+    NARROW,
     PAIRS,
     Build,
     call,
     fenced,
     float_lanes,
     int16_lanes,
+    narrow_lanes,
     repeated,
     uint16_lanes,
     vector,
 )
+
+# If not, what a row's end needs is too long to inline, although a call spills registers.
+_MASKS_NATIVELY = "+avx2" in FEATURES
 
 
 def padded(width: int) -> int:
@@ -78,11 +83,6 @@ def _built_once(builder: Any, build: Build, result: Any, *values: Any, inline: b
     return builder.call(function, values)
 
 
-def _masks_natively() -> bool:
-    """If not, what a row's end needs is too long to inline, although a call spills registers."""
-    return "+avx2" in cpu_target.target_context.codegen().magic_tuple()[2]
-
-
 def _address(builder: Any, start: Any, x: Any, count: int = LANES) -> Any:
     items = ir.VectorType(start.type.pointee, count)
     return builder.bitcast(builder.gep(start, [x]), items.as_pointer())
@@ -121,7 +121,7 @@ def _load(builder: Any, start: Any, length: Any, x: Any) -> Any:
             whole = builder.load(address, align=1), builder.block
         with at_an_end:
             items = _built_once(
-                builder, _load_end, kind, start, length, x, inline=_masks_natively()
+                builder, _load_end, kind, start, length, x, inline=_MASKS_NATIVELY
             )
             part = items, builder.block
     items = builder.phi(kind)
@@ -160,7 +160,7 @@ def _store_lanes(builder: Any, start: Any, length: Any, x: Any, items: Any) -> N
             builder.store(items, address, align=1)
         with at_an_end:
             _built_once(
-                builder, _store_end, INDEX, start, length, x, items, inline=_masks_natively()
+                builder, _store_end, INDEX, start, length, x, items, inline=_MASKS_NATIVELY
             )
 
 
@@ -171,8 +171,8 @@ def _load_raw(builder: Any, start: Any, _length: Any, x: Any) -> Any:
     return items
 
 
-def _load_pairs(builder: Any, start: Any, _length: Any, x: Any) -> Any:
-    return builder.load(_address(builder, start, x, 2 * LANES), align=1)
+def _load_as_they_are(count: int, builder: Any, start: Any, _length: Any, x: Any) -> Any:
+    return builder.load(_address(builder, start, x, count), align=1)
 
 
 def _load_every_other(first: int, *, floats: bool) -> Any:
@@ -209,12 +209,16 @@ def _prefetch_pairs(builder: Any, start: Any, length: Any, x: Any) -> None:
         _prefetch(builder, start, length, builder.add(x, x.type(offset)), locality=3)
 
 
-def _scratch_lanes(_context: Any, count: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
-        room = cgutils.alloca_once(builder, ir.ArrayType(FLOATS, count.literal_value))
-        return builder.bitcast(room, FLOATS.as_pointer())
+def _scratch(lanes: Any) -> Any:
+    def typed(_context: Any, count: Any) -> Any:
+        def emit(context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+            items = context.get_value_type(lanes)
+            room = cgutils.alloca_once(builder, ir.ArrayType(items, count.literal_value))
+            return builder.bitcast(room, items.as_pointer())
 
-    return (types.CPointer(float_lanes)(count), emit) if isinstance(count, types.Literal) else None
+        return (types.CPointer(lanes)(count), emit) if isinstance(count, types.Literal) else None
+
+    return intrinsic(prefer_literal=True)(typed)
 
 
 _RAW_LANES = {types.uint8: int16_lanes, types.uint16: uint16_lanes, types.float32: float_lanes}
@@ -231,7 +235,9 @@ can overflow, and uint16 under `min` and `max`. Anything else makes them float.
 """
 store_raw = _access(_store_raw, lambda _dtype: types.void, extra=1)
 """A quicker `store`, for `padded` rows."""
-load_pairs = _access(_load_pairs, PAIRS.get)
+load_narrow = _access(partial(_load_as_they_are, NARROW), {types.float32: narrow_lanes}.get)
+"""`load_raw` of `NARROW` floats, which can be computed with, and go back through `store_raw`."""
+load_pairs = _access(partial(_load_as_they_are, 2 * LANES), PAIRS.get)
 """Twice as many values, raw and in their own dtype, for `min`, `max` and `store_raw` alone."""
 load_evens, load_odds = (_load_every_other(first, floats=False) for first in (0, 1))
 """Every other one of those. Bytes come as int16, and twice as many, which fill a register as well.
@@ -245,5 +251,5 @@ prefetch_near = _access(partial(_prefetch, locality=3), lambda _dtype: types.voi
 """The same into the nearest cache, for a place that is needed very soon."""
 prefetch_pairs = _access(_prefetch_pairs, lambda _dtype: types.void)
 """A `prefetch_near` of all that `load_pairs` loads."""
-scratch_lanes: Any = intrinsic(prefer_literal=True)(_scratch_lanes)
+scratch_lanes, scratch_narrow = _scratch(float_lanes), _scratch(narrow_lanes)
 """``scratch_lanes(9)`` is room for nine sets of lanes, to be indexed like a list."""

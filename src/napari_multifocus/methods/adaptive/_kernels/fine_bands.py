@@ -81,7 +81,8 @@ def blend_fine_bands(
             next_plane, next_row = (first + batch, row) if first + batch < planes else (0, row + 2)
             for x in range(0, width, LANES):
                 for z in range(batch):
-                    prefetch_near(weights.planes, places[2], first + z, x + 2 * LANES)
+                    for at in places:
+                        prefetch_near(weights.planes, at, first + z, x + 2 * LANES)
                     four = corners(weights.planes, places, first + z, x)
                     for k in range(4):
                         store_raw(shares, z, k * LANES, four[k])

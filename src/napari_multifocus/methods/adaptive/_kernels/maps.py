@@ -108,9 +108,9 @@ def _confidence(
 
 
 # Level 2's cells around each of level 0's, in lanes that start one early.
-_PLACES = (np.arange(LANES) + 2.5) / 4
-_left, _right, _nearest = (shuffle((_PLACES + shift).astype(int)) for shift in (0, 1, 0.5))
-_towards_right = constant(_PLACES % 1)
+_left, _right = shuffle(lambda i: (i + 2) // 4), shuffle(lambda i: (i + 6) // 4)
+_nearest = shuffle(lambda i: i // 4 + 1)
+_towards_right = constant((np.arange(LANES) + 2.5) / 4 % 1)
 
 
 @row_kernel

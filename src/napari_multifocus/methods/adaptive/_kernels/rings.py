@@ -26,6 +26,8 @@ from ...._transforms.bands import widened
 
 Span: TypeAlias = tuple[int, int, int, int]
 """The top, left, height and width of the cells that go through the rings."""
+Places: TypeAlias = tuple[int, int, int]
+"""Where a ring has the row above, a row itself, and the row below."""
 
 ROWS = 16
 """Of cells, in the rings that are handed from one kernel to the next."""
@@ -54,7 +56,7 @@ def fill_margins(rows: np.ndarray, at: int, n: int, width: int) -> None:
 
 
 @row_helper
-def around(rows: np.ndarray, y: int, last: int) -> tuple[int, int, int]:
+def around(rows: np.ndarray, y: int, last: int) -> Places:
     return place(rows, y - 1, last), place(rows, y, last), place(rows, y + 1, last)
 
 
@@ -72,7 +74,7 @@ def _sides(rows: np.ndarray, at: int, n: int, x: int) -> tuple[Lanes, Lanes]:
 
 @row_helper
 def corners(
-    rows: np.ndarray, places: tuple[int, int, int], n: int, x: int
+    rows: np.ndarray, places: Places, n: int, x: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Sixteen times the linear expansion of cells: upper even and odd pixels, and lower ones."""
     above, own, below = places

@@ -6,13 +6,17 @@ from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.simd import (
     LANES,
+    NARROW,
     Lanes,
     broadcast,
+    broadcast_narrow,
     load,
+    load_narrow,
     load_raw,
     multiply_add,
+    padded,
     prefetch,
-    scratch_lanes,
+    scratch_narrow,
     store,
     store_raw,
     where,
@@ -21,7 +25,7 @@ from ...._jit.strips import Step, in_strips
 from .. import parameters as p
 from .maps import over_an_area
 from .raw_heights import Peaks
-from .rings import ROWS, STRIP, fill_margins, place, ring
+from .rings import ROWS, STRIP, Places, fill_margins, place, ring
 from .scan import Cells
 
 # What stays the same in all rounds. The lead is how much more a cell counts in its surface's mean.
@@ -34,15 +38,13 @@ def vote(found: Peaks, noise: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.
     """The height, and the evidence around each cell, which `decide` needs too."""
     (rows, width), near = found.height.shape, over_an_area(found.evidence, 1)
     rounds = [ring(ROWS, 2, width)] * (len(p.VOTE_SPACINGS) + 1)
-    (height,), (standing, *voters) = (
-        allocate((rows, width)),
-        allocate(ring(ROWS, 4, width), *rounds),
-    )
+    (height,) = allocate((rows, width))
+    votes, standing, *voters = allocate((9 * padded(width),), ring(ROWS, 4, width), *rounds)
     top, left = (span.start for span in cells)
     steps, lag = [Step(_standing, (found, near, noise, top, left, standing, voters[0]))], 0
     for spacing, before, after in zip(p.VOTE_SPACINGS, voters, voters[1:], strict=False):
         lag += spacing
-        steps.append(Step(_vote, (lag, spacing, standing, before, after, height)))
+        steps.append(Step(_vote, (lag, spacing, standing, before, after, height, after is voters[-1], votes)))
     in_strips(steps, rows + lag, STRIP)
     return height, near
 
@@ -107,49 +109,101 @@ def _vote(
     before: np.ndarray,
     after: np.ndarray,
     height: np.ndarray,
+    final: bool,
+    votes: np.ndarray,
 ) -> None:
-    """One round, `lag` rows behind. A later round writes over its `height`."""
-    heights, weights, votes = scratch_lanes(9), scratch_lanes(9), scratch_lanes(9)
-    objections, (rows, width) = scratch_lanes(9), height.shape
+    """One round, `lag` rows behind. The `final` one fills in `height`.
+
+    Each stage has a loop of its own, since in one long loop each would wait for the one before.
+    """
+    rows, width = height.shape
     for y in range(max(start - lag, 0), min(stop - lag, rows)):
         at = y % ROWS
         places = place(before, y - spacing, rows - 1), at, place(before, y + spacing, rows - 1)
-        for x in range(0, width, LANES):
-            own_look, total = load_raw(standing, at, _BRIGHTNESS, x), broadcast(0)
-            strictness = load_raw(standing, at, _STRICTNESS, x)
-            for k in range(9):
-                row, column = places[k // 3], x + (k % 3 - 1) * spacing
-                heights[k] = load_raw(before, row, _HEIGHT, column)
-                weights[k] = load_raw(before, row, _WEIGHT, column)
-                contrast = load_raw(standing, row, _BRIGHTNESS, column) - own_look
-                votes[k] = weights[k] / (1 + contrast * contrast * strictness)
-                total += votes[k]
-            votes[4] += load_raw(standing, at, _HOLD, x) * total
-
-            for i in range(9):
-                objections[i] = broadcast(0)
-            voters = heights, votes, objections
-            _compare_three(0, voters)
-            _compare_three(3, voters)
-            _compare_three(6, voters)
-            least, winner, winning_weight = broadcast(1e30), broadcast(0), broadcast(0)
-            for i in range(9):
-                objection = objections[i]
-                winner = where(objection < least, heights[i], winner)
-                winning_weight = where(objection < least, weights[i], winning_weight)
-                least = min(least, objection)
-
-            count = 1 + (abs(heights[4] - winner) <= p.SAME_SURFACE) * load_raw(
-                standing, at, _LEAD, x
-            )
-            total = broadcast(0)
-            for i in range(4):
-                a, b = heights[i] - winner, heights[8 - i] - winner
-                both = max(abs(a), abs(b)) <= p.SAME_SURFACE
-                total += both * (a + b)
-                count += both + both
-            store(height, y, x, winner + total / count)
-            store_raw(after, at, _HEIGHT, x, winner + total / count)
-            store_raw(after, at, _WEIGHT, x, winning_weight)
+        _weigh_votes(standing, before, places, spacing, width, votes)
+        _elect(before, places, spacing, width, votes, after)
+        _average_surface(standing, before, places, spacing, width, after)
         for n in range(2):
             fill_margins(after, at, n, width)
+        for x in range(0, width if final else 0, LANES):
+            store(height, y, x, load_raw(after, at, _HEIGHT, x))
+
+
+@row_helper
+def _weigh_votes(
+    standing: np.ndarray,
+    voters: np.ndarray,
+    places: Places,
+    spacing: int,
+    width: int,
+    votes: np.ndarray,
+) -> None:
+    """The nine `votes` of some cells lie together."""
+    at = places[1]
+    for x in range(0, width, LANES):
+        own_look, total = load_raw(standing, at, _BRIGHTNESS, x), broadcast(0)
+        strictness = load_raw(standing, at, _STRICTNESS, x)
+        for k in range(9):
+            row, column = places[k // 3], x + (k % 3 - 1) * spacing
+            vote = load_raw(voters, row, _WEIGHT, column)
+            if k != 4:
+                contrast = load_raw(standing, row, _BRIGHTNESS, column) - own_look
+                vote = vote / (1 + contrast * contrast * strictness)
+                store_raw(votes, 9 * x + k * LANES, vote)
+            total += vote
+        hold = load_raw(standing, at, _HOLD, x) * total
+        store_raw(votes, 9 * x + 4 * LANES, load_raw(voters, at, _WEIGHT, x) + hold)
+
+
+@row_helper
+def _elect(
+    voters: np.ndarray,
+    places: Places,
+    spacing: int,
+    width: int,
+    votes: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """The height and the weight of the voter that meets the least objection."""
+    heights, own_votes, objections = scratch_narrow(9), scratch_narrow(9), scratch_narrow(9)
+    for x in range(0, width, NARROW):
+        first = 9 * (x - x % LANES) + x % LANES
+        for k in range(9):
+            heights[k] = load_narrow(voters, places[k // 3], _HEIGHT, x + (k % 3 - 1) * spacing)
+            own_votes[k], objections[k] = load_narrow(votes, first + k * LANES), broadcast_narrow(0)
+        _compare_three(0, (heights, own_votes, objections))
+        _compare_three(3, (heights, own_votes, objections))
+        _compare_three(6, (heights, own_votes, objections))
+        least, winner, winning_weight = objections[0], heights[0], broadcast_narrow(0)
+        for k in range(9):
+            weight = load_narrow(voters, places[k // 3], _WEIGHT, x + (k % 3 - 1) * spacing)
+            winner = where(objections[k] < least, heights[k], winner)
+            winning_weight = where(objections[k] < least, weight, winning_weight) if k else weight
+            least = min(least, objections[k])
+        store_raw(out, places[1], _HEIGHT, x, winner)
+        store_raw(out, places[1], _WEIGHT, x, winning_weight)
+
+
+@row_helper
+def _average_surface(
+    standing: np.ndarray,
+    voters: np.ndarray,
+    places: Places,
+    spacing: int,
+    width: int,
+    out: np.ndarray,
+) -> None:
+    """Move each winner in `out` to the mean of the voters on its surface, in opposite pairs."""
+    at = places[1]
+    for x in range(0, width, LANES):
+        winner, total = load_raw(out, at, _HEIGHT, x), broadcast(0)
+        on_it = abs(load_raw(voters, at, _HEIGHT, x) - winner) <= p.SAME_SURFACE
+        count = 1 + on_it * load_raw(standing, at, _LEAD, x)
+        for k in range(4):
+            way = (k % 3 - 1) * spacing
+            a = load_raw(voters, places[k // 3], _HEIGHT, x + way) - winner
+            b = load_raw(voters, places[2 - k // 3], _HEIGHT, x - way) - winner
+            both = max(abs(a), abs(b)) <= p.SAME_SURFACE
+            total += both * (a + b)
+            count += 2 * both
+        store_raw(out, at, _HEIGHT, x, winner + total / count)

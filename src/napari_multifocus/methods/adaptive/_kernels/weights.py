@@ -9,15 +9,18 @@ from ...._jit.decorators import row_kernel
 from ...._jit.rows import reading_order
 from ...._jit.simd import (
     LANES,
+    NARROW,
     broadcast,
+    broadcast_narrow,
     constant,
     first_pairs,
     last_pairs,
     load,
+    load_narrow,
     load_raw,
     prefetch,
     prefetch_near,
-    scratch_lanes,
+    scratch_narrow,
     store,
     store_raw,
     where,
@@ -74,7 +77,7 @@ def weight_steps(
 ) -> list[Step]:
     """What fills the rings, from the `curves` of a window of cells."""
     _, _, height, width = window
-    order = reading_order(coarser.shape[1], coarser[0, 0].size, (width + 1) // 2, LANES)
+    order = reading_order(coarser.shape[1], coarser[0, 0].size, (width + 1) // 2, NARROW)
     return [
         Step(_weigh, (curves, steepness, height, out)),
         Step(_blend_expanded, (coarser, order, window, out)),
@@ -114,7 +117,7 @@ def _weigh(
         fill_margins(out.blur, at, 0, width)
 
 
-_lane_numbers = constant(range(LANES))
+_lane_numbers = constant(range(NARROW))
 
 
 @row_kernel
@@ -127,32 +130,32 @@ def _blend_expanded(
     must come from `allocate`.
     """
     (count, planes, height, columns), weights, low = coarser.shape, out.planes, out.low
-    (top, left, rows, width), sums = window, scratch_lanes(8)
+    (top, left, rows, width), sums = window, scratch_narrow(8)
     for y in range((top + start - 1) // 2, (top + min(stop, rows + 3) - 1) // 2):
         own, j = min(max(y, 0), height - 1), 2 * y - 1 - top
-        for x in range(0, width, 2 * LANES):
-            at, turn = (left + x) // 2, order[x // (2 * LANES)]
+        for x in range(0, width, 2 * NARROW):
+            at, turn = (left + x) // 2, order[x // (2 * NARROW)]
             leftmost, rightmost = _lane_numbers() == -at, _lane_numbers() == columns - 1 - at
             for c in range(count):
                 for i in range(8):
-                    sums[i] = broadcast(0)
+                    sums[i] = broadcast_narrow(0)
                 for z in range(planes):
                     prefetch(coarser, c, 0, own + 1, left // 2 + turn[z])
                     prefetch_near(coarser, c, z, own, at + 2 * LANES)
-                    middle = load_raw(coarser, c, z, own, at)
-                    before = where(leftmost, middle, load_raw(coarser, c, z, own, at - 1))
-                    after = where(rightmost, middle, load_raw(coarser, c, z, own, at + 1))
+                    middle = load_narrow(coarser, c, z, own, at)
+                    before = where(leftmost, middle, load_narrow(coarser, c, z, own, at - 1))
+                    after = where(rightmost, middle, load_narrow(coarser, c, z, own, at + 1))
                     even, odd = towards(middle, before), towards(middle, after)
                     one, other = first_pairs(even, odd), last_pairs(even, odd)
                     for i in range(4):
                         row = min(max(j + i, 0), rows - 1) % ROWS
-                        sums[2 * i] += one * load_raw(weights, row, z, x)
-                        sums[2 * i + 1] += other * load_raw(weights, row, z, x + LANES)
+                        sums[2 * i] += one * load_narrow(weights, row, z, x)
+                        sums[2 * i + 1] += other * load_narrow(weights, row, z, x + NARROW)
                 for k in range(8):
-                    i, column = k // 2, x + k % 2 * LANES
+                    i, column = k // 2, x + k % 2 * NARROW
                     if 0 <= j + i < rows:
                         row, parts = (j + i) % ROWS, 3 / 16 if 0 < i < 3 else 1 / 16
-                        earlier = load_raw(low, row, c, column) if i < 2 else broadcast(0)
+                        earlier = load_narrow(low, row, c, column) if i < 2 else broadcast_narrow(0)
                         store_raw(low, row, c, column, earlier + parts * sums[k])
         for row in range(max(j, 0), min(j + 2, rows)):
             for c in range(count):
