@@ -6,6 +6,7 @@ Edges repeat their last pixel. Arrays are C-contiguous float32, with any leading
 For kernels, each filter also comes as a function for one row `y` of the result. Its input has the
 rows up to `last`, or is a ring of the latest `RING`. It filters down the columns first, one column
 ahead, so that the filter along the row needs only these lanes and the ones before them.
+Only an input that is `far`, and not in the cache, is fetched ahead.
 """
 
 from typing import TypeAlias
@@ -84,7 +85,7 @@ def _planes(array: np.ndarray) -> np.ndarray:
 def _reduce(fine: np.ndarray, taps: Taps, out: np.ndarray) -> None:
     for n in range(len(fine)):
         for y in range(out.shape[1]):
-            reduce_row(fine[n], y, fine.shape[1] - 1, taps, out[n, y])
+            reduce_row(fine[n], y, fine.shape[1] - 1, taps, True, out[n, y])
 
 
 @row_kernel
@@ -98,7 +99,7 @@ def _expand(coarse: np.ndarray, out: np.ndarray) -> None:
 def _smooth(planes: np.ndarray, side: float, out: np.ndarray) -> None:
     for n in range(len(planes)):
         for y in range(planes.shape[1]):
-            smooth_row(planes[n], y, planes.shape[1] - 1, side, out[n, y])
+            smooth_row(planes[n], y, planes.shape[1] - 1, side, True, out[n, y])
 
 
 @row_kernel
@@ -114,7 +115,7 @@ def _at(y: int, last: int, kept: int) -> int:
 
 
 @row_helper
-def reduce_row(fine: np.ndarray, y: int, last: int, taps: Taps, out: np.ndarray) -> None:
+def reduce_row(fine: np.ndarray, y: int, last: int, taps: Taps, far: bool, out: np.ndarray) -> None:
     (outer, inner), kept = taps, len(fine)
     a, b = _at(2 * y - 1, last, kept), _at(2 * y, last, kept)
     c, d = _at(2 * y + 1, last, kept), _at(2 * y + 2, last, kept)
@@ -123,8 +124,9 @@ def reduce_row(fine: np.ndarray, y: int, last: int, taps: Taps, out: np.ndarray)
     for x in range(0, len(out), LANES):
         left = right = before
         for at in (2 * x + 1, 2 * x + 1 + LANES):
-            prefetch(fine, d + 7, at)
-            prefetch(fine, d + 8, at)
+            if far:
+                prefetch(fine, d + 7, at)
+                prefetch(fine, d + 8, at)
             left, right = right, load(fine, b, at) + load(fine, c, at)
             right += ratio * (load(fine, a, at) + load(fine, d, at))
         own, beyond = evens(left, right), odds(left, right)
@@ -164,13 +166,14 @@ def widened(before: Lanes, right: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @row_helper
-def smooth_row(plane: np.ndarray, y: int, last: int, side: float, out: np.ndarray) -> None:
+def smooth_row(plane: np.ndarray, y: int, last: int, side: float, far: bool, out: np.ndarray) -> None:
     kept, ratio = len(plane), F(1 / side - 2)
     a, b, c = _at(y - 1, last, kept), _at(y, last, kept), _at(y + 1, last, kept)
     before = broadcast(plane[a, 0] + plane[c, 0] + ratio * plane[b, 0])
     for x in range(0, len(out), LANES):
-        prefetch(plane, c + 4, x)
-        prefetch(out, x + 4 * len(out))
+        if far:
+            prefetch(plane, c + 4, x)
+            prefetch(out, x + 4 * len(out))
         right = load(plane, a, x + 1) + load(plane, c, x + 1) + ratio * load(plane, b, x + 1)
         total = two_left(before, right) + right + ratio * one_left(before, right)
         store(out, x, side * side * total)

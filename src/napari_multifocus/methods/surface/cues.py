@@ -12,7 +12,7 @@ from ..._transforms.colour import grey
 from .._tile import Tile
 from ..adaptive import parameters as p
 from ..adaptive._kernels import working_pixels
-from ..adaptive._kernels.scan import guide_of, halve, scan
+from ..adaptive._kernels.scan import halve, scan
 
 CELL = 8
 HALO = 4 * CELL
@@ -27,11 +27,8 @@ def texture(tile: Tile) -> np.ndarray:
     guides = working_pixels(tile, slice(tile.guides[0], tile.guides[-1] + 1))
     numbers = tuple(range(len(guides)))
     found = scan(as_rows(guides), numbers)
-    fine = bands.reduce(found.reduced, bands.BOX)
-    coarse = bands.reduce(
-        bands.detail_energy(guide_of(found.quarter, numbers).planes),
-        bands.BOX,
-    )
+    fine = bands.reduce(found.reduced[0], bands.BOX)
+    coarse = bands.reduce(bands.detail_energy(found.guide.planes), bands.BOX)
     energy = np.sqrt(fine * np.sqrt(fine * coarse))
     noise = _noise(energy, tile)
     return _in_core((energy - noise) / noise, tile)

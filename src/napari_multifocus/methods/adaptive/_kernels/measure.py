@@ -31,8 +31,9 @@ def measure_focus(
     rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float, prefer: str, cells: Cells
 ) -> Focus:
     """Measure a tile whose noise has at least the variance `least_noise`."""
-    finest, reduced, quarter, checkers = scan(rows, guides, cells)
-    fine, pyramid = [finest, *_halvings(reduced, levels - 1)], _halvings(quarter, levels - 1)
+    finest, reduced, first, guide, checkers = scan(rows, guides, cells)
+    fine = [finest, reduced[0], *_halvings(reduced[1], levels - 2)]
+    pyramid = [first[0], *_halvings(first[1], levels - 2)]
     shapes = [bands.halved(rows.shape), *(each.shape for each in fine[1:])]
     least = F(least_noise * p.NOISE_GAIN)
     noise = _at_every_level(
@@ -40,7 +41,7 @@ def measure_focus(
     )
     del reduced, checkers  # what follows needs the room
 
-    energy, guiding = [finest], [guide_of(channels, guides) for channels in pyramid]
+    energy, guiding = [finest], [guide, *(guide_of(channels, guides) for channels in pyramid[1:])]
     for level, guide in enumerate(guiding, 1):
         if level == 1:  # what it is handed down is `fine[1]`, which must be kept
             handed_down, own = fine[1], allocate(guide.planes.shape)[0]

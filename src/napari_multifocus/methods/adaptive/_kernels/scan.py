@@ -29,6 +29,14 @@ Cells: TypeAlias = tuple[slice, slice]
 """Rows and columns of level 0."""
 
 
+class Guide(NamedTuple):
+    """What focus is judged on at one level: its `planes` (Z, Y, X), and their sum and greatest."""
+
+    planes: np.ndarray
+    total: np.ndarray
+    top: np.ndarray
+
+
 class Scan(NamedTuple):
     """What the first pass leaves.
 
@@ -36,26 +44,36 @@ class Scan(NamedTuple):
     ----------
     energy : (Z, Y, X)
         The guide's smoothed detail energy at level 0, in the cells that were asked for.
-    reduced : (Z, Y, X)
-        The same at level 1, everywhere.
-    quarter : (C, Z, Y, X)
-        The channels at level 1.
+    reduced : two of (Z, Y, X)
+        The same at levels 1 and 2, everywhere.
+    pyramid : two of (C, Z, Y, X)
+        The channels at levels 1 and 2.
+    guide : Guide
+        At level 1.
     checkers : (C, Z, Y, X)
         At level 2, the diagonal difference of one 2 x 2 cell, which is nearly pure noise.
     """
 
     energy: np.ndarray
-    reduced: np.ndarray
-    quarter: np.ndarray
+    reduced: tuple[np.ndarray, ...]
+    pyramid: tuple[np.ndarray, ...]
+    guide: Guide
     checkers: np.ndarray
 
 
 def scan(rows: Rows, guides: tuple[int, ...], cells: Cells = (slice(0), slice(0))) -> Scan:
     (count, planes, _, _), (height, width) = rows.shape, halved(rows.shape[2:])
     down, across = range(height)[cells[0]], range(width)[cells[1]]
-    level_1 = halved((planes, height, width))
-    shapes = (planes, len(down), len(across)), level_1, (count, *level_1), (count, *halved(level_1))
-    out = Scan(*(allocate(shape)[0] for shape in shapes))  # apart, since some are soon let go
+    levels = halved((planes, height, width)), halved(halved((planes, height, width)))
+    # Each has a block of its own, since some are soon let go.
+    pyramid = tuple(allocate((count, *shape))[0] for shape in levels)
+    out = Scan(
+        allocate((planes, len(down), len(across)))[0],
+        tuple(allocate(shape)[0] for shape in levels),
+        pyramid,
+        _empty_guide(pyramid[0], guides),
+        allocate(pyramid[1].shape)[0],
+    )
     (rings,), buffer = allocate((count + 3, RING, width)), row_buffer(rows, 2)
     _scan(rows, guides[0], len(guides) > 1, down.start, across.start, out, buffer, rings)
     return out
@@ -73,14 +91,11 @@ def _scan(
     rings: np.ndarray,
 ) -> None:
     """The `rings` have every channel at level 0, the energy, its squares and the luminance."""
-    count, last, (planes, kept_rows, kept_width) = (
-        len(out.quarter),
-        (rows.shape[2] - 1) // 2,
-        out.energy.shape,
-    )
+    count, last = len(out.checkers), (rows.shape[2] - 1) // 2
+    planes, kept_rows, kept_width = out.energy.shape
     energy, squares, guiding = rings[count], rings[count + 1], rings[count + 2 if rgb else guide]
     for z in range(planes):
-        for y in range(last + 6):
+        for y in range(last + 9):
             if y <= last:
                 halve_row(rows, z, y, buffer, rings)
                 for x in range(0, rings.shape[2] if rgb else 0, LANES):
@@ -90,15 +105,29 @@ def _scan(
             if 0 <= y - 1 <= last:
                 detail_energy_row(guiding, y - 1, last, squares[(y - 1) % RING])
             if 0 <= y - 2 <= last:
-                smooth_row(squares, y - 2, last, 1 / 3, energy[(y - 2) % RING])
+                smooth_row(squares, y - 2, last, 1 / 3, False, energy[(y - 2) % RING])
             for x in range(0, kept_width if 0 <= y - 2 - top < kept_rows else 0, LANES):
                 prefetch(out.energy, z, y - top, x)
                 store(out.energy, z, y - 2 - top, x, load(energy, (y - 2) % RING, left + x))
-            for c in range(count + 1 if y % 2 == 0 else 0):
-                below = y // 2 - (1 if c < count else 2)
-                if 0 <= below <= last // 2:
-                    row = out.quarter[c, z, below] if c < count else out.reduced[z, below]
-                    reduce_row(rings[c], below, last, BINOMIAL, row)
+            for level in range(0 if y % 2 else 1 if y % 4 else 2):
+                for c in range(count + 1):
+                    _reduce_next(rings, z, y, last, level, c, out)
+            if y % 2 == 0 and 0 <= y // 2 - 1 <= last // 2:
+                _mix_row(out.pyramid[0], guide, rgb, z, y // 2 - 1, out.guide)
+
+
+@row_helper
+def _reduce_next(
+    rings: np.ndarray, z: int, y: int, last: int, level: int, c: int, out: Scan
+) -> None:
+    """Out of this `level`, the row that level 0's row `y` completes. The last `c` is the energy."""
+    if c < len(out.checkers):
+        first, second, row = out.pyramid[0][c, z], out.pyramid[1][c, z], y // 2 - 1
+    else:
+        first, second, row = out.reduced[0][z], out.reduced[1][z], y // 2 - 2
+    fine, coarse, row = (first, second, y // 4 - 2) if level else (rings[c], first, row)
+    if 0 <= row < len(coarse):
+        reduce_row(fine, row, last >> level, BINOMIAL, False, coarse[row])
 
 
 def halve(rows: Rows, z: int, halves: np.ndarray) -> None:
@@ -143,20 +172,17 @@ def _halve(rows: Rows, z: int, halves: np.ndarray, buffer: np.ndarray) -> None:
 luminance = row_helper(colour.luminance)
 
 
-class Guide(NamedTuple):
-    """What focus is judged on at one level: its `planes` (Z, Y, X), and their sum and greatest."""
-
-    planes: np.ndarray
-    total: np.ndarray
-    top: np.ndarray
-
-
 def guide_of(channels: np.ndarray, guides: tuple[int, ...]) -> Guide:
     """From C-contiguous channels (C, Z, Y, X). The guides are neighbours."""
-    shape, rgb = channels.shape[1:], len(guides) > 1
-    out = Guide(allocate(shape)[0] if rgb else channels[guides[0]], *allocate(shape[1:], shape[1:]))
-    _mix(channels.reshape(len(channels), -1, shape[2]), guides[0], rgb, out)
+    out = _empty_guide(channels, guides)
+    _mix(channels, guides[0], len(guides) > 1, out)
     return out
+
+
+def _empty_guide(channels: np.ndarray, guides: tuple[int, ...]) -> Guide:
+    shape = channels.shape[1:]
+    planes = allocate(shape)[0] if len(guides) > 1 else channels[guides[0]]
+    return Guide(planes, *allocate(shape[1:], shape[1:]))
 
 
 @row_helper
@@ -167,22 +193,24 @@ def luminance_at(channels: np.ndarray, red: int, y: int, x: int) -> Lanes:
 
 @row_kernel
 def _mix(channels: np.ndarray, guide: int, rgb: bool, out: Guide) -> None:
-    """In `channels` (C, Z * Y, X), the rows of one plane follow those of the one before."""
     for z in range(len(out.planes)):
         for y in range(len(out.top)):
-            row = z * len(out.top) + y
-            for x in range(0, out.top.shape[1], LANES):
-                prefetch(channels, guide, row + 4, x)
-                if rgb:
-                    prefetch(channels, guide + 1, row + 4, x)
-                    prefetch(channels, guide + 2, row + 4, x)
-                    prefetch(out.planes, z, y + 4, x)
-                    light = luminance_at(channels, guide, row, x)
-                    store(out.planes, z, y, x, light)
-                else:
-                    light = load(channels, guide, row, x)
-                store(out.total, y, x, load(out.total, y, x) + light if z else light)
-                store(out.top, y, x, max(load(out.top, y, x), light) if z else light)
+            _mix_row(channels, guide, rgb, z, y, out)
+
+
+@row_helper
+def _mix_row(channels: np.ndarray, guide: int, rgb: bool, z: int, y: int, out: Guide) -> None:
+    for x in range(0, out.top.shape[1], LANES):
+        prefetch(out.total, y + 2, x)
+        prefetch(out.top, y + 2, x)
+        light = load(channels, guide, z, y, x)
+        if rgb:
+            prefetch(out.planes, z, y + 2, x)
+            green, blue = load(channels, guide + 1, z, y, x), load(channels, guide + 2, z, y, x)
+            light = luminance(light, green, blue)
+            store(out.planes, z, y, x, light)
+        store(out.total, y, x, load(out.total, y, x) + light if z else light)
+        store(out.top, y, x, max(load(out.top, y, x), light) if z else light)
 
 
 @row_helper
