@@ -92,8 +92,8 @@ def _find(
         return [np.abs(r.read(w)[0][colours, 0]).max(0) for r, w in zip(own, windows, strict=True)]
 
     padded, only_plane = np.zeros(border.shape[:2], bool), dict[int, int]()
-    runs = (np.diff(border.view(np.int8), prepend=0) > 0).sum(-1)
-    likely = (runs <= _MOST_RUNS) & (border.sum(-1) >= _SHORTEST_RUN) & find_padding
+    runs = border[..., 0] + _count(border[..., 1:] > border[..., :-1])
+    likely = (runs <= _MOST_RUNS) & (_count(border) >= _SHORTEST_RUN) & find_padding
     for channel, z in np.argwhere(likely):
         padded[channel, z] = _is_padded(parts(channel, z), windows, (height, width))
     for channel in np.flatnonzero(
@@ -108,6 +108,11 @@ def _find(
                 else {}
             )
     return Blanks(padded.repeat(samples, 0), only_plane)
+
+
+def _count(flags: np.ndarray) -> np.ndarray:
+    """Along the last axis. numpy's own sum of flags is several times slower."""
+    return np.array([[np.count_nonzero(row) for row in rows] for rows in flags])
 
 
 def _zero(channels: np.ndarray, samples: int) -> np.ndarray:
