@@ -107,7 +107,7 @@ def row_start(rows: Rows, channel: int, z: int, y: int) -> int:
 def row_buffer(rows: Rows, count: int) -> np.ndarray:
     """Room for `count` rows of every channel, from which lanes can be loaded raw."""
     channels, _, _, width = rows.shape
-    return np.zeros((count, channels, padded(width) + 4 * LANES), rows.flat.dtype)
+    return np.zeros((count, channels, padded(width) + 8 * LANES), rows.flat.dtype)
 
 
 @row_helper

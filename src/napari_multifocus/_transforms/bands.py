@@ -166,7 +166,9 @@ def widened(before: Lanes, right: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @row_helper
-def smooth_row(plane: np.ndarray, y: int, last: int, side: float, far: bool, out: np.ndarray) -> None:
+def smooth_row(
+    plane: np.ndarray, y: int, last: int, side: float, far: bool, out: np.ndarray
+) -> None:
     kept, ratio = len(plane), F(1 / side - 2)
     a, b, c = _at(y - 1, last, kept), _at(y, last, kept), _at(y + 1, last, kept)
     before = broadcast(plane[a, 0] + plane[c, 0] + ratio * plane[b, 0])

@@ -173,6 +173,47 @@ def shuffle(places: Callable[[np.ndarray], np.ndarray]) -> Any:
     return _function(build)
 
 
+def _mixed_words(builder: Any, a: Any, b: Any, factors: tuple[int, int]) -> Any:
+    count = a.type.count
+    pairs = builder.shuffle_vector(a, b, vector(INDEX, _in_turns(np.arange(2 * count), count)))
+    floats = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), count))
+    pairs, weights = (
+        builder.bitcast(fenced(builder, floats), pairs.type),
+        vector(INDEX, factors * count),
+    )
+    terms = builder.mul(builder.sext(pairs, weights.type), weights)
+    orders = (vector(INDEX, range(first, 2 * count, 2)) for first in (0, 1))
+    total = builder.add(*(builder.shuffle_vector(terms, terms, order) for order in orders))
+    return builder.sitofp(total, floats.type)
+
+
+def mixture(one: int, other: int, divisor: int) -> Any:
+    """A function of two sets of lanes that gives ``(one * a + other * b) / divisor`` as floats.
+
+    int16 lanes are mixed in one instruction, and then only the sum needs converting.
+    """
+
+    def typed(_context: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            def share(lanes: Any, factor: int) -> Any:
+                return builder.fmul(
+                    lanes, lanes.type([factor / divisor] * a.count), flags=_FAST_MATH
+                )
+
+            if a.item == types.int16:
+                return share(_mixed_words(builder, *values, factors=(one, other)), 1)
+            return builder.fadd(*map(share, values, (one, other)), flags=_FAST_MATH)
+
+        return _LanesType(types.float32, a.count)(a, b), emit
+
+    return intrinsic(typed)
+
+
+def _in_turns(places: np.ndarray, count: int) -> np.ndarray:
+    """Where these places come from if two sets of `count` lanes take turns."""
+    return places // 2 + places % 2 * count
+
+
 def constant(values: Iterable[float]) -> Any:
     """A function that gives lanes with these values."""
     lanes = vector(ir.FloatType(), values)
@@ -190,8 +231,8 @@ multiply_add = _function(_llvm("fmuladd"))
 """``a * b + c`` in one instruction, even where the product is used twice."""
 rint = _function(_llvm("rint"))
 evens, odds = shuffle(lambda i: 2 * i), shuffle(lambda i: 2 * i + 1)
-first_pairs = shuffle(lambda i: i // 2 + i % 2 * len(i))
-last_pairs = shuffle(lambda i: (i + len(i)) // 2 + i % 2 * len(i))
+first_pairs = shuffle(lambda i: _in_turns(i, len(i)))
+last_pairs = shuffle(lambda i: _in_turns(i + len(i), len(i)))
 """They undo `evens` and `odds`."""
 one_left, two_left = shuffle(lambda i: len(i) + i - 1), shuffle(lambda i: len(i) + i - 2)
 """``one_left(before, lanes)`` gives each lane's left neighbour."""

@@ -120,9 +120,7 @@ def _load(builder: Any, start: Any, length: Any, x: Any) -> Any:
         with inside:
             whole = builder.load(address, align=1), builder.block
         with at_an_end:
-            items = _built_once(
-                builder, _load_end, kind, start, length, x, inline=_MASKS_NATIVELY
-            )
+            items = _built_once(builder, _load_end, kind, start, length, x, inline=_MASKS_NATIVELY)
             part = items, builder.block
     items = builder.phi(kind)
     items.add_incoming(*whole)
@@ -159,9 +157,7 @@ def _store_lanes(builder: Any, start: Any, length: Any, x: Any, items: Any) -> N
         with inside:
             builder.store(items, address, align=1)
         with at_an_end:
-            _built_once(
-                builder, _store_end, INDEX, start, length, x, items, inline=_MASKS_NATIVELY
-            )
+            _built_once(builder, _store_end, INDEX, start, length, x, items, inline=_MASKS_NATIVELY)
 
 
 def _load_raw(builder: Any, start: Any, _length: Any, x: Any) -> Any:
@@ -175,16 +171,21 @@ def _load_as_they_are(count: int, builder: Any, start: Any, _length: Any, x: Any
     return builder.load(_address(builder, start, x, count), align=1)
 
 
-def _load_every_other(first: int, *, floats: bool) -> Any:
+def _load_every_other(first: int, *, floats: bool, every: int = 1) -> Any:
     def build(builder: Any, start: Any, _length: Any, x: Any) -> Any:
         item = start.type.pointee
         count = 2 * LANES if item == ir.IntType(8) and not floats else LANES
-        items = builder.load(_address(builder, start, x, 2 * count), align=1)
+        items = builder.load(_address(builder, start, x, 2 * every * count), align=1)
         if item == ir.FloatType():
-            return builder.shuffle_vector(items, items, vector(INDEX, range(first, 2 * LANES, 2)))
+            places = range(first, 2 * every * LANES, 2 * every)
+            return builder.shuffle_vector(items, items, vector(INDEX, places))
         # Two neighbours are read as one integer and shifted apart, which is quicker than picking.
         bits = item.width
-        pairs = builder.bitcast(items, ir.VectorType(ir.IntType(2 * bits), count))
+        pairs = builder.bitcast(items, ir.VectorType(ir.IntType(2 * bits), every * count))
+        if every > 1:
+            pairs = builder.shuffle_vector(
+                pairs, pairs, vector(INDEX, range(0, every * count, every))
+            )
         if floats and bits == 8:
             wider = builder.zext(pairs, ir.VectorType(INDEX, LANES))
             pairs = builder.bitcast(fenced(builder, builder.bitcast(wider, FLOATS)), wider.type)
@@ -245,6 +246,8 @@ load_evens, load_odds = (_load_every_other(first, floats=False) for first in (0,
 Those can be computed with, and stored, but not mixed with single sets of lanes.
 """
 load_even_floats, load_odd_floats = (_load_every_other(first, floats=True) for first in (0, 1))
+load_sparse_evens, load_sparse_odds = (_load_every_other(n, floats=True, every=4) for n in (0, 1))
+"""The first and the second of every eight values, as floats."""
 prefetch = _access(_prefetch, lambda _dtype: types.void)
 """``prefetch(array, *index)`` has that place fetched into the cache. Any index is harmless."""
 prefetch_near = _access(partial(_prefetch, locality=3), lambda _dtype: types.void)

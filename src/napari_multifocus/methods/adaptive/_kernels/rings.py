@@ -73,9 +73,7 @@ def _sides(rows: np.ndarray, at: int, n: int, x: int) -> tuple[Lanes, Lanes]:
 
 
 @row_helper
-def corners(
-    rows: np.ndarray, places: Places, n: int, x: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def corners(rows: np.ndarray, places: Places, n: int, x: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Sixteen times the linear expansion of cells: upper even and odd pixels, and lower ones."""
     above, own, below = places
     (a, b), (c, d), (e, f) = (

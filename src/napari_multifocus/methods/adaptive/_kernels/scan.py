@@ -12,12 +12,26 @@ import numpy as np
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.rows import Rows, copy_row, fetch_start, row_buffer
-from ...._jit.simd import LANES, Lanes, load, load_evens, load_odds, prefetch, prefetch_pairs, store
+from ...._jit.simd import (
+    LANES,
+    Lanes,
+    evens,
+    load,
+    load_evens,
+    load_odds,
+    load_raw,
+    load_sparse_evens,
+    load_sparse_odds,
+    mixture,
+    prefetch,
+    prefetch_pairs,
+    store,
+    store_raw,
+)
 from ...._transforms import colour
 from ...._transforms.bands import (
     BINOMIAL,
     RING,
-    F,
     detail_energy_row,
     halved,
     reduce_row,
@@ -135,8 +149,18 @@ def halve(rows: Rows, z: int, halves: np.ndarray) -> None:
     _halve(rows, z, halves, row_buffer(rows, 2))
 
 
+_SHARES = round(1 / p.SPIKE_KEPT)
+_mean_of = mixture(_SHARES, 1 - _SHARES, 4 * _SHARES)
+
+
 @row_helper
 def mean_without_spike(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
+    total, spike = _total_and_spike(a, b, c, d)
+    return _mean_of(total, spike)
+
+
+@row_helper
+def _total_and_spike(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
     low_top, high_top, low_bottom, high_bottom = min(a, b), max(a, b), min(c, d), max(c, d)
     lowest, highest = min(low_top, low_bottom), max(high_top, high_bottom)
     one, other = max(low_top, low_bottom), min(high_top, high_bottom)
@@ -144,7 +168,7 @@ def mean_without_spike(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
     gap, spread = max(up, down), highest - lowest
     cut = min(max(3 * (1 + p.SPIKE_RANGES) * gap - 3 * p.SPIKE_RANGES * spread, 0), gap)
     total = (lowest + highest) + (one + other)
-    return 0.25 * total - 0.25 * (1 - p.SPIKE_KEPT) * copysign(cut, up - down)
+    return total, copysign(cut, up - down)
 
 
 @row_helper
@@ -155,12 +179,16 @@ def halve_row(rows: Rows, z: int, y: int, buffer: np.ndarray, halves: np.ndarray
         copy_row(rows, z, 2 * y + place, 0, rows.shape[3], buffer[place])
     for channel in range(buffer.shape[1]):
         ahead = fetch_start(rows, channel, z, 2 * y + 2, 0, rows.shape[3])
+        total = spike = load_evens(buffer, 0, channel, 0)
         for x in range(0, halves.shape[2], lanes):
             prefetch_pairs(rows.flat, ahead + 2 * x)
             prefetch_pairs(rows.flat, ahead + rows.steps[2] + 2 * x)
+            if x:  # a turn late, when it need not be waited for
+                store_raw(halves, channel, at, x - lanes, _mean_of(total, spike))
             a, b = load_evens(buffer, 0, channel, 2 * x), load_odds(buffer, 0, channel, 2 * x)
             c, d = load_evens(buffer, 1, channel, 2 * x), load_odds(buffer, 1, channel, 2 * x)
-            store(halves, channel, at, x, mean_without_spike(a, b, c, d))
+            total, spike = _total_and_spike(a, b, c, d)
+        store(halves, channel, at, x, _mean_of(total, spike))
 
 
 @row_kernel
@@ -216,8 +244,18 @@ def _mix_row(channels: np.ndarray, guide: int, rgb: bool, z: int, y: int, out: G
 @row_helper
 def _sample_checkers(buffer: np.ndarray, channel: int, means: np.ndarray, out: np.ndarray) -> None:
     """Of every fourth cell on the buffer, less what `means` has cut off as a spike."""
-    upper, lower = buffer[0, channel], buffer[1, channel]
-    for x in range(len(out)):
-        a, b, c, d = F(upper[8 * x]), F(upper[8 * x + 1]), F(lower[8 * x]), F(lower[8 * x + 1])
-        across, cut = (a - b) - (c - d), abs((a + b) + (c + d) - F(4) * means[4 * x])
-        out[x] = F(0.5) * (across - min(max(across, -cut), cut))
+    for x in range(0, len(out), LANES):
+        a, b = (
+            load_sparse_evens(buffer, 0, channel, 8 * x),
+            load_sparse_odds(buffer, 0, channel, 8 * x),
+        )
+        c, d = (
+            load_sparse_evens(buffer, 1, channel, 8 * x),
+            load_sparse_odds(buffer, 1, channel, 8 * x),
+        )
+        one, other = (
+            evens(load_raw(means, 4 * x), load_raw(means, 4 * x + LANES)),
+            evens(load_raw(means, 4 * x + 2 * LANES), load_raw(means, 4 * x + 3 * LANES)),
+        )
+        across, cut = (a - b) - (c - d), abs((a + b) + (c + d) - 4 * evens(one, other))
+        store(out, x, 0.5 * (across - min(max(across, 0 - cut), cut)))

@@ -44,7 +44,9 @@ def vote(found: Peaks, noise: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.
     steps, lag = [Step(_standing, (found, near, noise, top, left, standing, voters[0]))], 0
     for spacing, before, after in zip(p.VOTE_SPACINGS, voters, voters[1:], strict=False):
         lag += spacing
-        steps.append(Step(_vote, (lag, spacing, standing, before, after, height, after is voters[-1], votes)))
+        steps.append(
+            Step(_vote, (lag, spacing, standing, before, after, height, after is voters[-1], votes))
+        )
     in_strips(steps, rows + lag, STRIP)
     return height, near
 
