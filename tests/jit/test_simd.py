@@ -9,14 +9,22 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_multifocus._jit.simd import (
     LANES,
+    NARROW,
+    broadcast_narrow,
     evens,
+    first_pairs,
+    last_pairs,
     load,
     load_even_floats,
     load_evens,
+    load_narrow,
     load_odd_floats,
     load_odds,
     load_pairs,
     load_raw,
+    load_sparse_evens,
+    load_sparse_odds,
+    mixture,
     odds,
     rint,
     store,
@@ -110,6 +118,48 @@ def test_pairs_keep_their_dtype_or_come_apart_as_floats(dtype):
     compute(rows, ends, floats)
     assert_array_equal(ends, np.sort(rows, 0))
     assert_array_equal(floats, [rows[0, ::2], rows[0, 1::2]])
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_two_of_every_eight_values(dtype):
+    @njit
+    def compute(row, out):
+        store(out, 0, 0, load_sparse_evens(row, 0))
+        store(out, 1, 0, load_sparse_odds(row, 0))
+
+    row, found = counts(dtype, 8 * LANES), np.empty((2, LANES), np.float32)
+    compute(row, found)
+    assert_array_equal(found, [row[::8], row[1::8]])
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_a_mixture_does_not_overflow(dtype):
+    mixed = mixture(256, -255, 1024)
+
+    @njit
+    def compute(row, out):
+        a, b = load_evens(row, 0), load_odds(row, 0)
+        store(out, 0, mixed(4 * a, a - b))
+
+    row, found = counts(dtype, 4 * LANES), np.zeros(2 * LANES, np.float32)
+    compute(row, found)
+    count, (a, b) = 2 * LANES if dtype == np.uint8 else LANES, row.astype(float).reshape(-1, 2).T
+    assert_allclose(found[:count], (a - 255 / 1024 * (a - b))[:count], rtol=1e-6)
+
+
+def test_narrow_lanes_stay_narrow():
+    @njit
+    def compute(row, out):
+        a, b = load_narrow(row, 0), load_narrow(row, NARROW)
+        store_raw(out, 0, 0, first_pairs(a, b))
+        store_raw(out, 0, NARROW, last_pairs(a, b))
+        store_raw(out, 1, 0, where(a < b, 2 * a, broadcast_narrow(7)))
+
+    row, found = counts(np.float32, 2 * NARROW), np.zeros((2, 2 * NARROW), np.float32)
+    compute(row, found)
+    a, b = row.reshape(2, -1)
+    assert_array_equal(found[0], np.transpose([a, b]).ravel())
+    assert_array_equal(found[1], [*np.where(a < b, 2 * a, 7), *[0] * NARROW])
 
 
 def test_arithmetic_is_numpys():

@@ -16,7 +16,7 @@ FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 """Of the processor that kernels are compiled for, as LLVM names them."""
 LANES = 16
 NARROW = LANES if "+avx512f" in FEATURES else LANES // 2
-"""The lanes for a loop that holds so many sets at once that full ones would not fit the registers."""
+"""The lanes for a loop that holds so many sets that full ones would not fit the registers."""
 Lanes: TypeAlias = Any
 Build: TypeAlias = Callable[..., Any]
 """Takes an LLVM builder and values, emits instructions, and gives their result."""
@@ -173,9 +173,9 @@ def shuffle(places: Callable[[np.ndarray], np.ndarray]) -> Any:
     return _function(build)
 
 
-def _mixed_words(builder: Any, a: Any, b: Any, factors: tuple[int, int]) -> Any:
-    count = a.type.count
-    pairs = builder.shuffle_vector(a, b, vector(INDEX, _in_turns(np.arange(2 * count), count)))
+def _mixed_words(builder: Any, sets: Any, factors: tuple[int, int]) -> Any:
+    count = sets[0].type.count
+    pairs = builder.shuffle_vector(*sets, vector(INDEX, _in_turns(np.arange(2 * count), count)))
     floats = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), count))
     pairs, weights = (
         builder.bitcast(fenced(builder, floats), pairs.type),
@@ -201,7 +201,7 @@ def mixture(one: int, other: int, divisor: int) -> Any:
                 )
 
             if a.item == types.int16:
-                return share(_mixed_words(builder, *values, factors=(one, other)), 1)
+                return share(_mixed_words(builder, values, (one, other)), 1)
             return builder.fadd(*map(share, values, (one, other)), flags=_FAST_MATH)
 
         return _LanesType(types.float32, a.count)(a, b), emit
