@@ -1,8 +1,10 @@
 """Working memory is used again, but never while an array still refers to it."""
 
+import platform
 import time
 
 import numpy as np
+import psutil
 import pytest
 
 import napari_multifocus as mf
@@ -50,6 +52,16 @@ def test_blocks_of_other_sizes_make_room_for_new_ones(monkeypatch, spare):
     buffers.allocate((4, *LARGE))
     assert len(spare) > 1
     assert sum(map(len, spare.values())) <= most
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="others give freed memory back")
+def test_what_was_freed_elsewhere_makes_room_too(monkeypatch):
+    monkeypatch.setattr(buffers, "_USUAL_BYTES", 0)
+    arrays = [np.ones(100_000, np.uint8) for _ in range(1000)]
+    arrays = arrays[49::50]  # between which the rest leave holes
+    before = psutil.Process().memory_info().rss
+    buffers.allocate(LARGE)
+    assert psutil.Process().memory_info().rss < before - 50e6
 
 
 def test_too_much_is_a_memory_error():

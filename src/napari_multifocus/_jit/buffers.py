@@ -65,6 +65,8 @@ def _borrow(size: int) -> np.ndarray:
     else:
         room = _USUAL_BYTES - sum(_lent.copy().values())
         _trim(max(room, sum(map(len, _spare.copy().values()))) - size)
+        if room < size:
+            _trim_heap()
         memory = _fresh(size)
     _lent[id(memory)] = len(memory)
     # A plain view would not do: numpy makes the views of a view refer to `memory` itself.
@@ -82,6 +84,12 @@ def _fresh(size: int) -> np.ndarray:
     with suppress(AttributeError, OSError):  # only Linux has large pages to ask for
         pages.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(pages, np.uint8)
+
+
+def _trim_heap() -> None:
+    """glibc keeps hundreds of megabytes in which a stack was decoded. Others need no asking."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _give_back(memory: np.ndarray) -> None:
