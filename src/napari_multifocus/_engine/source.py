@@ -30,7 +30,7 @@ from .spill import Parked, Scratch, fetch_ahead, overlaps, paste
 from .volumes import Volume, Window
 
 MOST_BYTES_HELD = 256 * 2**20
-_SLAB_BYTES = 32 * 2**20
+_SLAB_BYTES = 64 * 2**20  # a tile opens every slab that it touches, and each thread holds one
 Readers = Callable[[Window | None], Any]
 """`Graph.reader` for one volume."""
 
