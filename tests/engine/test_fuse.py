@@ -3,6 +3,7 @@
 import json
 import pickle
 import threading
+import tracemalloc
 
 import dask
 import dask.array as da
@@ -15,6 +16,8 @@ import napari_multifocus as mf
 from napari_multifocus._engine import source
 from napari_multifocus._engine.fuse import fuse_lazily
 from napari_multifocus._engine.tiles import TileFuser
+from napari_multifocus._jit import buffers
+from napari_multifocus.methods._tile import Tile
 from support import Watched, two_halves
 
 S = two_halves()
@@ -142,13 +145,32 @@ def test_tiles_are_fused_row_by_row(monkeypatch):
         (2048, 2, True, 9, 4),
         (2048, 2, False, 60, 4),
         (3000, 2, False, 9, 9),
+        (3238, 2, True, 400, 100),
     ],
 )
-def test_tiles_are_tall_only_where_nothing_is_lost(side, threads, lazy, planes, count):
+def test_tiles_are_as_large_as_memory_and_the_cores_allow(side, threads, lazy, planes, count):
     pixels = np.broadcast_to(np.uint16(0), (planes, side, side))
     with dask.config.set(num_workers=threads):
         result = fuse_lazily(da.from_array(pixels, name=False) if lazy else pixels)
     assert result.image.npartitions == count
+
+
+@pytest.mark.parametrize(
+    ("edge", "dtype", "count"), [(64, "u2", 1), (336, "u2", 1), (192, "u1", 3)]
+)
+def test_a_deep_tile_needs_the_memory_that_is_planned_for_it(edge, dtype, count, monkeypatch):
+    monkeypatch.setattr(buffers, "_LARGE_PAGE", 2**40)  # so that numpy, which is traced, gives all
+    method, guides = mf.methods.Adaptive(), tuple(range(count))
+    side, core = edge + 2 * method.halo, (slice(method.halo, method.halo + edge),) * 2
+    pixels = np.random.default_rng(0).integers(0, 250, (200, side, side, count), dtype)
+    channels = np.moveaxis(pixels, -1, 0)
+    method.fuse_tile(Tile(channels[:, :3], guides, core))  # it may compile
+    tracemalloc.start()
+    method.fuse_tile(Tile(channels, guides, core))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    planned = side**2 * method.working_bytes(count) - (side**2 - edge**2) * method.core_bytes
+    assert 0.85 < peak / (200 * planned) < 1.05
 
 
 def test_tall_tiles_give_the_same_result(monkeypatch):

@@ -13,7 +13,7 @@ from .volumes import Volume, Window
 
 _MOST_BYTES_IN_ALL = 1000 * 2**20  # for the tiles that are in work at once
 _BYTES_A_TILE_AT_LEAST = 125 * 2**20  # with many cores: smaller tiles would be mostly halo
-_SMALLEST_EDGE = 32
+_SMALLEST_EDGE, _EDGE_STEP = 32, 16
 
 
 @dataclass(frozen=True)
@@ -83,18 +83,21 @@ def plan_tiles(
     allowed = max(_MOST_BYTES_IN_ALL / threads, _BYTES_A_TILE_AT_LEAST)
     budget = min(allowed, psutil.virtual_memory().available / (3 * threads))
     per_sample = stack.dtype.itemsize * (2.5 if resampled else 1) + 4 * (stack.dtype.itemsize > 2)
-    per_pixel = volume.size("Z") * (channels * per_sample + method.working_bytes(channels))
+    per_pixel = channels * per_sample + method.working_bytes(channels)
 
     edge = method.tile_edge
     while Tiling(shape, edge, halo).count < threads and edge > max(256, 4 * halo):
         edge //= 2
-    step = math.lcm(_SMALLEST_EDGE, method.grid)
+    step = math.lcm(_EDGE_STEP, method.grid)
 
     def fits(*core: int) -> bool:
-        sides = (min(side + 2 * halo, size) for side, size in zip(core, shape, strict=True))
-        return math.prod(sides) * per_pixel <= budget
+        own, whole = (
+            math.prod(min(side + 2 * margin, size) for side, size in zip(core, shape, strict=True))
+            for margin in (0, halo)
+        )
+        return volume.size("Z") * (whole * per_pixel - (whole - own) * method.core_bytes) <= budget
 
-    while edge - step >= max(step, halo / 2) and not fits(edge, edge):
+    while edge - step >= max(_SMALLEST_EDGE, step, halo / 2) and not fits(edge, edge):
         edge -= step
     square = Tiling(shape, _round_up(edge, method.grid), halo)
     # Tall tiles have less halo, and their rows still fit the cache. Lazy chunks stay square.

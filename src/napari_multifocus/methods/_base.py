@@ -126,6 +126,8 @@ class Method(ABC):
     """Whether a single plane is passed through as it is, without asking the method."""
     tile_edge: ClassVar[int] = 512
     """The tile that suits it when memory allows. Cancelling waits for one tile."""
+    core_bytes: ClassVar[float] = 0
+    """Those of its `working_bytes` that it needs in a tile's core alone, and not in the halo."""
 
     def __post_init__(self) -> None:
         for known in self.options():

@@ -22,6 +22,7 @@ __getattr__ = lazy_loader.attach(__name__, ["reference"])[0]
 class _FocusCurveMethod(Method):
     gives_height = True
     tile_edge = 1024
+    core_bytes = 0.95
 
     levels: int = option(
         4,
@@ -46,7 +47,7 @@ class _FocusCurveMethod(Method):
         return 6 * self.grid + 32 + 64 * (self.prefer != "contrast")
 
     def working_bytes(self, channels: int) -> float:
-        return 2 + 0.35 * channels + 9 * (self.prefer != "contrast")
+        return 1.95 + 0.4 * channels + 9 * (self.prefer != "contrast")
 
     def needs_ranges(self, dtype: np.dtype) -> bool:
         return dtype.kind == "f" or dtype.itemsize > 2
