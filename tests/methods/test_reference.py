@@ -16,7 +16,7 @@ from napari_multifocus._transforms.colour import grey
 from napari_multifocus.methods.adaptive import _kernels as kernels
 from napari_multifocus.methods.adaptive import parameters as p
 from napari_multifocus.methods.adaptive import reference as plain
-from napari_multifocus.methods.adaptive._kernels import curves, fine_bands, rings, scan, weights
+from napari_multifocus.methods.adaptive._kernels import curves, fine_bands, halving, rings, weights
 from scenes import psnr
 
 
@@ -96,7 +96,7 @@ def measured(stack):
 
 def test_the_pyramid(case):
     halves = np.empty(case.pyramid[0][:, 0].shape, np.float32)
-    scan.halve(case.rows, 6, halves)
+    halving.halve(case.rows, 6, halves)
     assert_allclose(halves, case.pyramid[0][:, 6], rtol=1e-6)
     assert_allclose(case.focus.pyramid[0], case.pyramid[1], rtol=1e-5)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..._jit.rows import as_rows
 from ..._transforms import bands
 from ..._transforms.colour import grey
-from ...methods.adaptive._kernels.scan import halve
+from ...methods.adaptive._kernels.halving import halve
 from ..source import Reader
 from ..wild import GLANCE, is_wild, supported_range
 

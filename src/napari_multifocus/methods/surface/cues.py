@@ -12,7 +12,8 @@ from ..._transforms.colour import grey
 from .._tile import Tile
 from ..adaptive import parameters as p
 from ..adaptive._kernels import working_pixels
-from ..adaptive._kernels.scan import halve, scan
+from ..adaptive._kernels.halving import halve
+from ..adaptive._kernels.scan import scan
 
 CELL = 8
 HALO = 4 * CELL

@@ -8,8 +8,8 @@ from ...._jit.simd import LANES, broadcast, first_pairs, last_pairs, load_raw, s
 from ...._transforms.bands import expand_row
 from . import grain
 from .fine_bands import Fine
+from .halving import mean_without_spike
 from .rings import BLEND_LAG, ROWS, Span, around, corners, fill_margins
-from .scan import mean_without_spike
 from .spots import Spots, find_spots, take_in_tops
 from .weights import Weights
 

@@ -7,8 +7,8 @@ import numpy as np
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.simd import LANES, Lanes, broadcast, load, load_raw, store_raw
+from .guide import luminance
 from .rings import BLEND_LAG, ROWS, Span, around, fill_margins, place, ring
-from .scan import luminance
 
 LAG = 4
 """The rows of cells by which `Grain.share` is behind the blend."""

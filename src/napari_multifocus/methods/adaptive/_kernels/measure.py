@@ -21,7 +21,8 @@ from ...._transforms.bands import F, detail_energy_row
 from .. import parameters as p
 from ..occlusion import hidden_from, visibility
 from .curves import Focus, add_coarse_curves
-from .scan import Cells, guide_of, scan
+from .guide import guide_of
+from .scan import Cells, scan
 from .surroundings import drop_fringes, surroundings
 
 _MOST_RANKED = 128  # planes: beyond them sorting is quicker, as `_rank` takes their square
@@ -39,7 +40,7 @@ def measure_focus(
     noise = _at_every_level(
         _noise_energy(fine[-1], guide_of(checkers, guides).planes, least), shapes
     )
-    del reduced, checkers  # what follows needs the room
+    del reduced, first, checkers  # what follows needs the room
 
     energy, guiding = [finest], [guide, *(guide_of(channels, guides) for channels in pyramid[1:])]
     for level, guide in enumerate(guiding, 1):

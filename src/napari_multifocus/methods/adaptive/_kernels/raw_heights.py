@@ -11,8 +11,8 @@ from ...._jit.rows import Rows, row_start
 from ...._jit.simd import LANES, load, prefetch, store
 from ...._jit.strips import Step
 from .curves import Curves, Focus
+from .guide import luminance
 from .rings import BLEND_LAG
-from .scan import luminance
 
 
 class Peaks(NamedTuple):

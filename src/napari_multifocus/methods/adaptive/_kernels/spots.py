@@ -10,8 +10,8 @@ from ...._jit.decorators import row_helper
 from ...._jit.simd import LANES, first_pairs, last_pairs, load, load_raw, store_raw
 from .. import parameters as p
 from .fine_bands import Fine
+from .guide import luminance
 from .rings import ROWS, Span, around, corners, fill_margins, place, ring
-from .scan import luminance
 
 
 class Spots(NamedTuple):
