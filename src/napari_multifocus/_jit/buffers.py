@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-_LARGE_PAGE, _CACHE_LINE = 2**21, 64
+_LARGE_PAGE, CACHE_LINE = 2**21, 64
 _GAP = 128  # bytes, for the margin of a ring and for raw loads beyond the last row
 _USUAL_BYTES, _IDLE_SECONDS = 512 * 2**20, 1.0
 _PRIVATE = mmap.ACCESS_WRITE if os.name == "nt" else mmap.ACCESS_COPY  # on Windows it always is
@@ -37,11 +37,11 @@ def allocate(*shapes: tuple[int, ...], dtype: Any = np.float32) -> list[np.ndarr
     """
     starts, item = [_GAP], np.dtype(dtype).itemsize
     for shape in shapes:
-        starts.append(starts[-1] + -(-math.prod(shape) * item // _CACHE_LINE) * _CACHE_LINE + _GAP)
+        starts.append(starts[-1] + -(-math.prod(shape) * item // CACHE_LINE) * CACHE_LINE + _GAP)
     if starts[-1] > _LARGE_PAGE:
         boundary, block = _LARGE_PAGE, _borrow(starts[-1] + 2 * _LARGE_PAGE)
     else:
-        boundary, block = _CACHE_LINE, np.empty(starts[-1] + _CACHE_LINE, np.uint8)
+        boundary, block = CACHE_LINE, np.empty(starts[-1] + CACHE_LINE, np.uint8)
     # numpy's own `ctypes.data` takes three times as long, and a tile needs a hundred blocks.
     first = -ctypes.addressof(ctypes.c_char.from_buffer(block.data)) % boundary
     return [

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from .buffers import allocate
+from .buffers import CACHE_LINE, allocate
 from .decorators import row_helper, row_kernel
-from .simd import LANES, padded, prefetch
+from .simd import LANES, prefetch
 
 DIRECT_DTYPES = (np.uint8, np.uint16, np.float32)
 
@@ -107,7 +107,11 @@ def row_start(rows: Rows, channel: int, z: int, y: int) -> int:
 def row_buffer(rows: Rows, count: int) -> np.ndarray:
     """Room for `count` rows of every channel, from which lanes can be loaded raw."""
     channels, _, _, width = rows.shape
-    return np.zeros((count, channels, padded(width) + 8 * LANES), rows.flat.dtype)
+    line = CACHE_LINE // rows.flat.itemsize
+    length = line * (-(-(width + 8 * LANES) // line) | 1)  # an odd number spreads over the cache
+    (buffer,) = allocate((count, channels, length), dtype=rows.flat.dtype)
+    buffer.fill(0)
+    return buffer
 
 
 @row_helper
