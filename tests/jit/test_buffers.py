@@ -44,6 +44,23 @@ def test_a_smaller_array_takes_a_spare_block_but_a_far_smaller_one_does_not():
     assert buffers.allocate((8, *LARGE))[0].ctypes.data != address
 
 
+def test_a_result_takes_the_room_of_a_dropped_one_but_no_larger_block():
+    def address(planes, **how):
+        return buffers.allocate((planes, *LARGE), **how)[0].ctypes.data
+
+    larger, own = address(12), address(11, lasting=True)
+    assert own != larger
+    assert address(11, lasting=True) == own
+
+
+def test_a_result_that_is_kept_is_never_written_over():
+    stack = two_halves((1500, 1500))
+    corner = mf.fuse(stack).height[:, :700]
+    expected = corner.copy()
+    mf.fuse(stack[::-1])
+    np.testing.assert_array_equal(corner, expected)
+
+
 def test_blocks_of_other_sizes_make_room_for_new_ones(monkeypatch, spare):
     monkeypatch.setattr(buffers, "_USUAL_BYTES", 0)
     held = [buffers.allocate(LARGE) for _ in range(6)]

@@ -13,7 +13,7 @@ from napari_multifocus import methods
 
 PACKAGE = Path(__file__).parents[2] / "src" / "napari_multifocus"
 ORDER = [
-    *("_model", "_jit", "_transforms", "methods", "_engine", "metrics", "_analysis", "_io"),
+    *("_jit", "_model", "_transforms", "methods", "_engine", "metrics", "_analysis", "_io"),
     *("_batch", "_cli", "viewer", "_widgets"),
 ]
 QT = {"qtpy", "superqt", "magicgui", "PyQt5", "PyQt6", "PySide6"}

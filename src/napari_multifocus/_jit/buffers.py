@@ -1,4 +1,4 @@
-"""Working memory for kernels.
+"""Memory for kernels and their results.
 
 The system clears every page that it hands out, which would take a tenth of a fusion's time. So
 large blocks are kept for the next tile, or the next stack, until a second passes unused. Once all
@@ -29,17 +29,21 @@ _lent: dict[int, int] = {}
 _borrowed, _watched = threading.Event(), threading.Lock()
 
 
-def allocate(*shapes: tuple[int, ...], dtype: Any = np.float32) -> list[np.ndarray]:
+def allocate(
+    *shapes: tuple[int, ...], dtype: Any = np.float32, lasting: bool = False
+) -> list[np.ndarray]:
     """Empty arrays in one block, each starting on a cache line, and with `_GAP` on either side.
 
     A large block comes in large pages. Arrays of a few megabytes come in small ones, each of which
     interrupts the thread when it is first touched, and threads then wait for each other.
+
+    A `lasting` block is for a result, which may be kept for long: it is never larger than needed.
     """
     starts, item = [_GAP], np.dtype(dtype).itemsize
     for shape in shapes:
         starts.append(starts[-1] + -(-math.prod(shape) * item // CACHE_LINE) * CACHE_LINE + _GAP)
     if starts[-1] > _LARGE_PAGE:
-        boundary, block = _LARGE_PAGE, _borrow(starts[-1] + 2 * _LARGE_PAGE)
+        boundary, block = _LARGE_PAGE, _borrow(starts[-1] + 2 * _LARGE_PAGE, lasting)
     else:
         boundary, block = CACHE_LINE, np.empty(starts[-1] + CACHE_LINE, np.uint8)
     # numpy's own `ctypes.data` takes three times as long, and a tile needs a hundred blocks.
@@ -50,7 +54,7 @@ def allocate(*shapes: tuple[int, ...], dtype: Any = np.float32) -> list[np.ndarr
     ]
 
 
-def _borrow(size: int) -> np.ndarray:
+def _borrow(size: int, lasting: bool) -> np.ndarray:
     """Bytes that become spare again once no array uses them."""
     if not _borrowed.is_set():
         _borrowed.set()
@@ -59,8 +63,9 @@ def _borrow(size: int) -> np.ndarray:
     # A tile at the picture's edge is smaller, and takes the same blocks as the others. Of blocks
     # of one size, the one that came back last may still be in the cache.
     newest_first = reversed(_spare.copy().values())
+    most = size if lasting else 2 * size
     for memory in sorted(newest_first, key=len):
-        if size <= len(memory) <= 2 * size and _spare.pop(id(memory), None) is not None:
+        if size <= len(memory) <= most and _spare.pop(id(memory), None) is not None:
             break
     else:
         room = _USUAL_BYTES - sum(_lent.copy().values())
@@ -68,7 +73,7 @@ def _borrow(size: int) -> np.ndarray:
         if room < size:
             _trim_heap()
         memory = _fresh(size)
-    _lent[id(memory)] = len(memory)
+    _lent[id(memory)] = 0 if lasting else len(memory)  # results do not crowd out working memory
     # A plain view would not do: numpy makes the views of a view refer to `memory` itself.
     block = np.frombuffer(memory.data, np.uint8)
     weakref.finalize(block, _give_back, memory)

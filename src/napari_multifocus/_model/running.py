@@ -17,6 +17,7 @@ from dask.optimization import cull
 from dask.system import CPU_COUNT
 from dask.task_spec import Task, TaskRef
 
+from .._jit.buffers import allocate
 from .errors import warn_of_all
 
 Progress: TypeAlias = Callable[[int, int], object]
@@ -25,7 +26,7 @@ FOR_WARNINGS = "warning"
 """The label of tasks that only prepare warnings, and cost next to nothing."""
 IN_TURN = "fuse"
 """The label of tasks that, if they can, run in the order in which they were added."""
-_LARGE_PAGE = 2**21
+_LARGE_RESULT = 2**23  # bytes
 _alone = ContextVar("alone", default=False)
 """Set in a task of a cluster, which has one thread to itself and hands no work on."""
 
@@ -80,11 +81,10 @@ def run(
 
 
 def _room_for(array: da.Array) -> np.ndarray:
-    """An empty array like this one. A large one lies in large pages alone, which come quicker."""
-    if array.nbytes < 4 * _LARGE_PAGE:
+    """An empty array like this one. A large one takes the memory of one that was just let go."""
+    if array.nbytes < _LARGE_RESULT:
         return np.empty(array.shape, array.dtype)
-    block = np.empty(int(array.nbytes) + 2 * _LARGE_PAGE, np.uint8)
-    return np.ndarray(array.shape, array.dtype, block, -block.ctypes.data % _LARGE_PAGE)
+    return allocate(array.shape, dtype=array.dtype, lasting=True)[0]
 
 
 def _is_labelled(key: Any, label: str) -> bool:
