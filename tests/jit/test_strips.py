@@ -30,6 +30,20 @@ def test_steps_take_turns_and_each_type_gets_its_own_code():
         np.testing.assert_array_equal(out, value * np.arange(10))
 
 
+@njit
+def gather(start, stop, parts, out):
+    (view, shift), flag, factor = parts
+    for y in range(start, stop):
+        out[y] = (view[y, -1] + shift) * factor if flag else view.size
+
+
+@pytest.mark.parametrize("flag", [True, False])
+def test_arguments_arrive_as_they_were_given(flag):
+    view, out = np.arange(96, dtype=np.uint16).reshape(8, 12)[::-2, 1::3], np.zeros(4)
+    in_strips([Step(gather, (((view, -7), flag, -0.1), out))], 4, 2)
+    np.testing.assert_array_equal(out, (view[:, -1] - 7.0) * -0.1 if flag else 16)
+
+
 def test_a_steps_error_is_raised():
     with pytest.raises(ValueError, match="no room"):
         in_strips([Step(collect, (np.zeros(4), np.zeros(0)))], 10, 4)

@@ -45,6 +45,11 @@ def row_kernel(function: F) -> F:
     return _compiled(function, cache=True, _nrt=False)
 
 
+def strip_kernel(function: F) -> F:
+    """A `row_kernel` for a `strips.Step`. Python cannot call it, so it compiles sooner."""
+    return _compiled(function, cache=True, _nrt=False, no_cpython_wrapper=True)
+
+
 def row_helper(function: F) -> F:
     """A part of a `row_kernel`. It cannot be called from Python."""
     helper: Any = _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)

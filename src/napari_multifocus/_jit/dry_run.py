@@ -23,16 +23,17 @@ def kernels_of(work: Callable[[], object]) -> list[tuple[Any, tuple[Any, ...]]]:
     def note(kernel: Any, *arguments: Any) -> None:
         calls[kernel, tuple(map(kernel.typeof_pyval, arguments))] = None
 
+    def note_step(kernel: Any, kinds: tuple[Any, ...]) -> int:
+        calls[kernel.args[0], kinds] = None
+        return 0
+
     homes = [
         vars(module) for name, module in list(sys.modules.items()) if name.startswith(_PACKAGE)
     ]
     kernels = [(home, k, v) for home in homes for k, v in home.items() if isinstance(v, Dispatcher)]
     for home, name, kernel in kernels:
         home[name] = partial(note, kernel)
-    address_of, strips.address_of = (
-        strips.address_of,
-        lambda kernel, arguments: kernel(0, 0, *arguments) or 0,
-    )
+    address_of, strips.address_of = strips.address_of, note_step
     with suppress(Exception):  # over arrays that no kernel has filled in
         work()
     strips.address_of = address_of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_helper, row_kernel
+from ...._jit.decorators import row_helper, strip_kernel
 from ...._jit.rows import reading_order
 from ...._jit.simd import (
     LANES,
@@ -19,7 +19,7 @@ from ...._jit.simd import (
     store_raw,
     where,
 )
-from ...._jit.strips import Step
+from ...._jit.strips import Step, in_strips
 from ...._transforms.bands import neighbour
 from .. import parameters as p
 from .rings import ring, widen
@@ -83,8 +83,7 @@ def add_coarse_curves(focus: Focus, visible: list[np.ndarray]) -> None:
         if focus.coarse:
             planes, height, width = focus.energy[level].shape
             curves = empty_curves(height, planes, width)
-            kernel, arguments = curves_step(focus, level, curves)
-            kernel(0, height, *arguments)
+            in_strips([curves_step(focus, level, curves)], height, height)
         else:
             curves = _coarsest_curves(focus)
         if visible:
@@ -125,7 +124,7 @@ def curves_step(focus: Focus, level: int, out: Curves) -> Step:
     return Step(_curves, (*measured, coarser, borrowing, top, left, out, wide, scores, order))
 
 
-@row_kernel
+@strip_kernel
 def _curves(
     start: int,
     stop: int,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_helper, row_kernel
+from ...._jit.decorators import row_helper, strip_kernel
 from ...._jit.rows import Rows, copy_row, fetch_start
 from ...._jit.simd import (
     LANES,
@@ -51,7 +51,7 @@ def empty_fine(rows: Rows, width: int) -> Fine:
     return Fine(*allocate(apart, apart), *allocate(whole, whole, dtype=rows.flat.dtype))
 
 
-@row_kernel
+@strip_kernel
 def blend_fine_bands(
     start: int,
     stop: int,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...._jit.decorators import row_kernel
+from ...._jit.decorators import strip_kernel
 from ...._jit.rows import Rows, paste_row
 from ...._jit.simd import LANES, broadcast, first_pairs, last_pairs, load_raw, store_raw
 from ...._transforms.bands import expand_row
@@ -17,7 +17,7 @@ LAG = BLEND_LAG + grain.LAG + 1
 """The rows of cells by which the image is behind the weights."""
 
 
-@row_kernel
+@strip_kernel
 def add_contrast_and_rest(
     start: int,
     stop: int,
@@ -64,7 +64,7 @@ def add_contrast_and_rest(
             fill_margins(out, y % ROWS, c, width)
 
 
-@row_kernel
+@strip_kernel
 def put_together(
     start: int,
     stop: int,

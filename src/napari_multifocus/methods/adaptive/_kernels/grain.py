@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_helper, row_kernel
+from ...._jit.decorators import row_helper, strip_kernel
 from ...._jit.simd import LANES, Lanes, broadcast, load, load_raw, store_raw
 from .guide import luminance
 from .rings import BLEND_LAG, ROWS, Span, around, fill_margins, place, ring
@@ -37,7 +37,7 @@ def empty_grain(width: int) -> Grain:
     return Grain(*allocate(*(ring(*size, width) for size in ((ROWS, 1), (8, 3), (4, 1), (1, 2)))))
 
 
-@row_kernel
+@strip_kernel
 def find_grain(
     start: int,
     stop: int,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_kernel
+from ...._jit.decorators import strip_kernel
 from ...._jit.rows import Rows, row_start
 from ...._jit.simd import LANES, load, prefetch, store
 from ...._jit.strips import Step
@@ -38,7 +38,7 @@ def peak_steps(
     ]
 
 
-@row_kernel
+@strip_kernel
 def _peaks(
     start: int,
     stop: int,
@@ -70,7 +70,7 @@ def _peaks(
             store(evidence, y, x, max(found / load(noise, top + y, left + x) - 1, 0))
 
 
-@row_kernel
+@strip_kernel
 def _brightness(
     start: int,
     stop: int,

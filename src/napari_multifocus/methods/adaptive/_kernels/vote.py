@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_helper, row_kernel
+from ...._jit.decorators import row_helper, strip_kernel
 from ...._jit.simd import (
     LANES,
     NARROW,
@@ -51,7 +51,7 @@ def vote(found: Peaks, noise: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.
     return height, near
 
 
-@row_kernel
+@strip_kernel
 def _standing(
     start: int,
     stop: int,
@@ -101,7 +101,7 @@ def _compare_three(first: int, voters: tuple[Lanes, Lanes, Lanes]) -> None:
                 objections[k] = multiply_add(votes[i], apart, objections[k])
 
 
-@row_kernel
+@strip_kernel
 def _vote(
     start: int,
     stop: int,

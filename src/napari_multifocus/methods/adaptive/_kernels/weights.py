@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_kernel
+from ...._jit.decorators import strip_kernel
 from ...._jit.rows import reading_order
 from ...._jit.simd import (
     LANES,
@@ -84,7 +84,7 @@ def weight_steps(
     ]
 
 
-@row_kernel
+@strip_kernel
 def _weigh(
     start: int, stop: int, curves: Curves, steepness: float, height: int, out: Weights
 ) -> None:
@@ -120,7 +120,7 @@ def _weigh(
 _lane_numbers = constant(range(NARROW))
 
 
-@row_kernel
+@strip_kernel
 def _blend_expanded(
     start: int, stop: int, coarser: np.ndarray, order: np.ndarray, window: Span, out: Weights
 ) -> None:
@@ -162,7 +162,7 @@ def _blend_expanded(
                 fill_margins(low, row % ROWS, c, width)
 
 
-@row_kernel
+@strip_kernel
 def _add_band(
     start: int, stop: int, weights: Weights, channels: np.ndarray, image: np.ndarray
 ) -> None:
