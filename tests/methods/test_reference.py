@@ -12,6 +12,7 @@ import napari_multifocus as mf
 import small_scenes
 from napari_multifocus._jit import buffers
 from napari_multifocus._jit.rows import as_rows, empty_picture
+from napari_multifocus._jit.strips import in_strips
 from napari_multifocus._transforms.colour import grey
 from napari_multifocus.methods.adaptive import _kernels as kernels
 from napari_multifocus.methods.adaptive import parameters as p
@@ -184,8 +185,8 @@ def test_blend_fine_bands(low_case):
     case = low_case
     height, width = case.pixels.shape[2:]
     fine = fine_bands.empty_fine(case.rows, width // 2)  # the blend's own has since lost a band
-    kernel, given = case.blend.steps[2]
-    kernel(0, height, *(fine if each is case.blend.fine else each for each in given))
+    given = (fine if each is case.blend.fine else each for each in case.blend.steps[2].arguments)
+    in_strips([fine_bands.blend_fine_bands(*given)], height, height)
     assert_allclose(pixels_of(fine.beyond_mean, case), case.whole - case.pixels.mean(1), atol=0.01)
     assert_close(cells_of(case.blend.weights.low, case), case.below)
     assert_allclose(pixels_of(fine.detail, case), case.detail, atol=0.01)

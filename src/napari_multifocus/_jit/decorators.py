@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar, cast
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar, cast
 
 import numba
 
@@ -10,6 +10,7 @@ from .cache import KernelCache
 from .compiler import QuickCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
+P = ParamSpec("P")
 
 # Nothing here may reorder a sum or approximate a quotient: a pixel must come out the same in the
 # vectorised body of a loop and in its scalar tail, or tiled would not equal whole. Kernels never
@@ -45,9 +46,21 @@ def row_kernel(function: F) -> F:
     return _compiled(function, cache=True, _nrt=False)
 
 
-def strip_kernel(function: F) -> F:
-    """A `row_kernel` for a `strips.Step`. Python cannot call it, so it compiles sooner."""
-    return _compiled(function, cache=True, _nrt=False, no_cpython_wrapper=True)
+class Step(NamedTuple):
+    """For `strips.in_strips`: a kernel, and its arguments after a strip's `start` and `stop`."""
+
+    kernel: Any
+    arguments: tuple[Any, ...]
+
+
+def strip_kernel(function: Callable[Concatenate[int, int, P], None]) -> Callable[P, Step]:
+    """A `row_kernel` over the rows from `start` to `stop`. Calling it without those gives a `Step`.
+
+    Its arguments are arrays, Python's own numbers and tuples of those. It has no code to take them
+    from Python, and so compiles sooner.
+    """
+    compiled = _compiled(function, cache=True, _nrt=False, no_cpython_wrapper=True)
+    return cast(Callable[P, Step], lambda *arguments: Step(compiled, arguments))
 
 
 def row_helper(function: F) -> F:

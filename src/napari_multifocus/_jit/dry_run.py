@@ -24,7 +24,7 @@ def kernels_of(work: Callable[[], object]) -> list[tuple[Any, tuple[Any, ...]]]:
         calls[kernel, tuple(map(kernel.typeof_pyval, arguments))] = None
 
     def note_step(kernel: Any, kinds: tuple[Any, ...]) -> int:
-        calls[kernel.args[0], kinds] = None
+        calls[kernel, kinds] = None
         return 0
 
     homes = [

@@ -9,7 +9,7 @@ arguments come as one array of numbers, since code that takes an array from Pyth
 from collections.abc import Iterator
 from itertools import count
 from operator import index
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 from numba import typeof, types
@@ -17,17 +17,7 @@ from numba._dispatcher import compute_fingerprint
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .decorators import row_kernel
-
-
-class Step(NamedTuple):
-    """A `strip_kernel` that returns nothing, and its arguments after a strip's `start` and `stop`.
-
-    They are arrays, Python's own numbers and tuples of those.
-    """
-
-    kernel: Any
-    arguments: tuple[Any, ...]
+from .decorators import Step, row_kernel
 
 
 class _Typed:

@@ -7,10 +7,10 @@ cells: the core, and as much around it as the maps look at.
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_kernel
+from ...._jit.decorators import Step, row_kernel
 from ...._jit.rows import DIRECT_DTYPES, Rows, as_rows, empty_picture
 from ...._jit.simd import LANES, first_pairs, last_pairs, load, store
-from ...._jit.strips import Step, in_strips
+from ...._jit.strips import in_strips
 from ...._transforms.bands import F
 from ..._tile import Tile
 from .. import parameters as p

@@ -5,7 +5,6 @@ import math
 from ...._jit.buffers import allocate
 from ...._jit.rows import Rows, reading_order, row_buffer
 from ...._jit.simd import LANES
-from ...._jit.strips import Step
 from .. import parameters as p
 from .curves import Curves, Focus
 from .fine_bands import blend_fine_bands, empty_fine
@@ -48,10 +47,8 @@ class Blend:
         parts = fine, self.addition, grain.share, noise, with_spots
         self.steps = [
             *weight_steps(curves, p.STEEPNESS[0], focus.pyramid[0], window, weights),
-            Step(blend_fine_bands, (rows, weights, window, fine, buffer, shares, order)),
-            Step(
-                add_contrast_and_rest, (fine.detail, weights, coarse, window, halves, self.addition)
-            ),
-            Step(find_grain, (fine.beyond_mean, weights.scatter, noise, margin, *guided, grain)),
-            Step(put_together, (*parts, *guided, rounding, empty_spots(width), buffer, image)),
+            blend_fine_bands(rows, weights, window, fine, buffer, shares, order),
+            add_contrast_and_rest(fine.detail, weights, coarse, window, halves, self.addition),
+            find_grain(fine.beyond_mean, weights.scatter, noise, margin, *guided, grain),
+            put_together(*parts, *guided, rounding, empty_spots(width), buffer, image),
         ]

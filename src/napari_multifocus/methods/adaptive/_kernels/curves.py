@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import row_helper, strip_kernel
+from ...._jit.decorators import Step, row_helper, strip_kernel
 from ...._jit.rows import reading_order
 from ...._jit.simd import (
     LANES,
@@ -19,7 +19,7 @@ from ...._jit.simd import (
     store_raw,
     where,
 )
-from ...._jit.strips import Step, in_strips
+from ...._jit.strips import in_strips
 from ...._transforms.bands import neighbour
 from .. import parameters as p
 from .rings import ring, widen
@@ -121,7 +121,7 @@ def curves_step(focus: Focus, level: int, out: Curves) -> Step:
     borrowing = tuple(float(p.at_level(table, level)) for table in tables)
     measured = focus.energy[level], focus.noise[level], focus.glare[level]
     order = reading_order(planes, focus.energy[level][0].size, width, LANES)
-    return Step(_curves, (*measured, coarser, borrowing, top, left, out, wide, scores, order))
+    return _curves(*measured, coarser, borrowing, top, left, out, wide, scores, order)
 
 
 @strip_kernel

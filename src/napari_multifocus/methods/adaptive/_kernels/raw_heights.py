@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import strip_kernel
+from ...._jit.decorators import Step, strip_kernel
 from ...._jit.rows import Rows, row_start
 from ...._jit.simd import LANES, load, prefetch, store
-from ...._jit.strips import Step
 from .curves import Curves, Focus
 from .guide import luminance
 from .rings import BLEND_LAG
@@ -33,8 +32,8 @@ def peak_steps(
     (pixels,) = allocate(lines.shape, dtype=rows.flat.dtype)
     guided = rows, guides[0], len(guides) > 1
     return Peaks(height, evidence, brightness), [
-        Step(_peaks, (curves, energy, noise, top, left, height, evidence, lines)),
-        Step(_brightness, (*guided, curves.sharpest, top, left, brightness, pixels)),
+        _peaks(curves, energy, noise, top, left, height, evidence, lines),
+        _brightness(*guided, curves.sharpest, top, left, brightness, pixels),
     ]
 
 

@@ -21,7 +21,7 @@ from ...._jit.simd import (
     store_raw,
     where,
 )
-from ...._jit.strips import Step, in_strips
+from ...._jit.strips import in_strips
 from .. import parameters as p
 from .maps import over_an_area
 from .raw_heights import Peaks
@@ -41,11 +41,11 @@ def vote(found: Peaks, noise: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.
     (height,) = allocate((rows, width))
     votes, standing, *voters = allocate((9 * padded(width),), ring(ROWS, 4, width), *rounds)
     top, left = (span.start for span in cells)
-    steps, lag = [Step(_standing, (found, near, noise, top, left, standing, voters[0]))], 0
+    steps, lag = [_standing(found, near, noise, top, left, standing, voters[0])], 0
     for spacing, before, after in zip(p.VOTE_SPACINGS, voters, voters[1:], strict=False):
         lag += spacing
         steps.append(
-            Step(_vote, (lag, spacing, standing, before, after, height, after is voters[-1], votes))
+            _vote(lag, spacing, standing, before, after, height, after is voters[-1], votes)
         )
     in_strips(steps, rows + lag, STRIP)
     return height, near

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._jit.buffers import allocate
-from ...._jit.decorators import strip_kernel
+from ...._jit.decorators import Step, strip_kernel
 from ...._jit.rows import reading_order
 from ...._jit.simd import (
     LANES,
@@ -25,7 +25,7 @@ from ...._jit.simd import (
     store_raw,
     where,
 )
-from ...._jit.strips import Step, in_strips
+from ...._jit.strips import in_strips
 from ...._transforms import bands
 from .. import parameters as p
 from .curves import Curves, Focus
@@ -67,7 +67,7 @@ def blend_coarse_bands(focus: Focus) -> np.ndarray:
         image, weights = bands.expand(image, (rows, width)), empty_weights(count, planes, width)
         steepness, window = p.at_level(p.STEEPNESS, level), (0, 0, rows, width)
         steps = weight_steps(focus.coarse[level - 1], steepness, pyramid[level], window, weights)
-        add = Step(_add_band, (weights, pyramid[level - 1], image))
+        add = _add_band(weights, pyramid[level - 1], image)
         in_strips([*steps, add], rows + BLEND_LAG, STRIP)
     return image
 
@@ -79,8 +79,8 @@ def weight_steps(
     _, _, height, width = window
     order = reading_order(coarser.shape[1], coarser[0, 0].size, (width + 1) // 2, NARROW)
     return [
-        Step(_weigh, (curves, steepness, height, out)),
-        Step(_blend_expanded, (coarser, order, window, out)),
+        _weigh(curves, steepness, height, out),
+        _blend_expanded(coarser, order, window, out),
     ]
 
 
