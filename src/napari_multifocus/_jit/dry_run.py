@@ -33,10 +33,11 @@ def kernels_of(work: Callable[[], object]) -> list[tuple[Any, tuple[Any, ...]]]:
     kernels = [(home, k, v) for home in homes for k, v in home.items() if isinstance(v, Dispatcher)]
     for home, name, kernel in kernels:
         home[name] = partial(note, kernel)
-    address_of, strips.address_of = strips.address_of, note_step
+    real = strips.address_of, strips.prepared
+    strips.address_of, strips.prepared = note_step, {}
     with suppress(Exception):  # over arrays that no kernel has filled in
         work()
-    strips.address_of = address_of
+    strips.address_of, strips.prepared = real
     for home, name, kernel in kernels:
         home[name] = kernel
     return list(calls)

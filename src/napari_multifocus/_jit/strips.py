@@ -27,19 +27,20 @@ class _Typed:
         self._numba_type_ = kind
 
 
-_prepared: dict[Any, tuple[Any, tuple[int, ...]]] = {}
+prepared: dict[Any, tuple[Any, tuple[int, ...]]] = {}
+"""The layout of some steps' arguments, and the steps' addresses."""
 
 
 def in_strips(steps: list[Step], rows: int, strip: int) -> None:
     """Strips are all of one height, so the last may reach beyond `rows`."""
     kernels, arguments = zip(*steps, strict=True)
     key = kernels, compute_fingerprint(arguments)  # as numba does, since finding types is slow
-    if key not in _prepared:
+    if key not in prepared:
         kinds = [tuple(map(typeof, each)) for each in arguments]
         layout = types.TypeRef(types.Tuple([types.Tuple(each) for each in kinds]))
         signatures = ((types.intp, types.intp, *each) for each in kinds)
-        _prepared[key] = _Typed(layout), tuple(map(address_of, kernels, signatures))
-    layout, addresses = _prepared[key]
+        prepared[key] = _Typed(layout), tuple(map(address_of, kernels, signatures))
+    layout, addresses = prepared[key]
     _in_strips(layout, np.array(_packed((addresses, arguments), []), np.int64), rows, strip)
 
 
