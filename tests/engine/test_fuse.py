@@ -276,7 +276,7 @@ def test_an_unknown_option_is_traced_to_what_was_meant(name, mend):
 def test_a_result_in_large_pages_is_whole_and_can_be_edited():
     lazy = mf.fuse(da.from_array(two_halves((1501, 1503)), -1), axes="ZYX")
     height = lazy.compute().height
-    assert height.ctypes.data % 2**21 < 2**12
+    assert height.ctypes.data % 2**21 == 0
     assert height.flags.writeable
     assert height.flags.c_contiguous
     np.testing.assert_array_equal(height, lazy.height.compute())

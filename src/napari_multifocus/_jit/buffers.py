@@ -37,9 +37,10 @@ def allocate(
     A large block comes in large pages. Arrays of a few megabytes come in small ones, each of which
     interrupts the thread when it is first touched, and threads then wait for each other.
 
-    A `lasting` block is for a result, which may be kept for long: it is never larger than needed.
+    A `lasting` block is for a result, which may be kept for long: it is never larger than needed,
+    and has no gap at its start.
     """
-    starts, item = [_GAP], np.dtype(dtype).itemsize
+    starts, item = [0 if lasting else _GAP], np.dtype(dtype).itemsize
     for shape in shapes:
         starts.append(starts[-1] + -(-math.prod(shape) * item // CACHE_LINE) * CACHE_LINE + _GAP)
     if starts[-1] > _LARGE_PAGE:
