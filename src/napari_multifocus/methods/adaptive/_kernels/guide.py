@@ -6,13 +6,7 @@ import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
-from ...._jit.simd import (
-    LANES,
-    Lanes,
-    load,
-    prefetch,
-    store,
-)
+from ...._jit.simd import LANES, Lanes, load, prefetch, store
 from ...._transforms import colour
 
 luminance = row_helper(colour.luminance)
@@ -40,9 +34,9 @@ def empty_guide(channels: np.ndarray, guides: tuple[int, ...]) -> Guide:
 
 
 @row_helper
-def luminance_at(channels: np.ndarray, red: int, y: int, x: int) -> Lanes:
-    green, blue = load(channels, red + 1, y, x), load(channels, red + 2, y, x)
-    return luminance(load(channels, red, y, x), green, blue)
+def luminance_at(channels: np.ndarray, red: int, at: tuple[int, ...]) -> Lanes:
+    green, blue = load(channels, red + 1, *at), load(channels, red + 2, *at)
+    return luminance(load(channels, red, *at), green, blue)
 
 
 @row_kernel
@@ -57,11 +51,11 @@ def mix_row(channels: np.ndarray, guide: int, rgb: bool, z: int, y: int, out: Gu
     for x in range(0, out.top.shape[1], LANES):
         prefetch(out.total, y + 2, x)
         prefetch(out.top, y + 2, x)
-        light = load(channels, guide, z, y, x)
         if rgb:
             prefetch(out.planes, z, y + 2, x)
-            green, blue = load(channels, guide + 1, z, y, x), load(channels, guide + 2, z, y, x)
-            light = luminance(light, green, blue)
+            light = luminance_at(channels, guide, (z, y, x))
             store(out.planes, z, y, x, light)
+        else:
+            light = load(channels, guide, z, y, x)
         store(out.total, y, x, load(out.total, y, x) + light if z else light)
         store(out.top, y, x, max(load(out.top, y, x), light) if z else light)

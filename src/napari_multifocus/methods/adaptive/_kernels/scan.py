@@ -11,20 +11,8 @@ import numpy as np
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.rows import Rows, row_buffer
-from ...._jit.simd import (
-    LANES,
-    load,
-    prefetch,
-    store,
-)
-from ...._transforms.bands import (
-    BINOMIAL,
-    RING,
-    detail_energy_row,
-    halved,
-    reduce_row,
-    smooth_row,
-)
+from ...._jit.simd import LANES, load, prefetch, store
+from ...._transforms.bands import BINOMIAL, RING, detail_energy_row, halved, reduce_row, smooth_row
 from .guide import Guide, empty_guide, luminance_at, mix_row
 from .halving import halve_row, sample_checkers
 
@@ -94,7 +82,7 @@ def _scan(
             if y <= last:
                 halve_row(rows, z, y, buffer, rings)
                 for x in range(0, rings.shape[2] if rgb else 0, LANES):
-                    store(guiding, y % RING, x, luminance_at(rings, guide, y % RING, x))
+                    store(guiding, y % RING, x, luminance_at(rings, guide, (y % RING, x)))
                 for c in range(count if y % 4 == 0 else 0):
                     sample_checkers(buffer, c, rings[c, y % RING], out.checkers[c, z, y // 4])
             if 0 <= y - 1 <= last:
