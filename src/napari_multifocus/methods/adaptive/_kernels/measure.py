@@ -40,7 +40,7 @@ def measure_focus(
     noise = _at_every_level(
         _noise_energy(fine[-1], guide_of(checkers, guides).planes, least), shapes
     )
-    del reduced, first, checkers  # what follows needs the room
+    del reduced, checkers  # what follows needs the room
 
     energy, guiding = [finest], [guide, *(guide_of(channels, guides) for channels in pyramid[1:])]
     for level, guide in enumerate(guiding, 1):

@@ -176,11 +176,12 @@ def _elect(
         _compare_three(0, (heights, own_votes, objections))
         _compare_three(3, (heights, own_votes, objections))
         _compare_three(6, (heights, own_votes, objections))
-        least, winner, winning_weight = objections[0], heights[0], broadcast_narrow(0)
+        least = broadcast_narrow(1e30)
+        winner = winning_weight = broadcast_narrow(0)
         for k in range(9):
             weight = load_narrow(voters, places[k // 3], _WEIGHT, x + (k % 3 - 1) * spacing)
             winner = where(objections[k] < least, heights[k], winner)
-            winning_weight = where(objections[k] < least, weight, winning_weight) if k else weight
+            winning_weight = where(objections[k] < least, weight, winning_weight)
             least = min(least, objections[k])
         store_raw(out, places[1], _HEIGHT, x, winner)
         store_raw(out, places[1], _WEIGHT, x, winning_weight)
