@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import napari_multifocus as mf
 import small_scenes
 from napari_multifocus._jit import buffers
-from napari_multifocus._jit.rows import as_rows, empty_picture
+from napari_multifocus._jit.rows import as_rows, picture_like
 from napari_multifocus._jit.strips import in_strips
 from napari_multifocus._transforms.colour import grey
 from napari_multifocus.methods.adaptive import _kernels as kernels
@@ -32,6 +32,7 @@ def deepened(stack, count):
     return planes + np.random.default_rng(0).integers(0, 9, planes.shape, stack.dtype)
 
 
+EVERYTHING = slice(0, None), slice(0, None)
 STACKS = {
     "grey": lambda: small_scenes.scene("step")[0],
     "spikes and a dropped frame": lambda: small_scenes.scene("bad-camera")[0][:7, :70, :90],
@@ -82,7 +83,7 @@ def measured(stack):
     cells = tuple(slice(0, size // 2) for size in channels.shape[2:])
     focus = kernels.measure_focus(rows, guides, 4, p.COUNT_NOISE, "contrast", cells)
     level_0 = curves.empty_curves(cells[0].stop, len(stack), cells[1].stop)
-    blend = kernels.Blend(rows, guides, focus, level_0, 1, False, empty_picture(rows)[1])
+    blend = kernels.Blend(rows, guides, focus, level_0, 1, False, picture_like(rows), EVERYTHING)
     found = kernels.peaks(rows, guides, focus, level_0, blend.steps)
     levels = [plain.Curves(planes_first(c.focus), c.snr) for c in (level_0, *focus.coarse)]
     pixels = channels.astype(float)
@@ -167,9 +168,10 @@ def test_without_islands(case):
 def test_with_spots(case):
     floats, images = as_rows(case.channels.astype(np.float32, order="C")), []
     for with_spots in (False, True):
-        image, rows = empty_picture(floats)
-        blend = kernels.Blend(floats, case.guides, case.focus, case.level_0, 1, with_spots, rows)
-        kernels.peaks(floats, case.guides, case.focus, case.level_0, blend.steps)
+        image = picture_like(floats)
+        given = floats, case.guides, case.focus, case.level_0
+        blend = kernels.Blend(*given, 1, with_spots, image, EVERYTHING)
+        kernels.peaks(*given, blend.steps)
         images.append(image)
     expected = plain.with_spots(images[0], case.pixels, case.focus.noise[0])
     assert_allclose(images[1], expected, atol=0.1)

@@ -224,11 +224,11 @@ def _add_tiles(
     """Add one volume's tiles. Gives each one's task, after the volume and its row and column."""
     (volume, reader, ranges), tiles = source, []
     reach = tiling.halo * (2 if fuser.dtype.kind == "f" else 1)
+    rooms = [graph.room(name) for name in fuser.in_place]
     for index, core in tiling.cores().items():
         around = reader(grown(core, reach, tiling.shape))
-        tiles.append(
-            (volume, index, graph.add(IN_TURN, fuser, around, core, ranges, learned(core), blanks))
-        )
+        task = graph.add(IN_TURN, fuser, around, core, ranges, learned(core), blanks, *rooms)
+        tiles.append((volume, index, task))
     if fuser.method.gives_height and len(fuser.planes) > 1:
         lattice = List(*(graph.add(FOR_WARNINGS, getitem, task, "lattice") for *_, task in tiles))
         graph.add_warnings(warnings_of, lattice, len(tiling.spans(1)), fuser.planes, matched)

@@ -20,12 +20,12 @@ import dask.array as da
 import numpy as np
 from dask.array.core import slices_from_chunks
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import List, Task, TaskRef
+from dask.task_spec import DataNode, List, Task, TaskRef
 
 from .._jit.buffers import allocate
 from .._model import Array, Stack
 from .._model.errors import warn_of_all
-from .._model.running import FOR_WARNINGS
+from .._model.running import FOR_WARNINGS, room_key
 from .spill import Parked, Scratch, fetch_ahead, overlaps, paste
 from .volumes import Volume, Window
 
@@ -129,6 +129,12 @@ class Graph:
         labelled `FOR_WARNINGS`.
         """
         return self.add(FOR_WARNINGS, warn_of_all, self.add(FOR_WARNINGS, function, *arguments))
+
+    def room(self, label: str) -> TaskRef:
+        """An argument for `add` that arrives as the memory for a whole `array`, or as None."""
+        key = room_key(f"{label}-{self._token}")
+        self._tasks[key] = DataNode(key, None)
+        return TaskRef(key)
 
     def reader(self, volume: Volume, window: Window | None = None) -> Any:
         """An argument for `add` that arrives as a `Reader` of this window, or of everything."""

@@ -1,11 +1,12 @@
 """What happens to one tile inside a task: read it, have it fused, and dress the result."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..methods import Method
+from ..methods import Adaptive, Method
 from ..methods._tile import Fused, Range, Tile
 from . import missing as gaps
 from .blanks import Blanks
@@ -54,6 +55,15 @@ class TileFuser:
     image_axes: str
     map_axes: str
 
+    @property
+    def in_place(self) -> tuple[str, ...]:
+        """The arrays that the method can fill in where they belong.
+
+        A subclass might go on to change the whole of its tile's result, and so its neighbours'.
+        """
+        names = "image", "decision", "height", "confidence"
+        return names if type(self.method) is Adaptive else ()
+
     def __call__(
         self,
         reader: Reader,
@@ -61,9 +71,11 @@ class TileFuser:
         ranges: tuple[Range, ...],
         learned: Any,
         blanks: Blanks | None,
+        *rooms: np.ndarray | None,
     ) -> dict[str, np.ndarray]:
-        """The tile's blocks of the result's arrays, by name."""
+        """The tile's blocks of the result's arrays, by name. `rooms` are those of `in_place`."""
         tile = read_tile(reader, core, self.halo, ranges, learned)
+        tile = replace(tile, room=self._room(reader, core, rooms))
         single = len(self.planes) == 1 and self.method.needs_two_planes
         fused = _only_plane(tile) if single else self.method.fuse_tile(tile)
         image = to_dtype(fused.image[(..., *tile.core)], self.dtype)
@@ -91,6 +103,17 @@ class TileFuser:
             )
             blocks["lattice"] = lattice_of(guides, tile.core, origin, reader.shape)
         return blocks | {"image": reader.volume.from_channels(image, self.image_axes)}
+
+    def _room(
+        self, reader: Reader, core: Window, rooms: Sequence[np.ndarray | None]
+    ) -> dict[str, np.ndarray]:
+        window, parts = grown(core, self.halo, reader.shape), {}
+        for name, whole in zip(self.in_place, rooms, strict=True):
+            axes = self.image_axes if name == "image" else self.map_axes
+            part = None if whole is None else reader.volume.part_of(whole, axes, window)
+            if part is not None:
+                parts[name] = part
+        return parts
 
 
 def to_dtype(values: np.ndarray, dtype: np.dtype) -> np.ndarray:

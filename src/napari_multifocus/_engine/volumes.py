@@ -3,7 +3,7 @@
 import itertools
 import numbers
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,6 +54,14 @@ class Volume:
         order = sorted(range(block.ndim), key=lambda axis: "CSZYX".find(self.axes[axis]))
         block = block.transpose(order)
         return block.reshape(self.channel_count, *block.shape[-3:])
+
+    def part_of(self, array: np.ndarray, axes: str, window: Window) -> np.ndarray | None:
+        """A view (channels, Y, X) into an array without Z, or None if that would take a copy."""
+        if "C" in axes and "S" in axes and self.size("C") > 1:
+            return None
+        part = array[replace(self, axes=axes).region(window)]
+        part = np.moveaxis(part, (axes.index("Y"), axes.index("X")), (-2, -1))
+        return part.reshape(-1, *part.shape[-2:])
 
     def from_channels(self, array: np.ndarray, axes: str) -> np.ndarray:
         """From (channels, [Z,] Y, X) or (Y, X) to these axes."""

@@ -37,15 +37,21 @@ def as_rows(channels: np.ndarray) -> Rows:
     return rows._replace(samples=(0,) * rows.steps[3])
 
 
-def empty_picture(like: Rows) -> tuple[np.ndarray, Rows]:
-    """(C, Y, X) in the dtype and the layout of some rows, and its own as one plane to write to."""
-    (count, _, height, width), step = like.shape, len(like.samples)
-    (flat,) = allocate((count * height * width,), dtype=like.flat.dtype)
-    steps = height * width if step == 1 else 1, 0, step * width, step
-    picture = as_strided(
-        flat, (count, height, width), [flat.itemsize * steps[i] for i in (0, 2, 3)]
-    )
-    return picture, Rows(flat, steps, (count, 1, height, width), like.samples)
+def picture_like(like: Rows, room: np.ndarray | None = None) -> np.ndarray:
+    """An empty (C, Y, X) in the dtype and the layout of some rows: the `room`, if it has those."""
+    (count, _, height, width), step, dtype = like.shape, len(like.samples), like.flat.dtype
+    if room is not None and room.dtype == dtype:
+        between_channels, _, along = (stride // room.itemsize for stride in room.strides)
+        if along == step and (step == 1 or between_channels == 1):
+            return room
+    if step == 1:
+        return allocate((count, height, width), dtype=dtype)[0]
+    return np.moveaxis(allocate((height, width, count), dtype=dtype)[0], -1, 0)
+
+
+def rows_to_write(picture: np.ndarray, samples: tuple[int, ...] = (0,)) -> Rows:
+    """A part of a `picture_like` rows with these `samples`, as one plane."""
+    return flattened(picture[:, None], writeable=True)._replace(samples=samples)
 
 
 def take(channels: np.ndarray, planes: np.ndarray) -> np.ndarray:
@@ -64,14 +70,14 @@ def pick(channels: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndar
     return out.view(channels.dtype)
 
 
-def flattened(channels: np.ndarray) -> Rows:
+def flattened(channels: np.ndarray, *, writeable: bool = False) -> Rows:
     """Rows of any layout, with `samples` left at one."""
     size = channels.itemsize
     if not channels.flags.aligned or any(step < 0 or step % size for step in channels.strides):
         channels = channels.copy(order="C")
     c, z, y, x = (stride // size for stride in channels.strides)
     span = 1 + sum((n - 1) * step for n, step in zip(channels.shape, (c, z, y, x), strict=True))
-    flat = as_strided(channels, (span,), (size,), writeable=False)
+    flat = as_strided(channels, (span,), (size,), writeable=writeable)
     return Rows(flat, (c, z, y, x), channels.shape)  # type: ignore[arg-type]
 
 
@@ -133,16 +139,16 @@ def copy_row(rows: Rows, z: int, y: int, left: int, width: int, buffer: np.ndarr
 
 
 @row_helper
-def paste_row(buffer: np.ndarray, y: int, left: int, width: int, rows: Rows) -> None:
-    """The reverse of `copy_row`, into the first plane."""
-    step = len(rows.samples)
+def paste_row(buffer: np.ndarray, y: int, rows: Rows) -> None:
+    """The reverse of `copy_row`, into a whole row of the first plane."""
+    step, width = len(rows.samples), rows.shape[3]
     if step == 1:
         for channel in range(len(buffer)):
-            row, line = rows.flat[row_start(rows, channel, 0, y) + left :], buffer[channel]
+            row, line = rows.flat[row_start(rows, channel, 0, y) :], buffer[channel]
             for x in range(width):
                 row[x] = line[x]
     else:
-        row = rows.flat[row_start(rows, 0, 0, y) + step * left :]
+        row = rows.flat[row_start(rows, 0, 0, y) :]
         for x in range(width):
             for channel in range(step):
                 row[step * x + channel] = buffer[channel, x]

@@ -15,7 +15,7 @@ from dask.array.core import slices_from_chunks
 from dask.core import flatten
 from dask.optimization import cull
 from dask.system import CPU_COUNT
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import DataNode, Task, TaskRef
 
 from .._jit.buffers import allocate
 from .errors import warn_of_all
@@ -66,7 +66,11 @@ def run(
     results = [_room_for(array) for array in keep]
     pairs = list(zip(keep, results, strict=True))
     client = None if local else active_client()
-    writes = _add_writes(graph, [*write, *pairs] if client is None else write)
+    writes = _add_writes(graph, write, _Writer)
+    if client is None:
+        writes += _add_writes(graph, pairs, _RoomWriter)
+        rooms = {room_key(array.name): result for array, result in pairs}
+        graph |= {key: DataNode(key, room) for key, room in rooms.items() if key in graph}
     needed = cull(graph, writes + [key for array in keep for key, _ in _chunks(array)])[0]
     asked = [key for key, task in graph.items() if getattr(task, "func", None) is warn_of_all]
     extras = {key: found for key in asked if (found := _if_free(key, graph, needed)) is not None}
@@ -78,6 +82,14 @@ def run(
         found = _run_on_cluster(client, graph, writes, asked, pairs, progress)
     warn_of_all(list(dict.fromkeys(message for messages in found for message in messages)))
     return results
+
+
+def room_key(name: str) -> tuple[str, int]:
+    """A graph may hold None under this key. `run` puts the result there, if it keeps that array.
+
+    Tasks can then make their chunks in place, which saves copying them.
+    """
+    return f"room-{name}", 0
 
 
 def _room_for(array: da.Array) -> np.ndarray:
@@ -116,10 +128,18 @@ class _Writer:
         self.target[region] = chunk
 
 
-def _add_writes(graph: dict[Any, Any], pairs: Sequence[tuple[da.Array, Any]]) -> list[Any]:
+class _RoomWriter(_Writer):
+    def __call__(self, region: tuple[slice, ...], chunk: np.ndarray) -> None:
+        if not np.may_share_memory(chunk, self.target):
+            self.target[region] = chunk
+
+
+def _add_writes(
+    graph: dict[Any, Any], pairs: Sequence[tuple[da.Array, Any]], kind: type[_Writer]
+) -> list[Any]:
     keys = []
     for array, target in pairs:
-        writer, name = _Writer(target), f"write-{uuid4().hex}"
+        writer, name = kind(target), f"write-{uuid4().hex}"
         for number, (chunk, region) in enumerate(_chunks(array)):
             graph[name, number] = Task((name, number), writer, region, TaskRef(chunk))
             keys.append((name, number))

@@ -1,6 +1,6 @@
 """What a method is given, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -53,6 +53,9 @@ class Tile:
         them, so most methods need not look.
     samples : int
         How many channels at a time are one picture: 3 for RGB, and 4 for RGBA.
+    room : dict
+        Empty, but for the default method: the tile's part (N, Y, X) of the arrays in which results
+        will end up, by name. Only the core may be written to.
     """
 
     channels: np.ndarray
@@ -62,6 +65,7 @@ class Tile:
     learned: Any = None
     missing: np.ndarray | None = None
     samples: int = 1
+    room: dict[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def guide(self) -> np.ndarray:

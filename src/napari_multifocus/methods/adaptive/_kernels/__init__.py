@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import Step, row_kernel
-from ...._jit.rows import DIRECT_DTYPES, Rows, as_rows, empty_picture
+from ...._jit.rows import DIRECT_DTYPES, Rows, as_rows, picture_like, row_start, rows_to_write
 from ...._jit.simd import LANES, first_pairs, last_pairs, load, store
 from ...._jit.strips import in_strips
 from ...._transforms.bands import F
@@ -22,7 +22,7 @@ from .maps import confidence, decide
 from .measure import measure_focus
 from .raw_heights import Peaks, peak_steps
 from .rings import ROWS, STRIP
-from .scan import Cells
+from .scan import Cells, Pixels
 from .surroundings import drop_islands
 from .vote import vote
 
@@ -57,14 +57,14 @@ def blend_tile(
     focus = measure_focus(
         rows, tile.guides, levels, p.FLOAT_NOISE if tile.ranges else p.COUNT_NOISE, prefer, cells
     )
-    image, image_rows = empty_picture(rows)
+    image = picture_like(rows, None if tile.ranges else tile.room.get("image"))
     if tile.ranges:  # the whole of it is scaled back
         image.fill(0)
-    curves = latest_curves(focus)
-    blend = Blend(rows, tile.guides, focus, curves, smoothing, prefer == "contrast", image_rows)
+    curves, with_spots = latest_curves(focus), prefer == "contrast"
+    blend = Blend(rows, tile.guides, focus, curves, smoothing, with_spots, image, _kept(tile))
     found = peaks(rows, tile.guides, focus, curves, blend.steps)
     del blend, curves
-    return image, _maps(focus, found, image.shape[1:])
+    return image, _maps(tile, focus, found)
 
 
 def map_tile(tile: Tile, guides: np.ndarray, levels: int, prefer: str) -> list[np.ndarray]:
@@ -72,7 +72,7 @@ def map_tile(tile: Tile, guides: np.ndarray, levels: int, prefer: str) -> list[n
     cells, least_noise = _cells(tile), p.FLOAT_NOISE if tile.ranges else p.COUNT_NOISE
     rows, numbers = as_rows(guides), tuple(range(len(guides)))
     focus = measure_focus(rows, numbers, levels, least_noise, prefer, cells)
-    return _maps(focus, peaks(rows, numbers, focus, latest_curves(focus), []), guides.shape[2:])
+    return _maps(tile, focus, peaks(rows, numbers, focus, latest_curves(focus), []))
 
 
 def latest_curves(focus: Focus) -> Curves:
@@ -100,7 +100,15 @@ def _cells(tile: Tile) -> Cells:
     return rows, columns
 
 
-def _maps(focus: Focus, found: Peaks, shape: tuple[int, ...]) -> list[np.ndarray]:
+def _kept(tile: Tile) -> Pixels:
+    """Where results are written: in all the window, unless that is the neighbours' room."""
+    if tile.room:
+        return tile.core
+    rows, columns = (slice(2 * span.start, 2 * span.stop) for span in _cells(tile))
+    return rows, columns
+
+
+def _maps(tile: Tile, focus: Focus, found: Peaks) -> list[np.ndarray]:
     cells = focus.cells
     height, near = vote(found, focus.noise[0], cells)
     decision = decide(found, height, near, focus.coarse[1], cells)
@@ -108,24 +116,29 @@ def _maps(focus: Focus, found: Peaks, shape: tuple[int, ...]) -> list[np.ndarray
     drop_islands(height, decision, trust, focus.wide, [each.shape for each in focus.noise], cells)
     if focus.visible is not None:
         height, decision = uncovered(height, decision, found.height, focus.visible[:, *cells])
-    maps = decision, height, trust
-    return [_doubled(each, cells, shape) for each in maps]
+    maps = {"decision": decision, "height": height, "confidence": trust}
+    return [_doubled(values, tile, tile.room.get(name)) for name, values in maps.items()]
 
 
-def _doubled(values: np.ndarray, cells: Cells, shape: tuple[int, ...]) -> np.ndarray:
-    """From a window of cells to the tile's pixels. Around it, a decision still names a plane."""
-    (out,) = allocate((shape[0] + shape[0] % 2, shape[1]), dtype=values.dtype)
-    (top, bottom), (left, right) = ((2 * span.start, 2 * span.stop) for span in cells)
-    if values.dtype.kind == "u":
-        out[:top] = out[bottom:] = out[:, :left] = out[:, right:] = 0
-    _double(values, top, left, out)
-    return out[: shape[0]]
+def _doubled(values: np.ndarray, tile: Tile, room: np.ndarray | None) -> np.ndarray:
+    """From the window's cells to the tile's pixels. Around it, a decision still names a plane."""
+    rows, columns = kept = _kept(tile)
+    if room is None or room.strides[2] != room.itemsize:
+        (room,) = allocate((1, *tile.channels.shape[2:]), dtype=values.dtype)
+        if values.dtype.kind == "u":
+            room[:, : rows.start] = room[:, rows.stop :] = 0
+            room[..., : columns.start] = room[..., columns.stop :] = 0
+    top, left = (own.start // 2 - cut.start for own, cut in zip(kept, _cells(tile), strict=True))
+    _double(values, top, left, rows_to_write(room[:, *kept]))
+    return room[0]
 
 
 @row_kernel
-def _double(values: np.ndarray, top: int, left: int, out: np.ndarray) -> None:
-    for y in range(2 * len(values)):
-        for x in range(0, values.shape[1], LANES):
-            cells = load(values, y // 2, x)
-            store(out, top + y, left + 2 * x, first_pairs(cells, cells))
-            store(out, top + y, left + 2 * x + LANES, last_pairs(cells, cells))
+def _double(values: np.ndarray, top: int, left: int, out: Rows) -> None:
+    for y in range(out.shape[2]):
+        start = row_start(out, 0, 0, y)
+        line = out.flat[start : start + out.shape[3]]
+        for x in range(0, len(line), 2 * LANES):
+            cells = load(values, top + y // 2, left + x // 2)
+            store(line, x, first_pairs(cells, cells))
+            store(line, x + LANES, last_pairs(cells, cells))

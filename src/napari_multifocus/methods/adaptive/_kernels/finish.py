@@ -80,24 +80,27 @@ def put_together(
     spots: Spots,
     buffer: np.ndarray,
     image: Rows,
+    corner: tuple[int, int],
 ) -> None:
     """Write the rows of `image` that are `LAG` behind these rows of cells.
 
-    A channel that only follows the guide keeps its grain: it may have fine detail where the guide
-    has none.
+    It starts at the cell `corner` of the window. A channel that only follows the guide keeps its
+    grain: it may have fine detail where the guide has none.
     """
-    top, left, height, width = window
+    (_, _, height, width), (channels, _, rows, columns) = window, image.shape
     for y in range(start - LAG, min(stop - LAG, height)):
         if with_spots and 0 <= y + 1 < height:
             take_in_tops(fine, noise, guide, count > 1, y + 1, window, spots)
-        if y < 0:
+        row = 2 * (y - corner[0])
+        if not 0 <= row < rows:
             continue
         if with_spots:
             find_spots(y, height - 1, width, spots)
         places = around(addition, y, height - 1)
-        for c in range(image.shape[0]):
+        for c in range(channels):
             guiding = guide <= c < guide + count
-            for x in range(0, width, LANES):
+            for done in range(0, columns, 2 * LANES):
+                x = corner[1] + done // 2
                 added = corners(addition, places, c, x)
                 shares = corners(grain_share, places, 0, x)
                 for i in range(2):
@@ -108,20 +111,11 @@ def put_together(
                         odd -= shares[2 * i + 1] * load_raw(fine.beyond_mean, at, 2 * c + 1, x)
                     even = load_raw(fine.detail, at, 2 * c, x) + even * (1 / 16)
                     odd = load_raw(fine.detail, at, 2 * c + 1, x) + odd * (1 / 16)
-                    for column, value in (
-                        (2 * x, first_pairs(even, odd)),
-                        (2 * x + LANES, last_pairs(even, odd)),
-                    ):
-                        greatest = 1.0 * load_raw(fine.greatest, at, c, column)
-                        value = max(value, load_raw(fine.least, at, c, column))
+                    for k, value in ((0, first_pairs(even, odd)), (LANES, last_pairs(even, odd))):
+                        greatest = 1.0 * load_raw(fine.greatest, at, c, 2 * x + k)
+                        value = max(value, load_raw(fine.least, at, c, 2 * x + k))
                         if guiding:
-                            value += load_raw(spots.shares, 0, i, column) * (greatest - value)
-                        store_raw(buffer, i, c, column, min(value, greatest) + rounding)
-        for i in range(min(2, image.shape[2] - 2 * (top + y))):
-            paste_row(
-                buffer[i],
-                2 * (top + y) + i,
-                2 * left,
-                min(2 * width, image.shape[3] - 2 * left),
-                image,
-            )
+                            value += load_raw(spots.shares, 0, i, 2 * x + k) * (greatest - value)
+                        store_raw(buffer, i, c, done + k, min(value, greatest) + rounding)
+        for i in range(min(2, rows - row)):
+            paste_row(buffer[i], row + i, image)

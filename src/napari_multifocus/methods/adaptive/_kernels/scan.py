@@ -18,6 +18,8 @@ from .halving import halve_row, sample_checkers
 
 Cells: TypeAlias = tuple[slice, slice]
 """Rows and columns of level 0."""
+Pixels: TypeAlias = tuple[slice, slice]
+"""Rows and columns of a tile."""
 
 
 class Scan(NamedTuple):
