@@ -12,8 +12,10 @@ from napari_multifocus._jit.simd import (
     NARROW,
     broadcast_narrow,
     evens,
+    everywhere,
     first_pairs,
     last_pairs,
+    least_size,
     load,
     load_even_floats,
     load_evens,
@@ -160,6 +162,24 @@ def test_narrow_lanes_stay_narrow():
     a, b = row.reshape(2, -1)
     assert_array_equal(found[0], np.transpose([a, b]).ravel())
     assert_array_equal(found[1], [*np.where(a < b, 2 * a, 7), *[0] * NARROW])
+
+
+def test_the_least_of_sizes_from_zero_to_huge():
+    @njit
+    def compute(values, out):
+        store(out, 0, 0, least_size(load(values, 0, 0), load(values, 1, 0)))
+        store(out, 1, 0, least_size(load(values, 0, 0), 3.2))
+
+    sizes = np.r_[0, np.geomspace(1e-40, 1e38, LANES - 1)].astype(np.float32)
+    values, found = np.array([sizes, sizes[::-1]]), np.empty((2, LANES), np.float32)
+    compute(values, found)
+    assert_array_equal(found, [values.min(0), np.minimum(sizes, np.float32(3.2))])
+
+
+def test_any_one_lane_spoils_everywhere():
+    holds = njit(lambda row: everywhere(load(row, 0) > 0))
+    rows = 1 - np.eye(LANES + 1, LANES, dtype=np.float32)
+    assert [holds(row) for row in rows] == [False] * LANES + [True]
 
 
 def test_arithmetic_is_numpys():

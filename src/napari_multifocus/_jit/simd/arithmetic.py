@@ -224,11 +224,28 @@ def _where(builder: Any, condition: Any, one: Any, other: Any) -> Any:
     return builder.select(builder.fcmp_ordered("!=", condition, one.type(None)), one, other)
 
 
+def _least_size(builder: Any, *sizes: Any) -> Any:
+    bits = (builder.bitcast(size, ir.VectorType(INDEX, size.type.count)) for size in sizes)
+    return builder.bitcast(_llvm("smin")(builder, *bits), sizes[0].type)
+
+
+def _everywhere(_context: Any, condition: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        flags = builder.fcmp_ordered("!=", values[0], values[0].type(None))
+        return call(builder, f"llvm.vector.reduce.and.v{condition.count}i1", ir.IntType(1), flags)
+
+    return types.boolean(condition), emit
+
+
 broadcast, broadcast_narrow = (_function(lambda _, value: value, n) for n in (LANES, NARROW))
 """A number in every lane."""
 where = _function(_where)
+everywhere: Any = intrinsic(_everywhere)
+"""Whether a condition holds in all lanes."""
 multiply_add = _function(_llvm("fmuladd"))
 """``a * b + c`` in one instruction, even where the product is used twice."""
+least_size = _function(_least_size)
+"""`min` of what is not negative. It compares integers, which leaves the multipliers free."""
 rint = _function(_llvm("rint"))
 evens, odds = shuffle(lambda i: 2 * i), shuffle(lambda i: 2 * i + 1)
 first_pairs = shuffle(lambda i: _in_turns(i, len(i)))

@@ -9,7 +9,7 @@ import numpy as np
 from ...._jit.buffers import allocate
 from ...._jit.decorators import Step, row_kernel
 from ...._jit.rows import DIRECT_DTYPES, Rows, as_rows, picture_like, row_start, rows_to_write
-from ...._jit.simd import LANES, first_pairs, last_pairs, load, store
+from ...._jit.simd import LANES, first_pairs, last_pairs, load, prefetch, store
 from ...._jit.strips import in_strips
 from ...._transforms.bands import F
 from ..._tile import Tile
@@ -140,5 +140,7 @@ def _double(values: np.ndarray, top: int, left: int, out: Rows) -> None:
         line = out.flat[start : start + out.shape[3]]
         for x in range(0, len(line), 2 * LANES):
             cells = load(values, top + y // 2, left + x // 2)
+            prefetch(line, x + 2 * out.steps[2])
+            prefetch(line, x + 2 * out.steps[2] + LANES)
             store(line, x, first_pairs(cells, cells))
             store(line, x + LANES, last_pairs(cells, cells))

@@ -20,7 +20,7 @@ from ...._jit.simd import (
     prefetch_pairs,
     store_raw,
 )
-from .rings import BLEND_LAG, ROWS, Span, around, corners, ring
+from .rings import BLEND_LAG, ROWS, Span, around, between, corners, ring
 from .weights import Weights
 
 
@@ -68,27 +68,28 @@ def blend_fine_bands(
     Planes are summed a batch at a time, which stays in the cache. `buffer` takes two rows of each,
     `shares` (batch, 4 * LANES) the weights of some cells' four pixels, and `order` is their
     `reading_order`. Until a row's last batch is in, `detail` and `beyond_mean` hold its weighted
-    and its plain sum.
+    and its plain sum. The rows of pixels go in pairs that lie `between` two rows of cells.
     """
     (top, left, height, width), (count, planes, _, columns) = window, rows.shape
     pixels = min(2 * width, columns - 2 * left)
-    for y in range(max(start - BLEND_LAG, 0), min(stop - BLEND_LAG, height)):
-        places, row = around(weights.planes, y, height - 1), 2 * (top + y)
+    for y in range(max(start - BLEND_LAG, -1), min(stop - BLEND_LAG, height)):
+        places, row = around(weights.planes, y, height - 1), 2 * (top + y) + 1
+        _, upper, lower = places
         for first in range(0, planes, len(shares)):
             batch = min(len(shares), planes - first)
             for n in range(2 * batch):
-                copy_row(rows, first + n // 2, row + n % 2, 2 * left, pixels, buffer[n])
+                copy_row(rows, first + n // 2, max(row + n % 2, 0), 2 * left, pixels, buffer[n])
             next_plane, next_row = (first + batch, row) if first + batch < planes else (0, row + 2)
             for x in range(0, width, LANES):
                 for z in range(batch):
-                    for at in places:
+                    for at in (upper, lower):
                         prefetch_near(weights.planes, at, first + z, x + 2 * LANES)
-                    four = corners(weights.planes, places, first + z, x)
+                    four = between(weights.planes, upper, lower, first + z, x)
                     for k in range(4):
                         store_raw(shares, z, k * LANES, four[k])
                 turn = order[x // LANES]
                 for i in range(2):
-                    at = (2 * y + i) % (2 * ROWS)
+                    at = (2 * y + 1 + i) % (2 * ROWS)
                     for c in range(count):
                         ahead = fetch_start(rows, c, next_plane, next_row + i, 2 * left, pixels)
                         even = odd = all_even = all_odd = broadcast(0)
@@ -116,7 +117,7 @@ def blend_fine_bands(
                             store_raw(out.beyond_mean, at, 2 * c + k, x, total)
                         store_raw(out.least, at, c, 2 * x, least)
                         store_raw(out.greatest, at, c, 2 * x, greatest)
-        for c in range(count):
+        for c in range(count if y >= 0 else 0):
             for x in range(0, width, LANES):
                 low = corners(weights.low, places, c, x)
                 for k in range(4):

@@ -8,6 +8,7 @@ from ...._jit.simd import (
     LANES,
     broadcast,
     constant,
+    everywhere,
     load,
     rint,
     shuffle,
@@ -34,7 +35,9 @@ def confidence(found: Peaks, height: np.ndarray, focus: Focus) -> np.ndarray:
     (level_1, level_2), raw = focus.coarse[:2], found.height
     wide = np.maximum(level_2.snr - p.CHANCE_AT_LEVEL_2, 0)
     coarse = p.MOST_FROM_LEVEL_2 * wide / (wide + p.HALF_FROM_LEVEL_2_AT)
-    depth = np.square(level_2.focus).sum(1) * wide / (wide + p.DEPTH_KNOWN_FROM)
+    depth = (
+        np.einsum("yzx,yzx->yx", level_2.focus, level_2.focus) * wide / (wide + p.DEPTH_KNOWN_FROM)
+    )
     both = np.array([coarse, p.USUAL_DEPTH / np.maximum(depth, p.USUAL_DEPTH)])
     both = expand(expand(both, level_1.snr.shape), focus.noise[0].shape)
     top, left = (span.start for span in focus.cells)
@@ -131,15 +134,15 @@ def _decide(
         upper, lower = max(next_row - 1, 0), min(next_row, rows - 1)
         for x in range(0, out.shape[1], LANES):
             at = (left + x) // 4 - 1
+            glare = _nearest(load(wide.snr, (top + y) // 4, at))
+            clear = load(evidence, y, x) + 1 > glare * p.GLARE
+            strong = load(evidence_near, y, x) > p.WEAK_EVIDENCE
             best = widely = broadcast(0)
-            for z in range(planes):
+            for z in range(0 if everywhere(strong * clear) else planes):
                 row = load(wide.focus, upper, z, at)
                 row += down * (load(wide.focus, lower, z, at) - row)
                 focus = _left(row) + _towards_right() * (_right(row) - _left(row))
                 widely, best = where(focus > best, z, widely), max(best, focus)
-            glare = _nearest(load(wide.snr, (top + y) // 4, at))
-            clear = load(evidence, y, x) + 1 > glare * p.GLARE
-            strong = load(evidence_near, y, x) > p.WEAK_EVIDENCE
             chosen, agreed = where(strong * clear, load(raw, y, x), widely), load(height, y, x)
             refined = (abs(agreed - chosen) < p.SAME_SURFACE) * clear
             store(out, y, x, rint(where(refined, agreed, chosen)))

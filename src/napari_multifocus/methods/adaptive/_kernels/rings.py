@@ -85,6 +85,13 @@ def corners(rows: np.ndarray, places: Places, n: int, x: int) -> tuple[Lanes, La
 
 
 @row_helper
+def between(rows: np.ndarray, upper: int, lower: int, n: int, x: int) -> tuple[Lanes, ...]:
+    """The same for the two rows of pixels that lie between two rows of cells, which takes less."""
+    (a, b), (c, d) = _sides(rows, upper, n, x), _sides(rows, lower, n, x)
+    return towards(a, c), towards(b, d), towards(c, a), towards(d, b)
+
+
+@row_helper
 def widen(
     coarse: np.ndarray, left: int, width: int, ahead: int, out: np.ndarray, at: int, n: int
 ) -> None:

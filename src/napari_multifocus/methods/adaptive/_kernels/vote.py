@@ -10,6 +10,7 @@ from ...._jit.simd import (
     Lanes,
     broadcast,
     broadcast_narrow,
+    least_size,
     load,
     load_narrow,
     load_raw,
@@ -87,16 +88,18 @@ def _standing(
 
 
 @row_helper
-def _compare_three(first: int, voters: tuple[Lanes, Lanes, Lanes]) -> None:
-    """Add what they and the later voters have against each other's heights.
+def _compare_pairs(first: int, voters: tuple[Lanes, Lanes, Lanes]) -> None:
+    """Add what two voters have against each other's heights, for five sums of their numbers.
 
-    A loop over all nine is too long for the compiler to unroll, and takes half as long again.
+    Pairs of one sum share no voter, so none waits for another. A loop over all fifteen sums is too
+    long for the compiler to unroll.
     """
     heights, votes, objections = voters
-    for i in range(first, first + 3):
-        for k in range(9):
-            if k > i:
-                apart = min(abs(heights[k] - heights[i]), 2 * p.SAME_SURFACE)
+    for both in range(first, first + 5):
+        for i in range(8):
+            k = both - i
+            if i < k < 9:
+                apart = least_size(abs(heights[k] - heights[i]), 2 * p.SAME_SURFACE)
                 objections[i] = multiply_add(votes[k], apart, objections[i])
                 objections[k] = multiply_add(votes[i], apart, objections[k])
 
@@ -173,16 +176,16 @@ def _elect(
         for k in range(9):
             heights[k] = load_narrow(voters, places[k // 3], _HEIGHT, x + (k % 3 - 1) * spacing)
             own_votes[k], objections[k] = load_narrow(votes, first + k * LANES), broadcast_narrow(0)
-        _compare_three(0, (heights, own_votes, objections))
-        _compare_three(3, (heights, own_votes, objections))
-        _compare_three(6, (heights, own_votes, objections))
-        least = broadcast_narrow(1e30)
-        winner = winning_weight = broadcast_narrow(0)
-        for k in range(9):
+        _compare_pairs(1, (heights, own_votes, objections))
+        _compare_pairs(6, (heights, own_votes, objections))
+        _compare_pairs(11, (heights, own_votes, objections))
+        least, winner = objections[0], heights[0]
+        winning_weight = load_narrow(voters, places[0], _WEIGHT, x - spacing)
+        for k in range(1, 9):
             weight = load_narrow(voters, places[k // 3], _WEIGHT, x + (k % 3 - 1) * spacing)
             winner = where(objections[k] < least, heights[k], winner)
             winning_weight = where(objections[k] < least, weight, winning_weight)
-            least = min(least, objections[k])
+            least = least_size(least, objections[k])
         store_raw(out, places[1], _HEIGHT, x, winner)
         store_raw(out, places[1], _WEIGHT, x, winning_weight)
 
