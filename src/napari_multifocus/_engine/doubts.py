@@ -29,13 +29,16 @@ def lattice_of(
         for span, start in zip(core, origin, strict=True)
     )
     pairs = np.minimum(columns[:, None] + [0, _APART], guides.shape[3] - 1)
-    light = grey(pick(guides, rows, pairs.ravel())).astype(float)
-    return np.array([light[..., ::2], light[..., 1::2]])
+    light = grey(pick(guides, rows, pairs.ravel()))
+    exact = np.float32 if guides.itemsize <= 2 else np.float64
+    return np.array([light[..., ::2], light[..., 1::2]], exact)
 
 
 def warnings_of(parts: list[np.ndarray], across: int, used: range, matched: bool) -> list[str]:
     """From the tiles' parts of the lattice, row by row."""
-    lattice = np.block([parts[i : i + across] for i in range(0, len(parts), across)])
+    lattice = np.concatenate(
+        [np.concatenate(parts[i : i + across], -1) for i in range(0, len(parts), across)], -2
+    )
     if are_unrelated(lattice):
         return [UNRELATED]
     odd = [] if matched else [used[z] for z in too_bright(lattice)]
