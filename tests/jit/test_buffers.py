@@ -81,6 +81,19 @@ def test_what_was_freed_elsewhere_makes_room_too(monkeypatch):
     assert psutil.Process().memory_info().rss < before - 50e6
 
 
+@pytest.mark.parametrize(
+    "shape", [(3, 64, 16), (2, 3, 64, 16), (2, 1, 64, 16), (1, 4, 5), (3, 7, 5)]
+)
+def test_spread_planes_lie_an_odd_number_of_rows_apart(shape):
+    planes = buffers.spread_planes(shape)
+    planes[...] = np.arange(planes.size).reshape(shape)
+    whole = buffers.with_spare_rows(planes)
+    assert planes.strides[-3] // planes.strides[-2] % 2
+    assert whole.flags.c_contiguous
+    assert np.shares_memory(whole, planes)
+    np.testing.assert_array_equal(whole[..., : shape[-2], :], planes)
+
+
 def test_too_much_is_a_memory_error():
     with pytest.raises(MemoryError):
         buffers.allocate((2**25, 2**25))

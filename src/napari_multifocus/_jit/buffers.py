@@ -16,6 +16,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 _LARGE_PAGE, CACHE_LINE = 2**21, 64
 _GAP = 128  # bytes, for the margin of a ring and for raw loads beyond the last row
@@ -53,6 +54,23 @@ def allocate(
         np.ndarray(shape, dtype, block, first + start)
         for start, shape in zip(starts, shapes, strict=False)
     ]
+
+
+def spread_planes(shape: tuple[int, ...]) -> np.ndarray:
+    """Empty planes (..., Y, X) that can be read side by side. Kernels take them `with_spare_rows`.
+
+    Pictures are often a power of two high. Without a spare row, the same place in every plane
+    would then compete for one place in the cache.
+    """
+    *planes, height, width = shape
+    return allocate((*planes, height | 1, width))[0][..., :height, :]
+
+
+def with_spare_rows(planes: np.ndarray) -> np.ndarray:
+    """The C-contiguous array that holds `spread_planes`."""
+    if planes.flags.c_contiguous:
+        return planes
+    return as_strided(planes, (*planes.shape[:-2], planes.shape[-2] + 1, planes.shape[-1]))
 
 
 def _borrow(size: int, lasting: bool) -> np.ndarray:

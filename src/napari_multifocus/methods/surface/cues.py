@@ -29,7 +29,7 @@ def texture(tile: Tile) -> np.ndarray:
     numbers = tuple(range(len(guides)))
     found = scan(as_rows(guides), numbers)
     fine = bands.reduce(found.reduced[0], bands.BOX)
-    coarse = bands.reduce(bands.detail_energy(found.guide.planes), bands.BOX)
+    coarse = bands.reduce(bands.detail_energy(np.ascontiguousarray(found.guide.planes)), bands.BOX)
     energy = np.sqrt(fine * np.sqrt(fine * coarse))
     noise = _noise(energy, tile)
     return _in_core((energy - noise) / noise, tile)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._jit.buffers import allocate
+from ...._jit.buffers import allocate, with_spare_rows
 from ...._jit.decorators import Step, row_helper, strip_kernel
 from ...._jit.rows import reading_order
 from ...._jit.simd import (
@@ -24,7 +24,7 @@ from ...._transforms.bands import neighbour
 from .. import parameters as p
 from .rings import ring, widen
 from .scan import Cells
-from .surroundings import Surroundings, peak_planes
+from .surroundings import Surroundings
 
 
 class Curves(NamedTuple):
@@ -80,32 +80,13 @@ class Focus(NamedTuple):
 def add_coarse_curves(focus: Focus, visible: list[np.ndarray]) -> None:
     """`visible` has `Focus.visible` at every level, or is empty."""
     for level in range(len(focus.energy) - 1, 0, -1):
-        if focus.coarse:
-            planes, height, width = focus.energy[level].shape
-            curves = empty_curves(height, planes, width)
-            in_strips([curves_step(focus, level, curves)], height, height)
-        else:
-            curves = _coarsest_curves(focus)
+        planes, height, width = focus.energy[level].shape
+        curves = empty_curves(height, planes, width)
+        in_strips([curves_step(focus, level, curves)], height, height)
         if visible:
             shown = curves.focus * (np.square(np.square(visible[level])) + 1e-6).swapaxes(0, 1)
             np.divide(shown, shown.max(1, keepdims=True), curves.focus)
         focus.coarse.insert(0, curves)
-
-
-def _coarsest_curves(focus: Focus) -> Curves:
-    own, floor, wide = focus.energy[-1], focus.noise[-1], focus.wide
-    evidence = np.maximum(own - np.maximum(p.COMMON_SHARE * own.min(0), floor), 0) / floor
-    snr = evidence.max(0)
-    score = evidence / (snr + p.HALF_CURVE_AT + focus.glare[-1])
-    score += p.AROUND_SHARE * wide.trust * wide.focus
-    rise, bend = score[1:] - score[:-1], np.zeros_like(score)
-    bend[:-1] = rise
-    bend[1:] -= rise
-    score += p.SMOOTH_Z_BELOW / (3 * (p.SMOOTH_Z_BELOW + snr)) * bend + 1e-6
-    out = empty_curves(snr.shape[0], len(own), snr.shape[1])
-    np.divide(score, score.max(0), out.focus.swapaxes(0, 1))
-    out.snr[...], out.sharpest[...] = snr, peak_planes(score)
-    return out
 
 
 def empty_curves(height: int, planes: int, width: int) -> Curves:
@@ -114,14 +95,22 @@ def empty_curves(height: int, planes: int, width: int) -> Curves:
 
 def curves_step(focus: Focus, level: int, out: Curves) -> Step:
     """What fills in the curves of the level that is next finer than `focus.coarse`."""
-    (planes, _, width), coarser = focus.energy[level].shape, focus.coarse[0]
+    planes, height, width = focus.energy[level].shape
     top, left = (0, 0) if level else (span.start for span in focus.cells)
     wide, scores = allocate(ring(2, planes + 1, width), (planes, LANES))
-    tables = p.BORROW_ALWAYS, p.BORROW_MOST, p.BORROW_HALVED_AT
-    borrowing = tuple(float(p.at_level(table, level)) for table in tables)
-    measured = focus.energy[level], focus.noise[level], focus.glare[level]
-    order = reading_order(planes, focus.energy[level][0].size, width, LANES)
-    return _curves(*measured, coarser, borrowing, top, left, out, wide, scores, order)
+    if focus.coarse:
+        tables, lender = (p.BORROW_ALWAYS, p.BORROW_MOST, p.BORROW_HALVED_AT), focus.coarse[0]
+        borrowing = tuple(float(p.at_level(table, level)) for table in tables)
+    else:  # the coarsest level borrows from its surroundings
+        borrowing, lender = (p.AROUND_SHARE, 0.0, 1.0), empty_curves(height, planes, width)
+        np.multiply(focus.wide.trust, focus.wide.focus, lender.focus.swapaxes(0, 1))
+        lender.snr.fill(0)
+    energy = with_spare_rows(focus.energy[level])
+    measured = energy, height, focus.noise[level], focus.glare[level]
+    order = reading_order(planes, energy[0].size, width, LANES)
+    return _curves(
+        *measured, lender, bool(focus.coarse), borrowing, top, left, out, wide, scores, order
+    )
 
 
 @strip_kernel
@@ -129,9 +118,11 @@ def _curves(
     start: int,
     stop: int,
     energy: np.ndarray,
+    height: int,
     noise: np.ndarray,
     glare: np.ndarray,
-    coarser: Curves,
+    lender: Curves,
+    coarser: bool,
     borrowing: tuple[float, ...],
     top: int,
     left: int,
@@ -142,18 +133,21 @@ def _curves(
 ) -> None:
     """Add the curves of some rows of `energy`, which starts at (`top`, `left`), to `out`.
 
-    The ring `wide` has the coarser curves and then their `snr`, widened. `order` is the
-    `reading_order` of `energy`.
+    The ring `wide` has the `lender`'s curves and then their `snr`, four times as large, and widened
+    if they are a level `coarser`. `order` is the `reading_order` of `energy`.
     """
-    (planes, height, width), (always, most, half_at) = energy.shape, borrowing
+    (planes, _, width), (always, most, half_at) = energy.shape, borrowing
     unwidened = (top + start) // 2 + 1 if start else max((top - 1) // 2, 0)
     for j in range(start, min(stop, height)):
         y, at = top + j, j % len(out.focus)
-        own, near = y // 2, neighbour(y, len(coarser.snr))
+        own, near = (y // 2, neighbour(y, len(lender.snr))) if coarser else (y, y)
         while unwidened <= max(own, near):
             for z in range(planes + 1):
-                row = coarser.focus[unwidened, z] if z < planes else coarser.snr[unwidened]
-                widen(row, left, width, planes * len(row), wide, unwidened % 2, z)
+                row = lender.focus[unwidened, z] if z < planes else lender.snr[unwidened]
+                if coarser:
+                    widen(row, left, width, planes * len(row), wide, unwidened % 2, z)
+                for x in range(0, 0 if coarser else width, LANES):
+                    store_raw(wide, unwidened % 2, z, x, 4 * load_raw(row, x))
             unwidened += 1
         own, near = own % 2, near % 2
         for i in range(0, width, LANES):

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ...._jit.buffers import allocate
+from ...._jit.buffers import allocate, with_spare_rows
 from ...._jit.decorators import row_kernel
 from ...._jit.rows import Rows
 from ...._jit.simd import (
@@ -49,7 +49,7 @@ def measure_focus(
         else:
             handed_down = own = bands.reduce(energy[-1])
         weight = p.at_level(p.OWN_ENERGY, level)
-        planes, mean = guide.planes, guide.total / len(own)
+        planes, mean = with_spare_rows(guide.planes), guide.total / len(own)
         _add_energies(planes, mean, weight, handed_down, own, np.empty_like(mean[0]))
         energy.append(own)
 
@@ -89,8 +89,8 @@ def _noise_energy(energy: np.ndarray, checker: np.ndarray, least: F) -> np.ndarr
         checker = bands.reduce(checker)
     cap = _lower_quartile(bands.smooth(checker, 0.25)) * F(p.CHECKER_CAP * p.NOISE_GAIN)
     blurred = np.maximum(_lower_quartile(energy), least)
-    unfocused = np.minimum(p.STANDS_OUT * blurred / (energy.max(0) + least), F(1)) ** 4
-    return np.clip(cap, np.maximum(blurred * unfocused, least), blurred)
+    unfocused = np.minimum(p.STANDS_OUT * blurred / (energy.max(0) + least), F(1))
+    return np.clip(cap, np.maximum(blurred * np.square(np.square(unfocused)), least), blurred)
 
 
 def _lower_quartile(planes: np.ndarray) -> np.ndarray:

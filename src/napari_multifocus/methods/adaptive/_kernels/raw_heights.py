@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._jit.buffers import allocate
+from ...._jit.buffers import allocate, with_spare_rows
 from ...._jit.decorators import Step, strip_kernel
 from ...._jit.rows import Rows, row_start
 from ...._jit.simd import LANES, load, prefetch, store
@@ -32,7 +32,7 @@ def peak_steps(
     (pixels,) = allocate(lines.shape, dtype=rows.flat.dtype)
     guided = rows, guides[0], len(guides) > 1
     return Peaks(height, evidence, brightness), [
-        _peaks(curves, energy, noise, top, left, height, evidence, lines),
+        _peaks(curves, with_spare_rows(energy), noise, top, left, height, evidence, lines),
         _brightness(*guided, curves.sharpest, top, left, brightness, pixels),
     ]
 
@@ -51,7 +51,7 @@ def _peaks(
     lines: np.ndarray,
 ) -> None:
     """Each curve's peak, and how far level 0's own energy there stands above the noise."""
-    planes, rows, width = energy.shape
+    planes, (rows, width) = len(energy), height.shape
     for y in range(start, min(stop, rows)):
         focus, best = curves.focus[y % len(curves.focus)], curves.sharpest[y % len(curves.sharpest)]
         for i in range(np.uintp(width)):  # unsigned indices need no check for being negative

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...._jit.buffers import allocate
+from ...._jit.buffers import allocate, spread_planes, with_spare_rows
 from ...._jit.decorators import row_helper, row_kernel
 from ...._jit.rows import Rows, row_buffer
 from ...._jit.simd import LANES, load, prefetch, store
@@ -23,7 +23,7 @@ Pixels: TypeAlias = tuple[slice, slice]
 
 
 class Scan(NamedTuple):
-    """What the first pass leaves.
+    """What the first pass leaves. `energy` and level 1 of the channels are `spread_planes`.
 
     Attributes
     ----------
@@ -51,16 +51,22 @@ def scan(rows: Rows, guides: tuple[int, ...], cells: Cells = (slice(0), slice(0)
     down, across = range(height)[cells[0]], range(width)[cells[1]]
     levels = halved((planes, height, width)), halved(halved((planes, height, width)))
     # Each has a block of its own, since some are soon let go.
-    pyramid = tuple(allocate((count, *shape))[0] for shape in levels)
+    pyramid = spread_planes((count, *levels[0])), allocate((count, *levels[1]))[0]
     out = Scan(
-        allocate((planes, len(down), len(across)))[0],
+        spread_planes((planes, len(down), len(across))),
         tuple(allocate(shape)[0] for shape in levels),
         pyramid,
         empty_guide(pyramid[0], guides),
         allocate(pyramid[1].shape)[0],
     )
     (rings,), buffer = allocate((count + 3, RING, width)), row_buffer(rows, 2)
-    _scan(rows, guides[0], len(guides) > 1, down.start, across.start, out, buffer, rings)
+    whole = out._replace(
+        energy=with_spare_rows(out.energy),
+        pyramid=(with_spare_rows(pyramid[0]), pyramid[1]),
+        guide=out.guide._replace(planes=with_spare_rows(out.guide.planes)),
+    )
+    kept = down.start, down.stop, across.start
+    _scan(rows, guides[0], len(guides) > 1, *kept, whole, buffer, rings)
     return out
 
 
@@ -70,6 +76,7 @@ def _scan(
     guide: int,
     rgb: bool,
     top: int,
+    bottom: int,
     left: int,
     out: Scan,
     buffer: np.ndarray,
@@ -77,7 +84,7 @@ def _scan(
 ) -> None:
     """The `rings` have every channel at level 0, the energy, its squares and the luminance."""
     count, last = len(out.checkers), (rows.shape[2] - 1) // 2
-    planes, kept_rows, kept_width = out.energy.shape
+    planes, _, kept_width = out.energy.shape
     energy, squares, guiding = rings[count], rings[count + 1], rings[count + 2 if rgb else guide]
     for z in range(planes):
         for y in range(last + 9):
@@ -91,7 +98,7 @@ def _scan(
                 detail_energy_row(guiding, y - 1, last, squares[(y - 1) % RING])
             if 0 <= y - 2 <= last:
                 smooth_row(squares, y - 2, last, 1 / 3, False, energy[(y - 2) % RING])
-            for x in range(0, kept_width if 0 <= y - 2 - top < kept_rows else 0, LANES):
+            for x in range(0, kept_width if top <= y - 2 < bottom else 0, LANES):
                 prefetch(out.energy, z, y - top, x)
                 store(out.energy, z, y - 2 - top, x, load(energy, (y - 2) % RING, left + x))
             for level in range(0 if y % 2 else 1 if y % 4 else 2):
@@ -111,5 +118,5 @@ def _reduce_next(
     else:
         first, second, row = out.reduced[0][z], out.reduced[1][z], y // 2 - 2
     fine, coarse, row = (first, second, y // 4 - 2) if level else (rings[c], first, row)
-    if 0 <= row < len(coarse):
+    if 0 <= row <= last >> (level + 1):
         reduce_row(fine, row, last >> level, BINOMIAL, False, coarse[row])

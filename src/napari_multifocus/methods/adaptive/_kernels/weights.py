@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._jit.buffers import allocate
+from ...._jit.buffers import allocate, with_spare_rows
 from ...._jit.decorators import Step, strip_kernel
 from ...._jit.rows import reading_order
 from ...._jit.simd import (
@@ -60,14 +60,15 @@ def blend_coarse_bands(focus: Focus) -> np.ndarray:
     steepness = p.BASE_STEEPNESS + p.STEEPER_WITHOUT_NOISE * snr / (snr + p.NOISELESS_FROM)
     base = np.square(np.maximum(1 - steepness * (1 - curves.swapaxes(0, 1)), 0))
     base += p.BASE_EVEN_BELOW / (2 * (snr + 1e-6))
-    base = (base / base.sum(0) + 1e-9) * ~focus.dropped
-    image = np.einsum("zyx,czyx->cyx", base / base.sum(0), pyramid[-1])
+    base += 1e-9 * base.sum(0)
+    base[focus.dropped] = 0
+    image = np.einsum("zyx,czyx->cyx", base, pyramid[-1]) / base.sum(0)
     for level in range(len(pyramid) - 1, 0, -1):
         count, planes, rows, width = pyramid[level - 1].shape
         image, weights = bands.expand(image, (rows, width)), empty_weights(count, planes, width)
         steepness, window = p.at_level(p.STEEPNESS, level), (0, 0, rows, width)
         steps = weight_steps(focus.coarse[level - 1], steepness, pyramid[level], window, weights)
-        add = _add_band(weights, pyramid[level - 1], image)
+        add = _add_band(weights, with_spare_rows(pyramid[level - 1]), image)
         in_strips([*steps, add], rows + BLEND_LAG, STRIP)
     return image
 
@@ -76,11 +77,11 @@ def weight_steps(
     curves: Curves, steepness: float, coarser: np.ndarray, window: Span, out: Weights
 ) -> list[Step]:
     """What fills the rings, from the `curves` of a window of cells."""
-    _, _, height, width = window
-    order = reading_order(coarser.shape[1], coarser[0, 0].size, (width + 1) // 2, NARROW)
+    (_, _, height, width), whole = window, with_spare_rows(coarser)
+    order = reading_order(whole.shape[1], whole[0, 0].size, (width + 1) // 2, NARROW)
     return [
         _weigh(curves, steepness, height, out),
-        _blend_expanded(coarser, order, window, out),
+        _blend_expanded(whole, coarser.shape[2], order, window, out),
     ]
 
 
@@ -122,14 +123,20 @@ _lane_numbers = constant(range(NARROW))
 
 @strip_kernel
 def _blend_expanded(
-    start: int, stop: int, coarser: np.ndarray, order: np.ndarray, window: Span, out: Weights
+    start: int,
+    stop: int,
+    coarser: np.ndarray,
+    height: int,
+    order: np.ndarray,
+    window: Span,
+    out: Weights,
 ) -> None:
     """Fill `out.low`, up to three rows behind the weights.
 
     A coarse row is widened once for the four rows that it reaches. `coarser` is loaded raw, so it
     must come from `allocate`.
     """
-    (count, planes, height, columns), weights, low = coarser.shape, out.planes, out.low
+    (count, planes, _, columns), weights, low = coarser.shape, out.planes, out.low
     (top, left, rows, width), sums = window, scratch_narrow(8)
     for y in range((top + start - 1) // 2, (top + min(stop, rows + 3) - 1) // 2):
         own, j = min(max(y, 0), height - 1), 2 * y - 1 - top
@@ -166,7 +173,7 @@ def _blend_expanded(
 def _add_band(
     start: int, stop: int, weights: Weights, channels: np.ndarray, image: np.ndarray
 ) -> None:
-    count, planes, height, width = channels.shape
+    (count, height, width), planes = image.shape, channels.shape[1]
     for y in range(max(start - BLEND_LAG, 0), min(stop - BLEND_LAG, height)):
         for c in range(count):
             for x in range(0, width, LANES):
