@@ -1,6 +1,8 @@
 """Working memory is used again, but never while an array still refers to it."""
 
 import platform
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -79,6 +81,21 @@ def test_what_was_freed_elsewhere_makes_room_too(monkeypatch):
     before = psutil.Process().memory_info().rss
     buffers.allocate(LARGE)
     assert psutil.Process().memory_info().rss < before - 50e6
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="others have other rules")
+def test_small_arrays_are_not_cleared_anew_for_each_tile():
+    """In a process of its own, since any large array that has come and gone has that effect."""
+    code = """if True:
+        import resource, numpy as np
+        from napari_multifocus._jit.buffers import allocate
+        allocate((1024, 1024))
+        for _ in range(3):
+            before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+            [np.ones(2**19, np.uint8) for _ in range(24)]
+        print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+    """
+    assert int(subprocess.check_output([sys.executable, "-c", code])) < 100
 
 
 @pytest.mark.parametrize(

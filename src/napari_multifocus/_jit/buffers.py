@@ -20,7 +20,7 @@ from numpy.lib.stride_tricks import as_strided
 
 _LARGE_PAGE, CACHE_LINE = 2**21, 64
 _GAP = 128  # bytes, for the margin of a ring and for raw loads beyond the last row
-_USUAL_BYTES, _IDLE_SECONDS = 512 * 2**20, 1.0
+_USUAL_BYTES, _HEAP_BYTES, _IDLE_SECONDS = 512 * 2**20, 32 * 2**20, 1.0
 _PRIVATE = mmap.ACCESS_WRITE if os.name == "nt" else mmap.ACCESS_COPY  # on Windows it always is
 
 # Oldest first. There is no lock, since a block can come back at any moment and on any thread:
@@ -79,6 +79,7 @@ def _borrow(size: int, lasting: bool) -> np.ndarray:
         _borrowed.set()
     if _watched.acquire(blocking=False):
         threading.Thread(target=_free_when_idle, name="multifocus-buffers", daemon=True).start()
+        _widen_heap()
     # A tile at the picture's edge is smaller, and takes the same blocks as the others. Of blocks
     # of one size, the one that came back last may still be in the cache.
     newest_first = reversed(_spare.copy().values())
@@ -108,6 +109,14 @@ def _fresh(size: int) -> np.ndarray:
     with suppress(AttributeError, OSError):  # only Linux has large pages to ask for
         pages.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(pages, np.uint8)
+
+
+def _widen_heap() -> None:
+    """Have glibc keep the small arrays' memory from one step to the next, and not clear it anew.
+
+    It keeps twice the largest block that it has seen freed, if that was under 32 MB.
+    """
+    np.empty(_HEAP_BYTES // 2, np.uint8)
 
 
 def _trim_heap() -> None:
