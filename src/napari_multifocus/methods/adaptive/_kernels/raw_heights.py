@@ -8,7 +8,7 @@ import numpy as np
 from ...._jit.buffers import allocate, with_spare_rows
 from ...._jit.decorators import Step, strip_kernel
 from ...._jit.rows import Rows, row_start
-from ...._jit.simd import LANES, load, prefetch, store
+from ...._jit.simd import LANES, load, store
 from .curves import Curves, Focus
 from .guide import luminance
 from .rings import BLEND_LAG
@@ -91,10 +91,8 @@ def _brightness(
     for y in range(max(start - BLEND_LAG, 0), min(stop - BLEND_LAG, len(out))):
         first = row_start(rows, guide, 0, 2 * (top + y)) + 2 * left * step
         named, red, green, blue = planes[y % len(planes)], lines[0], lines[1], lines[2]
-        following = planes[min(y + 1, len(out) - 1) % len(planes)]
         for i in range(np.uintp(len(named))):
             in_plane = first + 2 * np.intp(i) * step
-            prefetch(rows.flat, in_plane + np.int32(following[i]) * steps[1] + 2 * steps[2])
             at = in_plane + np.int32(named[i]) * steps[1]
             red[i] = rows.flat[np.uintp(at)]
             if rgb:
