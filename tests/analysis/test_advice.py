@@ -1,9 +1,11 @@
+import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
 
 import napari_multifocus as mf
 import small_scenes
+from napari_multifocus.methods.adaptive._kernels import scan
 from support import DATA, Watched, needs_data, texture
 
 SHEET, TRUTH, _ = small_scenes.scene("bright")
@@ -75,3 +77,28 @@ def test_real_stacks(name, method, drifts):
     for advice in mf.advise(mf.open_stack(DATA / "stacks" / name)):
         settings |= advice.settings
     assert (settings.get("method"), "align" in settings) == (method, drifts)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize(
+    "stack", [SHEET, SHEET / 7, np.stack([SHEET / SHEET.max() * 200] * 3, -1).astype(np.uint8)]
+)
+def test_advice_needs_no_other_scan_than_the_fusion_has_compiled(stack, lazy, monkeypatch):
+    def note(*arguments):
+        variants.append(tuple(map(kernel.typeof_pyval, arguments)))
+        kernel(*arguments)
+
+    kernel, variants = scan._scan, []
+    monkeypatch.setattr(scan, "_scan", note)
+    stack = da.from_array(stack, (1, *stack.shape[1:])) if lazy else stack
+    mf.fuse(stack).compute()
+    for_fusing, variants[:] = set(variants), []
+    mf.advise(stack)
+    assert variants
+    assert set(variants) <= for_fusing
+
+
+def test_layers_are_seen_in_all_of_the_colours():
+    planes = NEEDY["layers"]()
+    green = np.stack([0 * planes, planes, 0 * planes], -1)
+    assert "layers" in [advice.kind for advice in mf.advise(green)]

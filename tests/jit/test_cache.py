@@ -75,16 +75,28 @@ def test_a_kernel_runs_with_no_folder_that_can_be_written(fails, monkeypatch):
     assert (compiled or kernel(double))(4) == 8
 
 
-def test_a_second_process_compiles_what_a_fusion_will_need(tmp_path):
+FUSING = "mf.fuse(np.ones((5, 70, 9), 'u2'), 'max')"
+ADVISING = """
+planes = np.random.default_rng(0).uniform(9, 99, (6, 30, 30)).repeat(4, 1).repeat(4, 2)
+mf.advise((planes + planes[0]).astype("u2"))
+"""
+
+
+@pytest.mark.parametrize(
+    ("advice", "use", "left"),
+    [("false", FUSING, set()), ("true", ADVISING, {"scan._scan"})],  # it shares that with adaptive
+    ids=["fusing", "advice"],
+)
+def test_a_second_process_compiles_what_will_be_needed(tmp_path, advice, use, left):
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     code = "from napari_multifocus._analysis.compiling import serve; serve()"
-    work = '["max", {"Z": 3, "Y": 64, "X": 64}, "<u2", false]'
+    work = f'["max", {{"Z": 3, "Y": 64, "X": 64}}, "<u2", {advice}]'
     subprocess.run([sys.executable, "-c", code], input=work, text=True, env=env, check=True)
     compiled = set(tmp_path.rglob("*.nbc"))
-    code = "import napari_multifocus as mf, numpy; mf.fuse(numpy.ones((5, 70, 9), 'u2'), 'max')"
+    code = f"import napari_multifocus as mf, numpy as np\n{use}"
     subprocess.run([sys.executable, "-c", code], env=env, check=True)
     assert compiled
-    assert set(tmp_path.rglob("*.nbc")) == compiled
+    assert {file.name.split("-")[0] for file in set(tmp_path.rglob("*.nbc")) - compiled} == left
 
 
 def test_a_kernel_that_the_second_process_is_at_is_waited_for(monkeypatch):

@@ -86,8 +86,8 @@ def advise(stack: Any, *, axes: str | None = None) -> list[Advice]:
         return [Advice("unrelated", doubts.UNRELATED)]
     factors = np.array([signs.flicker(planes) for planes in sample.overview])
     steady = (sample.window / factors[..., None, None]).astype(np.float32)
-    are_counts = whole.dtype in (np.uint8, np.uint16) and "S" not in sizes and (factors == 1).all()
-    channels = [_Channel(planes, whole.dtype if are_counts else planes.dtype) for planes in steady]
+    are_counts = whole.dtype in (np.uint8, np.uint16) and (factors == 1).all()
+    channels = list(map(_Channel, steady, sample.stored if are_counts else steady[:, None]))
     method = _method(channels, sizes.get("C", 1) > 1)
     profiles = [
         focus_profile(planes, axes="ZYX")
@@ -109,11 +109,11 @@ def stops_short(profile: FocusProfile) -> Advice | None:
 
 
 class _Channel:
-    def __init__(self, planes: np.ndarray, dtype: np.dtype) -> None:
-        """In the stack's own `dtype`, a kernel that fusing has compiled serves here too."""
+    def __init__(self, planes: np.ndarray, samples: np.ndarray) -> None:
+        """With the stack's own `samples`, a kernel that fusing has compiled serves here too."""
         self.levels = signs.levels_of(planes)
         self.sectioned = signs.is_sectioned(self.levels)
-        self.sheet, self.overlap = signs.sheet_and_overlap(planes.astype(dtype, copy=False))
+        self.sheet, self.overlap = signs.sheet_and_overlap(samples)
         if self.sectioned:
             self.has_layers = self.sheet > _SHEET and self.overlap > _OVERLAP_IF_SECTIONED
         else:

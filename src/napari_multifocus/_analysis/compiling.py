@@ -17,6 +17,7 @@ from numba.core.registry import cpu_target
 
 from .._jit.cache import ON_A_MISS
 from .._jit.dry_run import kernels_of
+from .._jit.rows import pick
 from .._jit.second_process import SecondProcess, set_to_work
 from .._model import Stack
 from .._model.running import thread_count
@@ -66,6 +67,7 @@ def serve() -> None:
         signs.motion(np.array([[np.roll(picture, z, 1) for z in range(3)]]), similarity=True)
         find_sheet(random.random((8, 8, 5), np.float32), "strongest", 1, np.zeros((0, 3)), None)
         bands.detail_energy(picture)
+        pick(picture[None, None], np.arange(1), np.arange(1))
     for kernel, types in reversed(needed):
         kernel.compile(types)
         print(flush=True)

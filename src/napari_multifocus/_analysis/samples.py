@@ -19,7 +19,7 @@ _MOST_PIXELS_READ = 2**29
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Of the first time point. Both arrays are (C, Z, Y, X), grey, finite and float32.
+    """Of the first time point. Its pictures are (C, Z, Y, X), grey, finite and float32.
 
     Attributes
     ----------
@@ -27,6 +27,8 @@ class Sample:
         Those of the stack that it holds.
     window
         The middle of the picture, at full resolution.
+    stored : (C, S, Z, Y, X)
+        The window with the stack's own pixels.
     overview
         Every `step`-th pixel of the picture; or the window, if reading all would take long.
     is_whole : bool
@@ -35,6 +37,7 @@ class Sample:
 
     planes: range
     window: np.ndarray
+    stored: np.ndarray
     overview: np.ndarray
     step: int
     is_whole: bool
@@ -58,15 +61,20 @@ def sample_of(stack: Stack) -> Sample:
     ]
     if isinstance(arrays[0], da.Array):
         arrays = run(arrays, local=True)
-    window, overview = (_as_grey(array, part.axes) for array in arrays)
-    return Sample(planes, window, overview, step, covers and part.shape == stack.shape)
+    window, overview = (_in_order(array, part.axes) for array in arrays)
+    is_whole = covers and part.shape == stack.shape
+    return Sample(planes, _as_grey(window), window, _as_grey(overview), step, is_whole)
 
 
-def _as_grey(array: np.ndarray, axes: str) -> np.ndarray:
-    """Wide types are brought to about 12 bits. 0 stays 0, so that ratios mean what they did."""
+def _in_order(array: np.ndarray, axes: str) -> np.ndarray:
     sizes = dict(zip(axes, array.shape, strict=True))
-    ordered = array.transpose(sorted(range(array.ndim), key=lambda axis: "SCZYX".find(axes[axis])))
-    pixels = grey(ordered.reshape([sizes.get(letter, 1) for letter in "SCZYX"]))
+    ordered = array.transpose(sorted(range(array.ndim), key=lambda axis: "CSZYX".find(axes[axis])))
+    return ordered.reshape([sizes.get(letter, 1) for letter in "CSZYX"])
+
+
+def _as_grey(array: np.ndarray) -> np.ndarray:
+    """Wide types are brought to about 12 bits. 0 stays 0, so that ratios mean what they did."""
+    pixels = grey(array.swapaxes(0, 1))
     if array.dtype.kind != "f" and array.itemsize <= 2:
         return pixels.astype(np.float32, order="C")
     out = np.zeros(pixels.shape, np.float32)

@@ -35,13 +35,16 @@ def is_sectioned(levels: list[np.ndarray]) -> bool:
     )
 
 
-def sheet_and_overlap(planes: np.ndarray) -> tuple[float, float]:
-    """The share of the picture that one sheet covers, and of that which another layer lies over."""
-    evidence = cues.texture(Tile(planes[None]))
+def sheet_and_overlap(samples: np.ndarray) -> tuple[float, float]:
+    """The share of the picture that one sheet covers, and of that which another layer lies over.
+
+    `samples` are (S, Z, Y, X), grey or in colour.
+    """
+    evidence = cues.texture(Tile(samples, (0, 1, 2)[: len(samples)]))
     sheet = find_sheet(evidence, "strongest", 1, np.zeros((0, 3)), None)
     if not (sure := sheet.confidence > 0.5).any():
         return 0.0, 0.0
-    curves, away = evidence[sure], np.arange(len(planes)) - sheet.height[sure][:, None]
+    curves, away = evidence[sure], np.arange(samples.shape[1]) - sheet.height[sure][:, None]
     own = np.where(np.abs(away) <= 1.5 * max(sheet.depth, 0.8), curves, 0).max(1)
     rises = []
     for way in (1, -1):  # going outwards, how far the evidence rises again after a valley
