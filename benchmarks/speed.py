@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -56,12 +57,12 @@ def race_rows() -> Iterator[list[object]]:
         yield [name, *(x for t in (grey, rgb) for x in (t[name], t[name] / t["adaptive"]))]
 
 
-def start_up_rows() -> Iterator[list[object]]:
-    """The whole command on 24 x 512 x 512, first with nothing compiled and then again."""
+def start_up_rows(kind: str, scene: str) -> Iterator[list[object]]:
+    """The whole command on a small stack, first with nothing compiled and then again."""
     times = np.empty((COLD_STARTS, 3))
     for row in times:
         with tempfile.TemporaryDirectory() as folder:
-            tifffile.imwrite(Path(folder, "small.tif"), scenes.load("epithelium").stack)
+            tifffile.imwrite(Path(folder, "small.tif"), scenes.load(scene).stack)
             cache = os.environ | {"NUMBA_CACHE_DIR": folder}
             for number in range(len(row)):
                 start = time.perf_counter()
@@ -73,7 +74,7 @@ def start_up_rows() -> Iterator[list[object]]:
         ("Later ones, s", later),
         ("Times as long", first / later),
     ):
-        yield [name, *map(float, np.quantile(values, [0.5, 0, 1]))]
+        yield [kind, name, *map(float, np.quantile(values, [0.5, 0, 1]))]
 
 
 def stage_rows() -> Iterator[list[object]]:
@@ -120,7 +121,8 @@ def generic_rows() -> Iterator[list[object]]:
 def main() -> None:
     print(f"On {os.cpu_count()} cores.\n")
     print_table(["", "Grey, s", "Times adaptive's", "RGB, s", "Times adaptive's"], race_rows())
-    print_table(["multifocus fuse", "Median", "Least", "Most"], start_up_rows())
+    starts = chain(start_up_rows("Grey", "epithelium"), start_up_rows("RGB", "histology"))
+    print_table(["", "multifocus fuse", "Median", "Least", "Most"], starts)
     stages = [
         "Reading",
         "Fusing",
