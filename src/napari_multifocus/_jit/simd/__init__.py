@@ -48,6 +48,7 @@ from .memory import (
     prefetch,
     prefetch_near,
     prefetch_pairs,
+    prefetch_pairs_near,
     scratch_lanes,
     scratch_narrow,
     store,

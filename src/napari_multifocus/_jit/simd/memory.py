@@ -205,9 +205,9 @@ def _prefetch(builder: Any, start: Any, _length: Any, x: Any, locality: int = 2)
     call(builder, "llvm.prefetch.p0", ir.VoidType(), address, reading, level, data)
 
 
-def _prefetch_pairs(builder: Any, start: Any, length: Any, x: Any) -> None:
+def _prefetch_pairs(builder: Any, start: Any, length: Any, x: Any, locality: int = 2) -> None:
     for offset in (0, LANES) if start.type.pointee == ir.FloatType() else (0,):
-        _prefetch(builder, start, length, builder.add(x, x.type(offset)), locality=3)
+        _prefetch(builder, start, length, builder.add(x, x.type(offset)), locality)
 
 
 def _scratch(lanes: Any) -> Any:
@@ -253,6 +253,7 @@ prefetch = _access(_prefetch, lambda _dtype: types.void)
 prefetch_near = _access(partial(_prefetch, locality=3), lambda _dtype: types.void)
 """The same into the nearest cache, for a place that is needed very soon."""
 prefetch_pairs = _access(_prefetch_pairs, lambda _dtype: types.void)
-"""A `prefetch_near` of all that `load_pairs` loads."""
+"""A `prefetch` of all that `load_pairs` loads."""
+prefetch_pairs_near = _access(partial(_prefetch_pairs, locality=3), lambda _dtype: types.void)
 scratch_lanes, scratch_narrow = _scratch(float_lanes), _scratch(narrow_lanes)
 """``scratch_lanes(9)`` is room for nine sets of lanes, to be indexed like a list."""
