@@ -16,6 +16,7 @@ from ...._jit.simd import (
     load_sparse_evens,
     load_sparse_odds,
     mixture,
+    prefetch_pairs,
     prefetch_pairs_near,
     store,
     store_raw,
@@ -59,8 +60,9 @@ def halve_row(rows: Rows, z: int, y: int, buffer: np.ndarray, halves: np.ndarray
         ahead = fetch_start(rows, channel, z, 2 * y + 2, 0, rows.shape[3])
         total = spike = load_evens(buffer, 0, channel, 0)
         for x in range(0, halves.shape[2], lanes):
-            prefetch_pairs_near(rows.flat, ahead + 2 * x)
-            prefetch_pairs_near(rows.flat, ahead + rows.steps[2] + 2 * x)
+            for down in range(2):  # from memory to the second cache, and later on to the first
+                prefetch_pairs(rows.flat, ahead + (down + 4) * rows.steps[2] + 2 * x)
+                prefetch_pairs_near(rows.flat, ahead + down * rows.steps[2] + 2 * x)
             if x:  # a turn late, when it need not be waited for
                 store_raw(halves, channel, at, x - lanes, _mean_of(total, spike))
             a, b = load_evens(buffer, 0, channel, 2 * x), load_odds(buffer, 0, channel, 2 * x)

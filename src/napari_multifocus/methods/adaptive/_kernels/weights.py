@@ -179,7 +179,7 @@ def _add_band(
             for x in range(0, width, LANES):
                 total = broadcast(0)
                 for z in range(planes):
-                    prefetch_near(channels, c, z, y, x + 4 * LANES)
+                    prefetch(channels, c, z, y + 1, x)
                     total += load_raw(weights.planes, y % ROWS, z, x) * load(channels, c, z, y, x)
                 total -= load_raw(weights.low, y % ROWS, c, x)
                 store(image, c, y, x, load(image, c, y, x) + total)
