@@ -77,9 +77,14 @@ def blend_fine_bands(
         _, upper, lower = places
         for first in range(0, planes, len(shares)):
             batch = min(len(shares), planes - first)
-            for n in range(2 * batch):
-                copy_row(rows, first + n // 2, max(row + n % 2, 0), 2 * left, pixels, buffer[n])
             next_plane, next_row = (first + batch, row) if first + batch < planes else (0, row + 2)
+            for n in range(2 * batch):
+                for c in range(count):  # `order` can miss a row's last cache line
+                    ahead = fetch_start(
+                        rows, c, next_plane + n // 2, next_row + n % 2, 2 * left, pixels
+                    )
+                    prefetch(rows.flat, ahead + pixels - 1)
+                copy_row(rows, first + n // 2, max(row + n % 2, 0), 2 * left, pixels, buffer[n])
             for x in range(0, width, LANES):
                 for z in range(batch):
                     for at in (upper, lower):
