@@ -16,9 +16,10 @@ from ..._tile import Tile
 from .. import parameters as p
 from ..occlusion import uncovered
 from .blend import Blend
+from .confidence import confidence
 from .curves import Curves, Focus, curves_step
+from .decision import decide
 from .finish import LAG
-from .maps import confidence, decide
 from .measure import measure_focus
 from .raw_heights import Peaks, peak_steps
 from .rings import ROWS, STRIP

@@ -23,8 +23,8 @@ from ...._jit.simd import (
     where,
 )
 from ...._jit.strips import in_strips
+from ...._transforms import bands
 from .. import parameters as p
-from .maps import over_an_area
 from .raw_heights import Peaks
 from .rings import ROWS, STRIP, Places, fill_margins, place, ring
 from .scan import Cells
@@ -37,7 +37,8 @@ _HEIGHT, _WEIGHT = range(2)
 
 def vote(found: Peaks, noise: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     """The height, and the evidence around each cell, which `decide` needs too."""
-    (rows, width), near = found.height.shape, over_an_area(found.evidence, 1)
+    rows, width = found.height.shape
+    near = bands.expand(bands.smooth(bands.reduce(found.evidence)), (rows, width))
     rounds = [ring(ROWS, 2, width)] * (len(p.VOTE_SPACINGS) + 1)
     (height,) = allocate((rows, width))
     votes, standing, *voters = allocate((9 * padded(width),), ring(ROWS, 4, width), *rounds)
