@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._jit.decorators import row_kernel
-from ...._jit.simd import LANES, load, prefetch, store
+from ...._jit.simd import LANES, everywhere, load, prefetch, store
 from ...._transforms import bands
 from ...._transforms.bands import expand_row
 from .. import parameters as p
@@ -58,10 +58,12 @@ def drop_islands(
     weights = _fourth(wide.focus) * (np.abs(planes - peak_planes(wide.focus)) < len(planes) / 4 + 1)
     maps = np.array([(planes * weights).sum(0) / (weights.sum(0) + 1e-9), wide.evidence])
     maps[0] *= wide.evidence
-    for shape in shapes[-2::-1]:
+    for shape in shapes[-2:0:-1]:
         maps = bands.expand(maps, shape)
-    top, left = (span.start for span in cells)
-    _drop_islands(wide, maps, len(shapes) - 1, top, left, trust, height, decision)
+    (top, left), lines = (span.start for span in cells), np.empty((2, height.shape[1]), bands.F)
+    unlikely = (wide.focus < p.ISLAND_FOCUS) & (wide.witnesses < p.ISLAND_WITNESSES)
+    coarsest = len(shapes) - 1
+    _drop_islands(wide, unlikely, coarsest, maps, top, left, trust, lines, height, decision)
 
 
 def peak_planes(curves: np.ndarray) -> np.ndarray:
@@ -106,23 +108,35 @@ def _drop_fringes(
 @row_kernel
 def _drop_islands(
     wide: Surroundings,
-    maps: np.ndarray,
+    unlikely: np.ndarray,
     level: int,
+    maps: np.ndarray,
     top: int,
     left: int,
     trust: np.ndarray,
+    lines: np.ndarray,
     height: np.ndarray,
     decision: np.ndarray,
 ) -> None:
-    for j in range(len(height)):
-        for i in range(height.shape[1]):
-            y, x = top + j, left + i
-            if trust[j, i] >= p.ISLAND_BELOW or maps[1, y, x] <= p.TRUSTED_FROM * len(wide.focus):
+    """`wide` and its `unlikely` planes are at this `level`, and the `maps` at level 1."""
+    (rows, width), planes = height.shape, len(unlikely)
+    for j in range(rows):
+        y, expanded = np.uintp((top + j) >> level), False
+        for start in range(0, width, LANES):
+            prefetch(trust, j + 2, start)
+            prefetch(height, j + 2, start)
+            if everywhere(load(trust, j, start) >= p.ISLAND_BELOW):
                 continue
-            plane = min(max(int(height[j, i] + 0.5), 0), len(wide.focus) - 1)
-            at = plane, y >> level, x >> level
-            if wide.focus[at] < p.ISLAND_FOCUS and wide.witnesses[at] < p.ISLAND_WITNESSES:
-                height[j, i] = maps[0, y, x] / (maps[1, y, x] + 1e-9)
-                theirs = int(height[j, i] + 0.5), at[1], at[2]
-                if wide.trust[at[1], at[2]] > 0.5 and wide.focus[theirs] >= p.ISLAND_FOCUS:
-                    decision[j, i] = theirs[0]
+            for i in range(start, min(start + LANES, width)):
+                plane = min(max(int(height[j, np.uintp(i)] + np.float32(0.5)), 0), planes - 1)
+                x = np.uintp((left + i) >> level)
+                if not unlikely[np.uintp(plane), y, x] or trust[j, i] >= p.ISLAND_BELOW:
+                    continue
+                for n in range(0 if expanded else 2):
+                    expand_row(maps[n], top + j, left, lines[n])
+                expanded = True
+                if lines[1, i] > p.TRUSTED_FROM * planes:
+                    height[j, i] = lines[0, i] / (lines[1, i] + 1e-9)
+                    theirs = int(height[j, i] + 0.5)
+                    if wide.trust[y, x] > 0.5 and wide.focus[theirs, y, x] >= p.ISLAND_FOCUS:
+                        decision[j, i] = theirs
