@@ -1,8 +1,9 @@
-"""numba's compiler, spared some work that does not change the kernels' code."""
+"""numba's compiler, spared some work that does not make the kernels any quicker."""
 
 from typing import Any
 
 from numba import types
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
@@ -11,7 +12,20 @@ class QuickCompiler(Compiler):
 
     def compile_extra(self, function: Any) -> Any:
         self.state.typingctx = _RememberingContext(self.state.typingctx)
+        if "LANES" in function.__code__.co_names and not self.state.flags.forceinline:
+            self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class _Library(JITCodeLibrary):
+    """numba would optimise a kernel by itself, and then again with its helpers.
+
+    One that is written in lanes needs only the second. Plain loops need both to be vectorised.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = str(self.codegen.target_data)
 
 
 class _RememberingContext:
