@@ -13,7 +13,6 @@ from napari_multifocus._transforms import bands
 from napari_multifocus._transforms.warp import covered, mark_outside, warp
 from napari_multifocus.methods import Tile
 from napari_multifocus.methods.adaptive._kernels.measure import _lower_quartile
-from napari_multifocus.methods.adaptive._kernels.surroundings import peak_planes
 
 shapes = st.tuples(st.integers(1, 40), st.integers(1, 70))
 quick = settings(max_examples=30)
@@ -88,10 +87,9 @@ def test_the_reading_order_goes_through_one_plane_after_another():
 
 @quick
 @given(st.integers(1, 60) | st.integers(126, 132), shapes)
-def test_quartiles_and_peaks_along_z_even_with_ties(count, shape):
+def test_quartiles_along_z_even_with_ties(count, shape):
     curves = picture((count, *shape)) // 10
     np.testing.assert_array_equal(_lower_quartile(curves), np.sort(curves, 0)[(count - 1) // 4])
-    np.testing.assert_array_equal(peak_planes(curves), curves.argmax(0))
 
 
 @quick

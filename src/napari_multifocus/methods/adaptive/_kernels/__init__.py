@@ -20,11 +20,11 @@ from .confidence import confidence
 from .curves import Curves, Focus, curves_step
 from .decision import decide
 from .finish import LAG
+from .islands import drop_islands
 from .measure import measure_focus
 from .raw_heights import Peaks, peak_steps
 from .rings import ROWS, STRIP
 from .scan import Cells, Pixels
-from .surroundings import drop_islands
 from .vote import vote
 
 FULL_SCALE = 65535
