@@ -37,9 +37,7 @@ def measure_focus(
     pyramid = [first[0], *_halvings(first[1], levels - 2)]
     shapes = [bands.halved(rows.shape), *(each.shape for each in fine[1:])]
     least = F(least_noise * p.NOISE_GAIN)
-    noise = _at_every_level(
-        _noise_energy(fine[-1], guide_of(checkers, guides).planes, least), shapes
-    )
+    noise = _at_every_level(_noise_energy(fine[-1], checkers, least), shapes)
     del reduced, checkers  # what follows needs the room
 
     energy, guiding = [finest], [guide, *(guide_of(channels, guides) for channels in pyramid[1:])]
@@ -84,7 +82,7 @@ def _halvings(finest: np.ndarray, count: int) -> list[np.ndarray]:
 
 
 def _noise_energy(energy: np.ndarray, checker: np.ndarray, least: F) -> np.ndarray:
-    checker = np.square(checker)
+    np.square(checker, checker)
     while checker.shape != energy.shape:
         checker = bands.reduce(checker)
     cap = _lower_quartile(bands.smooth(checker, 0.25)) * F(p.CHECKER_CAP * p.NOISE_GAIN)

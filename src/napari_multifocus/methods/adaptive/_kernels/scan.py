@@ -35,8 +35,8 @@ class Scan(NamedTuple):
         The channels at levels 1 and 2.
     guide : Guide
         At level 1.
-    checkers : (C, Z, Y, X)
-        At level 2, the diagonal difference of one 2 x 2 cell, which is nearly pure noise.
+    checkers : (Z, Y, X)
+        At level 2, the guide's diagonal difference in one 2 x 2 cell, which is nearly pure noise.
     """
 
     energy: np.ndarray
@@ -57,9 +57,9 @@ def scan(rows: Rows, guides: tuple[int, ...], cells: Cells = (slice(0), slice(0)
         tuple(allocate(shape)[0] for shape in levels),
         pyramid,
         empty_guide(pyramid[0], guides),
-        allocate(pyramid[1].shape)[0],
+        allocate(levels[1])[0],
     )
-    (rings,), buffer = allocate((count + 3, RING, width)), row_buffer(rows, 2)
+    (rings,), buffer = allocate((count + 6, RING, width)), row_buffer(rows, 2)
     whole = out._replace(
         energy=with_spare_rows(out.energy),
         pyramid=(with_spare_rows(pyramid[0]), pyramid[1]),
@@ -82,8 +82,11 @@ def _scan(
     buffer: np.ndarray,
     rings: np.ndarray,
 ) -> None:
-    """The `rings` have every channel at level 0, the energy, its squares and the luminance."""
-    count, last = len(out.checkers), (rows.shape[2] - 1) // 2
+    """The `rings` have every channel at level 0, the energy, its squares and the luminance.
+
+    The last three take a row of each guide's checkers.
+    """
+    count, last, sampled = rows.shape[0], (rows.shape[2] - 1) // 2, out.checkers.shape[2]
     planes, _, kept_width = out.energy.shape
     energy, squares, guiding = rings[count], rings[count + 1], rings[count + 2 if rgb else guide]
     for z in range(planes):
@@ -92,8 +95,12 @@ def _scan(
                 halve_row(rows, z, y, buffer, rings)
                 for x in range(0, rings.shape[2] if rgb else 0, LANES):
                     store(guiding, y % RING, x, luminance_at(rings, guide, (y % RING, x)))
-                for c in range(count if y % 4 == 0 else 0):
-                    sample_checkers(buffer, c, rings[c, y % RING], out.checkers[c, z, y // 4])
+            if y <= last and y % 4 == 0:
+                for c in range(3 if rgb else 1):
+                    line = rings[count + 3 + c, 0, :sampled] if rgb else out.checkers[z, y // 4]
+                    sample_checkers(buffer, guide + c, rings[guide + c, y % RING], line)
+                for x in range(0, sampled if rgb else 0, LANES):
+                    store(out.checkers, z, y // 4, x, luminance_at(rings, count + 3, (0, x)))
             if 0 <= y - 1 <= last:
                 detail_energy_row(guiding, y - 1, last, squares[(y - 1) % RING])
             if 0 <= y - 2 <= last:
@@ -113,7 +120,7 @@ def _reduce_next(
     rings: np.ndarray, z: int, y: int, last: int, level: int, c: int, out: Scan
 ) -> None:
     """Out of this `level`, the row that level 0's row `y` completes. The last `c` is the energy."""
-    if c < len(out.checkers):
+    if c < len(out.pyramid[0]):
         first, second, row = out.pyramid[0][c, z], out.pyramid[1][c, z], y // 2 - 1
     else:
         first, second, row = out.reduced[0][z], out.reduced[1][z], y // 2 - 2
