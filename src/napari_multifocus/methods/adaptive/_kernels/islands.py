@@ -24,12 +24,14 @@ def drop_islands(
     for shape in shapes[-2:0:-1]:
         maps = bands.expand(maps, shape)
     (top, left), lines = (span.start for span in cells), np.empty((2, height.shape[1]), bands.F)
-    _drop_islands(wide, len(shapes) - 1, maps, top, left, trust, lines, height, decision)
+    unlikely = (wide.focus < p.ISLAND_FOCUS) & (wide.witnesses < p.ISLAND_WITNESSES)
+    _drop_islands(wide, unlikely, len(shapes) - 1, maps, top, left, trust, lines, height, decision)
 
 
 @row_kernel
 def _drop_islands(
     wide: Surroundings,
+    unlikely: np.ndarray,
     level: int,
     maps: np.ndarray,
     top: int,
@@ -39,7 +41,7 @@ def _drop_islands(
     height: np.ndarray,
     decision: np.ndarray,
 ) -> None:
-    """`wide` is at this `level`, and `maps` has its `depth` at level 1."""
+    """`wide` and its `unlikely` planes are at this `level`. `maps` is its `depth` at level 1."""
     (rows, width), planes = height.shape, len(wide.focus)
     for j in range(rows):
         y, expanded = np.uintp((top + j) >> level), False
@@ -51,10 +53,8 @@ def _drop_islands(
             for i in range(start, min(start + LANES, width)):
                 plane = min(max(int(height[j, np.uintp(i)] + np.float32(0.5)), 0), planes - 1)
                 x = np.uintp((left + i) >> level)
-                at = np.uintp(plane), y, x
-                if wide.focus[at] >= p.ISLAND_FOCUS or wide.witnesses[at] >= p.ISLAND_WITNESSES:
-                    continue
-                if trust[j, i] >= p.ISLAND_BELOW:  # last, since it is the hardest to foresee
+                # The rare sign comes first, which the processor can foresee.
+                if not unlikely[np.uintp(plane), y, x] or trust[j, i] >= p.ISLAND_BELOW:
                     continue
                 for n in range(0 if expanded else 2):
                     expand_row(maps[n], top + j, left, lines[n])
