@@ -4,6 +4,7 @@ A lattice is (2, Z, rows, columns): a pixel every so often, and the one three fu
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -61,26 +62,28 @@ UNRELATED = (
 
 def are_unrelated(lattice: np.ndarray) -> bool:
     """Whether the planes have structure, and yet hardly any has that of the next."""
-    if min(lattice.shape[2:]) < 24 or not (spread := np.ptp(lattice)) < np.inf or not spread:
+    if min(lattice.shape[2:]) < 24:
         return False
-    unit = np.ascontiguousarray((lattice - lattice.min()) / spread, np.float32)
-    sizes = [unit]
+    unit = lattice - lattice.min()
+    if not 0 < (spread := unit.max()) < np.inf:
+        return False
+    sizes = [np.ascontiguousarray(np.divide(unit, spread, unit), np.float32)]
     for _ in range(3):
         sizes.append(bands.reduce(sizes[-1]))
     shading = bands.smooth(sizes.pop())
     for finer in sizes[::-1]:
         shading = bands.expand(shading, finer.shape)
-    detail = (unit - shading).reshape(2, len(unit[0]), -1)
+    detail = np.subtract(sizes[0], shading, shading).reshape(2, len(unit[0]), -1)
     detail -= detail.mean(-1, keepdims=True)
-    detail /= np.linalg.norm(detail, axis=-1, keepdims=True) + 1e-6
-    structure = (detail[0] * detail[1]).sum(-1)
+    (own, beside), dot = detail, partial(np.einsum, "...i,...i")
+    length, length_beside = np.sqrt(dot(detail, detail)) + 1e-6
+    structure = dot(own, beside) / (length * length_beside)
+    likeness = np.abs(dot(own[1:], own[:-1])) / (length[1:] * length[:-1])
     judged = np.minimum(structure[1:], structure[:-1]) > _STRUCTURED
-    likeness = np.abs((detail[0, 1:] * detail[0, :-1]).sum(-1))
-    shares = (
-        likeness[judged]
-        / np.sqrt(structure[1:] * structure[:-1], where=judged, out=likeness * 0)[judged]
-    )
-    return bool(judged.mean() >= 0.5 and np.quantile(shares, 0.7) < _RELATED)
+    shares = likeness[judged] / np.sqrt((structure[1:] * structure[:-1])[judged])
+    if judged.mean() < 0.5 or not (shares < _RELATED).any():
+        return False
+    return bool(np.quantile(shares, 0.7) < _RELATED)
 
 
 def too_bright(lattice: np.ndarray) -> list[int]:
