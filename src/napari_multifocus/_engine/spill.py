@@ -196,10 +196,10 @@ def paste(
 
 def _copy(source: Any, out: np.ndarray) -> None:
     """Each row as one item if it can be, which spares numpy a third of its time on short rows."""
-    if isinstance(source, np.ndarray) and source.dtype == out.dtype:
-        if source.strides[-1] == out.strides[-1] == out.itemsize:
-            row = np.dtype((np.void, out.shape[-1] * out.itemsize))
-            source, out = np.asarray(source).view(row), out.view(row)
+    alike = isinstance(source, np.ndarray) and source.dtype == out.dtype
+    if alike and source.strides[-1] == out.strides[-1] == out.itemsize:
+        row = np.dtype((np.void, out.shape[-1] * out.itemsize))
+        source, out = np.asarray(source).view(row), out.view(row)
     out[...] = source
 
 
