@@ -72,17 +72,18 @@ def clear_of_glow(brightness: Array, top: Array, energy: Callable[[], Array]) ->
     )
 
 
+def hidden(energy: Array, noise: Array, visible: Array) -> Array:
+    """The energy, with no more than the noise's where it is hidden."""
+    return np.maximum(energy * visible**4, np.minimum(energy, noise))
+
+
 def hidden_from(energy: list[Array], noise: list[Array], visible: Array) -> list[Array]:
-    """The energy at every level, with no more than the noise's where it is hidden."""
-
-    def hidden(own: Array, floor: Array, share: Array) -> Array:
-        return np.maximum(own * share, np.minimum(own, floor))
-
-    out, fine = [hidden(energy[0], noise[0], visible**4)], energy[0]
+    """The same at every level."""
+    out, fine = [hidden(energy[0], noise[0], visible)], energy[0]
     handed_down = out[0]
     for own, floor in zip(energy[1:], noise[1:], strict=True):
         fine, handed_down, visible = reduce(fine), reduce(handed_down), reduce(visible)
-        out.append(handed_down + hidden(own - fine, floor, visible**4))
+        out.append(handed_down + hidden(own - fine, floor, visible))
     return out
 
 

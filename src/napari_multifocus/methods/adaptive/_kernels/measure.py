@@ -4,26 +4,19 @@ from functools import cache
 
 import numpy as np
 
-from ...._jit.buffers import allocate, with_spare_rows
+from ...._jit.buffers import allocate
 from ...._jit.decorators import row_kernel
 from ...._jit.rows import Rows
-from ...._jit.simd import (
-    LANES,
-    broadcast,
-    load,
-    load_raw,
-    prefetch,
-    store,
-    store_raw,
-)
+from ...._jit.simd import LANES, broadcast, load, load_raw, store, store_raw
 from ...._transforms import bands
-from ...._transforms.bands import F, detail_energy_row
+from ...._transforms.bands import F
 from .. import parameters as p
-from ..occlusion import hidden_from, visibility
+from ..occlusion import hidden, visibility
+from .coarse_detail import add_coarse_detail
 from .curves import Focus, add_coarse_curves
 from .guide import guide_of
 from .scan import Cells, scan
-from .surroundings import drop_fringes, surroundings
+from .surroundings import surroundings
 
 _MOST_RANKED = 128  # planes: beyond them sorting is quicker, as `_rank` takes their square
 
@@ -33,37 +26,29 @@ def measure_focus(
 ) -> Focus:
     """Measure a tile whose noise has at least the variance `least_noise`."""
     finest, reduced, first, guide, checkers = scan(rows, guides, cells)
-    fine = [finest, reduced[0], *_halvings(reduced[1], levels - 2)]
+    energy = [finest, reduced[0], *_halvings(reduced[1], levels - 2)]
     pyramid = [first[0], *_halvings(first[1], levels - 2)]
-    shapes = [bands.halved(rows.shape), *(each.shape for each in fine[1:])]
+    shapes = [bands.halved(rows.shape), *(each.shape for each in energy[1:])]
     least = F(least_noise * p.NOISE_GAIN)
-    noise = _at_every_level(_noise_energy(fine[-1], checkers, least), shapes)
+    noise = _at_every_level(_noise_energy(energy[-1], checkers, least), shapes)
     del reduced, checkers  # what follows needs the room
 
-    energy, guiding = [finest], [guide, *(guide_of(channels, guides) for channels in pyramid[1:])]
-    for level, guide in enumerate(guiding, 1):
-        if level == 1:  # what it is handed down is `fine[1]`, which must be kept
-            handed_down, own = fine[1], allocate(guide.planes.shape)[0]
-        else:
-            handed_down = own = bands.reduce(energy[-1])
-        weight = p.at_level(p.OWN_ENERGY, level)
-        planes, mean = with_spare_rows(guide.planes), guide.total / len(own)
-        _add_energies(planes, mean, weight, handed_down, own, np.empty_like(mean[0]))
-        energy.append(own)
-
+    guiding = [guide, *(guide_of(channels, guides) for channels in pyramid[1:])]
     everywhere = cache(lambda: scan(rows, guides, (slice(None), slice(None))).energy)
-    visible = visibility(everywhere, noise[0], guiding[0].planes, guiding[0].top, prefer)
+    visible = visibility(everywhere, noise[0], guide.planes, guide.top, prefer)
+    shown = [] if visible is None else _halvings(visible, levels)
     if visible is not None:
-        whole, *coarse = hidden_from([everywhere(), *energy[1:]], noise, visible)
-        energy = [np.ascontiguousarray(each, F) for each in (whole[:, *cells], *coarse)]
-        fine = _halvings(whole, levels)
-    wide = surroundings(fine[-1], noise[-1])
-    drop_fringes(energy, fine, noise, wide)
+        whole = hidden(everywhere(), noise[0], visible)
+        energy = [np.ascontiguousarray(whole[:, *cells], F), *_halvings(whole, levels)[1:]]
+    wide, dropped = (
+        surroundings(energy[-1], noise[-1]),
+        _dropped_frames(guiding[-1].planes, energy[-1]),
+    )
+    add_coarse_detail(energy[1:], guiding, noise[1:], wide.kept, shown[1:])
+    del guide, guiding  # the curves need the room
     glare = _at_every_level(p.GLARE_SHARE * wide.trust * wide.evidence, shapes)
-    dropped = _dropped_frames(guiding[-1].planes, fine[-1])
-    del fine, handed_down, guiding  # the curves need the room
     focus = Focus(cells, energy, noise, [], pyramid, dropped, wide, glare, visible)
-    add_coarse_curves(focus, [] if visible is None else _halvings(visible, levels))
+    add_coarse_curves(focus, shown)
     return focus
 
 
@@ -128,27 +113,3 @@ def _dropped_frames(brightness: np.ndarray, energy: np.ndarray) -> np.ndarray:
     darker = usual - light > p.DROPPED_DARKER * (top[odd] - usual)
     dark[:, odd] = darker & (detail <= p.DROPPED_ENERGY * usual_detail)
     return dark
-
-
-@row_kernel
-def _add_energies(
-    guide: np.ndarray,
-    mean: np.ndarray,
-    weight: float,
-    handed_down: np.ndarray,
-    out: np.ndarray,
-    line: np.ndarray,
-) -> None:
-    """`out` may be `handed_down` itself."""
-    planes, rows, width = out.shape
-    for z in range(planes):
-        for y in range(rows):
-            detail_energy_row(guide[z], y, rows - 1, line)
-            for x in range(0, width, LANES):
-                prefetch(guide, z, y + 8, x)
-                prefetch(out, z, y + 8, x)
-                prefetch(handed_down, z, y + 8, x)
-                prefetch(mean, y + 8, x)
-                brighter = max(load(guide, z, y, x) - load(mean, y, x), 0)
-                energy = load(line, x) + p.BRIGHTNESS_ENERGY * brighter * brighter
-                store(out, z, y, x, load(handed_down, z, y, x) + weight * energy)

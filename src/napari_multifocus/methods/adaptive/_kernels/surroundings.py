@@ -1,4 +1,4 @@
-"""Where the detail all around is in focus, and the fringes that this gives away."""
+"""Where the detail all around is in focus."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from ...._jit.buffers import allocate
 from ...._jit.decorators import row_kernel
-from ...._jit.simd import LANES, broadcast, load, prefetch, store, where
+from ...._jit.simd import LANES, broadcast, load, store, where
 from ...._transforms import bands
-from ...._transforms.bands import expand_row
 from .. import parameters as p
 
 
@@ -42,18 +41,6 @@ def surroundings(fine: np.ndarray, noise: np.ndarray) -> Surroundings:
     wide = Surroundings(parts[0], trust, depth[1], parts[1], kept, depth)
     _judge(wide)
     return wide
-
-
-def drop_fringes(
-    energy: list[np.ndarray], fine: list[np.ndarray], noise: list[np.ndarray], wide: Surroundings
-) -> None:
-    """Change `energy` in place. `fine` is its share at each level that comes from level 0."""
-    kept = wide.kept
-    for level in range(len(energy) - 1, 0, -1):
-        if 1 < level < len(energy) - 1:
-            kept = bands.expand(kept, energy[level].shape)
-        line = np.empty(energy[level].shape[2], bands.F)
-        _drop_fringes(energy[level], fine[level], noise[level], kept, level == 1, line)
 
 
 @row_kernel
@@ -104,28 +91,3 @@ def _judge(wide: Surroundings) -> None:
             store(wide.trust, y, x, trust)
             store(wide.depth, 0, y, x, depth / (total + 1e-9) * evidence)
             store(wide.depth, 1, y, x, evidence)
-
-
-@row_kernel
-def _drop_fringes(
-    energy: np.ndarray,
-    fine: np.ndarray,
-    noise: np.ndarray,
-    kept: np.ndarray,
-    expand: bool,
-    line: np.ndarray,
-) -> None:
-    """With `expand`, `kept` is a level coarser, which saves memory."""
-    for z in range(len(energy)):
-        for y in range(energy.shape[1]):
-            if expand:
-                expand_row(kept[z], y, 0, line)
-            share = line if expand else kept[z, y]
-            for x in range(0, energy.shape[2], LANES):
-                prefetch(fine, z, y + 4, x)
-                prefetch(energy, z, y + 4, x)
-                prefetch(noise, y + 4, x)
-                finest = load(fine, z, y, x)
-                coarse = load(energy, z, y, x) - finest
-                coarse = max(coarse * load(share, x), min(coarse, load(noise, y, x)))
-                store(energy, z, y, x, finest + coarse)
