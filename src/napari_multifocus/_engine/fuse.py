@@ -173,6 +173,7 @@ def fuse_lazily(
         channel_names=whole.channel_names,
         channel_colours=whole.channel_colours,
         tile_offsets=whole.tile_offsets,
+        tile_z_offsets=whole.tile_z_offsets,
         name=whole.name,
         sources=whole.sources,
         **alignment.arrays(used, whole.sizes["Z"]),

@@ -66,16 +66,19 @@ class Record:
 
 _SHARED = (
     *("name", "axes", "scale", "units", "origin"),
-    *("channel_names", "channel_colours", "tile_offsets"),
+    *("channel_names", "channel_colours", "tile_offsets", "tile_z_offsets"),
 )
 ATTRIBUTES = {
-    STACK: _SHARED,
+    STACK: (*_SHARED, "missing_planes"),
     FUSION: (
         *_SHARED,
         *("settings", "version", "map_axes", "plane_count", "z_step", "z_unit", "z_origin"),
     ),
 }
-_OPTIONAL = ("origin", "z_origin", "channel_colours", "tile_offsets")  # not in release 0.1.0
+_OPTIONAL = (  # earlier releases do not write them
+    *("origin", "z_origin", "channel_colours"),
+    *("tile_offsets", "tile_z_offsets", "missing_planes"),
+)
 
 
 def plain_value(value: Any) -> Any:

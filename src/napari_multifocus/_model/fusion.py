@@ -34,7 +34,7 @@ class Fusion:
         The focus position in planes, finer than one plane. Times `z_step`, it is in `z_unit`.
     confidence : float32 array or None
         From 0 to 1: how clearly one focus stands above the noise.
-    axes, scale, units, origin, channel_names, channel_colours, tile_offsets
+    axes, scale, units, origin, channel_names, channel_colours, tile_offsets, tile_z_offsets
         Of `image`, as in `Stack`.
     settings : dict
         The arguments of the run as plain values: ``fuse(stack, **result.settings)`` repeats it.
@@ -81,6 +81,7 @@ class Fusion:
     channel_colours: tuple[str, ...] = ()
     tile_offsets: Offsets = ()
     version: str = __version__
+    tile_z_offsets: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.origin) != len(self.axes):
@@ -90,6 +91,8 @@ class Fusion:
             vars(self)["channel_colours"] = ()
         offsets = self.tile_offsets if len(self.tile_offsets) == sizes.get("M") else ()
         vars(self)["tile_offsets"] = checked_offsets(offsets, len(offsets))
+        if len(self.tile_z_offsets) != sizes.get("M"):
+            vars(self)["tile_z_offsets"] = ()
 
     def arrays(self) -> dict[str, Array]:
         """Every array that this result has, by attribute name."""

@@ -52,6 +52,11 @@ class Stack:
     tile_offsets : sequence of pairs, optional
         For a mosaic, whose tiles run along the axis ``M``: how many pixels each tile lies from
         `origin`, in Y and X.
+    tile_z_offsets : sequence of float, optional
+        How far each tile's first plane lies from `origin` along Z, in that axis's unit.
+    missing_planes : sequence of int, optional
+        Planes that were not recorded, and only keep the others in their places. Whatever pixels
+        stand in for them, they count as not measured.
 
     Examples
     --------
@@ -69,6 +74,8 @@ class Stack:
     origin: tuple[float, ...]
     channel_colours: tuple[str, ...]
     tile_offsets: Offsets
+    tile_z_offsets: tuple[float, ...]
+    missing_planes: tuple[int, ...]
 
     def __init__(
         self,
@@ -82,6 +89,8 @@ class Stack:
         origin: Sequence[float] | Mapping[str, float] | None = None,
         channel_colours: Sequence[Any] | None = None,
         tile_offsets: Sequence[Sequence[float]] | None = None,
+        tile_z_offsets: Sequence[float] = (),
+        missing_planes: Sequence[int] = (),
     ) -> None:
         if axes is None and hasattr(data, "dims"):
             axes = axes_from_names(data.dims)
@@ -100,6 +109,11 @@ class Stack:
         tiles = array.shape[letters.index("M")] if "M" in letters else 0
         if isinstance(tile_offsets, _Own) and len(tile_offsets) != tiles:
             tile_offsets = None
+        if len(tile_z_offsets) not in (0, tiles) and not isinstance(tile_z_offsets, _Own):
+            raise FusionError(f"tile_z_offsets needs one number for each of the {tiles} tiles.")
+        planes = range(array.shape[letters.index("Z")] if "Z" in letters else 0)
+        if not isinstance(missing_planes, _Own) and any(z not in planes for z in missing_planes):
+            raise FusionError(f"missing_planes must be among the {len(planes)} planes, from 0.")
         colours = () if channel_colours is None else tuple(map(hex_colour, channel_colours))
         for what, given in (("names", names), ("colours", colours)):
             if given and len(given) != channels:
@@ -117,6 +131,8 @@ class Stack:
             origin=_Own(map(float, _per_axis("origin", origin, letters, 0.0))),
             channel_colours=_Own(colours),
             tile_offsets=_Own(checked_offsets(tile_offsets, tiles)),
+            tile_z_offsets=_Own(map(float, tile_z_offsets if len(tile_z_offsets) == tiles else ())),
+            missing_planes=_Own(z for z in planes if z in missing_planes),
         )
 
     @property
@@ -157,6 +173,8 @@ class Stack:
             [start if keep else 0.0 for start, keep in zip(self.origin, kept, strict=True)],
             self.channel_colours if same_channels else None,
             self.tile_offsets if all(letters.find(a) == self.axes.find(a) for a in "MYX") else None,
+            self.tile_z_offsets if all(letters.find(a) == self.axes.find(a) for a in "MZ") else (),
+            self.missing_planes if letters.find("Z") == self.axes.find("Z") else (),
         )
 
     def tiles(self) -> list["Stack"]:
@@ -181,12 +199,13 @@ class Stack:
             origin = dict(zip(self.axes, self.origin, strict=True))
             for letter, pixels in zip("YX", offset, strict=True):
                 origin[letter] += pixels * scale[letter]
+            if self.tile_z_offsets and "Z" in origin:
+                origin["Z"] += self.tile_z_offsets[number]
             data = self.data[(slice(None),) * self.axes.index("M") + (number,)]
             name = f"{self.name} tile {number}".strip()
             names, colours = self.channel_names, self.channel_colours
-            tiles.append(
-                Stack(data, axes, scale, units, names, name, self.sources, origin, colours)
-            )
+            described = scale, units, names, name, self.sources, origin, colours
+            tiles.append(Stack(data, axes, *described, missing_planes=self.missing_planes))
         return tiles
 
 

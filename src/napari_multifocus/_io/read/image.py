@@ -84,7 +84,7 @@ class Image:
         unit of that axis's step.
     channel_colours : sequence
         Each as `hex_colour` takes it. They count only if every channel has one.
-    tile_offsets : sequence
+    tile_offsets, tile_z_offsets, missing_planes : sequence
         As in `Stack`.
     """
 
@@ -97,6 +97,8 @@ class Image:
     origin: Mapping[str, Step] = field(default_factory=dict)
     channel_colours: Sequence[Any] = ()
     tile_offsets: Sequence[Sequence[float]] = ()
+    tile_z_offsets: Sequence[float] = ()
+    missing_planes: Sequence[int] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -139,7 +141,21 @@ class Image:
             {a: start for a, start in origin.items() if a in self.axes and math.isfinite(start)},
             colours if len(colours) == channels and all(colours) else None,
             self.tile_offsets if "M" in self.axes else None,
+            self.tile_z_offsets if "M" in self.axes else (),
+            self.missing_planes if "Z" in self.axes else (),
         )
+
+
+@dataclass(frozen=True)
+class WellPlace:
+    """Where a file says that a scene lies in a plate.
+
+    `field` counts from 0 within the `well`, and `plate_shape` is the plate's rows and columns.
+    """
+
+    well: str
+    field: int | None = None
+    plate_shape: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -152,6 +168,7 @@ class Scene:
     name: str
     load: Callable[[], Image]
     snapshot: bool = False
+    well: WellPlace | None = None
 
 
 def damaged(path: Path, cause: str) -> FusionError:
