@@ -2,11 +2,10 @@
 
 import hashlib
 import json
-import os
 import time
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 from unicodedata import normalize
@@ -20,7 +19,6 @@ from .._engine import fuse
 from .._engine.volumes import looped_axes
 from .._io.opening import is_result, open_result, open_stack, read_record, stack_of
 from .._io.read.image import blaming, stamp
-from .._io.read.ome_zarr import ending
 from .._io.record import FUSION
 from .._io.saving import save_noting, save_picture
 from .._io.write.atomic import check_destination
@@ -30,7 +28,6 @@ from ..methods import METHODS
 from .job import Job
 
 Status = Literal["fused", "skipped", "failed", "ignored"]
-MOST_BYTES_AHEAD = 384 * 2**20  # of a stack and its result, since two jobs are then in memory
 
 
 @dataclass(frozen=True)
@@ -59,58 +56,21 @@ class Orders:
     figure: Mapping[str, Any] | None
 
 
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """A job's result, lazy or not, before anything is written."""
-
-    stack: Stack
-    result: Fusion
-    fingerprint: str
-    notes: tuple[str, ...] = ()
-    seconds: float = 0.0
-
-
-def fuse_in_memory(job: Job, orders: Orders, advice: bool, progress: Progress) -> Prepared | None:
-    """None if the job is large, is done already or goes wrong. `fuse_job` sees to all of those.
-
-    It is also quicker with an OME-Zarr, whose tiles it writes as they are fused.
-    """
-    started = time.perf_counter()
-    with suppress(Exception), collected_warnings() as notes:
-        folder = next(filter(Path.exists, job.output.absolute().parents))
-        is_writable = folder.is_dir() and os.access(folder, os.W_OK)
-        is_wanted = orders.overwrite or not job.output.exists()
-        if not (is_writable and is_wanted) or ending(job.output) == ".zarr":
-            return None
-        lazy = _prepare(job, orders)
-        arrays = [lazy.stack.data, *lazy.result.arrays().values()]
-        if sum(array.nbytes for array in arrays) <= MOST_BYTES_AHEAD:
-            with on_two_cores(lazy.stack, lazy.result.settings, advice=advice):
-                result = lazy.result.compute(progress)
-            return replace(
-                lazy, result=result, notes=tuple(notes), seconds=time.perf_counter() - started
-            )
-    return None
-
-
 def fuse_job(
     job: Job,
     orders: Orders,
     at_risk: Sequence[Path],
     advice: bool,
     progress: Progress | None,
-    fused: Prepared | None = None,
 ) -> Outcome:
     """Whatever goes wrong is in the outcome. `at_risk` are other jobs' inputs near its output."""
-    started, found = time.perf_counter() - (fused.seconds if fused else 0), list[Advice]()
+    started, found = time.perf_counter(), list[Advice]()
     status: Status
     with collected_warnings() as notes, ExitStack() as compiling:
         try:
-            prepared = fused or _prepare(job, orders)
-            stack, result = prepared.stack, prepared.result
-            notes += prepared.notes
+            stack, result = _prepare(job, orders)
             compiling.enter_context(on_two_cores(stack, result.settings, advice=advice))
-            status, message = _save(prepared, job, at_risk, orders.overwrite, progress)
+            status, message = _save(result, job, at_risk, orders.overwrite, progress)
             if orders.figure is not None:
                 _add_figure(result, job, orders, is_new=status == "fused")
         except FusionError as error:
@@ -125,14 +85,14 @@ def fuse_job(
     return Outcome(job, status, message, tuple(notes), seconds, tuple(found))
 
 
-def _prepare(job: Job, orders: Orders) -> Prepared:
+def _prepare(job: Job, orders: Orders) -> tuple[Stack, Fusion]:
     stack, settings = _open(job, orders.axes), orders.settings
     stack = stack.renamed(
         orders.axes or _fitted_axes(stack, settings.get("axes"), orders.made_from)
     )
     channel = fitted_channel(stack, settings.get("reference_channel"))
     result = fuse(stack, **{**settings, "axes": None, "reference_channel": channel})
-    return Prepared(stack, result, _fingerprint(result, job))
+    return stack, result
 
 
 def _open(job: Job, axes: str | None) -> Stack:
@@ -165,13 +125,13 @@ def _fitted_axes(stack: Stack, inherited: str | None, made_from: Collection[str]
 
 
 def _save(
-    prepared: Prepared,
+    result: Fusion,
     job: Job,
     at_risk: Sequence[Path],
     overwrite: bool,
     progress: Progress | None,
 ) -> tuple[Status, str]:
-    result, mark = prepared.result, prepared.fingerprint
+    mark = _fingerprint(result, job)
     if job.output.exists() and not overwrite:
         check_destination(job.output.resolve(), result.sources, overwrite=True)
         if difference := _difference(job.output, result, mark):

@@ -18,17 +18,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from .._io.write.content import share
 from .._io.write.plate import begin_plate, list_field
 from .._model import FusionError, Progress
 from .._model.running import active_client, map_on_cluster
-from .fuse_ahead import FusingAhead
 from .job import Job
-from .one import Orders, Outcome, Prepared, fuse_in_memory, fuse_job
+from .one import Orders, Outcome, fuse_job
 from .read_ahead import reading_ahead
 
 _ADVISE_EVERY = 20
-_FUSING = 0.7  # its share of the progress, if it is done ahead
 
 
 class _Cancelled(BaseException):
@@ -49,7 +46,6 @@ def run_batch(
     """Fuse each job as the iterator is advanced, going on past those that fail.
 
     On a cluster, each field of an export is one task. Other stacks are shared out tile by tile.
-    Without one, a small stack is read and fused while the one before it is written.
 
     Parameters
     ----------
@@ -72,14 +68,13 @@ def run_batch(
     """
     orders = Orders(settings, axes, made_from, overwrite, figure)
     inputs = {_identity(file): file for job in jobs if not job.ignored for file in job.files}
-    tasks, in_memory = dict[int, partial[Outcome]](), dict[int, partial[Prepared | None]]()
+    tasks = dict[int, partial[Outcome]]()
     for number, job in enumerate(jobs):
         if not (job.ignored or job.error):
             places = map(_identity, [job.output, *job.output.parents])
             at_risk = [inputs[place] for place in places if place in inputs]
             look = advice and (len(tasks) < _ADVISE_EVERY or len(tasks) % _ADVISE_EVERY == 0)
             tasks[number] = partial(fuse_job, job, orders, at_risk, look)
-            in_memory[number] = partial(fuse_in_memory, job, orders, look)
     for plate in {jobs[number].plate for number in tasks}:
         if plate is not None:
             begin_plate(plate)
@@ -87,10 +82,7 @@ def run_batch(
     remote = dict.fromkeys(fields if len(fields) > 1 and active_client() else ())
     following = dict(pairwise(number for number in tasks if number not in remote))
     kinds = set[str]()
-    with (
-        closing(map_on_cluster([partial(tasks[n], None) for n in remote])) as results,
-        closing(FusingAhead(in_memory if following and not active_client() else {})) as ahead,
-    ):
+    with closing(map_on_cluster([partial(tasks[n], None) for n in remote])) as results:
         for number, job in enumerate(jobs):
             if number not in tasks:
                 yield Outcome(job, "ignored" if job.ignored else "failed", job.ignored or job.error)
@@ -103,10 +95,7 @@ def run_batch(
                 else:
                     after = jobs[following.get(number, number)]
                     with reading_ahead(_unread_files(after, job, overwrite)):
-                        fused = ahead.take(number, following.get(number), share(report, 0, _FUSING))
-                        rest = share(report, _FUSING, 1) if fused else report
-                        outcome = tasks[number](rest, fused)
-                        del fused
+                        outcome = tasks[number](report)
             except _Cancelled as cancelled:
                 raise cancelled.args[0] from None
             new = [a for a in outcome.advice if a.kind not in kinds]
