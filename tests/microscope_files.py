@@ -54,6 +54,45 @@ def mmstack(path, data, pixel=0.325, dz=0.5, names=("DAPI", "GFP"), taken=None, 
     return path
 
 
+def mm_position(path, summary, position, place, planes):
+    """One position's file of a Micro-Manager run: 13 tags to a page, and an index map.
+
+    `planes` are by time point and slice. The focus moves down, and time points are 7 s apart.
+    """
+    head = json.dumps(summary).encode()
+    head += b" " * (len(head) % 2)
+    content, index = bytearray(40) + head, []
+    first = len(content)
+    for (t, z), plane in planes.items():
+        at, (height, width) = len(content), plane.shape
+        notes = {"XPositionUm": place[0], "YPositionUm": place[1], "ZPositionUm": 50 - z}
+        notes["ElapsedTime-ms"] = 7000 * t + 10 * z
+        notes |= {"PositionName": summary["StagePositions"][position]["Label"], "PixelSizeUm": 0.5}
+        notes = json.dumps(notes).encode() + b"\0"
+        notes += bytes(len(notes) % 2)
+        after = at + 162 + plane.nbytes
+        tags = [
+            (256, 4, 1, width), (257, 4, 1, height), (258, 3, 1, 16), (259, 3, 1, 1),
+            (262, 3, 1, 1), (273, 4, 1, at + 162), (277, 3, 1, 1), (278, 3, 1, height),
+            (279, 4, 1, plane.nbytes), (282, 5, 1, after), (283, 5, 1, after + 8),
+            (296, 3, 1, 3), (51123, 2, len(notes), after + 16),
+        ]  # fmt: skip
+        following = after + 16 + len(notes) if len(index) < len(planes) - 1 else 0
+        content += struct.pack("<H", 13) + b"".join(struct.pack("<HHII", *t) for t in tags)
+        content += struct.pack("<I", following) + plane.tobytes()
+        content += struct.pack("<4I", 20000, 1, 20000, 1) + notes
+        index.append(struct.pack("<5I", 0, z, t, position, at))
+    index_at = len(content)
+    content += struct.pack("<2I", 3453623, len(index)) + b"".join(index)
+    display_at = len(content)
+    content += struct.pack("<2I", 347834724, 2) + b"{}" + struct.pack("<2I", 84720485, 2) + b"{}"
+    content[:40] = b"II*\0" + struct.pack(
+        "<9I", first, 54773648, index_at, 483765892, display_at, 99384722, display_at + 10,
+        2355492, len(head),
+    )  # fmt: skip
+    path.write_bytes(content)
+
+
 def lif(path, *images, attachment="", name=None):
     """Each image: data; (DimID, count, length, unit, bytes) per axis; (tag, LUT, bytes) each."""
     elements, blocks = "", [b""]

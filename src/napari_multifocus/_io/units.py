@@ -5,6 +5,9 @@ import math
 import re
 from typing import Any, TypeAlias
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 Step: TypeAlias = tuple[float, str | None]
 """The distance between neighbours along an axis, and its unit."""
 
@@ -33,6 +36,7 @@ TIMES = {
 _MICROMETRES = {
     "pm": 1e-6, "Å": 1e-4, "nm": 1e-3, MICROMETRE: 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6, "in": 25_400
 }  # fmt: skip
+_SECONDS = {"µs": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86_400}
 _SYMBOLS = {word: unit for unit, words in (LENGTHS | TIMES).items() for word in (unit, *words)}
 _NO_UNIT = ("", "pixel", "px", "none", "unknown", "dimensionless", "reference frame")
 
@@ -55,6 +59,25 @@ def step(size: Any, unit: object) -> Step:
     except (TypeError, ValueError):
         return UNCALIBRATED
     return (value, symbol(unit)) if value and math.isfinite(value) else UNCALIBRATED
+
+
+def directed(size: Step, heights: ArrayLike) -> Step:
+    """The z step with the sign of the way that the planes' heights run, if they move at all."""
+    known = np.asarray(heights, float)
+    travel = known[-1] - known[0] if known.size else 0
+    return (math.copysign(size[0], travel), size[1]) if abs(travel) > 0 else size
+
+
+def time_step(seconds: ArrayLike, planned: Step = UNCALIBRATED) -> Step:
+    """The usual interval between time stamps. The planned one stands if it was kept to."""
+    intervals = np.diff(np.asarray(seconds, float))
+    usual = float(np.median(intervals)) if intervals.size else math.nan
+    kept = abs(in_seconds(planned) - usual) <= 0.01 * usual
+    return (usual, "s") if 0 < usual < math.inf and not kept else planned
+
+
+def in_seconds(time: Step) -> float:
+    return time[0] * _SECONDS.get(time[1] or "", math.nan)
 
 
 def converted(length: Step, unit: str | None) -> float:

@@ -1,5 +1,6 @@
 """What the XML of a CZI file says about its scenes, their calibration and their channels."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +12,9 @@ from ..._model.errors import warn
 from ..units import MICROMETRE, UNCALIBRATED, Step, step
 from . import czi_subblocks
 from .czi_subblocks import Subblock
+from .file_wells import well_name, well_places
 from .gaps import warn_of_early_stop
+from .image import WellPlace
 from .lookup_tables import known_colour
 from .stage import field_origin
 
@@ -44,6 +47,22 @@ def scene_names(path: Path, described: dict[int, Element]) -> dict[int, str]:
         seen[name] += 1
         names[number] = name if counts[name] == 1 else f"{name}-{seen[name]}"
     return names
+
+
+def wells(xml: Element, described: dict[int, Element]) -> dict[int, WellPlace | None]:
+    """A scene's shape is its well. Its own name, such as P1, is that of a position."""
+    names, fields = [], []
+    for scene in described.values():
+        shape = scene.find("Shape")
+        name = scene.findtext("ArrayName", "") if shape is None else shape.get("Name", "")
+        found = re.fullmatch(r"([A-Z]+)(\d+)", name)
+        names.append(well_name(*found.groups()) if found else None)
+        # A file that ZEN split off holds one scene, and only its name says which that was.
+        own = re.fullmatch(r"(?:P|TR)([1-9]\d*)", scene.get("Name", ""))
+        fields.append(int(own[1]) - 1 if own and len(described) == 1 else None)
+    rows, columns = (int(xml.findtext(f".//Template/Shape{a}") or 0) for a in ("Rows", "Columns"))
+    places = well_places(names, fields, (rows, columns) if rows and columns else None)
+    return dict(zip(described, places, strict=True))
 
 
 def mosaic_places(

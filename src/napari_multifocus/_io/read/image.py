@@ -19,6 +19,7 @@ from ..units import UNCALIBRATED, Step, converted
 Region: TypeAlias = tuple[slice, ...]
 UNNAMED = "?"
 CHUNK_BYTES = 8 * 2**20
+MOST_PLANES_IN_A_FILE = 2_000_000
 _BEST_COMPRESSION = 40_000  # zstd on a constant image reaches 32,768 to 1
 
 
@@ -224,6 +225,15 @@ def check_declared_size(path: Path, shape: Sequence[int], dtype: np.dtype) -> No
             f"'{path}' declares a size of {sizes} ({size / 1e12:,.1f} TB), and the limits are "
             f"{MOST_BYTES / 1e12:.0f} TB and {MOST_PIXELS_A_SIDE:,} along any axis. "
             "If its header is not damaged, export it in parts."
+        )
+
+
+def check_plane_count(path: Path, count: int) -> None:
+    """Refuse what a header claims before a table of its planes is built."""
+    if count > MOST_PLANES_IN_A_FILE:
+        raise FusionError(
+            f"'{path}' declares {count:,} planes in all, and the limit is "
+            f"{MOST_PLANES_IN_A_FILE:,}. If its header is not damaged, export it in parts."
         )
 
 

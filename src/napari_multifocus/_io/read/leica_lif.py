@@ -4,6 +4,7 @@ liffile finds the XML and the blocks of pixels. The XML says how many bytes lie 
 along each axis, and that one rule covers colour, spectral and XZ scans in any order.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ..units import MICROMETRE, Step, step
-from .image import Image, Scene, check_declared_size, damaged, stamp, unsupported
+from .file_wells import labelled_wells, well_name, well_places
+from .image import Image, Scene, WellPlace, check_declared_size, damaged, stamp, unsupported
 from .lookup_tables import known_colour
 from .planes import RawLayout, raw_pixels
 from .stage import field_origin, mosaic_places
@@ -53,10 +55,21 @@ def scenes(path: Path) -> list[Scene]:
         found = list(_images(file.xml_element.findall("Element"), ()))
     spans = [_long_axes(element) for _, element in found]
     has_stacks = any("Z" in letters for letters in spans)
+    snapshots = [has_stacks and span <= {*"MYX"} for span in spans]
+    stacks = [n for n, snapshot in enumerate(snapshots) if not snapshot]
+    wells = dict(zip(stacks, _wells([found[n][0] for n in stacks]), strict=True))
     return [
-        Scene(name, partial(_image, path, name, element, blocks), has_stacks and span <= {*"MYX"})
-        for (name, element), span in zip(found, spans, strict=True)
+        Scene(name, partial(_image, path, name, element, blocks), snapshots[n], wells.get(n))
+        for n, (name, element) in enumerate(found)
     ]
+
+
+def _wells(names: Sequence[str]) -> list[WellPlace | None]:
+    """LAS X gives a plate a folder for each row, with one for each column in it: B/2/R1."""
+    found = [re.search(r"(?:^|/)([A-Z]{1,2})/(\d+)(?:/|$)", name) for name in names]
+    if any(found):
+        return well_places([well_name(*match.groups()) if match else None for match in found])
+    return labelled_wells([["", *name.split("/")][-2] for name in names])
 
 
 def _images(elements: list[Element], parents: tuple[str, ...]) -> Iterator[tuple[str, Element]]:

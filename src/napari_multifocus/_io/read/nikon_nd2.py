@@ -12,8 +12,9 @@ import numpy as np
 
 from ..._model.errors import warn
 from ..units import MICROMETRE, UNCALIBRATED, Step, step
+from .file_wells import labelled_wells
 from .gaps import MISSING, without_gaps
-from .image import Image, Region, Scene, check_declared_size, stamp, unsupported
+from .image import Image, Region, Scene, check_declared_size, check_plane_count, stamp, unsupported
 from .planes import ReadPlane, plane_pixels
 from .stage import field_origin
 
@@ -43,7 +44,12 @@ def scenes(path: Path) -> list[Scene]:
         count = file.sizes.get("P", 1)
         points = getattr(_loop(file, "XYPosLoop"), "points", [])
     names = {n: point.name for n, point in enumerate(points)}
-    return [Scene(names.get(n) or f"XYPos:{n}", partial(_image, path, n)) for n in range(count)]
+    check_plane_count(path, count)
+    labels = [names.get(n) or f"XYPos:{n}" for n in range(count)]
+    return [
+        Scene(labels[n], partial(_image, path, n), well=well)
+        for n, well in enumerate(labelled_wells(labels))
+    ]
 
 
 def _image(path: Path, position: int) -> Image:

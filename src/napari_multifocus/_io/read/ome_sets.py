@@ -8,13 +8,14 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+import numpy as np
 import tifffile
 
-from ..._model import FusionError
-from .image import damaged
+from ..._model.labels import ROWS
+from .file_wells import well_name
+from .image import MOST_PLANES_IN_A_FILE, WellPlace, check_declared_size, check_plane_count, damaged
 
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf2", ".tf8", ".stk", ".lsm")
-MOST_PAGES = 2_000_000
 
 
 @contextmanager
@@ -23,7 +24,7 @@ def opened(path: Path) -> Iterator[tuple[Any, Element | None]]:
     with tifffile.TiffFile(path) as tiff:
         if not tiff.pages:
             raise damaged(path, "it holds no image")
-        ome = _parsed(path, tiff.ome_metadata)
+        ome = _parsed(path, tiff)
         if ome is not None:  # tifffile would put a description of its own before the OME one
             tiff.is_shaped = False  # type: ignore[attr-defined]
         pointer = None if ome is None else ome.find("{*}BinaryOnly")
@@ -37,30 +38,47 @@ def opened(path: Path) -> Iterator[tuple[Any, Element | None]]:
         # Given this XML with another file, tifffile would take that file's planes for the keeper's.
         with tifffile.TiffFile(keeper) as tiff:
             tiff.is_shaped = False  # type: ignore[attr-defined]
-            yield tiff, _parsed(path, tiff.ome_metadata)
+            yield tiff, _parsed(path, tiff)
     else:
-        text = keeper.read_text("utf-8-sig")
-        ome = _parsed(path, text)
-        with tifffile.TiffFile(path, omexml=text) as tiff:
-            yield tiff, ome
+        with tifffile.TiffFile(path, omexml=keeper.read_text("utf-8-sig")) as tiff:
+            yield tiff, _parsed(path, tiff)
 
 
-def _parsed(path: Path, text: str | None) -> Element | None:
-    if not text:
+def _parsed(path: Path, tiff: Any) -> Element | None:
+    """tifffile makes a list with an entry for each page that the declared pixels would fill."""
+    if not tiff.ome_metadata:
         return None
-    ome = ElementTree.fromstring(text)
-    # tifffile makes a list as long as the planes that are declared.
-    planes = sum(
-        math.prod(int(pixels.get(f"Size{letter}", 1)) for letter in "TCZ")
+    ome = ElementTree.fromstring(tiff.ome_metadata)
+    shapes = [
+        [max(1, int(pixels.get(f"Size{letter}", 1))) for letter in "TCZYX"]
         for pixels in ome.iterfind("{*}Image/{*}Pixels")
-    )
-    runs = [int(data.get("PlaneCount", 1)) for data in ome.iterfind(".//{*}TiffData")]
-    if (most := max([planes, *runs])) > MOST_PAGES:
-        raise FusionError(
-            f"'{path}' declares {most:,} planes in all, and the limit is {MOST_PAGES:,}. "
-            "If its header is not damaged, export it in parts."
-        )
+    ]
+    runs = [
+        int(data.get("PlaneCount", data.get("NumPlanes", 1)))
+        for data in ome.iterfind(".//{*}TiffData")
+    ]
+    for along in ome.iterfind(".//{*}Modulo/*[@Start][@End]"):
+        span = float(along.attrib["End"]) - float(along.attrib["Start"])
+        runs.append(int(span / float(along.get("Step", 1))))
+    check_plane_count(path, max([sum(math.prod(shape[:3]) for shape in shapes), *runs]))
+    for shape in shapes:
+        check_declared_size(path, shape, np.dtype(tiff.pages.first.dtype or "u1"))
+    if (pixels := sum(map(math.prod, shapes))) > MOST_PLANES_IN_A_FILE * tiff.pages.first.size:
+        check_plane_count(path, pixels // max(1, *(page.size for page in tiff.pages)))
     return ome
+
+
+def wells(ome: Element) -> dict[str | None, WellPlace]:
+    """By the ID of the image. The wells of several plates could not be told apart."""
+    plates, found = ome.findall("{*}Plate"), {}
+    for well in plates[0].iterfind("{*}Well[@Row][@Column]") if len(plates) == 1 else ():
+        rows, columns = (int(plates[0].get(key, 0)) for key in ("Rows", "Columns"))
+        row = "".join(ROWS[int(well.attrib["Row"]) :][:1])
+        if name := well_name(row, int(well.attrib["Column"]) + 1):
+            for field, sample in enumerate(well.iterfind("{*}WellSample")):
+                shape = (rows, columns) if rows and columns else None
+                found |= {image.get("ID"): WellPlace(name, field, shape) for image in sample}
+    return found
 
 
 def has_planes(tiff: Any, element: Element) -> bool:

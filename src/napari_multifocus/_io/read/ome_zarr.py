@@ -1,6 +1,6 @@
 """OME-Zarr 0.4 and 0.5: single images, bioformats2raw's collections and plates; and bare arrays."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,14 +9,18 @@ import numpy as np
 
 from ..._model import FusionError
 from ..._model.axes import axes_from_names
+from ..._model.errors import warn
+from ..._model.labels import ROWS
 from ..record import KEY
 from ..units import step
+from .file_wells import well_name, well_places
 from .image import (
     UNNAMED,
     Image,
     Pixels,
     Region,
     Scene,
+    WellPlace,
     blaming,
     check_declared_size,
     damaged,
@@ -61,13 +65,42 @@ def scenes(path: Path) -> list[Scene]:
     root = zarr.open(path, mode="r")
     if isinstance(root, zarr.Array):
         return [Scene("", partial(_bare_image, path, root))]
-    found = [Scene(name, partial(_image, path, group)) for name, group in _images(root)]
-    if not found:
+    listed = dict(_images(root))
+    wells = _wells(_metadata(root).get("plate", {}), list(listed))
+    taken = {name: group for name, group in listed.items() if group is not None}
+    if not taken:
         raise FusionError(
             f"'{path}' is a zarr group with no OME-Zarr image in it. "
             "Open the image or the array inside it."
         )
+    absent, found = [name for name in listed if name not in taken], list[Scene]()
+    for name, group in taken.items():
+        load = partial(_image, path, group, () if found else absent)
+        found.append(Scene(name, load, well=wells[name]))
     return found
+
+
+def _wells(plate: Mapping[str, Any], images: list[str]) -> dict[str, WellPlace | None]:
+    """By an image's path, which is its row, its column and its field."""
+    names = {}
+    for well in plate.get("wells", ()):
+        row, _, column = well["path"].partition("/")
+        if row.isdecimal() and well.get("rowIndex", -1) in range(len(ROWS)):
+            row, column = ROWS[well["rowIndex"]], well["columnIndex"] + 1
+        names[well["path"]] = well_name(row, column)
+    rows, columns = ([each["name"] for each in plate.get(key, ())] for key in ("rows", "columns"))
+    # Some programs list only the rows and columns that were used.
+    whole = rows[-1:] == ROWS[len(rows) - 1 : len(rows)] and columns[-1:] in (
+        [str(len(columns))],
+        [f"{len(columns):02}"],
+    )
+    parts = [image.rpartition("/") for image in images]
+    places = well_places(
+        [names.get(well) for well, _, _ in parts],
+        [int(field) if field.isdecimal() else None for _, _, field in parts],
+        (len(rows), len(columns)) if whole else None,
+    )
+    return dict(zip(images, places, strict=True))
 
 
 def _metadata(group: Any) -> Mapping[str, Any]:
@@ -76,6 +109,7 @@ def _metadata(group: Any) -> Mapping[str, Any]:
 
 
 def _images(group: Any) -> Iterator[tuple[str, Any]]:
+    """Each image by its path, with None for a well or a field that is listed and not there."""
     ome = _metadata(group)
     if "multiscales" in ome:
         yield group.path, group
@@ -87,10 +121,17 @@ def _images(group: Any) -> Iterator[tuple[str, Any]]:
         children = sorted(group.group_keys(), key=lambda name: (len(name), name))
     for child in children:
         if child != "labels":
-            yield from _images(group[child])
+            name = f"{group.path}/{child}".lstrip("/")
+            inside = list(_images(group[child])) if child in group else []
+            yield from inside or [(name, None)] * bool(listed)
 
 
-def _image(path: Path, group: Any) -> Image:
+def _image(path: Path, group: Any, absent: Sequence[str]) -> Image:
+    if absent:
+        warn(
+            f"'{path}' lists wells or fields that it does not hold, such as {absent[0]} "
+            f"({len(absent)} in all). Unless they were never taken, copy it again."
+        )
     ome = _metadata(group)
     multiscale = ome["multiscales"][0]
     arrays = [group[dataset["path"]] for dataset in multiscale["datasets"]]

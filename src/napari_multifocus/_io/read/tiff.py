@@ -9,7 +9,7 @@ import math
 import struct
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -20,10 +20,10 @@ import tifffile
 from ..._model import FusionError
 from ..._model.errors import collected_warnings, warn, warn_of_all
 from ..record import KEY
-from . import tiff_metadata
-from .gaps import MISSING, warn_of_early_stop, without_gaps
-from .image import UNNAMED, Image, Pixels, Scene, blaming, damaged
-from .ome_sets import has_planes, opened
+from . import micro_manager, tiff_metadata
+from .gaps import MISSING, without_gaps
+from .image import UNNAMED, Image, Pixels, Scene, blaming, damaged, stamp
+from .ome_sets import has_planes, opened, wells
 from .tiff_colours import as_shown
 from .tiff_pages import file_of, page_pixels
 
@@ -33,9 +33,28 @@ _INDEXED = ("ome", "mmstack")  # these say where each plane is, and may leave so
 
 
 def scenes(path: Path) -> list[Scene]:
+    prefix, marked, _ = path.name.partition("_MMStack")
+    if not marked:
+        return _scenes(path)
+    run = sorted(file for file in path.parent.iterdir() if file.name.startswith(prefix + marked))
+    return list(_run_scenes(path, tuple((file, stamp(file)) for file in run)))
+
+
+@lru_cache(maxsize=2)
+def _run_scenes(path: Path, _stamps: object) -> list[Scene]:
+    """A run has a file for each position, and a batch opens it again for every one of them."""
+    return _scenes(path)
+
+
+def _scenes(path: Path) -> list[Scene]:
     with opened(path) as (tiff, ome):
+        micro_manager.check_plan(path, tiff)
         found = [s for s in tiff.series if not s.keyframe.is_reduced] or tiff.series
         _check_whole(path, tiff, found[0].kind)
+        if found[0].kind == "mmstack":
+            taken = list(micro_manager.positions(tiff, found[0]))
+            build = partial(_position_image, path, tiff, len(taken))
+            return [replace(_scene(path, s.name, partial(build, s)), well=at) for s, at in taken]
         if len(found) > 1 and _are_planes(found):
             pages = sorted((page for s in found for page in s), key=lambda page: page.index)
             shape, axes = (len(pages), *pages[0].shape), "I" + pages[0].axes
@@ -71,7 +90,8 @@ def _ome_scenes(
                 "before that one, use the others. Or else copy all the files of its set again."
             )
             made[element] = Scene(element.get("Name", ""), partial(_load, empty, []))
-    return [made[element] for element in described]
+    places = wells(ome)
+    return [replace(made[element], well=places.get(element.get("ID"))) for element in described]
 
 
 def _scene(path: Path, name: str, build: Callable[[], Image]) -> Scene:
@@ -101,25 +121,16 @@ def _ome_image(path: Path, series: Any, element: Element, record: str | None) ->
 
 
 def _tagged_image(path: Path, tiff: Any, series: Any) -> Image:
-    if series.kind == "mmstack":
-        with collected_warnings():  # of fewer time points than the plan's, which is told next
-            image = _image(path, series)
-        _compare_with_plan(path, image, tiff.micromanager_metadata["Summary"])
-    else:
-        image = _image(path, series)
-    image = tiff_metadata.with_tags(image, tiff, series)
+    image = tiff_metadata.with_tags(_image(path, series), tiff, series)
     described = series.kind not in _UNDESCRIBED or tiff.is_imagej or tiff.is_metaseries
     return as_shown(image, series, described)
 
 
-def _compare_with_plan(path: Path, image: Image, summary: dict[str, Any]) -> None:
-    """tifffile shrinks a Micro-Manager run that was stopped to the planes that were taken."""
-    taken = dict(zip(image.axes[:-5], image.shape, strict=False))
-    if taken.get("T", 1) < int(summary["Frames"]):
-        warn_of_early_stop(path, taken.get("T", 1), int(summary["Frames"]))
-    for letter, key in (("Z", "Slices"), ("C", "Channels")):
-        if (count := taken.get(letter, 1)) < int(summary.get(key, 1)):
-            warn(f"'{path}' ends early: it has {count} of its {summary[key]} {key.lower()}.")
+def _position_image(path: Path, tiff: Any, positions: int, series: Any) -> Image:
+    with collected_warnings():  # of fewer time points than the plan's, which is told next
+        image = _tagged_image(path, tiff, series)
+    micro_manager.compare_with_plan(path, image, micro_manager.summary_of(tiff), positions)
+    return image
 
 
 def _check_whole(path: Path, tiff: Any, kind: str) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import tifffile
 
 from ..units import MICROMETRE, UNCALIBRATED, Step, converted, step, symbol
+from . import micro_manager
 from .image import UNNAMED, Image
 from .lookup_tables import packed_colour, ramp_colour
 from .stage import field_origin, stood_still
@@ -92,25 +93,7 @@ def with_tags(image: Image, tiff: Any, series: Any) -> Image:
         channel_names=_channel_labels(notes.get("Labels"), sizes),
         channel_colours=[ramp_colour(t.T) for t in tables if np.shape(t) == (3, 256)],
     )
-    return _with_micro_manager(image, tiff, series) if tiff.is_micromanager else image
-
-
-def _with_micro_manager(image: Image, tiff: Any, series: Any) -> Image:
-    summary = (tiff.micromanager_metadata or {}).get("Summary", {})
-    page, origin = series.keyframe, image.origin
-    notes = page.tags.valueof("MicroManagerMetadata")
-    if isinstance(notes, dict) and "R" not in series.axes:  # R runs over stage positions
-        centre = [notes.get(f"{letter}PositionUm", np.nan) for letter in "XY"]
-        affine = np.array(str(notes.get("PixelSizeAffine")).split(";"))
-        turn = affine[[0, 1, 3, 4]].astype(float) if len(affine) == 6 else np.zeros(4)
-        turn = turn if turn.any() else np.eye(2)
-        origin = field_origin(centre, page.imagelength, page.imagewidth, image.steps, turn)
-    return replace(
-        image,
-        origin=origin,
-        channel_names=image.channel_names or summary.get("ChNames", ()),
-        channel_colours=[*map(packed_colour, summary.get("ChColors", ()))] or image.channel_colours,
-    )
+    return micro_manager.with_notes(image, tiff, series) if tiff.is_micromanager else image
 
 
 def _with_lsm(image: Image, info: Mapping[str, Any]) -> Image:

@@ -31,8 +31,13 @@ def scenes(path: Path) -> list[Scene]:
         xml = ElementTree.fromstring(file.raw_metadata)
     described = czi_metadata.scenes(xml)
     names = czi_metadata.scene_names(path, described)
+    wells = czi_metadata.wells(xml, described)
     return [
-        Scene(names.get(n, f"Image:{n}"), partial(_image, path, blocks, xml, described.get(n)))
+        Scene(
+            names.get(n, f"Image:{n}"),
+            partial(_image, path, blocks, xml, described.get(n)),
+            well=wells.get(n),
+        )
         for n, blocks in sorted(by_scene.items())
     ]
 
