@@ -93,6 +93,52 @@ def mm_position(path, summary, position, place, planes):
     path.write_bytes(content)
 
 
+def scanimage(path, pages, first_frame=1, **header):
+    """A BigTIFF with two channels. `header` is by the names after SI., with _ for a full stop."""
+    header = {"VERSION": 2020, "hChannels_channelSave": "[1;2]", **header}
+    text = "".join(f"SI.{k.replace('_', '.')} = {v}\n" for k, v in header.items()).encode()
+    text += b"\0" * (2 - len(text) % 2)
+    out = b"II" + struct.pack("<3HQ4I", 43, 8, 0, 32 + len(text), 0x07030301, 4, len(text), 0)
+    out += text
+    for n, page in enumerate(pages):
+        note = f"frameNumberAcquisition = {first_frame + n // 2}\nframeTimestamps_sec = {n // 2}\n"
+        note = note.encode().ljust(80, b"\0")
+        raw, start = page.astype("<i2").tobytes(), len(out) + 16 + 20 * 12
+        height, width = page.shape
+        tags = [(256, 4, 1, width), (257, 4, 1, height), (258, 3, 1, 16), (259, 3, 1, 1)]
+        tags += [(262, 3, 1, 1), (270, 2, 80, start + len(raw)), (273, 16, 1, start)]
+        tags += [(277, 3, 1, 1), (278, 4, 1, height), (279, 16, 1, len(raw))]
+        tags += [(305, 2, len(text), 32), (339, 3, 1, 2)]
+        out += struct.pack("<Q", 12) + b"".join(struct.pack("<HHQQ", *tag) for tag in tags)
+        out += struct.pack("<Q", start + len(raw) + 80 if n < len(pages) - 1 else 0) + raw + note
+    path.write_bytes(out)
+    return path
+
+
+def stk(path, planes, distance, centre, heights):
+    """MetaMorph's stack, of uint8 and 1 µm. Its lengths are signed hundredths."""
+    count, height, width = planes.shape
+
+    def fractions(*values):
+        return b"".join(struct.pack("<2i", round(100 * value), 100) for value in values)
+
+    times = [struct.pack("<4I", 2458355, 4000 * n, 2458355, 0) for n in range(count)]
+    parts = [planes.tobytes(), fractions(1) + struct.pack("<I4s", 3, b"um")]
+    unit = 8 + planes.size
+    parts.append(struct.pack("<8I", 3, 1, 4, unit, 5, unit, 6, unit + 8))
+    parts.append(b"".join(fractions(distance) + time for time in times))
+    labels = b"%\0" + struct.pack("<I2s", 2, b"a") * count
+    parts.append(b"\x1c\0" + fractions(*centre) * count + labels + b"(\0" + fractions(*heights))
+    at = np.cumsum([8, *map(len, parts)]).tolist()
+    tags = [(256, 4, 1, width), (257, 4, 1, height), (258, 3, 1, 8), (262, 3, 1, 1), (273, 4, 1, 8)]
+    tags += [(279, 4, 1, height * width), (33628, 4, 4, at[2]), (33629, 5, count, at[3])]
+    tags += [(33631, 4, count, at[4])]
+    listed = struct.pack("<H", len(tags)) + b"".join(struct.pack("<HHII", *tag) for tag in tags)
+    head = b"II*\0" + struct.pack("<I", at[5] + 2)
+    path.write_bytes(head + b"".join(parts) + bytes(2) + listed + bytes(4))
+    return path
+
+
 def lif(path, *images, attachment="", name=None):
     """Each image: data; (DimID, count, length, unit, bytes) per axis; (tag, LUT, bytes) each."""
     elements, blocks = "", [b""]
@@ -146,7 +192,7 @@ def _nikon_variant(name, value):
     return bytes([kind, len(name) + 1]) + label + body
 
 
-def nd2(path, frames, loops, x_orientation=1, described=True):
+def nd2(path, frames, loops, x_orientation=1, described=True, times=None):
     """`frames` are YXS, uint8, of 0.5 µm. `loops` are (eType, uLoopPars), the outermost first."""
     count, height, width, samples = frames.shape
     attributes = {
@@ -170,7 +216,7 @@ def nd2(path, frames, loops, x_orientation=1, described=True):
         "ImageAttributesLV": _nikon_variant("SLxImageAttributes", attributes),
         "ImageMetadataLV": _nikon_variant("SLxExperiment", experiment),
         "ImageMetadataSeqLV|0": _nikon_variant("SLxPictureMetadata", picture),
-        "CustomData|AcqTimesCache": bytes(8 * count),
+        "CustomData|AcqTimesCache": np.array(times or [0] * count, "<f8").tobytes(),
     } | {f"ImageDataSeq|{n}": bytes(8) + frame.tobytes() for n, frame in enumerate(frames)}
 
     def chunk(name, data, room=4072):
@@ -185,8 +231,11 @@ def nd2(path, frames, loops, x_orientation=1, described=True):
     return path
 
 
-def czi(path, blocks, metadata=""):
-    """Each block: its starts by letter, its YXS pixels, and perhaps their JPEG XR and a time."""
+def czi(path, blocks, metadata="", stage=None):
+    """Each block: its starts by letter, its YXS pixels, and perhaps their JPEG XR and a time.
+
+    `stage` gives the x, y and focus of a block from its starts.
+    """
 
     def segment(kind, data):
         return struct.pack("<16s2q", kind, len(data), len(data)) + data
@@ -201,7 +250,9 @@ def czi(path, blocks, metadata=""):
         for letter, start in starts.items():
             size = sizes.get(letter, 1)
             entry += struct.pack("<4siifi", letter.encode(), start, size, 0, size)
-        note = f"<METADATA><Tags><AcquisitionTime>{time}</AcquisitionTime></Tags></METADATA>"
+        place = zip(("StageX", "StageY", "Focus"), stage(starts) if stage else (), strict=False)
+        tags = "".join(f"<{a}Position>{value:+018.4f}</{a}Position>" for a, value in place)
+        note = f"<METADATA><Tags><AcquisitionTime>{time}</AcquisitionTime>{tags}</Tags></METADATA>"
         stored = coded or data.tobytes()
         head = (struct.pack("<iiq", len(note), 0, len(stored)) + entry).ljust(256, b"\0")
         body += segment(b"ZISRAWSUBBLOCK", head + note.encode() + stored)
@@ -216,9 +267,9 @@ def czi(path, blocks, metadata=""):
 
 
 def deltavision(path, planes, notes, times, channels, sequence, positions=0, order="<"):
-    """`planes` are uint16, of 0.5 µm and 0.2 µm apart. Each has a note of its time, x and y."""
+    """`planes` are uint16, of 0.5 µm and 0.2 µm apart. Each has a note of time, x, y, perhaps z."""
     head = bytearray(1024)
-    extended = b"".join(struct.pack(f"{order}36x3f112x", *note) for note in notes)
+    extended = b"".join(struct.pack(f"{order}36x4f108x", *(*note, 0)[:4]) for note in notes)
     for at, codes, *values in [
         (0, "4i", *planes.shape[::-1], 6),
         (40, "3f", 0.5, 0.5, 0.2),

@@ -342,6 +342,13 @@ def test_fluoview(tmp_path, name):
     )
 
 
+def test_a_fluoview_plane_that_changes_after_opening(tmp_path):
+    opened = open_stack(fluoview(tmp_path / "a.oif", pixels(2, 3, 6, 8)))
+    tifffile.imwrite(tmp_path / "a.oif.files/s_C001Z002.tif", pixels(6, 8), description="new")
+    with pytest.raises(FusionError, match=r"Z002\.tif' has changed"):
+        opened.data.compute()
+
+
 def test_fluoview_without_a_plane_or_its_folder(tmp_path):
     path = fluoview(tmp_path / "a.oif", pixels(2, 3, 6, 8), skip=["s_C003Z003.tif"])
     with pytest.raises(FusionError, match="6 planes, but only 5"):

@@ -10,10 +10,9 @@ from .read import ome_zarr
 from .read.exports import export_files
 from .read.files import SUFFIXES, file_scenes, record_of
 from .read.image import Image, damaged
+from .read.ome_zarr import MAPS_GROUP
 from .record import ATTRIBUTES, FUSION, STACK, Record
 from .scenes import PathLike, Source, find_scenes, is_folder, paths_of
-
-MAPS_GROUP = "maps"
 
 
 def open_stack(

@@ -62,10 +62,13 @@ def step(size: Any, unit: object) -> Step:
 
 
 def directed(size: Step, heights: ArrayLike) -> Step:
-    """The z step with the sign of the way that the planes' heights run, if they move at all."""
+    """The z step with the sign of the way that the planes' heights run.
+
+    Under a piezo drive they may be those of a motor that stands still, and only jitter.
+    """
     known = np.asarray(heights, float)
     travel = known[-1] - known[0] if known.size else 0
-    return (math.copysign(size[0], travel), size[1]) if abs(travel) > 0 else size
+    return (math.copysign(size[0], travel), size[1]) if abs(travel) > abs(size[0]) / 2 else size
 
 
 def time_step(seconds: ArrayLike, planned: Step = UNCALIBRATED) -> Step:

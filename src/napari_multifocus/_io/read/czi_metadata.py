@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ..._model.errors import warn
-from ..units import MICROMETRE, UNCALIBRATED, Step, step
+from ..units import MICROMETRE, UNCALIBRATED, Step, directed, step
 from . import czi_subblocks
 from .czi_subblocks import Subblock
 from .file_wells import well_name, well_places
@@ -65,18 +65,34 @@ def wells(xml: Element, described: dict[int, Element]) -> dict[int, WellPlace | 
     return dict(zip(described, places, strict=True))
 
 
-def mosaic_places(
-    tiles: Sequence[Subblock], scene: Element | None, steps: dict[str, Step]
-) -> tuple[dict[str, Step], list[list[float]]]:
-    """Subblocks say where they lie in pixels. A scene's centre is that of all its tiles."""
-    corners = np.array([[tile.starts.get(letter, 0) for letter in "YX"] for tile in tiles])
-    height, width = np.ptp(corners, axis=0) + np.array([tiles[0].height, tiles[0].width])
+def origin(
+    pieces: Sequence[Subblock], stage: np.ndarray, scene: Element | None, steps: dict[str, Step]
+) -> dict[str, Step]:
+    """Of the first of a plane's pieces or tiles, each of which has a row of `stage` positions.
+
+    A scene's centre is that of the region that was planned, so it serves only in want of those.
+    """
+    corners = np.array([piece.corner for piece in pieces])
+    noted = stage[:, :2].any() and (len(pieces) == 1 or np.ptp(stage[:, :2], axis=0).any())
+    if noted and (found := field_origin(stage[0, :2], pieces[0].height, pieces[0].width, steps)):
+        return found
+    ends = corners + [(piece.height, piece.width) for piece in pieces]
+    height, width = ends.max(axis=0) - corners.min(axis=0)
     whole = field_origin(centres(scene), height, width, steps)
-    first = dict(zip("YX", (corners[0] - corners.min(axis=0)).tolist(), strict=True))
-    origin: dict[str, Step] = {
-        a: (start + first[a] * steps[a][0], unit) for a, (start, unit) in whole.items()
-    }
-    return origin, (corners - corners[0]).tolist()
+    return moved(whole, corners[0] - corners.min(axis=0), steps)
+
+
+def moved(origin: dict[str, Step], pixels: np.ndarray, steps: dict[str, Step]) -> dict[str, Step]:
+    shift = dict(zip("YX", pixels.tolist(), strict=True))
+    return {a: (start + shift[a] * steps[a][0], unit) for a, (start, unit) in origin.items()}
+
+
+def z_step(xml: Element, size: Step, focus: Sequence[float]) -> Step:
+    """The scaling has no sign. The planes' focus, or else their listed positions, give one."""
+    positions = f"{_DIMENSIONS}/Z/Positions"
+    listed = xml.findtext(f"{positions}/List/Offsets", "").split()
+    increment = xml.findtext(f"{positions}/Interval/Increment") or 0
+    return directed(directed(size, [*map(float, listed or (0, increment))]), focus)
 
 
 def compare_with_plan(

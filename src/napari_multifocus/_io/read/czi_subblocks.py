@@ -36,6 +36,10 @@ class Subblock(NamedTuple):
     height: int
     width: int
 
+    @property
+    def corner(self) -> tuple[int, int]:
+        return self.starts.get("Y", 0), self.starts.get("X", 0)
+
 
 def _enter(path: Path, file: BinaryIO, position: int, kind: bytes) -> None:
     file.seek(position)
@@ -77,6 +81,15 @@ def _metadata(path: Path, file: BinaryIO, block: Subblock) -> tuple[bytes, int]:
     header = _SIZES.size + _ENTRY.size + len(block.starts) * _DIMENSION.size
     file.seek(block.position + _SEGMENT.size + max(256, header))
     return file.read(metadata), pixels
+
+
+def stage_position(path: Path, block: Subblock) -> list[float]:
+    """The stage's x and y and the focus, in micrometres. NaN where one was not noted."""
+    with path.open("rb") as file:
+        text = _metadata(path, file, block)[0]
+    tags = (b"StageX", b"StageY", b"Focus")
+    found = [re.search(rb"<%bPosition>\s*([-+]?\d+\.?\d*)\s*<" % tag, text) for tag in tags]
+    return [float(match[1]) if match else np.nan for match in found]
 
 
 def acquisition_time(path: Path, block: Subblock) -> float:

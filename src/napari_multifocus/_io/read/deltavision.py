@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..units import MICROMETRE, step
-from .image import Image, Scene, damaged, stamp, unsupported
+from ..units import MICROMETRE, directed, step, time_step
+from .image import Image, Scene, check_plane_count, damaged, stamp, unsupported
 from .planes import RawLayout, raw_pixels
 from .stage import field_origin
 
@@ -16,7 +16,7 @@ _HEADER = 1024
 # Newer files count their stage positions here. mrc does not, and would take them for more planes.
 _NEWER_TYPE, _POSITIONS_AT = 100, 880
 _ORDERS = ("PCTZ", "PTZC", "PTCZ", "TCPZ", "TPCZ", "TPZC")  # by the header's sequence number
-_TIME, _STAGE = 1, slice(2, 4)  # among the floats that describe a plane
+_TIME, _STAGE, _HEIGHT = 1, slice(2, 4), 4  # among the floats that describe a plane
 
 
 def scenes(path: Path) -> list[Scene]:
@@ -31,6 +31,7 @@ def scenes(path: Path) -> list[Scene]:
         raise unsupported(path, "its pixels are complex numbers")
     if header.img_seq not in range(len(_ORDERS)):
         raise unsupported(path, f"its planes are in an unusual order ({header.img_seq})")
+    check_plane_count(path, header.n_sections)
     with path.open("rb") as raw:
         head = raw.read(_HEADER + header.ext_hdr_len)
     order = "<" if head[96:98] == b"\xa0\xc0" else ">"
@@ -54,7 +55,7 @@ def scenes(path: Path) -> list[Scene]:
 def _plane_notes(header: Any, extended: bytes, order: str) -> np.ndarray | None:
     """The floats of the extended header, with a row for each plane."""
     row = header.n_ints + header.n_floats
-    if header.n_floats < _STAGE.stop or len(extended) < 4 * row * header.n_sections:
+    if header.n_floats <= _HEIGHT or len(extended) < 4 * row * header.n_sections:
         return None
     words = np.frombuffer(extended, order + "f4", row * header.n_sections)
     return words.reshape(-1, row)[:, header.n_ints :]
@@ -71,8 +72,9 @@ def _image(
     origin = {}
     if notes is not None and notes[:, _STAGE].any():
         origin = field_origin(notes[planes.ravel(), _STAGE], height, width, steps)
-    if notes is not None and len(planes) > 1:
-        steps["T"] = step(np.median(np.diff(notes[planes[:, 0, 0], _TIME])), "s")
+    if notes is not None:
+        steps["T"] = time_step(notes[planes[:, 0, 0], _TIME])
+        steps["Z"] = directed(steps["Z"], notes[planes[0, 0], _HEIGHT])
     waves = [getattr(header, f"wave{c + 1}", 0) for c in range(planes.shape[1])]
     names = [f"{wave} nm" if wave > 0 else "" for wave in waves]
     pixels = raw_pixels(path, starts, height, width, layout)

@@ -240,7 +240,8 @@ def check_plane_count(path: Path, count: int) -> None:
 def check_compression(path: Path, declared: int, stored: int) -> None:
     """Refuse a large block of pixels that so few bytes cannot hold."""
     if declared > max(8 * CHUNK_BYTES, stored * _BEST_COMPRESSION):
-        raise damaged(path, f"it declares {declared:,} bytes of pixels where it has {stored:,}")
+        sizes = f"{declared:,} bytes of pixels where it has {stored:,}"
+        raise damaged(path, f"it declares {sizes}, past the limit of {_BEST_COMPRESSION:,} to 1")
 
 
 def grown_chunks(
@@ -265,4 +266,8 @@ def stamp(path: Path) -> tuple[int, int]:
 
 def check_unchanged(path: Path, seen: tuple[int, int]) -> None:
     if stamp(path) != seen:
-        raise FusionError(f"'{path}' has changed since it was opened. Open it again.")
+        raise changed(path)
+
+
+def changed(path: Path) -> FusionError:
+    return FusionError(f"'{path}' has changed since it was opened. Open it again.")

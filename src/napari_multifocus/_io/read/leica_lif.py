@@ -4,6 +4,7 @@ liffile finds the XML and the blocks of pixels. The XML says how many bytes lie 
 along each axis, and that one rule covers colour, spectral and XZ scans in any order.
 """
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,12 +14,21 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..units import MICROMETRE, Step, step
+from ..units import MICROMETRE, Step, step, time_step
 from .file_wells import labelled_wells, well_name, well_places
-from .image import Image, Scene, WellPlace, check_declared_size, damaged, stamp, unsupported
+from .image import (
+    Image,
+    Scene,
+    WellPlace,
+    check_declared_size,
+    check_plane_count,
+    damaged,
+    stamp,
+    unsupported,
+)
 from .lookup_tables import known_colour
 from .planes import RawLayout, raw_pixels
-from .stage import field_origin, mosaic_places
+from .stage import field_origin, mosaic_places, tile_heights
 
 # By DimID, in the order of our axes: tile, loop, rotation, two kinds of slice in time, and the
 # excitation and emission wavelengths.
@@ -128,6 +138,9 @@ def _image(path: Path, name: str, element: Element, blocks: dict[str, tuple[int,
     channels.sort(key=lambda channel: int(channel.attrib["BytesInc"]))
     axes, dtype = _axes(path, name, element), _dtype(path, name, channels)
     check_declared_size(path, [len(channels), *(axis.size for axis in axes.values())], dtype)
+    check_plane_count(
+        path, len(channels) * math.prod(a.size for n, a in axes.items() if n not in "YX")
+    )
     offsets = [int(channel.attrib["BytesInc"]) for channel in channels]
     start, size = blocks.get(memory.get("MemoryBlockID", ""), (0, 0))
     needed = offsets[-1] + sum((a.size - 1) * a.stride for a in axes.values()) + dtype.itemsize
@@ -137,8 +150,11 @@ def _image(path: Path, name: str, element: Element, blocks: dict[str, tuple[int,
     steps = {
         letter: step(axes[letter].step, axes[letter].unit) for letter in "TZYX" if letter in axes
     }
+    if "T" in axes:
+        steps["T"] = time_step(_times(element, axes["T"], size), steps["T"])
     origin, tiles = _place(element, axes, steps)
-    names = [_channel_name(element, channel) for channel in channels]
+    heights = _tile_heights(element, axes.get("M", _Axis()).size) if "Z" in origin else []
+    names = _channel_names(element, channels)
     colours = [known_colour(channel.get("LUTName", "")) for channel in channels]
     tags = [channel.get("ChannelTag", "") for channel in channels]
     samples: tuple[int, ...] = (0,)
@@ -156,17 +172,41 @@ def _image(path: Path, name: str, element: Element, blocks: dict[str, tuple[int,
     starts = sum(np.ix_(*along[:-1], np.array(offsets), along[-1]), np.array(start, np.int64))
     pixels = raw_pixels(path, starts, y.size, x.size, RawLayout(dtype, y.stride, x.stride, samples))
     letters = "".join(axes) + "CZYXS"
-    return Image([pixels], letters, (path,), steps, names, None, origin, colours, tiles)
+    return Image([pixels], letters, (path,), steps, names, None, origin, colours, tiles, heights)
 
 
-def _channel_name(element: Element, channel: Element) -> str:
-    """The lookup table's name, and for a camera the contrast method and filter cube too."""
-    table = channel.get("LUTName", "")
-    for details in element.iterfind("Data/Image//WideFieldChannelInfo"):
-        if details.get("LUT", "") == table:
+def _channel_names(element: Element, channels: Sequence[Element]) -> list[str]:
+    """The lookup table's name, and for a camera the contrast method and filter cube too.
+
+    Channels that share a table are listed in order. Any that still share a name are numbered.
+    """
+    unused, names = element.findall("Data/Image//WideFieldChannelInfo"), []
+    for channel in channels:
+        name = channel.get("LUTName", "")
+        if (details := next((d for d in unused if d.get("LUT", "") == name), None)) is not None:
+            unused.remove(details)
             method, cube = details.get("ContrastingMethodName", ""), details.get("FluoCubeName", "")
-            return f"{table}--{method}--{cube}"
-    return table
+            name = f"{name}--{method}--{cube}"
+        names.append(name)
+    return [
+        f"{name} {names[: n + 1].count(name)}" if name and names.count(name) > 1 else name
+        for n, name in enumerate(names)
+    ]
+
+
+def _times(element: Element, time: _Axis, size: int) -> list[float]:
+    """Each stored plane has a stamp, in hexadecimal tenths of a microsecond."""
+    stamps = element.findtext("Data/Image/TimeStampList", "").split()
+    apart, spare = divmod(len(stamps) * time.stride, size)
+    ticks = [int(each, 16) for each in stamps[::apart][: time.size]] if apart and not spare else []
+    return [(tick - ticks[0]) / 1e7 for tick in ticks]
+
+
+def _tile_heights(element: Element, count: int) -> list[float]:
+    """A focus map gives each tile a height of its own."""
+    tiles = element.findall("Data/Image/Attachment[@Name='TileScanInfo']/Tile")[:count]
+    heights = [1e6 * float(tile.get("PosZ") or "nan") for tile in tiles]
+    return tile_heights(heights) if len(tiles) == count else []
 
 
 def _place(

@@ -11,12 +11,23 @@ from typing import Any
 import numpy as np
 
 from ..._model.errors import warn
-from ..units import MICROMETRE, UNCALIBRATED, Step, step
+from ..units import MICROMETRE, UNCALIBRATED, Step, step, time_step
 from .file_wells import labelled_wells
 from .gaps import MISSING, without_gaps
-from .image import Image, Region, Scene, check_declared_size, check_plane_count, stamp, unsupported
+from .image import (
+    Image,
+    Region,
+    Scene,
+    check_compression,
+    check_declared_size,
+    check_plane_count,
+    stamp,
+    unsupported,
+)
 from .planes import ReadPlane, plane_pixels
 from .stage import field_origin
+
+_TIMED = 64  # time points, which are enough to tell the usual interval
 
 
 @lru_cache(maxsize=4)
@@ -59,6 +70,8 @@ def _image(path: Path, position: int) -> Image:
             raise unsupported(path, f"its pixels have {file.components_per_channel} components")
         check_declared_size(path, [1, *sizes.values()], file.dtype)
         shape = tuple(sizes.pop(letter, 1) for letter in "CYXS")
+        check_plane_count(path, math.prod(sizes.values()))
+        check_compression(path, math.prod(shape) * file.dtype.itemsize, stamp(path)[0])
         axes, numbers = _frames(path, sizes, file.attributes.sequenceCount, position)
         pixels = plane_pixels(path, partial(_opened, path, shape), numbers, shape, file.dtype)
         try:
@@ -69,7 +82,11 @@ def _image(path: Path, position: int) -> Image:
         names = [channel.channel.name for channel in channels]
         colours = [channel.channel.color[:3] for channel in channels] if shape[-1] == 1 else []
         steps, origin = _steps(file), {}
-        with suppress(LookupError, AttributeError):  # older files give no position
+        with suppress(LookupError, AttributeError):  # older files give no time or position
+            firsts = np.moveaxis(numbers, axes.index("T"), 0)[:_TIMED] if "T" in axes else ()
+            notes = [file.frame_metadata(int(np.ravel(frames)[0])).channels[0] for frames in firsts]
+            times = [note.time.relativeTimeMs / 1000 for note in notes]
+            steps["T"] = time_step(times, steps.get("T", UNCALIBRATED))
             origin = _origin(file, int(numbers.flat[0]), shape, steps)
     return Image([pixels], axes + "CYXS", (path,), steps, names, None, origin, colours)
 
@@ -105,7 +122,8 @@ def _steps(file: Any) -> dict[str, Step]:
     x, y, z = file.voxel_size()
     steps = {} if x == y == 1 else {"Y": step(y, MICROMETRE), "X": step(x, MICROMETRE)}
     focus = _loop(file, "ZStackLoop")
-    steps["Z"] = step(z, MICROMETRE) if focus and focus.stepUm else UNCALIBRATED
+    if focus and focus.stepUm:
+        steps["Z"] = step(z if focus.bottomToTop else -abs(z), MICROMETRE)
     phases = getattr(_loop(file, "NETimeLoop"), "periods", None) or [_loop(file, "TimeLoop")]
     if len(phases) == 1 and phases[0] and phases[0].periodMs > 0:
         steps["T"] = step(phases[0].periodMs / 1000, "s")
@@ -118,8 +136,9 @@ def _origin(
     channel = file.frame_metadata(frame).channels[0]
     x, y, z = channel.position.stagePositionUm
     focus = _loop(file, "ZStackLoop")
-    # nd2 works out the first plane's height as if every stack were taken upwards.
-    origin: dict[str, Step] = {"Z": (z, MICROMETRE)} if not focus or focus.bottomToTop else {}
+    if focus and not focus.bottomToTop:  # nd2 gives the height as if the stack were taken upwards
+        z += 2 * focus.homeIndex * focus.stepUm
+    origin: dict[str, Step] = {"Z": (z, MICROMETRE)}
     if matrix := channel.volume.pixelToStageTransformationMatrix:
         origin |= field_origin((x, y), shape[1], shape[2], steps, (matrix[:2], matrix[3:5]))
     return origin

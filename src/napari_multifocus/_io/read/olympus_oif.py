@@ -1,5 +1,6 @@
 """Olympus FluoView: a TIFF for each plane, in a folder beside an OIF or packed into an OIB."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,7 +14,16 @@ import tifffile
 from ..._model import FusionError
 from ..units import MICROMETRE, Step, converted, step, symbol
 from .gaps import MISSING, without_gaps
-from .image import CHUNK_BYTES, Image, Scene, check_declared_size, damaged, unsupported
+from .image import (
+    CHUNK_BYTES,
+    Image,
+    Scene,
+    check_plane_count,
+    check_unchanged,
+    damaged,
+    stamp,
+    unsupported,
+)
 from .lookup_tables import ramp_colour
 from .planes import ReadPlane, plane_pixels
 
@@ -50,10 +60,14 @@ def _members(path: Path) -> Iterator[tuple[Any, list[str], Any]]:
 
 
 @contextmanager
-def _opened(path: Path, names: Sequence[str]) -> Iterator[ReadPlane]:
+def _opened(
+    path: Path, names: Sequence[str], stamps: Sequence[tuple[int, int]]
+) -> Iterator[ReadPlane]:
     with _members(path) as (_, _, open_member):
 
         def read(number: int, region: tuple[slice, ...]) -> np.ndarray:
+            if folder := _folder(path):
+                check_unchanged(folder / names[number], stamps[number])
             with open_member(names[number]) as member:
                 return tifffile.imread(member)[region]
 
@@ -80,11 +94,11 @@ def _image(path: Path) -> Image:
     if not declared:
         raise damaged(path, "it describes no axes")
     axes, numbers = _arranged(path, names, declared)
-    # Opening an OIB reads its whole table of contents, so each task takes several planes.
-    opened = partial(_opened, path, names)
-    pixels = plane_pixels(path, opened, numbers, shape, dtype, together=CHUNK_BYTES)
     folder = _folder(path)
     sources = (path, *(folder / PurePath(name).name for name in names)) if folder else (path,)
+    # Opening an OIB reads its whole table of contents, so each task takes several planes.
+    opened = partial(_opened, path, names, [stamp(file) for file in sources[1:]])
+    pixels = plane_pixels(path, opened, numbers, shape, dtype, together=CHUNK_BYTES)
     steps = _steps(settings.get("Reference Image Parameter", {}), declared)
     return Image(
         [pixels], axes + "YX", sources, steps, _channel_names(settings), channel_colours=colours
@@ -108,7 +122,7 @@ def _arranged(
         max(int(declared.get(a, {}).get("MaxSize", 0)), *(place[a] + 1 for place in places))
         for a in axes
     ]
-    check_declared_size(path, shape, np.dtype(int))
+    check_plane_count(path, math.prod(shape))
     numbers = np.full(shape, MISSING)
     for number, place in enumerate(places):
         numbers[tuple(place[a] for a in axes)] = number

@@ -70,7 +70,7 @@ def _parsed(path: Path, tiff: Any) -> Element | None:
 
 def wells(ome: Element) -> dict[str | None, WellPlace]:
     """By the ID of the image. The wells of several plates could not be told apart."""
-    plates, found = ome.findall("{*}Plate"), {}
+    plates, found = ome.findall("{*}Plate"), dict[str | None, WellPlace]()
     for well in plates[0].iterfind("{*}Well[@Row][@Column]") if len(plates) == 1 else ():
         rows, columns = (int(plates[0].get(key, 0)) for key in ("Rows", "Columns"))
         row = "".join(ROWS[int(well.attrib["Row"]) :][:1])

@@ -1,9 +1,12 @@
 """OME-Zarr 0.4 and 0.5: single images, bioformats2raw's collections and plates; and bare arrays."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -13,23 +16,22 @@ from ..._model.errors import warn
 from ..._model.labels import ROWS
 from ..record import KEY
 from ..units import step
+from . import tiff_metadata
 from .file_wells import well_name, well_places
 from .image import (
     UNNAMED,
     Image,
-    Pixels,
-    Region,
     Scene,
     WellPlace,
     blaming,
-    check_declared_size,
     damaged,
-    grown_chunks,
 )
 from .lookup_tables import known_colour
+from .zarr_chunks import zarr_levels
 
 SUFFIXES = (".zarr",)
 MARKERS = ("zarr.json", ".zgroup", ".zarray")
+MAPS_GROUP = "maps"
 _BY_TYPE = {"time": "T", "channel": "C"}
 
 
@@ -65,7 +67,7 @@ def scenes(path: Path) -> list[Scene]:
     root = zarr.open(path, mode="r")
     if isinstance(root, zarr.Array):
         return [Scene("", partial(_bare_image, path, root))]
-    listed = dict(_images(root))
+    listed = dict(_images(path, root))
     wells = _wells(_metadata(root).get("plate", {}), list(listed))
     taken = {name: group for name, group in listed.items() if group is not None}
     if not taken:
@@ -74,8 +76,9 @@ def scenes(path: Path) -> list[Scene]:
             "Open the image or the array inside it."
         )
     absent, found = [name for name in listed if name not in taken], list[Scene]()
+    described = _described(path, root, list(listed))
     for name, group in taken.items():
-        load = partial(_image, path, group, () if found else absent)
+        load = partial(_image, path, group, described.get(name), () if found else absent)
         found.append(Scene(name, load, well=wells[name]))
     return found
 
@@ -108,7 +111,7 @@ def _metadata(group: Any) -> Mapping[str, Any]:
     return attributes.get("ome", attributes)
 
 
-def _images(group: Any) -> Iterator[tuple[str, Any]]:
+def _images(path: Path, group: Any) -> Iterator[tuple[str, Any]]:
     """Each image by its path, with None for a well or a field that is listed and not there."""
     ome = _metadata(group)
     if "multiscales" in ome:
@@ -118,15 +121,17 @@ def _images(group: Any) -> Iterator[tuple[str, Any]]:
     if listed:
         children = [child["path"] for child in listed]
     else:
-        children = sorted(group.group_keys(), key=lambda name: (len(name), name))
+        folders = (each.name for each in (path / group.path).iterdir() if each.is_dir())
+        children = sorted(folders, key=lambda name: (len(name), name))
     for child in children:
         if child != "labels":
             name = f"{group.path}/{child}".lstrip("/")
-            inside = list(_images(group[child])) if child in group else []
+            node = group.get(child)
+            inside = list(_images(path, node)) if isinstance(node, type(group)) else []
             yield from inside or [(name, None)] * bool(listed)
 
 
-def _image(path: Path, group: Any, absent: Sequence[str]) -> Image:
+def _image(path: Path, group: Any, element: Element | None, absent: Sequence[str]) -> Image:
     if absent:
         warn(
             f"'{path}' lists wells or fields that it does not hold, such as {absent[0]} "
@@ -157,8 +162,8 @@ def _image(path: Path, group: Any, absent: Sequence[str]) -> Image:
     steps = dict(zip(axes, map(step, scale, [axis.get("unit") for axis in described]), strict=True))
     channels = (ome.get("omero") or {}).get("channels", ())
     colours = [str(channel.get("color")) for channel in channels]
-    return Image(
-        [_pixels(path, array, axes) for array in arrays],
+    image = Image(
+        zarr_levels(path, arrays, axes, _is_ours(path / group.path)),
         axes,
         (path,),
         steps,
@@ -167,6 +172,9 @@ def _image(path: Path, group: Any, absent: Sequence[str]) -> Image:
         {letter: (start, steps[letter][1]) for letter, start in zip(axes, origin, strict=True)},
         [*filter(None, map(known_colour, colours))],
     )
+    if element is None or any(origin):
+        return image
+    return tiff_metadata.with_planes(image, element.findall("{*}Pixels")[0])
 
 
 def _letters(names: list[str]) -> str:
@@ -181,17 +189,21 @@ def _bare_image(path: Path, array: Any) -> Image:
     if array.ndim < 2:
         raise FusionError(f"'{path}' holds an array of shape {array.shape}, which is no image.")
     axes = axes_from_names(names or ()) or picture.rjust(array.ndim, UNNAMED)
-    return Image([_pixels(path, array, axes)], axes, (path,))
+    return Image(zarr_levels(path, [array], axes, _is_ours(path.parent)), axes, (path,))
 
 
-def _pixels(path: Path, array: Any, axes: str) -> Pixels:
-    dtype = np.dtype(array.dtype).newbyteorder("=")
-    check_declared_size(path, array.shape, dtype)
-    chunks = grown_chunks(array.chunks, array.shape, axes.index("Y"), axes.index("X"), dtype)
-    return Pixels(partial(_read, path, array, dtype), array.shape, dtype, chunks)
+def _is_ours(image: Path) -> bool:
+    """Whether `save` wrote the image or the map in this folder."""
+    attributes = (image.parents[1] if image.parent.name == MAPS_GROUP else image) / ".zattrs"
+    return attributes.is_file() and KEY in json.loads(attributes.read_bytes())
 
 
-def _read(path: Path, array: Any, dtype: np.dtype, region: Region) -> np.ndarray:
-    with blaming(path):
-        path.stat()  # zarr would read a store that has gone, or that a worker cannot see, as zeros
-        return array[region].astype(dtype, copy=False)
+def _described(path: Path, root: Any, images: list[str]) -> dict[str, Element]:
+    """bioformats2raw keeps the OME-XML beside the images, which it lists in the same order."""
+    if not (file := path / "OME" / "METADATA.ome.xml").is_file():
+        return {}
+    listed = _metadata(root["OME"]).get("series") if "OME" in root else None
+    elements = ElementTree.fromstring(file.read_bytes()).findall("{*}Image")
+    if not listed and "plate" in _metadata(root):
+        listed = images if len(images) == len(elements) else [""]
+    return dict(zip(listed or map(str, range(len(elements))), elements, strict=False))

@@ -18,6 +18,7 @@ from .image import (
     blaming,
     check_compression,
     check_declared_size,
+    check_unchanged,
     damaged,
     stamp,
 )
@@ -76,18 +77,20 @@ def _image(path: Path) -> Image:
         shape = (*(picture.size if turn[0] else picture.size[::-1]), len(mode))
         check_declared_size(path, shape, dtype)
         check_compression(path, picture.height * picture.width, stamp(path)[0])
-        pixels = Pixels(partial(_read, path, shape, *turn), shape, dtype, shape)
+        pixels = Pixels(partial(_read, path, stamp(path), shape, *turn), shape, dtype, shape)
         return Image([pixels], "YXS", (path,), record=picture.info.get(KEY))
 
 
 def _read(
     path: Path,
+    seen: tuple[int, int],
     shape: tuple[int, ...],
     swapped: bool,
     reversed_axes: tuple[int, ...],
     region: Region,
 ) -> np.ndarray:
     with _opened(path) as (picture, mode, dtype):
+        check_unchanged(path, seen)
         if dtype == np.uint16:  # Pillow would keep only 8 bits of a colour
             import imagecodecs
 

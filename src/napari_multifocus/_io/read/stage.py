@@ -54,3 +54,9 @@ def mosaic_places(
     corners = np.array([[origin[letter][0] for letter in "YX"] for origin in origins])
     pixel = np.abs([converted(steps[letter], MICROMETRE) for letter in "YX"])
     return origins[0], ((corners - corners[0]) / pixel).tolist()
+
+
+def tile_heights(heights: ArrayLike) -> list[float]:
+    """Each tile's focus height above the first one's. Or none, if one is unknown or all agree."""
+    known = np.asarray(heights, float)
+    return (known - known[0]).tolist() if np.isfinite(known).all() and np.ptp(known) else []

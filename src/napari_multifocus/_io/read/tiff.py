@@ -20,7 +20,8 @@ import tifffile
 from ..._model import FusionError
 from ..._model.errors import collected_warnings, warn, warn_of_all
 from ..record import KEY
-from . import micro_manager, tiff_metadata
+from ..units import Step
+from . import micro_manager, scanimage, tiff_metadata
 from .gaps import MISSING, without_gaps
 from .image import UNNAMED, Image, Pixels, Scene, blaming, damaged, stamp
 from .ome_sets import has_planes, opened, wells
@@ -121,7 +122,11 @@ def _ome_image(path: Path, series: Any, element: Element, record: str | None) ->
 
 
 def _tagged_image(path: Path, tiff: Any, series: Any) -> Image:
+    steps: dict[str, Step] = {}
+    if series.kind == "scanimage":
+        series, steps = scanimage.arranged(path, tiff, series)
     image = tiff_metadata.with_tags(_image(path, series), tiff, series)
+    image = replace(image, steps={**image.steps, **steps})
     described = series.kind not in _UNDESCRIBED or tiff.is_imagej or tiff.is_metaseries
     return as_shown(image, series, described)
 

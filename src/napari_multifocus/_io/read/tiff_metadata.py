@@ -1,5 +1,7 @@
 """Calibration, position and channels, from wherever each kind of TIFF keeps them."""
 
+import os
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,13 +10,25 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
-from ..units import MICROMETRE, UNCALIBRATED, Step, converted, step, symbol
+from ..units import (
+    MICROMETRE,
+    UNCALIBRATED,
+    Step,
+    converted,
+    directed,
+    in_seconds,
+    step,
+    symbol,
+    time_step,
+)
 from . import micro_manager
 from .image import UNNAMED, Image
 from .lookup_tables import packed_colour, ramp_colour
 from .stage import field_origin, stood_still
 
 _MICROMETRES = {2: 25_400.0, 3: 10_000.0, 4: 1000.0, 5: 1.0}  # in each TIFF resolution unit
+_UIC1, _UIC2, _UIC4 = 33628, 33629, 33631
+_UIC4_BYTES = {28: 16, 29: 16, 37: 0, 40: 8, 41: 4, 46: 8}  # for each plane, by ID
 _PRINTERS = (72, 96, 100, 120, 144, 150, 180, 200, 240, 254, 300, 350, 400, 600, 1200)  # dpi
 
 
@@ -25,47 +39,52 @@ def with_ome(image: Image, element: Element) -> Image:
         for a in "ZYX"
     }
     steps["T"] = step(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
-    if steps["T"] == UNCALIBRATED:
-        steps["T"] = _from_plane_times(pixels)
     channels = pixels.findall("{*}Channel")
-    return replace(
+    image = replace(
         image,
         steps=steps,
-        origin=_from_plane_positions(pixels, steps),
         channel_names=[channel.get("Name", "") for channel in channels],
         channel_colours=[packed_colour(channel.get("Color"), shift=8) for channel in channels],
     )
+    return with_planes(image, pixels)
 
 
-def _from_plane_positions(pixels: Element, steps: Mapping[str, Step]) -> dict[str, Step]:
-    """Where the first plane lies, unless other planes are of other fields."""
+def with_planes(image: Image, pixels: Element) -> Image:
+    """With what OME-XML says of each plane: the origin, the time step, and the way that Z runs."""
+    planes = pixels.findall("{*}Plane")
+    steps = dict.fromkeys("TZYX", UNCALIBRATED) | dict(image.steps)
 
-    def positions(letter: str, planes: Sequence[Element]) -> list[float]:
-        key, unit = f"Position{letter}", steps[letter][1]
-        given = [(p.attrib[key], p.get(key + "Unit", MICROMETRE)) for p in planes if p.get(key)]
-        return [converted((float(value), symbol(own)), unit) for value, own in given]
+    def noted(key: str, unit: str, chosen: Sequence[Element]) -> list[Step]:
+        return [
+            (float(p.attrib[key]), symbol(p.get(key + "Unit", unit))) for p in chosen if p.get(key)
+        ]
 
-    planes, origin = pixels.findall("{*}Plane"), {}
+    def along(letter: str) -> list[Element]:
+        """The longest run of planes along an axis: a channel may have only one."""
+        runs = defaultdict(list)
+        for plane in sorted(planes, key=lambda plane: int(plane.get(f"The{letter}", 0))):
+            runs[tuple(plane.get(f"The{a}") for a in "TCZ" if a != letter)].append(plane)
+        return max(runs.values(), key=len, default=[])
+
+    steps["T"] = time_step([*map(in_seconds, noted("DeltaT", "s", along("T")))], steps["T"])
+    heights, origin = noted("PositionZ", MICROMETRE, along("Z")), {}
+    values = np.array([value for value, _ in heights])
+    if steps["Z"] == UNCALIBRATED and len(heights) > 2 and heights[0][1]:
+        gaps = np.diff(values)
+        even = np.ptp(gaps) <= abs(gaps.mean()) / 2
+        steps["Z"] = step(f"{gaps.mean():.6g}", heights[0][1]) if even else UNCALIBRATED
+    alike = [converted(height, steps["Z"][1]) for height in heights]
+    steps["Z"] = directed(steps["Z"], alike if np.isfinite(alike).all() else values)
+    if heights:
+        origin["Z"] = heights[0]
     for letter in "YX":
-        found, (size, unit) = positions(letter, planes), steps[letter]
+        size, unit = steps[letter]
+        found = [converted(at, unit) for at in noted(f"Position{letter}", MICROMETRE, planes)]
         if found and np.isfinite(found).all():
             if not stood_still(found, size * int(pixels.attrib["SizeX"])):
-                return {}
+                return replace(image, steps=steps)  # other planes are of other fields
             origin[letter] = (found[0], unit)
-    first, second = (positions("Z", pixels.findall(f"{{*}}Plane[@TheZ='{z}']")[:1]) for z in "01")
-    # A stack that was taken downwards still has a positive step, which would lead away from it.
-    if first and not (second and (second[0] - first[0]) * steps["Z"][0] < 0):
-        origin["Z"] = (first[0], steps["Z"][1])
-    return origin
-
-
-def _from_plane_times(pixels: Element) -> Step:
-    """The usual interval between the first planes of the time points."""
-    timed = pixels.findall("{*}Plane[@DeltaT][@TheZ='0'][@TheC='0']")
-    times = sorted(float(plane.attrib["DeltaT"]) for plane in timed)
-    if len(times) < 2 or len(times) != int(pixels.get("SizeT", 1)):
-        return UNCALIBRATED
-    return step(np.median(np.diff(times)), timed[0].get("DeltaTUnit", "s"))
+    return replace(image, steps=steps, origin=origin)
 
 
 def with_tags(image: Image, tiff: Any, series: Any) -> Image:
@@ -75,7 +94,7 @@ def with_tags(image: Image, tiff: Any, series: Any) -> Image:
     if tiff.is_lsm:
         return _with_lsm(image, tiff.lsm_metadata)
     if tiff.is_stk:
-        return _with_stk(image, tiff.stk_metadata, page)
+        return _with_stk(image, tiff.stk_metadata | _signed_fractions(tiff), page)
     if tiff.is_metaseries:
         return _with_metaseries(image, series)
     # tifffile's own JSON description is commonly given ImageJ's keys.
@@ -98,7 +117,7 @@ def with_tags(image: Image, tiff: Any, series: Any) -> Image:
 
 def _with_lsm(image: Image, info: Mapping[str, Any]) -> Image:
     steps = {a: step(info.get(f"VoxelSize{a}", 0) * 1e6, MICROMETRE) for a in "ZYX"}
-    steps["T"] = step(info.get("TimeIntervall"), "s")
+    steps["T"] = time_step(info.get("TimeStamps", ()), step(info.get("TimeIntervall"), "s"))
     channels = info.get("ChannelColors") or {}
     return replace(
         image,
@@ -106,6 +125,36 @@ def _with_lsm(image: Image, info: Mapping[str, Any]) -> Image:
         channel_names=channels.get("ColorNames", ()),
         channel_colours=[colour[:3] for colour in channels.get("Colors", ())],
     )
+
+
+def _signed_fractions(tiff: Any) -> dict[str, np.ndarray]:
+    """An STK's lengths, which tifffile reads as unsigned: -1 would be four billion."""
+    tags, file, places = tiff.pages.first.tags, tiff.filehandle, {}
+    count = tags[_UIC2].count if _UIC2 in tags else 1
+    if _UIC1 in tags and tags[_UIC1].dtype == 4 and count == 1:  # pairs of an ID and an offset
+        file.seek(tags[_UIC1].valueoffset)
+        places = dict(file.read_array("<u4", 2 * tags[_UIC1].count).reshape(-1, 2).tolist())
+    if _UIC4 in tags:  # each ID is followed by a value for every plane
+        file.seek(tags[_UIC4].valueoffset)
+        while (code := int.from_bytes(file.read(2), "little")) in _UIC4_BYTES:
+            places[code] = file.tell()
+            if _UIC4_BYTES[code]:
+                file.seek(_UIC4_BYTES[code] * count, os.SEEK_CUR)
+            else:  # texts, each after its length
+                for _ in range(count):
+                    file.seek(int.from_bytes(file.read(4), "little"), os.SEEK_CUR)
+    wanted = {
+        "ZDistance": (tags[_UIC2].valueoffset if _UIC2 in tags else 0, 3, 0),
+        "StagePosition": (places.get(28, 0), 2, slice(None)),
+        "AbsoluteZ": (places.get(40, 0), 1, 0),
+    }
+    found = {}
+    for name, (start, fractions, used) in wanted.items():
+        if start >= 8:
+            file.seek(start)
+            pairs = file.read_array("<i4", 2 * fractions * count).reshape(count, -1, 2)[:, used]
+            found[name] = pairs[..., 0] / np.where(pairs[..., 1], pairs[..., 1], np.nan)
+    return found
 
 
 def _with_stk(image: Image, info: Mapping[str, Any], page: Any) -> Image:
@@ -117,6 +166,9 @@ def _with_stk(image: Image, info: Mapping[str, Any], page: Any) -> Image:
         origin = field_origin(centres, page.imagelength, page.imagewidth, steps)
     if np.size(heights := info.get("AbsoluteZ", ())) and np.all(info.get("AbsoluteZValid", True)):
         origin["Z"] = (float(np.ravel(heights)[0]), MICROMETRE)
+        steps["Z"] = directed(steps["Z"], np.ravel(heights))
+    if (dates := info.get("DatetimeCreated")) is not None:
+        steps["T"] = time_step((dates - dates[0]) / np.timedelta64(1, "s"))
     lights = {p["value"] for p in info.get("PlaneProperty", ()) if p["name"] == "_IllumSetting_"}
     return replace(image, steps=steps, origin=origin, channel_names=list(lights))
 

@@ -28,6 +28,7 @@ class Part:
     channel_names: Sequence[str]
     channel_colours: Sequence[str]
     tile_offsets: Offsets
+    tile_z_offsets: Sequence[float]
 
     @property
     def axes(self) -> str:
@@ -41,12 +42,15 @@ class Part:
         return self.name in ("decision", "retouched") or is_label_type
 
     def offsets(self, time: int) -> dict[str, float]:
-        """In pixels from `origin`: where the tile lies that is stored at this place along T."""
-        if not self.tile_offsets:
+        """How far from `origin` the tile lies that is stored at this place along T."""
+        if "M" not in self.layout.axes:
             return {}
         looped = next(held for letter, held in self.layout.stored if letter == "T")
         place = np.unravel_index(time, [self.layout.size(letter) for letter in looped])
-        return dict(zip("YX", self.tile_offsets[place[looped.index("M")]], strict=True))
+        tile = int(place[looped.index("M")])
+        pixels = zip("YX", self.tile_offsets[tile] if self.tile_offsets else (), strict=False)
+        height = self.tile_z_offsets[tile] if self.tile_z_offsets else 0
+        return {"Z": height} | {letter: n * self.steps[letter][0] for letter, n in pixels}
 
     @property
     def longest_side(self) -> int:
@@ -103,7 +107,8 @@ def content_of(
         origin = {a: starts[a] if a == held else 0.0 for a, held in layout.stored}
         colours = source.channel_colours if name == "image" and layout.size("S") == 1 else ()
         stored = layout.store(array)
-        parts.append(Part(name, stored, layout, own, origin, names, colours, source.tile_offsets))
+        tiles = source.tile_offsets, source.tile_z_offsets
+        parts.append(Part(name, stored, layout, own, origin, names, colours, *tiles))
     record = Record(
         kind,
         {part.name: part.layout for part in parts},

@@ -86,18 +86,21 @@ def _pixels(image: Element, part: Part, number: int) -> Element:
 
 
 def _place_planes(pixels: Element, part: Part) -> None:
-    """OME keeps the stage position with each plane."""
+    """OME keeps the stage position with each plane. Nothing else can say that Z runs down."""
     space = [letter for letter in "XYZ" if letter in part.axes]
-    if not part.tile_offsets and not any(part.origin[letter] for letter in space):
+    downwards = "Z" in space and part.steps["Z"][0] < 0
+    tiled = part.tile_offsets or part.tile_z_offsets
+    if not (tiled or downwards or any(part.origin[letter] for letter in space)):
         return
     outer = part.axes.index("Y")
     for index in np.ndindex(part.data.shape[:outer]):
         at = dict.fromkeys("ZCT", 0) | dict(zip(part.axes[:outer], index, strict=True))
         plane = SubElement(pixels, "Plane", {f"The{letter}": str(n) for letter, n in at.items()})
-        away = at | part.offsets(at["T"])
+        shift = part.offsets(at["T"])
         for letter in space:
             size, unit = part.steps[letter]
-            plane.set(f"Position{letter}", repr(part.origin[letter] + size * away.get(letter, 0)))
+            start = part.origin[letter] + shift.get(letter, 0)
+            plane.set(f"Position{letter}", repr(start + size * at.get(letter, 0)))
             if unit in LENGTHS:
                 plane.set(f"Position{letter}Unit", str(unit))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._model import Fusion, Progress, Stack
 from ..._model.colours import shown_colours
-from ..opening import MAPS_GROUP
+from ..read.ome_zarr import MAPS_GROUP
 from ..record import KEY
 from ..units import LENGTHS, TIMES
 from .content import Part, content_of
@@ -48,7 +48,7 @@ def _multiscale(part: Part, name: str, levels: int) -> dict[str, Any]:
         axes.append({"name": letter.lower(), "type": _TYPES.get(letter, "space")})
         if letter != "C" and unit in known:
             axes[-1]["unit"] = known[unit][0]
-    finest = np.abs([part.steps[letter][0] for letter in part.axes])
+    finest = np.array([part.steps[a][0] if a == "Z" else abs(part.steps[a][0]) for a in part.axes])
     origin = np.array([part.origin[letter] for letter in part.axes])
     datasets = []
     for level in range(levels):
