@@ -75,7 +75,7 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.stk", "*.lsm", "*.zarr",
-         "*.nd2", "*.lif", "*.czi", "*.dv", "*.r3d", "*.oib", "*.oif"]
+         "*.nd", "*.nd2", "*.lif", "*.czi", "*.dv", "*.r3d", "*.oib", "*.oif"]
   writers:
     - command: napari-multifocus.write
       display_name: OME-TIFF

@@ -70,7 +70,7 @@ def test_a_picture_with_another_name_is_reported(folder):
 
 def test_a_gap_is_reported(folder):
     with pytest.warns(FusionWarning, match="number 3 is missing"):
-        assert numbers(open_stack(folder(["z1", "z2", "z4", "z5"]))) == [0, 1, 2, 3]
+        assert numbers(open_stack(folder(["z1", "z2", "z4", "z5"]))) == [0, 1, 1, 2, 3]
 
 
 @pytest.mark.parametrize(

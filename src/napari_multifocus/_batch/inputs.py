@@ -14,6 +14,7 @@ from .._io.read.exports import GENERAL, Export, export_files, group, no_collecti
 from .._io.read.files import base_name, is_image, is_result, stack_scenes
 from .._io.read.image import Image
 from .._io.read.instruments import own_rule
+from .._io.read.metamorph import is_run, run_files
 from .._io.read.names import names_a_plane, natural_order, pattern
 from .._io.read.ome_zarr import is_store
 from .._io.scenes import PathLike, absolute, find_scenes
@@ -42,7 +43,7 @@ def find_stacks(
 
     The user's `axes`, and whether they `expect_one` stack, help to tell the two apart.
     """
-    if names:
+    if names is not None:
         own_rule(names)
     search = _Search((axes or "").upper(), expect_one, names, set(), set(), set(), set())
     jobs: list[Job] = []
@@ -51,8 +52,8 @@ def find_stacks(
         path = absolute(given)
         matches = [path] if path.exists() else _matches(given)
         if not matches:
-            error = f"Nothing is called or matches '{given}'. Check the spelling."
-            jobs.append(replace(_job(path), error=error))
+            why = f"Nothing is called or matches '{given}'. Check the spelling."
+            jobs.append(replace(_job(path), error=why))
         for match in matches:
             if match.is_dir() and not is_store(match):
                 is_new = match.resolve() not in search.seen
@@ -60,6 +61,11 @@ def find_stacks(
                 if match == path and is_new and not found:
                     found = [replace(_job(path), error=f"The folder '{path}' holds no images.")]
                 jobs += found
+            elif is_run(match):
+                try:
+                    loose[match.parent] |= dict.fromkeys(run_files(match))
+                except FusionError as error:
+                    jobs.append(replace(_job(match), error=str(error)))
             elif match == path or is_image(match):
                 loose[match.parent][match] = None
     walked = {file for job in jobs for file in job.files}

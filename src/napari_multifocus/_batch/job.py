@@ -5,6 +5,7 @@ from pathlib import Path
 
 from .._io.read.field import Field
 from .._io.read.files import base_name
+from .._io.read.image import WellPlace
 
 FIGURE_ENDING = "_figure.png"
 
@@ -25,6 +26,10 @@ class Job:
         Which stack of the file it is, if the file holds several or the user chose one.
     field : Field or None
         Its field, if it is one of an instrument's export.
+    well : WellPlace or None
+        Where it lies in a plate, if its file says so or its output is one.
+    cycle : int or None
+        Its staining cycle in that plate.
     plate : Path or None
         The OME-Zarr plate that its output is a field of.
     error : str
@@ -46,6 +51,8 @@ class Job:
     field: Field | None = None
     plate: Path | None = None
     left_out: tuple[Path, ...] = ()
+    well: WellPlace | None = None
+    cycle: int | None = None
 
     @property
     def label(self) -> str:

@@ -22,12 +22,15 @@ from .._io.read.image import blaming, stamp
 from .._io.record import FUSION
 from .._io.saving import save_noting, save_picture
 from .._io.write.atomic import check_destination
+from .._io.write.plate import holds_plate
 from .._model import Fusion, FusionError, Progress, Stack
 from .._model.errors import collected_warnings, warn
 from ..methods import METHODS
+from .dry_run import rehearse
 from .job import Job
 
 Status = Literal["fused", "skipped", "failed", "ignored"]
+_DONE = "already done from the same input with the same settings"
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Orders:
     made_from: Collection[str]
     overwrite: bool
     figure: Mapping[str, Any] | None
+    dry_run: bool = False
 
 
 def fuse_job(
@@ -69,10 +73,17 @@ def fuse_job(
     with collected_warnings() as notes, ExitStack() as compiling:
         try:
             stack, result = _prepare(job, orders)
-            compiling.enter_context(on_two_cores(stack, result.settings, advice=advice))
-            status, message = _save(result, job, at_risk, orders.overwrite, progress)
-            if orders.figure is not None:
-                _add_figure(result, job, orders, is_new=status == "fused")
+            mark = fingerprint(result.sources, job)
+            is_done = _is_done(result, mark, job, orders.overwrite)
+            status, message = ("skipped", _DONE) if is_done else ("fused", "")
+            if orders.dry_run:
+                rehearse(result, job, at_risk, orders.overwrite, orders.figure, is_done)
+            else:
+                compiling.enter_context(on_two_cores(stack, result.settings, advice=advice))
+                if not is_done:
+                    save_noting(result, job.output, orders.overwrite, progress, mark, at_risk)
+                if orders.figure is not None:
+                    _add_figure(result, job, orders, is_new=not is_done)
         except FusionError as error:
             status, message = "failed", str(error)
         except Exception as error:  # one stack's surprise must not end a night's work
@@ -86,7 +97,7 @@ def fuse_job(
 
 
 def _prepare(job: Job, orders: Orders) -> tuple[Stack, Fusion]:
-    stack, settings = _open(job, orders.axes), orders.settings
+    stack, settings = open_job(job, orders.axes), orders.settings
     stack = stack.renamed(
         orders.axes or _fitted_axes(stack, settings.get("axes"), orders.made_from)
     )
@@ -95,7 +106,7 @@ def _prepare(job: Job, orders: Orders) -> tuple[Stack, Fusion]:
     return stack, result
 
 
-def _open(job: Job, axes: str | None) -> Stack:
+def open_job(job: Job, axes: str | None) -> Stack:
     if job.field is None:
         return open_stack(job.files, scene=job.scene, axes=axes)
     name = " ".join(dict.fromkeys([job.place.name, job.field.name]))
@@ -124,24 +135,19 @@ def _fitted_axes(stack: Stack, inherited: str | None, made_from: Collection[str]
     return stack.axes
 
 
-def _save(
-    result: Fusion,
-    job: Job,
-    at_risk: Sequence[Path],
-    overwrite: bool,
-    progress: Progress | None,
-) -> tuple[Status, str]:
-    mark = _fingerprint(result, job)
-    if job.output.exists() and not overwrite:
-        check_destination(job.output.resolve(), result.sources, overwrite=True)
-        if difference := _difference(job.output, result, mark):
-            raise FusionError(
-                f"'{job.output}' already exists, but {difference}. Choose another output, or "
-                "ask to overwrite it (--overwrite)."
-            )
-        return "skipped", "already done from the same input with the same settings"
-    save_noting(result, job.output, overwrite, progress, mark, at_risk)
-    return "fused", ""
+def _is_done(result: Fusion, mark: str, job: Job, overwrite: bool) -> bool:
+    """Raises if something else has the output's name, and is to be kept."""
+    if job.output.is_dir() and holds_plate(job.output):
+        raise FusionError(f"'{job.output}' is a plate, which one image never replaces. Move it.")
+    if overwrite or not job.output.exists():
+        return False
+    check_destination(job.output.resolve(), result.sources, overwrite=True)
+    if difference := _difference(job.output, result, mark):
+        raise FusionError(
+            f"'{job.output}' already exists, but {difference}. Choose another output, or "
+            "ask to overwrite it (--overwrite)."
+        )
+    return True
 
 
 def _add_figure(result: Fusion, job: Job, orders: Orders, is_new: bool) -> None:
@@ -165,7 +171,7 @@ def _add_figure(result: Fusion, job: Job, orders: Orders, is_new: bool) -> None:
         raise FusionError(f"The result is saved, but not its figure. {error}") from None
 
 
-def _difference(output: Path, result: Fusion, fingerprint: str) -> str | None:
+def _difference(output: Path, result: Fusion, mark: str) -> str | None:
     """Why an existing output is not this result, or None if it is."""
     try:
         record = read_record(output)
@@ -175,8 +181,10 @@ def _difference(output: Path, result: Fusion, fingerprint: str) -> str | None:
         return "cannot be read"
     if record is None or record.kind != FUSION or record.fingerprint is None:
         return "neither the command nor the Batch widget made it"
-    if record.fingerprint != fingerprint:
+    if record.fingerprint != mark:
         return "it was made from another input, or the input has changed since"
+    if record.attributes["plane_count"] != result.plane_count:
+        return "its heights do not allow for the planes that are missing"
     before, now = record.attributes["settings"], json.loads(json.dumps(result.settings))
     # An option that is newer than the output was at its default.
     options = METHODS[now["method"]].options() if now["method"] in METHODS else ()
@@ -185,12 +193,12 @@ def _difference(output: Path, result: Fusion, fingerprint: str) -> str | None:
     return f"it was made with other settings ({', '.join(changed)})" if changed else None
 
 
-def _fingerprint(result: Fusion, job: Job) -> str:
+def fingerprint(sources: Sequence[Path], job: Job) -> str:
     """From the inputs' names, sizes and times, and a sample of the first one's content."""
     with blaming(job.place):
         files = [
             file
-            for source in result.sources
+            for source in sources
             for file in (sorted(source.rglob("*")) if source.is_dir() else [source])
             if file.is_file()
         ]

@@ -1,5 +1,6 @@
 """Giving each stack of a batch an output of its own."""
 
+import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -8,18 +9,20 @@ from itertools import takewhile
 from pathlib import Path
 
 from .._io.read.files import SUFFIXES, base_name
-from .._io.saving import WRITERS, check_ending
+from .._io.saving import WRITERS
 from .._io.scenes import PathLike, absolute, find_scenes
-from .._io.write.plate import check_plate, field_path
+from .._io.write.plate import holds_plate
 from .._model import FusionError
 from .._model.axes import require_z
 from .._model.errors import collected_warnings
-from .._model.labels import WELL, well_in
 from .inputs import find_stacks, safe
 from .job import Job
+from .places import in_plate, is_of_wells
 
 FORMATS = {"ome-tiff": ".ome.tif", "ome-zarr": ".ome.zarr", "png": ".png"}
 """The endings of the outputs in a folder, by the name of their format."""
+
+_FILE_ENDING = re.compile(r"\.(?:[a-z]{2,5}|mp[34]|m4v|3gp|7z|[hn]5|hdf[45]|j2k|jp2)", re.I)
 
 
 def plan(
@@ -41,29 +44,39 @@ def plan(
     target = absolute(output)
     if format is not None and format not in FORMATS:
         raise FusionError(f"There is no format {format!r}. Choose one of: {', '.join(FORMATS)}.")
-    names_file = target.suffix.lower() in (*SUFFIXES, ".gif", ".webp", ".jp2", ".npy", ".h5")
+    is_folder = target.is_dir() or str(output).endswith(("/", os.sep))
+    names_file = target.suffix.lower() in SUFFIXES or bool(
+        _FILE_ENDING.fullmatch(target.suffix) and not is_folder
+    )
+    if names_file and target.suffix.lower() not in WRITERS:
+        raise FusionError(
+            f"The name '{target.name}' does not end in a format that can be written. End it in "
+            ".ome.tif, .ome.zarr or .png; or, if you mean a folder, in a slash."
+        )
     if names_file:
-        check_ending(target)
         if format and WRITERS[Path("x" + FORMATS[format]).suffix] != WRITERS[target.suffix.lower()]:
             raise FusionError(f"The name '{target.name}' is not that of {format}. Drop the format.")
     elif target.is_file():
         raise FusionError(f"'{target}' is a file. Name a folder, or a file that ends in .ome.tif.")
     found = find_stacks(inputs, axes, expect_one=names_file, names=names)
+    chosen = found
     if scene is not None and any(job.field for job in found):
-        found = [j for j in found if not j.field or str(scene) in (j.field.name, str(j.scene))]
-        if not any(job.field for job in found):
+        chosen = [j for j in found if not j.field or str(scene) in (j.field.name, str(j.scene))]
+        if not any(job.field for job in chosen):
             raise FusionError(f"There is no field {scene!r}. To list them, use --dry-run alone.")
-    count = sum(not job.ignored for job in found)
-    has_wells = count > 1 or (scene is None and any(job.field and job.field.well for job in found))
-    if has_wells and target.suffix.lower() == ".zarr":
-        return _in_plate([job for whole in found for job in _by_scene(whole, scene, axes)], target)
+    count = sum(not job.ignored for job in chosen)
+    if target.suffix.lower() == ".zarr":
+        every = [job for whole in chosen for job in _by_scene(whole, None, axes)]
+        if count > 1 or holds_plate(target) or (scene is None and is_of_wells(every)):
+            placed = in_plate(every, target, names)
+            return placed if scene is None else _only(placed, scene)
     if names_file and count > 1:
         raise FusionError(
             f"There are {count} inputs, and '{target.name}' names one file. "
             "Name a folder for the outputs instead."
         )
     jobs = []
-    for whole in _told_apart(found):
+    for whole in _told_apart(chosen):
         for job in _by_scene(whole, scene, axes):
             tag = f"_scene{job.scene}_{safe(job.scene_name)}" if job.scene_name else ""
             if names_file:
@@ -75,30 +88,25 @@ def plan(
     return jobs
 
 
-def _in_plate(jobs: list[Job], plate: Path) -> list[Job]:
-    """Each job as the next field of its well."""
-    check_plate(plate)
-    fields, plates, placed = Counter[str](), {}, []
+def _only(jobs: list[Job], scene: int | str) -> list[Job]:
+    """That scene of each file. An export's fields have been chosen already."""
+    files = defaultdict(list)
     for job in jobs:
-        named = (job.scene_name, job.place.name, job.place.parent.name)
-        well = job.field.well if job.field else next(filter(None, map(well_in, named)), None)
-        if well and not job.ignored:
-            folder = re.sub(WELL, "", (job.place if job.field else job.place.parent).as_posix())
-            plates[folder.rstrip("/"), job.field and job.field.plate] = job.label
-            job = replace(job, output=field_path(plate, well, fields[well]), plate=plate)
-            fields[well] += 1
-        elif not (job.ignored or job.error):
-            raise FusionError(
-                f"There are {len(jobs)} inputs, and '{plate.name}' names one file or one plate, "
-                f"but {job.label} names no well. Name a folder for the outputs instead."
-            )
-        placed.append(job)
-    if len(plates) > 1:
-        raise FusionError(
-            f"These are of different plates: {'; '.join(list(plates.values())[:3])}. "
-            "Give each plate a run and an output of its own."
-        )
-    return placed
+        files[job.files].append(job)
+    return [
+        job for each in files.values() for job in (each if each[0].field else _chosen(each, scene))
+    ]
+
+
+def _chosen(each: list[Job], scene: int | str) -> list[Job]:
+    """Of one file's jobs."""
+    if len(each) == 1 and (each[0].error or each[0].ignored):
+        return each
+    try:
+        found = find_scenes(each[0].files, whole=len(each[0].files) > 1)
+        return [replace(each[found.number_of(scene)], ignored="")]
+    except FusionError as error:
+        return [replace(each[0], scene_name="", error=str(error))]
 
 
 def _told_apart(jobs: list[Job]) -> list[Job]:
@@ -148,13 +156,11 @@ def _by_scene(job: Job, scene: int | str | None, axes: str | None) -> list[Job]:
                 job = replace(job, left_out=tuple(sorted({*job.files} - {*image.sources})))
     except FusionError as error:
         return [replace(job, error=str(error))]
-    if len(found) == 1:
-        return [replace(job, scene=scene)]
-    each = [replace(job, scene=number, scene_name=one.name) for number, one in enumerate(found)]
-    if scene is None:
-        marks = ("a snapshot among the stacks" * one.snapshot for one in found)
-        return [replace(one, ignored=why) for one, why in zip(each, marks, strict=True)]
-    chosen = [j for j in each if j.scene_name == scene] or [
-        j for j in each if str(j.scene) == str(scene)
-    ]
-    return chosen or [replace(job, scene=scene)]  # opening it says which scenes there are
+    each = [replace(job, well=found[0].well)]
+    if len(found) > 1:
+        why = "a snapshot among the stacks"
+        each = [
+            replace(job, scene=n, scene_name=one.name, well=one.well, ignored=why * one.snapshot)
+            for n, one in enumerate(found)
+        ]
+    return each if scene is None else _chosen(each, scene)

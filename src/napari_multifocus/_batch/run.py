@@ -42,6 +42,7 @@ def run_batch(
     advice: bool = False,
     figure: Mapping[str, Any] | None = None,
     progress: Callable[[Job, int, int], object] | None = None,
+    dry_run: bool = False,
 ) -> Iterator[Outcome]:
     """Fuse each job as the iterator is advanced, going on past those that fail.
 
@@ -65,18 +66,24 @@ def run_batch(
         Arguments for `figure`, to save one with each output.
     progress : callable, optional
         Called as ``progress(job, done, total)``. To cancel the batch, raise from it.
+    dry_run : bool
+        Go through every check that needs no pixel, and write nothing.
     """
-    orders = Orders(settings, axes, made_from, overwrite, figure)
+    orders = Orders(settings, axes, made_from, overwrite, figure, dry_run)
     inputs = {_identity(file): file for job in jobs if not job.ignored for file in job.files}
     tasks = dict[int, partial[Outcome]]()
     for number, job in enumerate(jobs):
         if not (job.ignored or job.error):
             places = map(_identity, [job.output, *job.output.parents])
             at_risk = [inputs[place] for place in places if place in inputs]
-            look = advice and (len(tasks) < _ADVISE_EVERY or len(tasks) % _ADVISE_EVERY == 0)
+            look = (
+                advice
+                and not dry_run
+                and (len(tasks) < _ADVISE_EVERY or len(tasks) % _ADVISE_EVERY == 0)
+            )
             tasks[number] = partial(fuse_job, job, orders, at_risk, look)
     for plate in {jobs[number].plate for number in tasks}:
-        if plate is not None:
+        if plate is not None and not dry_run:
             begin_plate(plate)
     fields = [number for number in tasks if jobs[number].field]
     remote = dict.fromkeys(fields if len(fields) > 1 and active_client() else ())
@@ -94,14 +101,15 @@ def run_batch(
                     outcome = _fetched(job, next(results))
                 else:
                     after = jobs[following.get(number, number)]
-                    with reading_ahead(_unread_files(after, job, overwrite)):
+                    with reading_ahead(() if dry_run else _unread_files(after, job, overwrite)):
                         outcome = tasks[number](report)
             except _Cancelled as cancelled:
                 raise cancelled.args[0] from None
             new = [a for a in outcome.advice if a.kind not in kinds]
             kinds.update(a.kind for a in new)
             new = [a for a in new if not (a.is_taken(settings) or a.message in outcome.notes)]
-            yield _listed(replace(outcome, job=job, advice=tuple(new)))
+            outcome = replace(outcome, job=job, advice=tuple(new))
+            yield outcome if dry_run else _listed(outcome)
 
 
 def _unread_files(job: Job, before: Job, overwrite: bool) -> tuple[Path, ...]:
@@ -129,9 +137,10 @@ def _fetched(job: Job, future: Any) -> Outcome:
 
 
 def _listed(outcome: Outcome) -> Outcome:
+    job = outcome.job
     try:
-        if outcome.job.plate and outcome.status != "failed":
-            list_field(outcome.job.output)
+        if job.plate and outcome.status != "failed":
+            list_field(job.output, job.cycle, job.well.plate_shape if job.well else None)
     except FusionError as error:
         return replace(outcome, status="failed", message=str(error))
     return outcome

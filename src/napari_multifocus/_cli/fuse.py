@@ -36,7 +36,7 @@ def command(
         ),
     ],
     output: Annotated[
-        Path,
+        str,
         typer.Option(
             "--output",
             "-o",
@@ -63,7 +63,7 @@ def command(
         ),
     ] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print how the files are grouped, and fuse nothing.")
+        bool, typer.Option("--dry-run", help="Group and check the files, and fuse nothing.")
     ] = False,
     settings: Annotated[
         Path | None,
@@ -125,9 +125,6 @@ def command(
     chosen |= flags.method_arguments(chosen.get("method", "adaptive"), options)
     check_settings(chosen)
     jobs = plan(inputs, output, format=format, scene=scene, axes=chosen.get("axes"), names=names)
-    if dry_run:
-        report("\n".join(map(_grouping, jobs)))
-        raise typer.Exit(1 if any(job.error for job in jobs) else 0)
     origin = () if settings is None else made_from(settings)
     how: dict[str, Any] = {
         "axes": axes,
@@ -138,6 +135,14 @@ def command(
     if figure or scale_bar or depth_colours:
         how["figure"] = {"scale_bar": scale_bar, "depth": depth_colours}
     outcomes: list[Outcome] = []
+    if dry_run:
+        with scheduler_at(scheduler):
+            pass  # it has to answer, but gets no work
+        for outcome in run_batch(jobs, chosen, dry_run=True, **how):
+            outcomes.append(outcome)
+            report(_grouping(outcome))
+            _report_notes(outcome)
+        raise typer.Exit(int(any(outcome.status == "failed" for outcome in outcomes)))
     try:
         with scheduler_at(scheduler):
             for outcome in _run(jobs, chosen, **how):
@@ -153,9 +158,10 @@ def command(
     raise typer.Exit(1 if failed else 0)
 
 
-def _grouping(job: Job) -> str:
-    if job.error or job.ignored:
-        return f"{'failed' if job.error else 'ignored':8} {job.label}: {job.error or job.ignored}"
+def _grouping(outcome: Outcome) -> str:
+    job = outcome.job
+    if outcome.status != "fused":
+        return f"{outcome.status:8} {job.label}: {outcome.message}"
     return f"stack    {job.label} ({job.contents}) -> {short_path(job.output)}"
 
 
@@ -179,6 +185,11 @@ def _report(outcome: Outcome) -> None:
     else:
         tell = report_problem if outcome.status == "failed" else report
         tell(f"{outcome.status:8} {job.label}: {outcome.message}")
+    _report_notes(outcome)
+
+
+def _report_notes(outcome: Outcome) -> None:
+    job = outcome.job
     for note in outcome.notes:
         report_problem(f"warning  {job.label}: {note}")
     for piece in outcome.advice:

@@ -17,6 +17,7 @@ from .read.exports import GENERAL, export_files, group
 from .read.files import base_name, stack_scenes
 from .read.folder import files_image, folder_image
 from .read.image import Scene, blaming
+from .read.metamorph import is_run, run_files
 from .read.names import natural_order
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -36,6 +37,8 @@ class Scenes:
 
     def title(self, number: int) -> str:
         """What that scene's stack is called."""
+        if is_run(self.place):
+            return self.each[number].name
         return base_name(self.place) + f" {self.each[number].name}" * (len(self.each) > 1)
 
     def number_of(self, scene: int | str | None) -> int:
@@ -75,8 +78,9 @@ def paths_of(source: Source) -> list[Path]:
 
 
 def is_folder(path: Path) -> bool:
+    """Whether it stands for many files, as the index of a run also does."""
     with blaming(path):
-        return path.is_dir() and not ome_zarr.is_store(path)
+        return is_run(path) or (path.is_dir() and not ome_zarr.is_store(path))
 
 
 def find_scenes(source: Source, rule: str | None = None, *, whole: bool = False) -> Scenes:
@@ -90,6 +94,8 @@ def find_scenes(source: Source, rule: str | None = None, *, whole: bool = False)
         files = sorted(paths, key=natural_order) if alphabetical else paths
         plain = Scene("", partial(files_image, files, keep_order=not alphabetical))
         found = _fields(place, paths, rule, whole and plain) or [plain]
+    elif is_run(place):
+        found = _fields(place, run_files(place), rule, False)
     elif is_folder(place):
         plain = Scene("", partial(folder_image, place))
         found = _fields(place, list(export_files(place, rule)), rule, whole and plain) or [plain]

@@ -89,7 +89,7 @@ class BatchWidget(Panel):
         return {"method": "adaptive"} if fuse is None else fuse.file_settings()
 
     def show_grouping(self) -> None:
-        """What the command's --dry-run prints."""
+        """How the files are grouped, going by their names and headers."""
 
         def done(jobs: list[Job], _warnings: list[str]) -> None:
             stacks = sum(not (job.error or job.ignored) for job in jobs)
@@ -112,7 +112,7 @@ class BatchWidget(Panel):
             plan,
             [inputs],
             output,
-            format=None if output.lower().endswith(".zarr") else self.format.value,
+            format=None if self.format.value == "ome-tiff" else self.format.value,
             axes=self.axes.value.strip() or None,
             names=self.names.value.strip() or None,
         )

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ..._model.labels import ROWS, WELL, well_in
+from ..._model.labels import ROWS, field_in, well_in
 from .field import Field
 from .folder import is_plane, plane_files
 from .general_rule import is_plane_folder, read_names
 from .image import blaming
 from .instruments import EXTENSION, INSTRUMENTS, Key, Rule, Words, is_subfolder, own_rule
+from .metamorph import positions
 from .names import names_a_plane, natural_order
 
 GENERAL = Rule("the general rule", "")
@@ -68,6 +69,11 @@ def group(files: Iterable[Path], names: str | None = None, *, every_folder: bool
     """
     left = {file: EXTENSION.sub("", file.as_posix()) for file in files}
     parts = []
+    for folder in () if names else {text.rpartition("/")[0] for text in left.values()}:
+        if runs := list[Field](positions(Path(folder or "/"), left)):
+            thumbs = [f for f in left if "_thumb" in f.name and f.parent == runs[0].folder]
+            parts.append(Export(runs, thumbs))
+            left = {file: text for file, text in left.items() if file not in parts[-1].files}
     forms = {text.translate(_ONES) for text in left.values()}  # few, so a rule is soon ruled out
     for rule in [own_rule(names)] if names else INSTRUMENTS:
         plane = re.compile(f"/(?:{rule.planes})$")
@@ -138,7 +144,7 @@ def _named(found: _Found, rule: Rule, strays: list[Path]) -> Export:
     seen = {word: {key.get(word, "") for key in keys} for word in set().union(*keys)}
     top = os.path.commonpath([folder or "/" for folder in seen["folder"]])
     depths = Counter(
-        len({words.get("Z") for words in each.values()} - {None}) for each in found.values()
+        frozenset(words["Z"] for words in each.values() if "Z" in words) for each in found.values()
     )
     fields = []
     for key, files in found.items():
@@ -156,19 +162,14 @@ def _named(found: _Found, rule: Rule, strays: list[Path]) -> Export:
         }
         planes = _without_projections(_without_overlays(files))
         strays += files.keys() - planes.keys()
-        well = words.get("well") or well_in(key[0][1].rpartition("/")[2])
-        plate = [re.sub(WELL, "", words["folder"]), words.get("plate"), words.get("word")]
-        usual = depths.most_common(1)[0][0] if well else 0
-        fields.append(
-            Field(
-                " ".join(told.values()) or Path(top).name,
-                rule,
-                planes,
-                well,
-                str(plate),
-                usual,
-            )
-        )
+        folder = Path(key[0][1] or "/")
+        well = words.get("well") or well_in(folder.name)
+        if not well and field_in(folder.name) is not None:
+            well = well_in(folder.parent.name)
+        plate = " ".join(filter(None, map(words.get, ("plate", "word"))))
+        usual = depths.most_common(1)[0][0] if well else frozenset()
+        name = " ".join(told.values()) or Path(top).name
+        fields.append(Field(name, rule, planes, well, plate, folder, usual))
     return Export(fields, strays)
 
 

@@ -15,7 +15,7 @@ from .folder import self_described, stacked_image, with_heights
 from .image import Image
 from .indexes import Entry
 from .instruments import Rule, Words
-from .names import Arrangement, report_gaps
+from .names import Arrangement
 from .stage import field_origin
 
 _Place = tuple[Decimal | str, ...]  # a time, a channel and a plane
@@ -29,8 +29,10 @@ class Field:
     ----------
     plate : str
         Equal for the fields of one plate.
-    usual_depth : int
-        How many planes most fields of its plate have, or 0.
+    folder : Path
+        Where its files lie, above any folders that number its planes or times.
+    usual_planes : frozenset of str
+        The plane numbers that most fields of its plate have.
     """
 
     name: str
@@ -38,7 +40,8 @@ class Field:
     files: dict[Path, Words]
     well: str | None = None
     plate: str = ""
-    usual_depth: int = 0
+    folder: Path = Path()
+    usual_planes: frozenset[str] = frozenset()
 
     def values(self, axis: str) -> list[Decimal | str]:
         found = {_value(words.get(axis, "0")) for words in self.files.values()}
@@ -59,15 +62,17 @@ class Field:
             return whole
         channels, planes = map(self.values, "CZ")
         times = self._finished_times(places)
-        folder = places[ordered[0]].parent
-        report_gaps(folder, [z for z in planes if isinstance(z, Decimal)])
-        if len(planes) < self.usual_depth:
-            warn(f"{self.name} has {len(planes)} planes, and most fields have {self.usual_depth}.")
+        usual = sorted(set(map(Decimal, self.usual_planes)))
+        if len(planes) < len(usual):
+            warn(f"{self.name} has {len(planes)} planes, and most fields have {len(usual)}.")
+        numbers = [z for z in planes if isinstance(z, Decimal)]
         dyes = {_value(words.get("C", "0")): words.get("dye") for words in self.files.values()}
         names = [dyes[c] or (c if isinstance(c, str) else "") for c in channels]
         files = [places.get(at) for at in product(times, channels, planes)]
         shape = len(times), len(channels), len(planes)
-        image = stacked_image(Arrangement(files, "TCZ", shape), names)
+        image = stacked_image(
+            Arrangement(files, "TCZ", shape, [[], [], numbers]), names, usual=usual
+        )
         if (index := self.rule.index) is None:
             return image
         first = [[places.get((times[0], c, z)) for z in planes] for c in channels]

@@ -1,9 +1,10 @@
 """A stack whose planes are separate files."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 
@@ -12,10 +13,13 @@ import numpy as np
 from ..._engine.checked import MOST_PLANES
 from ..._model import FusionError
 from ..._model.errors import warn
-from ..units import Step
+from ..units import MICROMETRE, UNCALIBRATED, Step, converted
 from .files import PLANE_SUFFIXES, is_result, stack_scenes
 from .image import UNNAMED, Image, Pixels, Region, blaming, extent
-from .names import Arrangement, arrange, natural_order, one_series, pattern
+from .names import Arrangement, arrange, natural_order, one_series, pattern, placed
+
+_SAME_FIELD = 0.05  # of its width: the stage moved no further
+_SAME_HEIGHT = 0.02  # micrometres
 
 
 def plane_files(folder: Path) -> list[Path]:
@@ -42,12 +46,12 @@ def folder_image(folder: Path) -> Image:
 
 def _is_result(file: Path) -> bool:
     try:
-        return is_result(_only_image(file))
+        return is_result(only_image(file))
     except FusionError:
         return False
 
 
-def _only_image(file: Path) -> Image:
+def only_image(file: Path) -> Image:
     found = stack_scenes(file)
     if len(found) > 1:
         raise FusionError(
@@ -63,7 +67,7 @@ def files_image(files: Sequence[Path], keep_order: bool) -> Image:
 
 def self_described(files: Sequence[Path]) -> Image | None:
     """One file's image, or that of an OME-TIFF set that these files belong to."""
-    first = _only_image(files[0])
+    first = only_image(files[0])
     return first if set(files) <= set(first.sources) else None
 
 
@@ -78,19 +82,30 @@ def is_plane(file: Path) -> bool:
 
 def is_colour(file: Path) -> bool:
     with suppress(FusionError):
-        return "S" in _only_image(file).axes
+        return "S" in only_image(file).axes
     return False
 
 
-def stacked_image(arranged: Arrangement, channel_names: Sequence[str] = ()) -> Image:
-    """`channel_names` serve where the files give none."""
+def stacked_image(
+    arranged: Arrangement,
+    channel_names: Sequence[str] = (),
+    *,
+    images: Mapping[Path, Image] | None = None,
+    usual: Sequence[Decimal] = (),
+) -> Image:
+    """`channel_names` serve where the files give none, and `images` stand for the files' own.
+
+    The `usual` plane numbers of its plate show what a field lacks before its own last plane.
+    """
     files = [file for file in arranged.files if file]
     if max(arranged.shape) > 10 * MOST_PLANES:
         raise FusionError(
             f"'{files[0].parent}' holds a series of {max(arranged.shape):,} files, and the limit "
             f"is {10 * MOST_PLANES:,}. Put the planes of each stack in a folder of their own."
         )
-    found = {file: _only_image(file) for file in files}
+    found = dict(images or {file: only_image(file) for file in files})
+    if any(i.axes[-1] == "S" and i.shape[-1] == 3 for i in found.values()):
+        found = {file: _without_alpha(image) for file, image in found.items()}
     first = found[files[0]]
     kinds = [
         f"{' x '.join(map(str, i.shape))} ({i.axes}, {i.levels[0].dtype})" for i in found.values()
@@ -101,23 +116,37 @@ def stacked_image(arranged: Arrangement, channel_names: Sequence[str] = ()) -> I
                 f"The planes in '{file.parent}' differ in size or type: {files[0].name} "
                 f"is {kinds[0]} and {file.name} is {kind}. Move the odd one away."
             )
+    letters = arranged.axes
+    if letters == UNNAMED and "Z" not in first.axes:
+        letters = _by_headers(list(found.values()))
+    grid = np.empty(len(arranged.files), object)
+    grid[:] = [file and found[file] for file in arranged.files]
+    grid, missing = grid.reshape(arranged.shape), list[int]()
+    for axis, numbers in enumerate(arranged.numbers):
+        spread = letters[axis] in ("Z", UNNAMED) and "Z" not in first.axes
+        places = placed(files[0].parent, numbers, spread=spread, is_z=letters[axis] == "Z")
+        if spread and len(numbers) > 1 and set(numbers) < set(usual):
+            places = [usual.index(number) for number in numbers]
+        if spread and places:
+            at = np.array(places)
+            missing = sorted({*range(at[-1])} - {*at.tolist()})
+            grid = grid.take(np.searchsorted((at[1:] + at[:-1]) / 2, range(at[-1] + 1)), axis)
     plane = first.levels[0]
     blank = replace(plane, read=partial(_zeros, plane.dtype))
-    planes, images = np.empty((2, len(arranged.files)), object)
-    images[:] = [file and found[file] for file in arranged.files]
-    planes[:] = [image.levels[0] if image else blank for image in images]
+    planes = np.empty(grid.size, object)
+    planes[:] = [image.levels[0] if image else blank for image in grid.flat]
     pixels = Pixels(
-        _Files(planes.reshape(arranged.shape)),
-        (*arranged.shape, *plane.shape),
+        _Files(planes.reshape(grid.shape)),
+        (*grid.shape, *plane.shape),
         plane.dtype,
-        (*[1] * len(arranged.shape), *plane.chunks),
+        (*[1] * grid.ndim, *plane.chunks),
     )
-    axes = arranged.axes + first.axes
+    axes = letters + first.axes
     whole = replace(first, levels=[pixels], axes=axes, sources=tuple(files), record=None)
-    images = images.reshape(arranged.shape)
+    whole = replace(whole, missing_planes=missing or first.missing_planes)
     if "C" in arranged.axes and "C" not in first.axes:
         each = [
-            next(filter(None, c.flat)) for c in np.moveaxis(images[..., None], axes.index("C"), 0)
+            next(filter(None, c.flat)) for c in np.moveaxis(grid[..., None], axes.index("C"), 0)
         ]
         names = ["".join(image.channel_names[:1]) for image in each]
         whole = replace(
@@ -131,19 +160,54 @@ def stacked_image(arranged: Arrangement, channel_names: Sequence[str] = ()) -> I
         whole = replace(whole, origin={})  # positions along an axis have no one origin
     whole = whole.tidied()
     letter = "Z" if "Z" in arranged.axes else UNNAMED
-    if "Z" in whole.axes and letter in arranged.axes:
-        rows = np.moveaxis(images, arranged.axes.index(letter), -1)
+    if "Z" in whole.axes and letter in letters:
+        rows = np.moveaxis(grid, letters.index(letter), -1)
         column = next((row for row in rows.reshape(-1, rows.shape[-1]) if all(row)), ())
-        whole = with_heights(whole, [image.origin.get("Z") for image in column])
+        heights = [image.origin.get("Z") for n, image in enumerate(column) if n not in missing]
+        whole = with_heights(whole, heights)
     return whole
 
 
+def _by_headers(images: Sequence[Image]) -> str:
+    """What pictures with an unmarked number differ in: position, time, or what may be focus."""
+    first = images[0]
+    for letter in "YX":
+        size, unit = first.steps.get(letter, UNCALIBRATED)
+        starts = [converted(image.origin.get(letter, (np.nan, unit)), unit) for image in images]
+        if np.ptp(starts) > _SAME_FIELD * abs(size) * first.shape[first.axes.index(letter)]:
+            return "P"
+    heights = [converted(image.origin.get("Z", (np.nan, None)), MICROMETRE) for image in images]
+    if len(images) > 1 and np.ptp(heights) < _SAME_HEIGHT:
+        warn(f"The pictures in '{first.sources[0].parent}' say that they have one focus position.")
+        return "T"
+    return UNNAMED
+
+
+def _without_alpha(image: Image) -> Image:
+    if image.axes[-1] != "S" or image.shape[-1] != 4:
+        return image
+    rgba = image.levels[0]
+    read = partial(_opaque_colours, image.sources[0], rgba)
+    rgb = Pixels(read, (*rgba.shape[:-1], 3), rgba.dtype, (*rgba.chunks[:-1], 3))
+    return replace(image, levels=[rgb])
+
+
+def _opaque_colours(file: Path, rgba: Pixels, region: Region) -> np.ndarray:
+    block = rgba.read((*region[:-1], slice(0, 4)))
+    if (block[..., 3] < (np.iinfo(block.dtype).max if block.dtype.kind in "iu" else 1)).any():
+        raise FusionError(
+            f"'{file}' is partly transparent, and the other planes are RGB. Save it as they are."
+        )
+    return block[..., region[-1]]
+
+
 def with_heights(image: Image, heights: Sequence[Step | None]) -> Image:
-    """Take the z step from the position of each plane, if those are known and about even."""
+    """Take the z step from the position of each recorded plane, if known and about even."""
     known = [height for height in heights if height]
     if len(known) < max(len(heights), 2) or len({unit for _, unit in known}) > 1:
         return image
-    gaps = np.diff([value for value, _ in known])
+    places = sorted({*range(len(known) + len(image.missing_planes))} - {*image.missing_planes})
+    gaps = np.diff([value for value, _ in known]) / np.diff(places)
     if not gaps.any():
         return image
     if np.abs(gaps - gaps.mean()).max() > 0.5 * abs(gaps.mean()):
@@ -153,7 +217,8 @@ def with_heights(image: Image, heights: Sequence[Step | None]) -> Image:
         )
         return image
     step = float(f"{gaps.mean():.6g}"), known[0][1]
-    return replace(image, steps={**image.steps, "Z": step}, origin={**image.origin, "Z": known[0]})
+    start = known[0][0] - places[0] * step[0], step[1]
+    return replace(image, steps={**image.steps, "Z": step}, origin={**image.origin, "Z": start})
 
 
 def _zeros(dtype: np.dtype, region: Region) -> np.ndarray:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from ..._model.labels import DYE, GUID, WELL, letter_of, well_in, with_points
+from ..._model.labels import DYE, GUID, WELL, letter_of, well_name, wells_of, with_points
 from .folder import is_colour
 from .instruments import Key, Words
 
@@ -48,12 +48,14 @@ def read_names(texts: Mapping[Path, str]) -> tuple[dict[Key, dict[Path, Words]],
         return {}, []
     strays = {file for file, text in texts.items() if _STRAY.search(text.lower())}
     strays = strays if len(strays) < len(texts) else set()
-    rows = {well[0] for text in texts.values() if (well := well_in(text))}
     if any("c1" in text and _ZEN_MERGED.search(text) for text in texts.values()) and not any(
         re.search(r"\dc[02-9]-\d", text) for text in texts.values()
     ):
         texts = {file: _ZEN_MERGED.sub(" merged ", text) for file, text in texts.items()}
-    names = {file: _read(text, rows) for file, text in texts.items() if file not in strays}
+    texts = {file: with_points(text) for file, text in texts.items()}
+    wells = dict(zip(texts, wells_of(list(texts.values())), strict=True))
+    rows = {found[0][0][0] for found in wells.values() if found}
+    names = {f: _read(text, wells[f], rows) for f, text in texts.items() if f not in strays}
     _name_channels(list(names.values()))
     strays |= _set_overlays_aside(names)
     places: dict[Key, dict[Path, _Name]] = defaultdict(dict)
@@ -102,19 +104,19 @@ def _depth(files: Iterable[Words]) -> int:
     return len({words["Z"] for words in files if "Z" in words})
 
 
-def _read(text: str, rows: set[str]) -> _Name:
+def _read(text: str, wells: list[re.Match[str]], rows: set[str]) -> _Name:
     name, seen = _Name(), Counter[str]()
 
     def add(kind: str, value: str) -> None:
         seen[kind] += 1
         name.place.append((kind if seen[kind] == 1 else f"{kind}{seen[kind]}", value))
 
-    text = with_points(text)
     tokens = list(_TOKEN.finditer(text))
     for at, token in enumerate(tokens):
         dye, well, label, gap, number, word = token.groups("")
-        if well and not seen["well"] and _is_well(well, tokens[at + 1 :], rows):
-            add("well", well_in(well) or well)
+        may_be_well = well and wells and not seen["well"] and token.end() >= wells[0].end()
+        if may_be_well and _is_well(well, tokens[at + 1 :], rows):
+            add("well", well_name(well))
             continue
         if well:
             label, number = well[0], well[1:].strip(" -/")

@@ -1,9 +1,12 @@
 """What an instrument's index says about the planes beside it. All lengths are in micrometres."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 from xml.etree.ElementTree import Element, ParseError, iterparse
@@ -45,12 +48,40 @@ def micro_manager(file: Path) -> Entry:
     return _entry(file, _micro_manager, "metadata.txt")
 
 
+def keyed_lines(index: Path) -> dict[str, str]:
+    """MetaMorph's lines of ``"Key", value``. The zero bytes of UTF-16 say nothing in them."""
+    text = index.read_bytes().replace(b"\0", b"").decode(errors="replace")
+    return {key: value.strip(' \t"') for key, value in re.findall(r'"(\w+)" *,([^\r\n]*)', text)}
+
+
+def plate_shape(folder: Path) -> tuple[int, int] | None:
+    """The rows and columns of the plate, if an index in an export's folder or above it says."""
+    forms = ("*.[Hh][Tt][Dd]", "[Ii]ndex*.xml", "MeasurementDetail.mrf")
+    for index in (i for up in (folder, folder.parent) for form in forms for i in up.glob(form)):
+        with suppress(OSError, ParseError, ValueError, KeyError, StopIteration):
+            name = index.name.lower()
+            if name.endswith(".htd"):
+                said = keyed_lines(index)
+                return int(said["YWells"]), int(said["XWells"])
+            if name in ("index.idx.xml", "index.xml"):
+                found = _elements(index, "PlateRows", "PlateColumns")
+                said = {e.tag: e.text or "" for e in islice(found, 2)}
+                return int(said["PlateRows"]), int(said["PlateColumns"])
+            if name == "measurementdetail.mrf":
+                said = dict(next(_elements(index, "MeasurementDetail")).attrib)
+                return int(said["RowCount"]), int(said["ColumnCount"])
+    return None
+
+
 def _entry(file: Path, parse: Callable[[Path], dict[str, Entry]], *names: str) -> Entry:
     for index in (file.parent / name for name in names):
         if index.is_file() and index.stat().st_size:
             entries = _parsed(parse, index, stamp(index))
             if entries is None:
-                warn(f"The index '{index}' cannot be read, so its calibration is not used.")
+                warn(
+                    f"The index '{index}' cannot be read, so its calibration is not used. It may "
+                    "be cut short, or not be saved as UTF-8 or UTF-16."
+                )
                 break
             return entries.get(file.name) or entries.get(_EVERY_FILE, Entry())
     return Entry()
@@ -131,7 +162,7 @@ def _squid(index: Path) -> dict[str, Entry]:
 
 
 def _micro_manager(index: Path) -> dict[str, Entry]:
-    summary = json.loads(index.read_bytes().decode(errors="replace"))["Summary"]
+    summary = json.loads(index.read_bytes())["Summary"]
     step = _numbers(summary, "z-step_um")
     pixel = _numbers(summary, "PixelSize_um", "PixelSize_um")
     return {_EVERY_FILE: Entry(pixel, z_step=step and step[0])}

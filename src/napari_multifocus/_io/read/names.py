@@ -10,7 +10,16 @@ from pathlib import Path
 
 from ..._model import FusionError
 from ..._model.errors import warn
-from ..._model.labels import ANY_WELL, DYE, GUID, WELL, letter_of, naming_advice, with_points
+from ..._model.labels import (
+    ANY_WELL,
+    DYE,
+    GUID,
+    WELL,
+    letter_of,
+    marked,
+    naming_advice,
+    with_points,
+)
 from ..._model.planes import in_ranges
 from .image import UNNAMED
 
@@ -23,11 +32,15 @@ _WELL, _GUID = re.compile(WELL), re.compile(GUID)
 
 @dataclass(frozen=True)
 class Arrangement:
-    """Files in the order of an array that has these axes and this shape. None is a blank plane."""
+    """Files in the order of an array that has these axes and this shape. None is a blank plane.
+
+    `numbers` are those that the names give along each axis, where they give any.
+    """
 
     files: Sequence[Path | None]
     axes: str
     shape: tuple[int, ...]
+    numbers: Sequence[Sequence[Decimal]] = ()
 
 
 def natural_order(path: Path | str) -> list[int | str]:
@@ -48,12 +61,12 @@ def pattern(path: Path) -> str:
 
 def names_a_plane(path: Path) -> bool:
     """Whether one of the numbers in the name is called z, or the like."""
-    return any(_letter(word) == "Z" for word in _labels(path))
+    return any(_letter(word) == "Z" for word in _labels(_stem(path)))
 
 
-def _labels(path: Path) -> list[str]:
+def _labels(stem: str) -> list[str]:
     """The word before each number."""
-    texts = _NUMBER.sub("#", _stem(path).replace("#", "_")).split("#")[:-1]
+    texts = _NUMBER.sub("#", stem.replace("#", "_")).split("#")[:-1]
     words = [re.findall(r"([A-Za-z]*)[ _=.]?$", text)[0] for text in texts]
     return [
         word if letter_of(word) and not letter_of(word.lower()) else word.lower() for word in words
@@ -99,14 +112,18 @@ def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
     if not columns:
         return listed
     distinct = [column for column in columns if len(set(column[1])) == len(files)]
+    if any(word != "clock" for word, _ in distinct):  # when each was saved says nothing more
+        columns, distinct = ([c for c in cs if c[0] != "clock"] for cs in (columns, distinct))
     focus = [column for column in distinct if _letter(column[0]) == "Z"]
     if len(distinct) == len(columns) or (
         focus and all(c in distinct or _letter(c[0]) == UNNAMED for c in columns)
     ):
-        label, numbers = (focus or distinct)[0]  # the others, such as a time stamp, just go along
+        named = [column for column in distinct if _letter(column[0]) != UNNAMED]
+        label, numbers = (focus or named or distinct)[0]  # the others just go along
         if keep_order and numbers != sorted(numbers):
-            if numbers != sorted(numbers, reverse=True):
-                warn(f"The planes in '{folder}' are taken as listed, not by their numbers.")
+            if numbers == sorted(numbers, reverse=True):
+                return Arrangement(list(files), _letter(label), listed.shape, [numbers])
+            warn(f"The planes in '{folder}' are taken as listed, not by their numbers.")
             return Arrangement(list(files), _letter(label), listed.shape)
         return _grid(files, [numbers], _letter(label))
     axes = ""
@@ -118,9 +135,12 @@ def arrange(files: Sequence[Path], keep_order: bool) -> Arrangement:
 
 def _varying(files: Sequence[Path]) -> list[tuple[str, list[Decimal]]]:
     """For each number that is not the same in all names: the word before it, and its values."""
-    found = zip(*(_NUMBER.findall(_stem(file)) for file in files), strict=True)
+    stems = marked([_stem(file) for file in files])
+    if len({len(_NUMBER.findall(stem)) for stem in stems}) > 1:
+        stems = [_stem(file) for file in files]
+    found = zip(*map(_NUMBER.findall, stems), strict=True)
     columns, rows = [], {well[0].lower() for well in _WELL.findall(_stem(files[0]))} - {"c"}
-    labels = ["well" if word in rows else word for word in _labels(files[0])]
+    labels = ["well" if word in rows else word for word in _labels(stems[0])]
     for word, column in zip(labels, found, strict=True):
         signed = len({sign for sign, _ in column}) > 1  # a dash that all have is only a dash
         numbers = [Decimal(sign * signed + digits) for sign, digits in column]
@@ -151,30 +171,43 @@ def _grid(files: Sequence[Path], columns: Sequence[list[Decimal]], axes: str) ->
                 + f" {naming_advice(files)}"
                 * ("Z" not in axes)
             )
-    for numbers in values:
-        report_gaps(folder, numbers)
-    return Arrangement([places[at] for at in sorted(places)], axes, tuple(map(len, values)))
+    ordered = [places[at] for at in sorted(places)]
+    return Arrangement(ordered, axes, tuple(map(len, values)), values)
 
 
-def report_gaps(folder: Path, numbers: Sequence[Decimal]) -> None:
-    steps = {after - before for before, after in itertools.pairwise(numbers)}
-    if len(steps) < 2:
-        return
+def placed(folder: Path, numbers: Sequence[Decimal], *, spread: bool, is_z: bool) -> list[int]:
+    """Where each number lies along its axis. Only planes are `spread` out to leave their gaps.
+
+    A number that `is_z` by its label may lack more than one that could be a camera's counter.
+    """
+    in_order = list(range(len(numbers)))
+    steps = [abs(after - before) for before, after in itertools.pairwise(numbers)]
+    if len(set(steps)) < 2:
+        return in_order
     least = min(steps)
-    count = int((numbers[-1] - numbers[0]) / least)
-    if count < 3 * len(numbers) and not any(size % least for size in steps):
-        missing = sorted({numbers[0] + n * least for n in range(count)} - set(numbers))
-        whole = not any(number % 1 for number in missing)
-        listed = in_ranges(map(int, missing)) if whole and least == 1 else _some(missing)
-        gap = f"has a gap: number {listed} is missing"
-        if len(missing) > 1:
-            gap = f"has gaps: numbers {listed} are missing"
-    else:
-        gap = "is not evenly spaced"
-    warn(
-        f"The numbering of the files in '{folder}' {gap}. The rest are used in order, "
-        "and heights count them as evenly spaced."
+    strides = [round(size / least) for size in steps]
+    places = list(itertools.accumulate(strides, initial=0))
+    stride = (numbers[-1] - numbers[0]) / places[-1]
+    slack = abs(stride) / 20 * any(number % 1 for number in numbers)  # decimals are rounded
+    is_even = all(
+        abs(size - abs(stride) * n) <= slack for size, n in zip(steps, strides, strict=True)
     )
+    if is_even and places == in_order:
+        return in_order
+    is_near = places[-1] < (3 if is_z else 2) * len(numbers)
+    said, used = f"The numbering of the files in '{folder}'", "They are used in order"
+    if not (is_even and is_near and (is_z or 2 * strides.count(1) >= len(strides))):
+        if spread:
+            warn(f"{said} is not evenly spaced. {used}, and heights count them as if it were.")
+        return in_order
+    absent = sorted(set(range(places[-1])) - set(places))
+    missing = sorted((numbers[0] + n * stride).quantize(least) for n in absent)
+    listed = in_ranges(map(int, missing)) if least == 1 and not slack else _some(missing)
+    gap = f"has a gap: number {listed} is missing"
+    if len(missing) > 1:
+        gap = f"has gaps: numbers {listed} are missing"
+    warn(f"{said} {gap}. " + ("The other planes keep their heights." if spread else f"{used}."))
+    return places if spread else in_order
 
 
 def _some(items: Sequence[object]) -> str:
