@@ -198,3 +198,17 @@ def test_scenes_that_are_named_for_wells():
     assert "1 fused" in fuse("in", "-o", PLATE, "--scene", "P2-B2", "--overwrite")
     assert "no scene" in fuse("in", "-o", PLATE, "--scene", "7", "--overwrite", status=1)
     assert held() == {"B/2/0": 1, "B/2/1": 2, "C/3/0": 3}
+
+
+def test_a_plate_in_gives_a_plate_out_of_its_size():
+    wells = [{"path": f"B/{n}", "rowIndex": 1, "columnIndex": n - 1} for n in (2, 3)]
+    rows, columns = ([{"name": name} for name in names] for names in ("AB", "123"))
+    plate = {"version": "0.4", "rows": rows, "columns": columns, "wells": wells}
+    root = zarr.create_group("in.zarr", zarr_format=2, attributes={"plate": plate})
+    root.create_group("B/2", attributes={"well": {"images": [{"path": "0"}, {"path": "1"}]}})
+    for n in (0, 1):  # B3 was never taken
+        mf.save(mf.Stack(np.full((2, 8, 8), n + 1, np.uint8), "ZYX"), f"in.zarr/B/2/{n}")
+    fuse("in.zarr", "-o", PLATE)
+    fuse("in.zarr", "-o", PLATE, "--scene", "B/2/1", "--overwrite")
+    assert held() == {"B/2/0": 1, "B/2/1": 2}
+    assert [described()["plate"][key] for key in ("rows", "columns")] == [rows, columns]

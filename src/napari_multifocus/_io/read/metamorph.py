@@ -141,6 +141,10 @@ def _count(said: dict[str, str], switch: str, key: str) -> int:
     return int(count) if said.get(switch) == "TRUE" and re.fullmatch("[0-9]{1,9}", count) else 0
 
 
+def _any_signs(signs: re.Match[str]) -> str:
+    return f".{{0,{len(signs[0])}}}"
+
+
 def _members(index: Path, said: dict[str, str], files: list[Path]) -> dict[Path, Words]:
     """Thumbnails and what was made from the stacks have more in their names."""
     stage = r"(?:_s(?P<field>\d+))?" * (said.get("DoStage") == "TRUE")
@@ -148,7 +152,7 @@ def _members(index: Path, said: dict[str, str], files: list[Path]) -> dict[Path,
     waves = {key[8:]: name for key, name in said.items() if re.fullmatch(r"WaveName\d+", key)}
     forms = {"": ""}
     if said.get("DoWave") == "TRUE" and waves:  # a name's signs are not all kept in a file's name
-        spelt = {n: "[^A-Z0-9]*".join(re.split("[^A-Za-z0-9]+", name)) for n, name in waves.items()}
+        spelt = {n: re.sub("[^A-Za-z0-9]+", _any_signs, name) for n, name in waves.items()}
         forms = {n: f"_w{n}(?:{name})?" for n, name in spelt.items()} | forms
     found: dict[Path, Words] = {}
     files = [file for file in files if file.name.lower().startswith(index.stem.lower())]
