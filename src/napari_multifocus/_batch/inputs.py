@@ -176,7 +176,8 @@ class _Search:
                 continue
             job = _job(file, prefix)
             try:
-                images, count = _images(file)
+                with collected_warnings():  # they are given when it is fused
+                    images, count = _images(file)
                 claimed.update(*(image.sources for image in images))
                 if file.name.endswith(FIGURE_ENDING) or (images and is_result(images[0])):
                     job = replace(job, ignored="an earlier result")

@@ -103,7 +103,8 @@ def _chosen(each: list[Job], scene: int | str) -> list[Job]:
     if len(each) == 1 and (each[0].error or each[0].ignored):
         return each
     try:
-        found = find_scenes(each[0].files, whole=len(each[0].files) > 1)
+        with collected_warnings():
+            found = find_scenes(each[0].files, whole=len(each[0].files) > 1)
         return [replace(each[found.number_of(scene)], ignored="")]
     except FusionError as error:
         return [replace(each[0], scene_name="", error=str(error))]

@@ -123,7 +123,7 @@ def _owner(
     path: str, record: Mapping[str, Any], members: Sequence[_Member], at_home: Sequence[_Member]
 ) -> _Member | None:
     """The stack that a stored field was made from: by its name, or else by those of its files."""
-    title, inputs = record.get("name", ""), set(record.get("inputs", ()))
+    title, inputs = _any_file(record.get("name", "")), set(record.get("inputs", ()))
     cycle = cycle_in(path, *inputs, title)
     later = [m for m in members if m.cycle not in (None, 1)]
     if cycle is None:  # release 0.2.0 did not always note the cycle
@@ -224,7 +224,7 @@ def _file_members(jobs: Sequence[Job]) -> Iterator[_Member]:
         if not job.well and n < len(jobs):
             _refuse_doubt(wells, job)
         own = base_name(job.place)
-        title = f"{own} {job.scene_name}".strip()
+        title = _any_file(f"{own} {job.scene_name}".strip())
         well = job.well.well if job.well else well_name(wells[0][0])
         plate = own if job.well and holds_plate(job.place) else _plate_named(own)
         yield _Member(
@@ -237,6 +237,11 @@ def _file_members(jobs: Sequence[Job]) -> Iterator[_Member]:
             plate_of(f"{job.place.parent.as_posix()}/{plate}", well),
             job if n < len(jobs) else None,
         )
+
+
+def _any_file(title: str) -> str:
+    """A Micro-Manager run has the same scenes whichever of its files it is opened by."""
+    return re.sub(r"_MMStack\S*(?= )", "", title)
 
 
 def _plate_named(name: str) -> str:
