@@ -34,11 +34,11 @@ def test_any_region_comes_back_as_it_was(axes, dtype, data):
     np.testing.assert_array_equal(read(parked, *region), pixels[region])
 
 
-def test_the_first_column_is_read_without_the_rest():
+def test_the_first_columns_are_read_without_the_rest():
     pixels = np.arange(4 * 5 * 6, dtype=np.uint16).reshape(4, 5, 6)
     parked = SCRATCH.park([pixels], "ZYX")
-    os.truncate(parked.path, pixels[..., 0].nbytes)
-    np.testing.assert_array_equal(read(parked, *np.s_[0:4, 0:5, 0:1]), pixels[..., :1])
+    os.truncate(parked.path, pixels[..., :3].nbytes)
+    np.testing.assert_array_equal(read(parked, *np.s_[0:4, 0:5, 0:3]), pixels[..., :3])
 
 
 @pytest.mark.parametrize("damage", [os.remove, lambda path: os.truncate(path, 239)])

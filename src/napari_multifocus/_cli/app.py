@@ -9,12 +9,14 @@ from typing import Annotated
 
 import typer
 
+from .._engine.spill import clear_temporary_folder
 from .._io.record import SOFTWARE
 from .._model import FusionError
 from . import compare, fuse
 from .terminal import report_problem
 
 REFUSED = 2  # the status of a command that could not start; 1 is for a batch with failures
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 app = typer.Typer(
     add_completion=False,
@@ -53,12 +55,25 @@ def run(arguments: Sequence[str] | None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a file's name must not crash the report
             stream.reconfigure(errors="backslashreplace")
     logging.getLogger("tifffile").addHandler(logging.NullHandler())  # the readers say it better
-    # A job scheduler ends a run with SIGTERM. Taken as Ctrl+C, it leaves no scratch files.
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    clear_temporary_folder()
+    # A job scheduler ends a run with SIGTERM, and a closed terminal with SIGHUP, unless nohup has
+    # turned that off. Taken as Ctrl+C, they leave no scratch files.
+    before = {
+        number: signal.signal(number, _interrupt)
+        for number in _ENDINGS
+        if signal.getsignal(number) is not signal.SIG_IGN
+    }
     try:
         app(arguments, prog_name="multifocus")
     except FusionError as error:
         report_problem(f"Error: {error}")
         sys.exit(REFUSED)
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _interrupt(_number: int, _frame: object) -> None:
+    for number in _ENDINGS:  # a terminal sends a second one, which would cut the clearing short
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt

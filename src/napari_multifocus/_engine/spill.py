@@ -23,12 +23,22 @@ import numpy as np
 
 from .._jit.buffers import allocate
 from .._model import FusionError
+from .._model.scratch import clear_abandoned, scratch_name
 
 Region = tuple[slice, ...]
+BORDER = 3
+"""The columns at either side of a picture that are searched for padding."""
 _PIECE = {"Z": 8, "Y": sys.maxsize, "X": 256, "S": 4}  # and 1 along other axes
 _NEW_ROWS = 0.6  # of a deep tile's, the share that the tile above it has not read
 _unneeded: SimpleQueue[Path] = SimpleQueue()
 _removing = threading.Lock()
+
+
+def clear_temporary_folder() -> Path:
+    """Remove what killed runs left there. Gives the folder."""
+    root = Path(dask.config.get("temporary-directory", None) or tempfile.gettempdir())
+    clear_abandoned(root, "multifocus")
+    return root
 
 
 class Scratch:
@@ -38,8 +48,7 @@ class Scratch:
     """
 
     def __init__(self) -> None:
-        root = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
-        self.folder = Path(root, f"multifocus-{uuid4().hex}")
+        self.folder = clear_temporary_folder() / scratch_name("multifocus")
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
 
     def park(self, chunks: Sequence[Any], axes: str, cuts: Sequence[int] = ()) -> "Parked":
@@ -97,7 +106,7 @@ class Parked:
                 sorted({0, size, *(self.cuts if letter == "X" else ())}),
             )
             cuts = {size, *(at for pair in pairwise(ends) for at in range(*pair, step))}
-            cuts |= {1, size - 1} if letter == "X" else set()
+            cuts |= {min(BORDER, size), max(size - BORDER, 0)} if letter == "X" else set()
             spans.append([slice(*ends) for ends in pairwise(sorted(cuts))])
         return spans
 

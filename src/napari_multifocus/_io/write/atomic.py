@@ -1,19 +1,17 @@
 """Putting an output under its name only once it is whole."""
 
+import atexit
 import ctypes
 import os
-import platform
 import shutil
 import sys
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
 
-import psutil
-
 from ..._model import FusionError
+from ..._model.scratch import clear_abandoned, scratch_name
 from ..read.ome_zarr import ending, has_metadata
 
 
@@ -50,19 +48,18 @@ def replacing(path: Path, inputs: Iterable[Path] = (), overwrite: bool = False) 
     It lies in a hidden folder beside `path`, which the writer may use for scratch files too.
     """
     path = path.resolve()
-    # The name says whose it is, so that what a killed process left can be cleared away.
-    prefix = f".multifocus-{zlib.crc32(os.fsencode(platform.node() + path.name)):08x}-"
-    workshop = path.with_name(f"{prefix}{os.getpid()}-{uuid4().hex[:8]}.partial")
+    workshop = path.with_name(scratch_name(".multifocus"))
     try:
         check_destination(path, inputs, overwrite)
         workshop.mkdir(parents=True)
-        for left in path.parent.glob(f"{prefix}*.partial"):
-            if not psutil.pid_exists(int(left.name.split("-")[2])):
-                shutil.rmtree(left, ignore_errors=True)
+        clear_abandoned(path.parent, ".multifocus")
         yield workshop / "new"
         _flush(workshop / "new")
         check_destination(path, (), overwrite)  # another run may have finished meanwhile
         _move_into_place(workshop / "new", path)
+    except KeyboardInterrupt:  # a thread of zarr's may still be writing, and make the folder anew
+        atexit.register(shutil.rmtree, workshop, ignore_errors=True)
+        raise
     except OSError as error:
         at = Path(os.fsdecode(error.filename or path))
         if error.errno is None or not (
