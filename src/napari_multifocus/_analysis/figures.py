@@ -10,6 +10,7 @@ import numpy as np
 from .._engine.volumes import looped_axes
 from .._model import Fusion, FusionError, Progress
 from .._model.colours import hex_colour, rgb, shown_colours
+from .._model.errors import warn
 from .._transforms.colour import grey
 from .depth_colours import above_scale, tinted
 from .lettering import font
@@ -70,6 +71,9 @@ def figure(
     if channels is None:
         channels = [(position or {})["C"]] if "C" in (position or {}) else range(count)
     numbers = [_number(result, count, channel) for channel in channels]
+    if colours is not None and (depth or "S" in result.axes):
+        shown = "shows height in colour" if depth else "is of an RGB picture"
+        warn(f"The figure {shown}, so the colours that were given have no effect.")
     own = shown_colours(result.channel_colours, count)
     codes = [own[n] for n in numbers] if colours is None else list(map(hex_colour, colours))
     if not numbers or len(codes) != len(numbers):

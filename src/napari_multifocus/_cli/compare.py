@@ -72,6 +72,8 @@ def command(
     """
     from ..metrics._comparison import compare, write_csv
 
+    if overwrite and csv is None:
+        raise FusionError("--overwrite replaces the file of --csv. Give that too, or leave it out.")
     names = [name.strip() for given in method or METHODS for name in given.split(",")]
     arguments = flags.fuse_arguments(
         reference_channel=reference_channel,

@@ -1,6 +1,7 @@
 """The flags that both commands share, and those that are made from the methods' options."""
 
 import inspect
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
@@ -84,7 +85,7 @@ def fuse_arguments(**flags: Any) -> dict[str, Any]:
     for name in ("reference_channel", "align"):
         if given.get(name, "").lower() == "none":
             given[name] = None
-    if str(given.get("reference_channel")).removeprefix("-").isdecimal():
+    if re.fullmatch("-?[0-9]{1,9}", str(given.get("reference_channel"))):
         given["reference_channel"] = int(given["reference_channel"])
     return given
 

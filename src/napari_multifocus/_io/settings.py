@@ -8,7 +8,7 @@ from typing import Any
 
 from .._analysis.settings import method_of
 from .._model import FusionError
-from .._model.planes import plane_text
+from .._model.planes import listed, plane_text
 from .opening import read_record
 from .read.files import SUFFIXES
 from .read.image import blaming
@@ -16,7 +16,7 @@ from .record import FORMAT, FUSION, SOFTWARE, check_format, plain_value
 from .scenes import PathLike
 from .write.atomic import replacing
 
-_MOST_BYTES = 2**20
+_MOST_BYTES, _MOST_DIGITS = 2**20, 18
 _KINDS = {
     "method": ((str,), "a name"),
     "axes": ((str, type(None)), 'letters such as "ZCYX"'),
@@ -30,7 +30,7 @@ _FORMS = {
     "axes": r"[A-Za-z]{3,}",
     "planes": r"( *-?[0-9]* *:){1,2} *-?[0-9]* *",
     "align": r"translation|similarity",
-    "tile": r"[1-9][0-9]*",
+    "tile": r"[1-9][0-9]{0,17}",
 }
 
 
@@ -49,6 +49,11 @@ def read_settings(path: PathLike) -> dict[str, Any]:
         settings = _read_json(path)
         if isinstance(settings, dict) and {"format", "settings"} & settings.keys():
             check_format({"format": FORMAT} | settings, path)
+            if beside := sorted(settings.keys() - {"format", "software", "settings"}):
+                raise FusionError(
+                    f"In '{path}', {listed(beside)} would be ignored where it stands. "
+                    'Put every setting within "settings": {...}.'
+                )
             settings = settings.get("settings")
     if not isinstance(settings, dict):
         raise FusionError(f"""'{path}' holds no settings, such as {{"method": "adaptive"}}.""")
@@ -102,11 +107,24 @@ def _read_json(path: Path) -> Any:
             found[name] = value
         return found
 
+    def whole_number(digits: str) -> int:
+        if len(digits) > _MOST_DIGITS:
+            raise FusionError(
+                f"'{path}' has a number of {len(digits):,} digits, and the limit is "
+                f"{_MOST_DIGITS}. Mend it there."
+            )
+        return int(digits)
+
     with blaming(path), path.open("rb") as file:
-        data = file.read(_MOST_BYTES)
+        data = file.read(_MOST_BYTES + 1)
+    if len(data) > _MOST_BYTES:
+        raise FusionError(
+            f"'{path}' is not a settings file in JSON: the limit for one is 1 MiB. "
+            "Choose a settings file, or an earlier result."
+        )
     try:
         # Given bytes, json tells UTF-8, UTF-16 and UTF-32 apart, with or without a byte-order mark.
-        return json.loads(data, object_pairs_hook=without_repeats)
+        return json.loads(data, object_pairs_hook=without_repeats, parse_int=whole_number)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise FusionError(

@@ -1,12 +1,11 @@
 """What a fusion method is: its options, and what it promises the engine."""
 
-import math
 import numbers
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -25,6 +24,7 @@ class Option:
     maximum: float | None = None
     choices: tuple[str, ...] = ()
     per_channel: bool = False
+    only_with: tuple[Any, ...] = ()
 
     @property
     def type(self) -> type:
@@ -56,11 +56,7 @@ class Option:
             return isinstance(value, str) and value in self.choices
         kind = numbers.Integral if self.type is int else numbers.Real
         number: Any = value
-        return (
-            isinstance(value, kind)
-            and math.isfinite(number)
-            and self.minimum <= number <= self.maximum
-        )
+        return isinstance(value, kind) and self.minimum <= number <= self.maximum
 
     def converted(self, value: Any) -> Any:
         """A value that it accepts, as Python's own types, which cannot be changed."""
@@ -89,7 +85,7 @@ def _is_list(value: Any) -> bool:
 
 def _is_point(value: Any) -> bool:
     sized = _is_list(value) and len(value) in (3, 4)
-    return sized and all(isinstance(x, numbers.Real) and math.isfinite(x) for x in value)
+    return sized and all(isinstance(x, numbers.Real) and abs(cast(float, x)) < 1e18 for x in value)
 
 
 def option(
@@ -100,15 +96,19 @@ def option(
     maximum: float | None = None,
     choices: Sequence[str] = (),
     per_channel: bool = False,
+    only_with: tuple[Any, ...] = (),
 ) -> Any:
     """Declare a method's field. Numbers need both bounds, text needs its choices.
 
     A default of ``()`` declares a list of points. A number `per_channel` may be a list too.
+    `only_with` names another option, and then those of its values with which this one counts.
 
     `help` becomes a tooltip, so write it for a biologist.
     """
     described = {"help": help, "minimum": minimum, "maximum": maximum, "choices": tuple(choices)}
-    return field(default=default, metadata=described | {"per_channel": per_channel})
+    return field(
+        default=default, metadata=described | {"per_channel": per_channel, "only_with": only_with}
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,6 +141,16 @@ class Method(ABC):
     @classmethod
     def options(cls) -> tuple[Option, ...]:
         return tuple(Option(f.name, f.default, **f.metadata) for f in fields(cls))  # type: ignore[arg-type]
+
+    def idle_options(self) -> list[str]:
+        """A warning for each option that was set, and has no effect beside the others."""
+        return [
+            f"{each.name} has no effect, since {other} is {getattr(self, other)}. Leave it out."
+            for each in self.options()
+            for other in each.only_with[:1]
+            if getattr(self, each.name) != each.default
+            and getattr(self, other) not in each.only_with[1:]
+        ]
 
     def for_any_stack(self) -> Self:
         """The same method, without the options that name one stack's places or channels."""

@@ -91,6 +91,10 @@ class SharpestPlane(_FocusCurveMethod):
         "clean photographs of solid things. Much slower, and worse on most microscope stacks.",
     )
 
+    def idle_options(self) -> list[str]:
+        is_idle = self.hide_seams and self.prefer != "contrast"
+        return ["With hide_seams, prefer changes the height but not the image."] * is_idle
+
     def working_bytes(self, channels: int) -> float:
         return super().working_bytes(channels) + 50 * self.hide_seams
 

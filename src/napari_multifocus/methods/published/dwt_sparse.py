@@ -67,8 +67,20 @@ class DwtSparse(Multiscale):
         minimum=0,
         maximum=64,
     )
-    iterations: int = option(10, "Rounds of learning, for k-svd.", minimum=1, maximum=100)
-    seed: int = option(0, "Fixes the random draws of k-svd.", minimum=0, maximum=2**31 - 1)
+    iterations: int = option(
+        10,
+        "Rounds of learning, for k-svd.",
+        minimum=1,
+        maximum=100,
+        only_with=("dictionary", "k-svd"),
+    )
+    seed: int = option(
+        0,
+        "Fixes the random draws of k-svd.",
+        minimum=0,
+        maximum=2**31 - 1,
+        only_with=("dictionary", "k-svd"),
+    )
 
     @property
     def tile_edge(self) -> int:  # type: ignore[override]

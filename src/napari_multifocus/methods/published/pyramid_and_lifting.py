@@ -33,7 +33,11 @@ class _EdgeEnergyApproximation(Multiscale):
         choices=("edge-energy", "average"),
     )
     block: int = option(
-        4, "The edge of those blocks, in pixels of the coarsest image.", minimum=2, maximum=16
+        4,
+        "The edge of those blocks, in pixels of the coarsest image.",
+        minimum=2,
+        maximum=16,
+        only_with=("approximation", "edge-energy"),
     )
 
     @property

@@ -74,6 +74,7 @@ class Surface(Method):
         "the noise.",
         minimum=0,
         maximum=200,
+        only_with=("combine", "weighted", "max", "mean"),
     )
     combine: str = option(
         "weighted",
