@@ -2,6 +2,7 @@
 
     python benchmarks/scale.py                  # everything; needs 25 GB of disk
     python benchmarks/scale.py memory limits    # some of: memory, growth, limits, start
+    python benchmarks/scale.py depth            # just the last part of growth
     python benchmarks/scale.py --quick          # small stacks, only to check this script
 
 Each run is a process of its own. Its peak memory is that of the whole process, and its times leave
@@ -27,6 +28,7 @@ from pathlib import Path
 
 MOST_GB = 1.5
 MOST_RATIO = 12
+MOST_DEEP_RATIO, MOST_DEEP_GB = 15, 2
 MOST_SECONDS_TO_REFUSE = 5
 MOST_SECONDS_TO_START = 2
 COMMAND = [sys.executable, "-m", "napari_multifocus._cli"]
@@ -71,16 +73,8 @@ class Bench:
             _remove(source)
 
     def growth(self) -> Iterator[tuple[str, bool]]:
-        import scale_stacks
-
-        def cost_of(shape: tuple[int, ...], repeats: int) -> Cost:
-            scale_stacks.write_zarr(source := self.folder / "in.ome.zarr", shape)
-            costs = [self._fuse(source, "ome.zarr") for _ in range(repeats)]
-            _remove(source)
-            return sorted(costs, key=lambda cost: cost.wall)[repeats // 2]
-
         small = round(self.side / math.sqrt(10))
-        base = cost_of((1, 40, small, small), 3)
+        base = self._cost_of((1, 40, small, small), 3)
         yield (
             f"Ten times the size, in at most {MOST_RATIO} times the time (OME-Zarr to OME-Zarr)",
             True,
@@ -91,10 +85,21 @@ class Bench:
             ("planes", (1, 400, small, small)),
             ("time points", (10, 40, small, small)),
         ]:
-            cost = cost_of(shape, 1)
+            cost = self._cost_of(shape, 1)
             wall, cpu = cost.wall / base.wall, cost.cpu / base.cpu
             line = f"  {'10 x the ' + label:38}{cost}  x{wall:.1f} wall, x{cpu:.1f} CPU"
             yield line, wall <= MOST_RATIO and cost.gigabytes < MOST_GB
+        yield from self.depth()
+
+    def depth(self) -> Iterator[tuple[str, bool]]:
+        shallow, deep = (self._cost_of((1, planes, 640, 640), 3) for planes in (160, 1600))
+        yield (
+            f"Ten times the planes of a deep stack, in at most {MOST_DEEP_RATIO} times the CPU",
+            True,
+        )
+        yield f"  {_size((1, 160, 640, 640)):38}{shallow} (median of 3)", True
+        line = f"  {'10 x the planes':38}{deep}  x{deep.cpu / shallow.cpu:.1f} CPU"
+        yield line, deep.cpu <= MOST_DEEP_RATIO * shallow.cpu and deep.gigabytes < MOST_DEEP_GB
 
     def limits(self) -> Iterator[tuple[str, bool]]:
         import zarr
@@ -119,6 +124,14 @@ class Bench:
         seconds = min(seconds for seconds, _ in runs)
         met = seconds < MOST_SECONDS_TO_START and not any(run.returncode for _, run in runs)
         yield f"{'The whole command on 10 x 256 x 256':40}{seconds:6.2f} s (best of 3)", met
+
+    def _cost_of(self, shape: tuple[int, ...], repeats: int) -> Cost:
+        import scale_stacks
+
+        scale_stacks.write_zarr(source := self.folder / "in.ome.zarr", shape)
+        costs = [self._fuse(source, "ome.zarr") for _ in range(repeats)]
+        _remove(source)
+        return sorted(costs, key=lambda cost: cost.wall)[repeats // 2]
 
     def _small_tiff(self) -> Path:
         import scale_stacks
@@ -199,7 +212,7 @@ def main() -> int:
     if given.measure:
         measure(*given.measure)
         return 0
-    if unknown := set(given.parts) - set(parts):
+    if unknown := set(given.parts) - {*parts, "depth"}:
         parser.error(f"there is no part {unknown.pop()}")
     print(f"{given.method}, on {os.cpu_count()} cores with a load of {os.getloadavg()[0]:.1f}")
     missed = 0

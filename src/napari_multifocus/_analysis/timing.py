@@ -67,12 +67,9 @@ def effort(stack: Stack, settings: Settings) -> float:
     """The pixels that one core goes through in a run, in all planes and with the tiles' halos."""
     volume = first_volume(stack, settings)
     tiling = plan_tiles(stack, volume, method_of(settings), settings.get("tile"))
-    pixels = math.prod(
-        sum(min(s.stop + tiling.halo, size) - max(s.start - tiling.halo, 0) for s in spans)
-        for size, spans in zip(tiling.shape, map(tiling.spans, (0, 1)), strict=True)
-    )
+    pixels = sum(tiling.sides(0)) * sum(tiling.sides(1))
     count = math.prod(stack.sizes[letter] // volume.size(letter) for letter in volume.spans)
-    cores = min(thread_count(), count * tiling.count)
+    cores = min(tiling.at_once or thread_count(), count * tiling.count)
     return pixels * _planes_used(stack, settings) * count / cores
 
 

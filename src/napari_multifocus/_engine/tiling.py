@@ -14,16 +14,21 @@ from .volumes import Volume, Window
 _MOST_BYTES_IN_ALL = 1000 * 2**20  # for the tiles that are in work at once
 _BYTES_A_TILE_AT_LEAST = 125 * 2**20  # with many cores: smaller tiles would be mostly halo
 _SMALLEST_EDGE, _EDGE_STEP = 32, 16
+_HALOS_AN_EDGE = 2  # at least, or over three quarters of the work would go into the halo
 
 
 @dataclass(frozen=True)
 class Tiling:
-    """Tiles over a picture, square or `tall` times as high. All sizes follow the method's grid."""
+    """Tiles over a picture, square or `tall` times as high. All sizes follow the method's grid.
+
+    If memory does not allow a tile for each core, only `at_once` of them may be in work together.
+    """
 
     shape: tuple[int, int]
     edge: int
     halo: int
     tall: int = 1
+    at_once: int | None = None
 
     @property
     def count(self) -> int:
@@ -34,6 +39,11 @@ class Tiling:
     def spans(self, axis: int) -> list[slice]:
         size, step = self.shape[axis], self.edge * (1 if axis else self.tall)
         return [slice(start, min(start + step, size)) for start in range(0, size, step)]
+
+    def sides(self, axis: int) -> list[int]:
+        """Of each tile with its halo."""
+        ends = ((span.start - self.halo, span.stop + self.halo) for span in self.spans(axis))
+        return [min(stop, self.shape[axis]) - max(start, 0) for start, stop in ends]
 
     def cuts(self) -> list[int]:
         """The columns at which tiles with their halo start or stop; none if those crowd."""
@@ -77,11 +87,12 @@ def plan_tiles(
     if tile is not None:
         if isinstance(tile, bool) or not isinstance(tile, numbers.Integral) or tile < 1:
             raise FusionError(f"tile must be a number of pixels, such as 512, not {tile!r}.")
-        return Tiling(shape, _round_up(int(tile), method.grid), halo)
+        return Tiling(shape, _round_up(min(int(tile), 2**31), method.grid), halo)
 
     threads, channels = thread_count(), volume.channel_count
     allowed = max(_MOST_BYTES_IN_ALL / threads, _BYTES_A_TILE_AT_LEAST)
-    budget = min(allowed, psutil.virtual_memory().available / (3 * threads))
+    available = psutil.virtual_memory().available
+    budget = min(allowed, available / (3 * threads))
     per_sample = stack.dtype.itemsize * (2.5 if resampled else 1) + 4 * (stack.dtype.itemsize > 2)
     per_pixel = channels * per_sample + method.working_bytes(channels)
 
@@ -90,20 +101,36 @@ def plan_tiles(
         edge //= 2
     step = math.lcm(_EDGE_STEP, method.grid)
 
-    def fits(*core: int) -> bool:
+    def needs(*core: int) -> float:
         own, whole = (
             math.prod(min(side + 2 * margin, size) for side, size in zip(core, shape, strict=True))
             for margin in (0, halo)
         )
-        return volume.size("Z") * (whole * per_pixel - (whole - own) * method.core_bytes) <= budget
+        return volume.size("Z") * (whole * per_pixel - (whole - own) * method.core_bytes)
 
-    while edge - step >= max(_SMALLEST_EDGE, step, halo / 2) and not fits(edge, edge):
-        edge -= step
-    square = Tiling(shape, _round_up(edge, method.grid), halo)
+    def shrunk(edge: int, least: float, most_bytes: float) -> int:
+        while edge - step >= max(_SMALLEST_EDGE, step, least) and needs(edge, edge) > most_bytes:
+            edge -= step
+        return _round_up(edge, method.grid)
+
+    edge = shrunk(edge, _HALOS_AN_EDGE * halo, budget)
+    if needs(edge, edge) > budget:  # a deep stack: fewer tiles at once, rather than smaller ones
+        edge = shrunk(edge, halo / 2, available / 2)
+        at_once = max(int(threads * budget / needs(edge, edge)), 1)
+        near = (Tiling(shape, edge + n * step, halo, 1, at_once) for n in range(halo // step + 1))
+        return min(near, key=_cost)
+    square = Tiling(shape, edge, halo)
     # Tall tiles have less halo, and their rows still fit the cache. Lazy chunks stay square.
     tall = replace(square, tall=2)
     evenly = 2 * tall.count == square.count and tall.count % threads == 0
-    return tall if halo and evenly and fits(2 * edge, edge) and not stack.is_lazy else square
+    fits = needs(2 * edge, edge) <= budget
+    return tall if halo and evenly and fits and not stack.is_lazy else square
+
+
+def _cost(tiling: Tiling) -> tuple[int, int]:
+    """The pixels of the largest tile, and of all. In a small picture, fewer can be smaller."""
+    rows, columns = tiling.sides(0), tiling.sides(1)
+    return max(rows) * max(columns), sum(rows) * sum(columns)
 
 
 def chunks_of(stack: Stack, volume: Volume, tiling: Tiling, axes: str) -> list[list[int]]:
