@@ -47,6 +47,25 @@ def test_zero_padding_is_missing(method):
     assert abs(counts[:6].mean() / TRUTH[:6].mean() - 1) < 0.03
 
 
+@pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.parametrize(
+    "move",
+    [
+        lambda plane, k, **how: ndimage.shift(plane, (0.77 * k, 1.54 * k), **how),
+        lambda plane, k, **how: ndimage.shift(plane, (0.12 * k, -0.15 * k), **how),
+        lambda plane, k, **how: ndimage.rotate(plane, 0.5 * k, reshape=False, **how),
+    ],
+    ids=["shift", "under a pixel", "rotation"],
+)
+def test_padding_with_an_interpolated_edge_leaves_no_dark_rim(move, order):
+    ones = np.ones(TRUTH.shape)
+    covered = np.array([move(ones, k, order=order, mode="grid-constant") for k in range(-5, 5)])
+    padded = (STACK * covered.clip(0)).astype("u2")
+    rim, image = (covered < 0.999).any(0), mf.fuse(padded).image
+    assert np.mean(image[rim] < 0.8 * STACK.min(0)[rim]) < 0.01
+    assert_array_equal(mf.fuse(padded, tile=32).image, image)
+
+
 def test_a_black_ground_is_no_padding():
     spot = np.exp(-(np.hypot(*np.ogrid[-32:32, -32:32]) ** 2) / 50)
     stack = np.array([ndimage.gaussian_filter(4000 * spot, z) for z in range(5)]).astype(np.uint16)

@@ -10,6 +10,7 @@ import dask.array as da
 import numpy as np
 
 from .._model import Array, Fusion, FusionError
+from .._model.arrays import in_memory
 from ..methods import METHODS, Mean, Surface
 from .regions import height_of, index_of
 
@@ -103,7 +104,7 @@ def label_areas(result: Fusion, labels: np.ndarray, channel: int | None) -> list
     maps: Any = surface_area(result), result.confidence
     own = index_of({"C": channel or 0}, result.map_axes)
     area, confidence, labels = (
-        np.moveaxis(np.asarray(each), (axes.index("Y"), axes.index("X")), (-2, -1))
+        np.moveaxis(in_memory(each), (axes.index("Y"), axes.index("X")), (-2, -1))
         for each in (*(m[own] for m in maps), labels)
     )
     _, dy, dx = _steps_in_one_unit(result)

@@ -97,6 +97,7 @@ def flatten_lazily(stack: Stack, height: Any, offsets: Sequence[float]) -> Stack
         scale=tuple(scale),
         units=tuple(units),
         origin=(*stack.origin[:z], 0.0, *stack.origin[z + 1 :]),  # its planes follow the sheet
+        missing_planes=(),
         name=f"{stack.name} flattened".strip(),
     )
 

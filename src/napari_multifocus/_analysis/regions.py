@@ -8,6 +8,7 @@ import numpy as np
 
 from .._engine.volumes import looped_axes
 from .._model import Array, Fusion, FusionError, Progress, Stack
+from .._model.arrays import in_memory
 from .._model.fusion import MAPS, PER_PLANE
 from .._model.running import run
 
@@ -26,12 +27,15 @@ def region_at(position: Mapping[str, int]) -> dict[str, slice]:
 def crop(stack: Stack, region: Region) -> Stack:
     """Part of a stack, with all its axes. Nothing is read."""
     channels = region.get("C", slice(None))
+    planes = range(stack.sizes.get("Z", 0))[region.get("Z", slice(None))]
     return replace(
         stack,
         data=stack.data[index_of(region, stack.axes)],
         channel_names=stack.channel_names[channels],
         channel_colours=stack.channel_colours[channels],
         tile_offsets=stack.tile_offsets[region.get("M", slice(None))],
+        tile_z_offsets=stack.tile_z_offsets[region.get("M", slice(None))],
+        missing_planes=tuple(planes.index(z) for z in stack.missing_planes if z in planes),
     )
 
 
@@ -68,7 +72,7 @@ def checked_position(
 def picture_at(array: Array, axes: str, position: Mapping[str, int], step: int = 1) -> np.ndarray:
     """(Y, X) or (Y, X, S) in memory: every `step`-th pixel, at one place on the other axes."""
     spans = {"Y": slice(None, None, step), "X": slice(None, None, step), "S": slice(None)}
-    picture = np.asarray(array[tuple(spans.get(a, position.get(a, 0)) for a in axes)])
+    picture = in_memory(array[tuple(spans.get(a, position.get(a, 0)) for a in axes)])
     kept = [letter for letter in axes if letter in spans]
     return picture.transpose([kept.index(letter) for letter in spans if letter in kept])
 

@@ -12,6 +12,7 @@ from .._engine.tiles import to_dtype
 from .._engine.tiling import grown, within
 from .._engine.volumes import Window
 from .._model import Fusion, FusionError, Stack, as_stack
+from .._model.arrays import in_memory
 from ..methods import METHODS
 from .regions import Region, index_of, region_at
 from .settings import method_of
@@ -37,7 +38,7 @@ def retouch(stack: Any, result: Fusion, decision: np.ndarray) -> Fusion:
     decision : integer array
         An edited copy of ``result.decision``.
     """
-    decision = np.asarray(decision)
+    decision = in_memory(decision)
     if decision.shape != result.decision.shape or decision.dtype.kind not in "ui":
         raise FusionError(
             f"decision must be whole numbers of shape {result.decision.shape}, not "
@@ -184,7 +185,7 @@ def _read(stack: Stack, region: Region, plane: int, needed: np.ndarray) -> np.nd
     """One plane within the region, read only as far as it is needed."""
     box = _extent(needed)
     spans = {a: _moved(span, region[a].start) for a, span in zip("YX", box, strict=True)}
-    pixels = np.asarray(stack.data[index_of({**region, **spans, "Z": plane}, stack.axes)])
+    pixels = in_memory(stack.data[index_of({**region, **spans, "Z": plane}, stack.axes)])
     pixels = _view(pixels, stack.axes.replace("Z", ""), {})
     padded = np.zeros((*pixels.shape[:-2], *needed.shape), pixels.dtype)
     padded[(..., *box)] = pixels

@@ -68,7 +68,9 @@ def sample_of(stack: Stack) -> Sample:
 
 def _in_order(array: np.ndarray, axes: str) -> np.ndarray:
     sizes = dict(zip(axes, array.shape, strict=True))
-    ordered = array.transpose(sorted(range(array.ndim), key=lambda axis: "CSZYX".find(axes[axis])))
+    ordered = np.asarray(array).transpose(
+        sorted(range(array.ndim), key=lambda axis: "CSZYX".find(axes[axis]))
+    )
     return ordered.reshape([sizes.get(letter, 1) for letter in "CSZYX"])
 
 

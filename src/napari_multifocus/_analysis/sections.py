@@ -8,6 +8,7 @@ import numpy as np
 
 from .._engine import as_fused
 from .._model import Array, Fusion, FusionError, Stack
+from .._model.arrays import in_memory
 from .regions import height_of, index_of
 
 _MOST_SECTION_COLUMNS = 600
@@ -45,7 +46,7 @@ def cross_section(
         kept = [letter for letter in axes if letter in "YXZS"]
         part = array[index_of({a: position.get(a, 0) for a in axes if a not in kept}, axes)]
         part = part.transpose([kept.index(letter) for letter in "YXZS" if letter in kept])
-        return np.asarray((part.vindex if isinstance(part, da.Array) else part)[*places.T])
+        return in_memory((part.vindex if isinstance(part, da.Array) else part)[*places.T])
 
     pixels = along(as_fused(stack, result).data, stack.axes).swapaxes(0, 1)
     return Section(

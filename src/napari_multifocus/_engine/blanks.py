@@ -4,46 +4,78 @@ Both are recognised once for each volume, from bands along the picture's border 
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from .source import ChunkReader, Graph, Reader
+from .spill import BORDER
+from .tiling import grown, within
 from .volumes import Volume, Window
 
 _BAND = 256  # pixels
 _SHORTEST_RUN, _MOST_RUNS = 8, 8  # of zeros along the border, for it to be worth a closer look
-_SHARP = (
-    0.25  # pixels beside padding have at least this share of the usual value; a fading glow not
-)
+RIM = 2  # pixels beside padding that interpolation may have mixed with it
+_SHARP = 0.25  # the least share of the usual value beside padding, which a fading glow has not
+_EVEN = 0.04  # the share by which the light of neighbouring lines may differ if neither is mixed
 
 
 @dataclass(frozen=True, eq=False)
 class Blanks:
-    """Which planes (channels, Z) are `padded`, and the `only_plane` of channels that have one."""
+    """
+    Attributes
+    ----------
+    padded, soft : bool (channels, Z)
+        The planes that have padding, and those where its edge was interpolated.
+    dimmed : bool (4, channels, Z)
+        Whether the top, bottom, left and right line of a plane was mixed with padding beyond it.
+    only_plane : dict
+        Of the channels that have just one.
+    """
 
     padded: np.ndarray
+    soft: np.ndarray
+    dimmed: np.ndarray
     only_plane: dict[int, int]
 
 
 @dataclass(frozen=True, eq=False)
 class UnpaddedReader:
-    """A `Reader` for which the zeros of padded planes are missing, where another plane is not 0."""
+    """A `Reader` for which padding is missing, where another plane has none.
+
+    Its `source` must cover `RIM` more pixels around each window.
+    """
 
     source: Reader
-    padded: np.ndarray
+    blanks: Blanks
     shape: tuple[int, int]
     volume: Volume
 
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
-        channels, missing = self.source.read(window)
+        wider = grown(window, RIM * bool(self.blanks.soft.any()), self.shape)
+        inner = (..., *within(window, wider))
+        channels, missing = self.source.read(wider)
         samples = self.volume.size("S")
         zero = _zero(channels, samples).repeat(samples, 0)
+        padding = zero & self.blanks.padded[..., None, None]
         measured = ~zero if missing is None else ~(zero | missing)
-        padding = zero & self.padded[..., None, None] & measured.any(1, keepdims=True)
+        rim = self._rim(padding, wider)
+        padding = (padding & measured.any(1, keepdims=True))[inner]
+        padding |= (rim & (measured & ~rim).any(1, keepdims=True))[inner]
+        channels, missing = channels[inner], None if missing is None else missing[inner]
         if not padding.any():
             return channels, missing
         return channels.copy(order="K"), padding if missing is None else padding | missing
+
+    def _rim(self, padding: np.ndarray, window: Window) -> np.ndarray:
+        rim = np.zeros_like(padding)
+        rim[self.blanks.soft] = _widened(padding[self.blanks.soft], RIM)
+        for side, dimmed in enumerate(self.blanks.dimmed):
+            axis, is_last = divmod(side, 2)
+            if window[axis].stop == self.shape[axis] if is_last else window[axis].start == 0:
+                np.moveaxis(rim, 2 + axis, 2)[dimmed, -is_last] = True
+        return rim
 
 
 def add_blanks(graph: Graph, volume: Volume, find_padding: bool) -> Any:
@@ -59,9 +91,9 @@ def add_blanks(graph: Graph, volume: Volume, find_padding: bool) -> Any:
 
 
 def unpadded(source: Reader, blanks: Blanks) -> Reader:
-    if not blanks.padded.any():
+    if not (blanks.padded.any() or blanks.dimmed.any()):
         return source
-    return UnpaddedReader(source, blanks.padded, source.shape, source.volume)
+    return UnpaddedReader(source, blanks, source.shape, source.volume)
 
 
 def only_plane_warnings(blanks: Blanks, names: list[str], used: range) -> list[str]:
@@ -78,12 +110,16 @@ def _find(
 ) -> Blanks:
     volume, (height, width) = readers[0].volume, readers[0].shape
     samples, everything = volume.size("S"), (slice(0, height), slice(0, width))
-    lines = [(slice(y, y + 1), everything[1]) for y in (0, height - 1)]
-    lines += [(everything[0], slice(x, x + 1)) for x in (0, width - 1)]
-    sides = [
-        _zero(reader.read(line)[0], samples) for reader, line in zip(readers, lines, strict=False)
+    rows, columns = (
+        (slice(0, min(BORDER, size)), slice(max(size - BORDER, 0), size))
+        for size in (height, width)
+    )
+    lines = [(span, everything[1]) for span in rows] + [(everything[0], span) for span in columns]
+    edges = [  # (channels, Z, lines from the outside in, pixels)
+        np.moveaxis(reader.read(line)[0], 2 + side // 2, 2)[:, :, :: (-1) ** side]
+        for side, (reader, line) in enumerate(zip(readers, lines, strict=False))
     ]
-    border = np.concatenate([side.reshape(*side.shape[:2], -1) for side in sides], -1)
+    border = np.concatenate([_zero(edge[:, :, 0], samples) for edge in edges], -1)
 
     def parts(channel: int, z: int) -> list[np.ndarray]:
         spans = volume.spans | {"Z": slice(z, z + 1)}
@@ -91,11 +127,11 @@ def _find(
         colours = slice(channel * samples, channel * samples + min(samples, 3))
         return [np.abs(r.read(w)[0][colours, 0]).max(0) for r, w in zip(own, windows, strict=True)]
 
-    padded, only_plane = np.zeros(border.shape[:2], bool), dict[int, int]()
+    (padded, soft), only_plane = np.zeros((2, *border.shape[:2]), bool), dict[int, int]()
     runs = border[..., 0] + _count(border[..., 1:] > border[..., :-1])
     likely = (runs <= _MOST_RUNS) & (_count(border) >= _SHORTEST_RUN) & find_padding
     for channel, z in np.argwhere(likely):
-        padded[channel, z] = _is_padded(parts(channel, z), windows, (height, width))
+        padded[channel, z], soft[channel, z] = _padding(parts(channel, z), windows, (height, width))
     for channel in np.flatnonzero(
         (border.all(-1).sum(1) >= border.shape[1] - 1) & several
     ).tolist():
@@ -107,7 +143,29 @@ def _find(
                 if filled
                 else {}
             )
-    return Blanks(padded.repeat(samples, 0), only_plane)
+    dimmed = np.array([_is_dimmed(edge, samples) & find_padding for edge in edges])
+    padded, soft, dimmed = (flags.repeat(samples, -2) for flags in (padded, soft, dimmed))
+    return Blanks(padded, soft, dimmed, only_plane)
+
+
+def _is_dimmed(edge: np.ndarray, samples: int) -> np.ndarray:
+    """Whether a side's outer line is darker than the next two, in some stretch and some planes.
+
+    That is the only trace of a shift by less than a pixel. A camera's own dark line is so in all.
+    """
+    length = edge.shape[3] // 4
+    if edge.shape[2] < BORDER or length < _SHORTEST_RUN:
+        return np.zeros(edge[::samples].shape[:2], bool)
+    green = edge[min(samples - 1, 1) :: samples, ..., : 4 * length : -(-length // 64)]
+    stretches = green[..., : green.shape[3] // 4 * 4].reshape(*green.shape[:3], 4, -1)
+    with np.errstate(all="ignore"):
+        outer, second, third = np.moveaxis(stretches.astype(np.float64), 2, 0)
+        loss, slope = np.median(second - outer, -1), np.abs(np.median(third - second, -1))
+        chance = 6 * (third - second).std(-1) / np.sqrt(outer.shape[-1])
+        level = np.abs(np.median(second, -1))
+        dimmed = loss > np.maximum(np.maximum(3 * slope, chance), 2 * _EVEN * level)
+        is_whole_somewhere = (loss < _EVEN * level).any(1, keepdims=True)
+        return (dimmed & is_whole_somewhere & (outer > 0).any(-1)).any(-1)
 
 
 def _count(flags: np.ndarray) -> np.ndarray:
@@ -123,22 +181,40 @@ def _zero(channels: np.ndarray, samples: int) -> np.ndarray:
     return zero
 
 
-def _is_padded(parts: list[np.ndarray], windows: list[Window], shape: tuple[int, int]) -> bool:
-    """Whether all zeros reach the border, and the picture ends sharply at them."""
+def _widened(mask: np.ndarray, by: int) -> np.ndarray:
+    from scipy import ndimage
+
+    return ndimage.maximum_filter(mask, 2 * by + 1, axes=(-2, -1))
+
+
+def _padding(
+    parts: list[np.ndarray], windows: list[Window], shape: tuple[int, int]
+) -> tuple[bool, bool]:
+    """Whether all zeros reach the border and the picture ends at them; and whether it ends softly.
+
+    A spline leaves faint stripes in the padding, so zeros count as joined across a `RIM`.
+    """
     from scipy import ndimage
 
     *bands, middle = parts
     if np.mean(middle == 0) > 0.5:
-        return False
-    beside = []
+        return False, False
+    rings = []
     for band, (rows, columns) in zip(bands, windows, strict=False):
         at_border = [
             (rows.start == 0, rows.stop == shape[0]),
             (columns.start == 0, columns.stop == shape[1]),
         ]
-        outside = np.pad(band == 0, np.array(at_border, int), constant_values=True)
+        near = [_widened(band == 0, by) for by in range(RIM + 3)]
+        outside = np.pad(near[1], np.array(at_border, int), constant_values=True)
         if ndimage.label(outside, np.ones((3, 3)))[1] > 1:
-            return False
-        beside.append(band[ndimage.binary_dilation(band == 0) & (band != 0)])
-    rim = np.concatenate(beside)
-    return bool(rim.size and np.nanmedian(rim) >= _SHARP * np.nanmedian(middle[middle != 0]))
+            return False, False
+        rings.append([band[wider & ~inner] for inner, wider in pairwise(near)])
+    joined = [np.concatenate(ring) for ring in zip(*rings, strict=True)]
+    if not all(np.isfinite(ring).any() for ring in joined):
+        return False, False
+    first, *_, beyond, further = joined
+    usual, level = np.nanmedian(middle[middle != 0]), np.nanmedian(beyond)
+    is_level = level >= max(_SHARP * usual, (1 - 2 * _EVEN) * np.nanmedian(further))
+    is_soft = is_level and np.nanmean(first) < (1 - _EVEN) * np.nanmean(beyond)
+    return bool(is_soft or np.nanmedian(first) >= _SHARP * usual), bool(is_soft)

@@ -7,7 +7,7 @@ from typing import Any
 from .._model import FusionError, Stack, as_stack
 from .._model.axes import require_z
 from .._model.errors import warn
-from .._model.planes import plane_range
+from .._model.planes import check_within, plane_range
 from .volumes import reference_index
 
 MOST_PLANES = 10_000
@@ -52,18 +52,35 @@ def checked_source(
     whole = as_stack(stack, axes)
     require_z(whole.axes, whole.shape, whole.sources)
     check_size(whole)
+    check_within(planes, whole.sizes["Z"])
     return whole, reference_index(whole, reference_channel), plane_range(planes, whole.sizes["Z"])
 
 
 def check_reference(stack: Stack, reference: int | None) -> None:
-    """Without channels a reference is harmless, unless they hide along an unnamed axis."""
-    unnamed = [letter for letter in "QR" if stack.sizes.get(letter, 1) > 1]
-    if reference is not None and "C" not in stack.axes and unnamed:
-        warn(
-            f"The axes {stack.axes} have no C, so the reference channel has no effect. If "
-            f"{unnamed[-1]} holds the channels, give the axes as "
-            f"{stack.axes.replace(unnamed[-1], 'C')}."
+    """Warn of a reference channel that no other channel can follow."""
+    if reference is None or stack.sizes.get("C", 1) > 1:
+        return
+    mend = "Leave it out; or if the other channels are in other files, open them as one stack."
+    if unnamed := [letter for letter in "QR" if stack.sizes.get(letter, 1) > 1]:
+        axes = stack.axes.replace(unnamed[-1], "C")
+        mend = f"If {unnamed[-1]} holds the channels, give the axes as {axes}."
+    warn(
+        f"The stack ({stack.axes}) has one channel, so the reference channel has no effect. {mend}"
+    )
+
+
+def check_measured(flags: list[bool], each: int) -> list[str]:
+    """From whether each tile has any measured pixel. A volume has `each` tiles."""
+    empty = sum(not any(flags[at : at + each]) for at in range(0, len(flags), each))
+    if not any(flags):
+        raise FusionError(
+            "Every pixel of the stack is NaN, infinite or masked, so there is nothing to fuse. "
+            "Check the step that made it."
         )
+    return [
+        f"In {empty} of the {len(flags) // each} time points, tiles and channels, every pixel is "
+        "NaN, infinite or masked. The result is empty there."
+    ] * bool(empty)
 
 
 def select_planes(stack: Stack, planes: range) -> Stack:
@@ -72,4 +89,5 @@ def select_planes(stack: Stack, planes: range) -> Stack:
     index = (slice(None),) * stack.axes.index("Z") + (
         slice(planes[0], planes[-1] + 1, planes.step),
     )
-    return replace(stack, data=stack.data[index])
+    gaps = tuple(planes.index(z) for z in stack.missing_planes if z in planes)
+    return replace(stack, data=stack.data[index], missing_planes=gaps)

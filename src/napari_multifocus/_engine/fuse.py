@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import cache
 from operator import getitem
 from typing import Any
 
@@ -9,19 +10,30 @@ import numpy as np
 from dask.task_spec import List, Task
 
 from .._model import Fusion, as_stack
+from .._model.arrays import is_masked
+from .._model.errors import warn_of_all
 from .._model.planes import plane_text
 from .._model.running import FOR_WARNINGS, IN_TURN
 from ..methods import Method, Surface, make_method
 from . import survey
 from .alignment.plan import AlignmentPlan, Corrections
-from .blanks import add_blanks, only_plane_warnings, unpadded
-from .checked import check_reference, check_tile_count, checked_source, select_planes
+from .blanks import RIM, add_blanks, only_plane_warnings, unpadded
+from .checked import (
+    check_measured,
+    check_reference,
+    check_tile_count,
+    checked_source,
+    select_planes,
+)
 from .doubts import warnings_of
 from .sheets import SheetCache, SheetPlan, Source, check_fits
 from .source import Graph, Readers
+from .spill import clear_temporary_folder
 from .tiles import TileFuser
 from .tiling import Tiling, chunks_of, grown, plan_tiles
 from .volumes import Volume, Window, volumes
+
+_clear_once = cache(clear_temporary_folder)
 
 
 def fuse(
@@ -109,6 +121,8 @@ def fuse_lazily(
     whole, reference, used = checked_source(stack, axes, reference_channel, planes)
     check_reference(whole, reference)
     method = make_method(method, options)
+    warn_of_all(method.idle_options())
+    _clear_once()
     if isinstance(method, Surface):
         check_fits(method, whole, used)
     corrections = Corrections(align, match_brightness)
@@ -122,7 +136,7 @@ def fuse_lazily(
     check_tile_count(tiling.count * volume_count)
 
     dtype = source.dtype.newbyteorder("=")
-    fuser = TileFuser(method, tiling.halo, used, dtype, image_axes, map_axes)
+    fuser = TileFuser(method, tiling.halo, used, dtype, image_axes, map_axes, tiling.at_once)
     graph = Graph(source, next(volumes(source, 0)) if corrections else first, tiling.cuts())
     alignment = AlignmentPlan(graph, corrections, reference)
     parts = list(volumes(source, reference))
@@ -140,6 +154,10 @@ def fuse_lazily(
         for each in zip(sources, lessons, blanks, strict=True)
         for tile in _add_tiles(graph, *each, tiling, fuser, bool(match_brightness))
     ]
+
+    if dtype.kind == "f" or is_masked(source.data) or source.missing_planes:
+        flags = List(*(graph.add(FOR_WARNINGS, getitem, task, "measured") for *_, task in tiles))
+        graph.add_warnings(check_measured, flags, tiling.count)
 
     def output(name: str, axes: str, dtype: Any) -> Any:
         blocks = {v.block_index(index, axes): (getitem, task, name) for v, index, task in tiles}
@@ -204,7 +222,8 @@ def _source(
     """A volume, its readers, and its ranges if the method needs them."""
 
     def reader(window: Window | None) -> Any:
-        plain = graph.reader(volume, window)
+        around = window and grown(window, RIM * (blanks is not None), graph.shape)
+        plain = graph.reader(volume, around, graph.stack.missing_planes)
         return plain if blanks is None else Task(None, unpadded, plain, blanks)
 
     if len(fuser.planes) > 1 and fuser.method.needs_ranges(fuser.dtype):

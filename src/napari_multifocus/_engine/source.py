@@ -24,6 +24,7 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 
 from .._jit.buffers import allocate
 from .._model import Array, Stack
+from .._model.arrays import is_masked
 from .._model.errors import warn_of_all
 from .._model.running import FOR_WARNINGS, room_key
 from .spill import Parked, Scratch, fetch_ahead, overlaps, paste
@@ -60,13 +61,26 @@ class ChunkReader:
     dtype: np.dtype
     origins: Sequence[tuple[int, ...]]
     chunks: Sequence[Any]
+    missing_planes: Sequence[int] = ()
 
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
         block = self._assemble(self.volume.region(window))
         channels = self.volume.to_channels(block).astype(working_dtype(self.dtype), copy=False)
-        if channels.dtype.kind != "f" or all(np.isfinite(z).all() for z in channels.swapaxes(0, 1)):
-            return channels, None
-        return channels.copy(order="K"), ~np.isfinite(channels)
+        missing = None
+        if any(map(is_masked, self.chunks)):
+            masks = [np.broadcast_to(np.ma.getmask(chunk), chunk.shape) for chunk in self.chunks]
+            paste(
+                masks, self.origins, self.volume.region(window), mask := np.empty_like(block, bool)
+            )
+            missing = self.volume.to_channels(mask) if mask.any() else None
+        elif block.dtype.kind == "f" and not all(
+            np.isfinite(z).all() for z in channels.swapaxes(0, 1)
+        ):
+            missing = ~np.isfinite(channels)
+        if self.missing_planes:
+            missing = np.zeros(channels.shape, bool) if missing is None else missing
+            missing[:, list(self.missing_planes)] = True
+        return (channels, None) if missing is None else (channels.copy(order="K"), missing)
 
     def _assemble(self, region: tuple[slice, ...]) -> np.ndarray:
         shape = tuple(span.stop - span.start for span in region)
@@ -106,7 +120,8 @@ class Graph:
         self._inputs = [stack.data] if stack.is_lazy else []
         self._name = f"multifocus-{self._token}"
         size = largest.channel_count * largest.size("Z") * math.prod(self.shape) if largest else 0
-        parks = stack.is_lazy and size * stack.dtype.itemsize > MOST_BYTES_HELD
+        is_large = size * stack.dtype.itemsize > MOST_BYTES_HELD
+        parks = stack.is_lazy and is_large and not is_masked(stack.data)
         self._scratch = Scratch() if parks else None
         chunks = stack.data.chunks if stack.is_lazy else [(size,) for size in stack.shape]
         self._starts = [list(itertools.accumulate(sizes[:-1], initial=0)) for sizes in chunks]
@@ -136,8 +151,11 @@ class Graph:
         self._tasks[key] = DataNode(key, None)
         return TaskRef(key)
 
-    def reader(self, volume: Volume, window: Window | None = None) -> Any:
-        """An argument for `add` that arrives as a `Reader` of this window, or of everything."""
+    def reader(self, volume: Volume, window: Window | None = None, gaps: Sequence[int] = ()) -> Any:
+        """An argument for `add` that arrives as a `Reader` of this window, or of everything.
+
+        The planes in `gaps` are read as missing.
+        """
         region = volume.region(window or (slice(0, self.shape[0]), slice(0, self.shape[1])))
         overlapped = (
             range(
@@ -147,7 +165,9 @@ class Graph:
         )
         indices = list(itertools.product(*overlapped))
         origins = [tuple(s[i] for s, i in zip(self._starts, at, strict=True)) for at in indices]
-        make = partial(ChunkReader, volume, self.shape, self.stack.dtype, origins)
+        make = partial(
+            ChunkReader, volume, self.shape, self.stack.dtype, origins, missing_planes=gaps
+        )
         if not self.stack.is_lazy:
             return make([self.stack.data])
         return Task(None, make, List(*map(self._chunk, indices)))

@@ -1,7 +1,10 @@
 """What happens to one tile inside a task: read it, have it fused, and dress the result."""
 
+import threading
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -54,6 +57,7 @@ class TileFuser:
     dtype: np.dtype
     image_axes: str
     map_axes: str
+    at_once: int | None = None
 
     @property
     def in_place(self) -> tuple[str, ...]:
@@ -64,7 +68,11 @@ class TileFuser:
         names = "image", "decision", "height", "confidence"
         return names if type(self.method) is Adaptive else ()
 
-    def __call__(
+    def __call__(self, *arguments: Any) -> dict[str, np.ndarray]:
+        with _turns(self.at_once) if self.at_once else nullcontext():
+            return self._fuse(*arguments)
+
+    def _fuse(
         self,
         reader: Reader,
         core: Window,
@@ -102,6 +110,7 @@ class TileFuser:
                 [s.start for s in core],
             )
             blocks["lattice"] = lattice_of(guides, tile.core, origin, reader.shape)
+        blocks["measured"] = np.array(tile.missing is None or not tile.missing.all())
         return blocks | {"image": reader.volume.from_channels(image, self.image_axes)}
 
     def _room(
@@ -114,6 +123,12 @@ class TileFuser:
             if part is not None:
                 parts[name] = part
         return parts
+
+
+@cache
+def _turns(count: int) -> threading.Semaphore:
+    """Each process has its own, which is why a task cannot carry it."""
+    return threading.Semaphore(count)
 
 
 def to_dtype(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -148,4 +163,5 @@ def _mark_missing(tile: Tile, image: np.ndarray, maps: dict[str, np.ndarray]) ->
     if "confidence" in maps:
         maps["confidence"] = np.where(unjudged.all(0), np.float32(0), maps["confidence"])
     holes = gaps.distinct(missing).all(1)
-    return np.where(holes, np.nan, image) if holes.any() else image
+    empty = image.dtype.type(np.nan if image.dtype.kind == "f" else 0)
+    return np.where(holes, empty, image) if holes.any() else image

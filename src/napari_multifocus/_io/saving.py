@@ -1,11 +1,14 @@
 """`save`: choose the writer, and let it work where no half file can be seen."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from .._model import Fusion, FusionError, Progress, Stack
+from .._model.errors import collected_warnings
+from .opening import open_stack, read_record
 from .read.ome_zarr import ending
 from .scenes import PathLike
 from .write import ome_tiff, ome_zarr, png
@@ -39,7 +42,8 @@ def save(
         Its ending chooses the format: ``.ome.tif`` (or ``.tif``), ``.ome.zarr`` (or ``.zarr``), or
         ``.png`` for one plain picture without the maps. Missing folders are made.
     overwrite : bool
-        Replace an existing output. A file that the result was made from is never replaced.
+        Replace an existing output. A file that the result was made from is never replaced, nor a
+        z-stack that it may have been made from.
     progress : callable, optional
         Called as ``progress(done, total)``. To cancel, raise from it.
 
@@ -73,11 +77,26 @@ def save_noting(
     check_ending(destination)
     if isinstance(result, Stack) and 0 in result.shape:
         raise FusionError(f"There is nothing to save: the stack has the shape {result.shape}.")
+    if overwrite and not result.sources and _may_be_source(destination, result):
+        raise FusionError(
+            f"'{destination}' holds a z-stack, which this may have been made from, and an input is "
+            "never overwritten. Choose another name, or delete that file first."
+        )
     report = progress or (lambda done, total: None)
     with replacing(destination, [*result.sources, *inputs], overwrite) as new:
         WRITERS[ending(destination)](result, new, fingerprint, report)
         report(1000, 1000)
     return destination
+
+
+def _may_be_source(path: Path, result: Fusion | Stack) -> bool:
+    """For pixels that came from memory, and so do not say which file they were read from."""
+    with suppress(FusionError), collected_warnings():
+        if path.exists() and (there := open_stack(path)).sizes.get("Z", 1) > 1:
+            if isinstance(result, Stack):
+                return read_record(path) is None
+            return there.sizes["Z"] >= result.plane_count
+    return False
 
 
 def save_picture(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -9,6 +10,7 @@ import dask.array as da
 import numpy as np
 
 from .errors import FusionError
+from .running import thread_count
 
 Array: TypeAlias = Any  # a numpy array or a dask array
 
@@ -35,13 +37,29 @@ def as_array(data: Any) -> Array:
         )
     if any(math.isnan(size) for size in data.shape):
         raise FusionError("The dask array's shape is unknown. Call its compute_chunk_sizes().")
-    if isinstance(data, np.ma.MaskedArray) and data.dtype.kind == "f":
-        return data.filled(np.nan)
+    if is_masked(data) and data.dtype.kind == "f":
+        return da.ma.filled(data, np.nan) if isinstance(data, da.Array) else data.filled(np.nan)
+    if np.ma.isMaskedArray(data) and np.ma.is_masked(data):  # whole numbers have no NaN
+        return data
     if isinstance(data, np.ndarray | np.generic):
         return np.asarray(data)
     if isinstance(data, da.Array):
         return data
     return da.from_array(data, _read_shape(data), name=False, meta=np.empty((0,), data.dtype))
+
+
+def is_masked(data: Any) -> bool:
+    return np.ma.isMaskedArray(
+        da.utils.meta_from_array(data) if isinstance(data, da.Array) else data
+    )
+
+
+def in_memory(array: Array) -> np.ndarray:
+    """`np.asarray`, on threads of its own: dask's shared ones would be gone in a forked child."""
+    if not isinstance(array, da.Array):
+        return np.asarray(array)
+    with ThreadPoolExecutor(thread_count(), "multifocus") as pool:
+        return np.asarray(array.compute(pool=pool))
 
 
 def _read_shape(data: Any) -> Any:
@@ -67,7 +85,7 @@ def _stacked(planes: Sequence[Any]) -> Array:
                 f"{plane.shape}. Crop them to one size, or leave the odd one out."
             )
     lazy = any(isinstance(plane, da.Array) for plane in arrays)
-    return da.stack(arrays) if lazy else np.stack(arrays)
+    return (da if lazy else np.ma if any(map(is_masked, arrays)) else np).stack(arrays)
 
 
 def xarray_calibration(

@@ -50,6 +50,19 @@ def checked_axes(axes: object, shape: Sequence[int]) -> str:
     return letters
 
 
+def check_picture(axes: str, own: str, shape: Sequence[int]) -> None:
+    """Refuse axes that were copied from Fiji, which lists them the other way round."""
+    narrowest, own_narrowest = (min(shape[each.index(a)] for a in "YX") for each in (axes, own))
+    moved = {axes.index(a) for a in "YX"} != {own.index(a) for a in "YX"}
+    is_side_view = not axes.startswith("XY") and all(axes[own.index(a)] in "ZYX" for a in "YX")
+    if moved and narrowest <= own_narrowest and axes[:2] in ("XY", "YX") and not is_side_view:
+        raise FusionError(
+            f"The axes {axes} would make a picture of {shape[axes.index('Y')]} x "
+            f"{shape[axes.index('X')]} pixels out of data of sizes {tuple(shape)}. Give the "
+            "letters in the order of those sizes, with Y and X last: Fiji's XYCZT is TZCYX here."
+        )
+
+
 def guessed_axes(shape: Sequence[int]) -> str:
     """The axes of a bare array, where its shape leaves no doubt."""
     shape = tuple(shape)

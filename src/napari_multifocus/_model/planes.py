@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from .errors import FusionError
+from .errors import FusionError, warn
 
 
 def plane_range(planes: slice | str | None, count: int) -> range:
@@ -25,6 +25,17 @@ def plane_range(planes: slice | str | None, count: int) -> range:
             f"Choose a range within 0:{count}."
         )
     return chosen if chosen.step > 0 else chosen[::-1]
+
+
+def check_within(planes: slice | str | None, count: int) -> None:
+    """A range that reaches beyond the stack was meant for another one, or mistyped."""
+    used = plane_range(planes, count)
+    ends = [int(end) for end in (plane_text(planes) or "").split(":")[:2] if end.strip()]
+    if any(abs(end) > count for end in ends):
+        said = f"The plane range {plane_text(planes)} reaches beyond the stack's {count} planes"
+        if len(used) == 1 < count:
+            raise FusionError(f"{said}, and leaves just one. Choose a range within 0:{count}.")
+        warn(f"{said}, so {in_words(used)} of them {'are' if used[1:] else 'is'} used.")
 
 
 def plane_text(planes: slice | str | None) -> str | None:

@@ -10,9 +10,10 @@ import dask.array as da
 import numpy as np
 
 from .arrays import Array, as_array, xarray_calibration
-from .axes import axes_from_names, checked_axes, guessed_axes
+from .axes import axes_from_names, check_picture, checked_axes, guessed_axes
 from .colours import hex_colour
-from .errors import FusionError
+from .errors import FusionError, warn
+from .provenance import note_sources, sources_of
 
 Offsets: TypeAlias = tuple[tuple[float, float], ...]
 T = TypeVar("T")
@@ -42,7 +43,8 @@ class Stack:
     name : str, optional
         What results are named after.
     sources : sequence of paths, optional
-        The files that the pixels come from. Saving refuses to overwrite them.
+        The files that the pixels come from. Saving refuses to overwrite them. Part of another
+        stack's lazy data brings its own.
     origin : sequence or mapping, optional
         Where the first pixel lies along each axis, in that axis's unit: the stage position. It
         is given and kept as `scale` is, and is 0 where it is not known.
@@ -120,6 +122,9 @@ class Stack:
                 raise FusionError(
                     f"There are {len(given)} channel {what} for {channels} channels. Give one each."
                 )
+        files = tuple(map(Path, sources))
+        if isinstance(array, da.Array) and (files := files or sources_of(array)):
+            note_sources(array, files)
         vars(self).update(
             data=array,
             axes=letters,
@@ -127,7 +132,7 @@ class Stack:
             units=_per_axis("units", units, letters, None),
             channel_names=names,
             name=name,
-            sources=tuple(map(Path, sources)),
+            sources=files,
             origin=_Own(map(float, _per_axis("origin", origin, letters, 0.0))),
             channel_colours=_Own(colours),
             tile_offsets=_Own(checked_offsets(tile_offsets, tiles)),
@@ -158,6 +163,7 @@ class Stack:
         An axis keeps its calibration only while it keeps its kind: a time step is no z step.
         """
         letters = checked_axes(axes, self.shape)
+        check_picture(letters, self.axes, self.shape)
         kept = [
             a == b or (a in "ZYX" and b in "ZYX") for a, b in zip(self.axes, letters, strict=True)
         ]
@@ -193,10 +199,13 @@ class Stack:
                 "It is not known where the tiles along M lie. Give the stack its tile_offsets."
             )
         axes, tiles = self.axes.replace("M", ""), []
-        scale = dict(zip(self.axes, self.scale, strict=True))
-        units = dict(zip(self.axes, self.units, strict=True))
+        described: Any = self.scale, self.units, self.origin
+        scale, units, start = (
+            {a: value for a, value in zip(self.axes, values, strict=True) if a != "M"}
+            for values in described
+        )
         for number, offset in enumerate(self.tile_offsets):
-            origin = dict(zip(self.axes, self.origin, strict=True))
+            origin = dict(start)
             for letter, pixels in zip("YX", offset, strict=True):
                 origin[letter] += pixels * scale[letter]
             if self.tile_z_offsets and "Z" in origin:
@@ -205,7 +214,7 @@ class Stack:
             name = f"{self.name} tile {number}".strip()
             names, colours = self.channel_names, self.channel_colours
             described = scale, units, names, name, self.sources, origin, colours
-            tiles.append(Stack(data, axes, *described, missing_planes=self.missing_planes))
+            tiles.append(Stack(data, axes, *described, None, (), self.missing_planes))
         return tiles
 
 
@@ -222,9 +231,12 @@ def checked_offsets(given: Any, tiles: int) -> Offsets:
 
 def as_stack(stack: Any, axes: str | None = None) -> Stack:
     """A `Stack` from whatever `fuse` accepts."""
-    if not isinstance(stack, Stack):
-        return Stack(stack, axes)
-    return stack if axes is None else stack.renamed(axes)
+    if isinstance(stack, Stack):
+        return stack if axes is None else stack.renamed(axes)
+    made = Stack(stack, axes)
+    if min(made.shape[-2:]) >= max(4 * max(made.shape[:2]), 32):  # plainly the picture's sides
+        check_picture(made.axes, "?" * (len(made.axes) - 2) + "YX", made.shape)
+    return made
 
 
 def _per_axis(what: str, given: Any, axes: str, default: T) -> tuple[T, ...]:
@@ -232,6 +244,8 @@ def _per_axis(what: str, given: Any, axes: str, default: T) -> tuple[T, ...]:
         return (default,) * len(axes)
     if isinstance(given, Mapping):
         by_letter = {str(letter).upper(): value for letter, value in given.items()}
+        if unknown := sorted(by_letter.keys() - set(axes)):
+            warn(f"{what} has an entry for {unknown[0]}, which is not among the axes {axes}.")
         return tuple(by_letter.get(letter, default) for letter in axes)
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != len(axes):
         raise FusionError(

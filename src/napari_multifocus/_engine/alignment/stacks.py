@@ -10,6 +10,7 @@ import numpy as np
 from dask.task_spec import Task
 
 from ..._model import Array, Fusion, Progress, Stack, as_stack
+from ..._model.arrays import in_memory
 from ..._model.fusion import warn_of_guessed_planes
 from ..._model.planes import plane_range
 from ..._model.running import run
@@ -94,7 +95,7 @@ def as_fused(stack: Stack, fusion: Fusion) -> Stack:
         return stack
     graph = Graph(stack, None)
     transforms, gains = (
-        a if a is None else np.asarray(a) for a in (fusion.transforms, fusion.gains)
+        a if a is None else in_memory(a) for a in (fusion.transforms, fusion.gains)
     )
 
     def reader(volume: Volume, window: Window) -> Any:

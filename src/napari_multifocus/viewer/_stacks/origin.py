@@ -53,6 +53,8 @@ class Origin:
     channel_colours: tuple[str, ...] = ()
     scene_name: str = ""
     tile_offsets: Offsets = ()
+    tile_z_offsets: tuple[float, ...] = ()
+    missing_planes: tuple[int, ...] = ()
 
     @classmethod
     def of_stack(
@@ -65,6 +67,8 @@ class Origin:
             starts=dict(zip(stack.axes, stack.origin, strict=True)),
             channel_colours=tuple(stack.channel_colours),
             tile_offsets=tuple(stack.tile_offsets),
+            tile_z_offsets=tuple(stack.tile_z_offsets),
+            missing_planes=tuple(stack.missing_planes),
         )
 
     @property

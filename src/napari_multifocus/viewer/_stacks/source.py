@@ -103,6 +103,8 @@ class Source:
             {letter: self._start(letter, steps[letter]) for letter in self.layout.dims},
             colours if len(colours) == sizes.get("C", 1) and all(colours) else None,
             self.origin.tile_offsets if self._is_mosaic(sizes) else None,
+            self.origin.tile_z_offsets if self._is_mosaic(sizes) else (),
+            self.origin.missing_planes if sizes.get("Z") == self.origin.sizes.get("Z") else (),
         )
 
     def _is_mosaic(self, sizes: dict[str, int]) -> bool:
