@@ -80,6 +80,12 @@ def test_lost_planes(store, stack, planes, said):
         open_stack(path)
 
 
+def test_a_vast_store_without_chunks_is_refused_on_reading(tmp_path):
+    zarr.create_array(tmp_path / "a.zarr", shape=(9, 4000, 4000), chunks=(1, 64, 64), dtype="u1")
+    with pytest.raises(mf.FusionError, match="every other"):
+        open_stack(tmp_path / "a.zarr").data[0, :8, :8].compute()
+
+
 def test_a_hole_that_may_be_either_is_told(store, stack):
     path, chunk = store(stack)
     chunk(2, 1, 1).unlink()

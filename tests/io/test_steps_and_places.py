@@ -91,6 +91,7 @@ def test_time_stamps_of_stk_and_lif(tmp_path):
 @needs_data
 def test_real_files_give_their_measured_time_and_stage_position():
     assert open_stack(DATA / "formats/cluster.nd2").scale[0] == pytest.approx(10.6, abs=0.3)
+    assert z_of(open_stack(next(DATA.glob("formats/*z5c2s1t11*.stk")))) == (10, 130)
     tile = open_stack(DATA / "tiles/mosaic_test.czi").tiles()[0]
     centre = tile.origin + np.multiply(tile.scale, np.subtract(tile.shape, 1)) / 2
     assert_allclose(centre, [34482.815, 58989.111])

@@ -154,6 +154,9 @@ def _signed_fractions(tiff: Any) -> dict[str, np.ndarray]:
             file.seek(start)
             pairs = file.read_array("<i4", 2 * fractions * count).reshape(count, -1, 2)[:, used]
             found[name] = pairs[..., 0] / np.where(pairs[..., 1], pairs[..., 1], np.nan)
+    if places.get(41, 0) >= 8:
+        file.seek(places[41])
+        found["AbsoluteZValid"] = file.read_array("<u4", count)
     return found
 
 
@@ -167,7 +170,10 @@ def _with_stk(image: Image, info: Mapping[str, Any], page: Any) -> Image:
     if np.size(heights := info.get("AbsoluteZ", ())) and np.all(info.get("AbsoluteZValid", True)):
         origin["Z"] = (float(np.ravel(heights)[0]), MICROMETRE)
         steps["Z"] = directed(steps["Z"], np.ravel(heights))
-    if (dates := info.get("DatetimeCreated")) is not None:
+    one_field = not np.any(centres) or stood_still(
+        centres, page.imagewidth * steps.get("X", UNCALIBRATED)[0]
+    )
+    if one_field and (dates := info.get("DatetimeCreated")) is not None:
         steps["T"] = time_step((dates - dates[0]) / np.timedelta64(1, "s"))
     lights = {p["value"] for p in info.get("PlaneProperty", ()) if p["name"] == "_IllumSetting_"}
     return replace(image, steps=steps, origin=origin, channel_names=list(lights))

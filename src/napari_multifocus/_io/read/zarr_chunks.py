@@ -44,9 +44,13 @@ def zarr_levels(path: Path, arrays: Sequence[Any], axes: str, complete: bool) ->
     for level in levels if complete else ():
         for index in level.absent():
             raise level.lost(index, "and every chunk was written when it was saved")
-    z = axes.find("Z") if "Z" in axes else axes.rfind(UNNAMED)
-    if z < 0 or arrays[0].shape[z] <= MOST_PLANES:  # a deeper stack is refused for its depth
-        _check_gaps(levels[0], axes, z)
+    if levels[0].stamps:
+        _check_gaps(levels[0], axes)
+    else:
+        error = levels[0].lost((0,) * len(axes), "and every other")
+        if math.prod(levels[0].grid) <= MOST_PLANES:
+            raise error
+        levels[0].refusal = str(error)  # a vast array may be past a limit, which is told first
     y, x = map(axes.index, "YX")
     return [
         Pixels(level, a.shape, level.dtype, grown_chunks(a.chunks, a.shape, y, x, level.dtype))
@@ -63,6 +67,7 @@ class _Level:
         check_declared_size(path, array.shape, self.dtype)
         self.folder, self.cell = path / array.path, array.shards or array.chunks
         self.grid = [math.ceil(n / size) for n, size in zip(array.shape, self.cell, strict=True)]
+        self.refusal = ""
         self.stamps: dict[_Index, int] = {}
         for index, file in self._files():
             seen = stamp(file)
@@ -71,6 +76,8 @@ class _Level:
             self.stamps[index] = hash(seen)
 
     def __call__(self, region: Region) -> np.ndarray:
+        if self.refusal:
+            raise FusionError(self.refusal)
         with blaming(self.path):
             pixels = self.array[region].astype(self.dtype, copy=False)
             self.folder.stat()  # it may have gone, or be out of a worker's sight
@@ -134,9 +141,7 @@ class _Level:
         return damaged(self.path, f"it lacks the chunk {name}, {evidence}")
 
 
-def _check_gaps(level: _Level, axes: str, z: int) -> None:
-    if not level.stamps:
-        raise level.lost((0,) * len(axes), "and every other")
+def _check_gaps(level: _Level, axes: str) -> None:
     for index in itertools.islice(level.absent(), _CHECKED_AT_ONCE):
         level.check_blank(index)
     if not len(level.stamps) < math.prod(level.grid) <= _PLAINLY_SPARSE * len(level.stamps):
@@ -152,6 +157,7 @@ def _check_gaps(level: _Level, axes: str, z: int) -> None:
                 warn(
                     f"'{level.path}' stores no pixels for {what} {number}, which is read as blank."
                 )
+    z = axes.find("Z") if "Z" in axes else axes.rfind(UNNAMED)
     if z >= 0 and not (level.smaller and level.smaller.array.shape[z] == level.array.shape[z]):
         _check_holes(level, stored, z, tuple(map(axes.index, "YX")))
 
