@@ -67,7 +67,7 @@ def test_a_chunk_that_the_smaller_copy_shows_is_lost(store, stack, blank):
     path, chunk = store(stack, pyramid=True)
     chunk(4, 2, 3).unlink()
     with pytest.raises(mf.FusionError, match=r"a\.zarr.*chunk .*4.2.3, where its smaller"):
-        open_stack(path).data.compute()
+        open_stack(path).data.compute(scheduler="sync")
 
 
 @pytest.mark.parametrize(("planes", "said"), [([1, 2], "between full"), (range(5), "every other")])
@@ -83,7 +83,7 @@ def test_lost_planes(store, stack, planes, said):
 def test_a_vast_store_without_chunks_is_refused_on_reading(tmp_path):
     zarr.create_array(tmp_path / "a.zarr", shape=(9, 4000, 4000), chunks=(1, 64, 64), dtype="u1")
     with pytest.raises(mf.FusionError, match="every other"):
-        open_stack(tmp_path / "a.zarr").data[0, :8, :8].compute()
+        open_stack(tmp_path / "a.zarr").data[0, :8, :8].compute(scheduler="sync")
 
 
 def test_a_hole_that_may_be_either_is_told(store, stack):
@@ -114,14 +114,14 @@ def test_a_chunk_that_changes_after_opening(store, stack, change):
     else:
         zarr.open_array(path)[int(change == "replaced")] = 7
     with pytest.raises(mf.FusionError, match=r"a\.zarr"):
-        opened.data.compute()
+        opened.data.compute(scheduler="sync")
 
 
 def test_an_array_that_vanishes_after_opening(tmp_path, stack):
     opened = open_stack(mf.save(mf.Stack(stack, "ZYX"), tmp_path / "a.ome.zarr"))
     shutil.rmtree(tmp_path / "a.ome.zarr/0")
     with pytest.raises(mf.FusionError, match=r"a\.ome\.zarr"):
-        opened.data.compute()
+        opened.data.compute(scheduler="sync")
 
 
 @pytest.mark.parametrize("chunk", ["0/0/0/0", "maps/decision/0/0/0/0"])
@@ -141,7 +141,7 @@ def test_a_picture_that_changes_after_opening(tmp_path, stack, suffix):
     opened = open_stack(path)
     Image.fromarray(stack[0].T.astype("u1")).convert("RGB").save(path)
     with pytest.raises(mf.FusionError, match="has changed"):
-        opened.data.compute()
+        opened.data.compute(scheduler="sync")
 
 
 def pieces(path, whole):

@@ -79,15 +79,20 @@ class _Level:
         if self.refusal:
             raise FusionError(self.refusal)
         with blaming(self.path):
-            pixels = self.array[region].astype(self.dtype, copy=False)
-            self.folder.stat()  # it may have gone, or be out of a worker's sight
+            self._check_unchanged(region)
             for index in self._touched(region):
-                file = self._file(index)
-                if (hash(stamp(file)) if file.exists() else None) != self.stamps.get(index):
-                    raise changed(self.path)
                 if index not in self.stamps:
                     self.check_blank(index)
+            pixels = self.array[region].astype(self.dtype, copy=False)
+            self._check_unchanged(region)  # a chunk that went meanwhile was read as blank
         return pixels
+
+    def _check_unchanged(self, region: Region) -> None:
+        self.folder.stat()  # it may have gone, or be out of a worker's sight
+        for index in self._touched(region):
+            file = self._file(index)
+            if (hash(stamp(file)) if file.exists() else None) != self.stamps.get(index):
+                raise changed(self.path)
 
     def _file(self, index: _Index) -> Path:
         return self.folder / self.array.metadata.encode_chunk_key(index)
