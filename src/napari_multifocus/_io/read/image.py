@@ -266,8 +266,4 @@ def stamp(path: Path) -> tuple[int, int]:
 
 def check_unchanged(path: Path, seen: tuple[int, int]) -> None:
     if stamp(path) != seen:
-        raise changed(path)
-
-
-def changed(path: Path) -> FusionError:
-    return FusionError(f"'{path}' has changed since it was opened. Open it again.")
+        raise FusionError(f"'{path}' has changed since it was opened. Open it again.")

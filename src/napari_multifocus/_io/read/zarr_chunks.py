@@ -22,7 +22,6 @@ from .image import (
     Pixels,
     Region,
     blaming,
-    changed,
     check_declared_size,
     damaged,
     grown_chunks,
@@ -92,7 +91,11 @@ class _Level:
         for index in self._touched(region):
             file = self._file(index)
             if (hash(stamp(file)) if file.exists() else None) != self.stamps.get(index):
-                raise changed(self.path)
+                raise FusionError(
+                    f"'{self.path}' has changed since it was opened: its chunk "
+                    f"{file.relative_to(self.path).as_posix()} was rewritten, removed or damaged. "
+                    "Open it again."
+                )
 
     def _file(self, index: _Index) -> Path:
         return self.folder / self.array.metadata.encode_chunk_key(index)
