@@ -122,7 +122,7 @@ def _indexed(image: Image, entries: list[list[Entry]]) -> Image:
     if first.pixel and first.centre:
         height, width = (image.shape[image.axes.index(letter)] for letter in "YX")
         origin |= field_origin(first.centre[::-1], height, width, steps)
-    if first.z_step:
+    if first.z_step and math.isfinite(first.z_step):
         steps["Z"] = first.z_step, MICROMETRE
     names = [channel[0].channel for channel in entries]
     image = replace(
