@@ -15,6 +15,7 @@ import peers
 import scenes
 import specimens
 from napari_multifocus._engine import fuse_lazily
+from napari_multifocus._engine.settings import Settings
 from napari_multifocus._engine.sheets import SheetCache
 from tables import print_table
 from timing import best_time
@@ -90,7 +91,9 @@ def solving_again() -> float:
     cache, first = SheetCache(), mf.fuse(stack, "surface", layer="first").height
     points = ([(round(first[y, 500]), y, 500)] for y in range(100, 900, 50))
     return best_time(
-        lambda: fuse_lazily(stack, "surface", through=next(points), cache=cache).compute()
+        lambda: fuse_lazily(
+            stack, Settings.of({"method": "surface", "through": next(points)}), cache
+        ).compute()
     )
 
 

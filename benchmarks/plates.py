@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from napari_multifocus._batch.outputs import plan
 from napari_multifocus._batch.run import run_batch, summary
+from napari_multifocus._engine.settings import Settings
 
 FORMS = {
     "Harmony": "r{r:02}c{k:02}f{f:02}p{z:02}-ch{c}sk1fk1fl1.tiff",
@@ -57,10 +58,10 @@ def on_a_cluster(folder: Path) -> None:
 
     def timed(output: str) -> float:
         jobs, started = plan([folder], folder.parent / output), time.perf_counter()
-        print(output, summary(list(run_batch(jobs, {}))))
+        print(output, summary(list(run_batch(jobs, Settings()))))
         return time.perf_counter() - started
 
-    list(run_batch(plan([folder], folder.parent / "compiling")[:1], {}))
+    list(run_batch(plan([folder], folder.parent / "compiling")[:1], Settings()))
     alone = timed("threads.ome.zarr")
     with LocalCluster(threads_per_worker=1, dashboard_address=None) as cluster, Client(cluster):
         shared = timed("cluster.ome.zarr")

@@ -165,9 +165,11 @@ def measure(method: str, warm_up: str, source: str, output: str) -> None:
     from napari_multifocus._cli import main
 
     for stack in (warm_up, source):
+        flags = ["--method", method, "--overwrite", "--no-advice"]
+        sys.argv[1:] = "fuse", stack, "-o", output, *flags
         wall, cpu = time.perf_counter(), time.process_time()
         with suppress(SystemExit):
-            main(["fuse", stack, "-o", output, "--method", method, "--overwrite", "--no-advice"])
+            main()
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         if stack == warm_up:
             _remove(Path(output))

@@ -25,6 +25,7 @@ import peers
 import scenes
 from napari_multifocus._batch.outputs import plan
 from napari_multifocus._batch.run import run_batch
+from napari_multifocus._engine.settings import Settings
 from tables import print_table
 from timing import best_time, yardstick
 
@@ -95,10 +96,10 @@ def stage_rows() -> Iterator[list[object]]:
 
 
 def seconds_in_a_batch(source: Path) -> float:
-    """For each of several stacks, of which one is fused while the one before it is written."""
+    """For each of several stacks."""
     copies = [shutil.copy(source, source.with_name(f"{name}.tif")) for name in "abcdef"]
     jobs = plan(copies, source.with_name("fused"))
-    return best_time(lambda: list(run_batch(jobs, {}, overwrite=True)), RUNS) / len(jobs)
+    return best_time(lambda: list(run_batch(jobs, Settings(), overwrite=True)), RUNS) / len(jobs)
 
 
 def run_command(source: Path, output: Path, **how: Any) -> None:

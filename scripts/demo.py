@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import napari_multifocus as mf
-from napari_multifocus._analysis.regions import crop
+from napari_multifocus._engine.regions import crop
 from napari_multifocus.viewer._plugin.samples import pond_water
 
 

@@ -12,8 +12,9 @@ from ._analysis import (
     surface_area,
 )
 from ._engine import align_stack, fuse
-from ._io import open_result, open_stack, read_settings, save, scene_names, write_settings
-from ._model import Fusion, FusionError, FusionWarning, Stack
+from ._io import open_result, open_stack, save, scene_names
+from ._io.settings import read_settings, write_settings
+from ._model import Fusion, FusionError, FusionWarning, Note, Optics, Stack
 from ._model.version import __version__
 from .metrics import evaluate
 
@@ -22,6 +23,8 @@ __all__ = [
     "Fusion",
     "FusionError",
     "FusionWarning",
+    "Note",
+    "Optics",
     "Stack",
     "__version__",
     "advise",

@@ -6,6 +6,7 @@ import napari_multifocus as mf
 from napari_multifocus._analysis import preview, timing
 from napari_multifocus._analysis.on_demand import OnDemand
 from napari_multifocus._analysis.previews import Previewer
+from napari_multifocus._engine.settings import Settings
 from support import Watched, two_halves
 
 LAPSE = np.stack([two_halves((300, 320), seed=t) for t in range(3)])
@@ -41,9 +42,11 @@ def test_a_slow_method_previews_only_the_middle(monkeypatch):
 def test_foreseeing_reads_nothing_and_effort_follows_the_size():
     watched = Watched(LAPSE)
     stack = mf.Stack(watched.as_dask(-1), "TZYX")
-    assert timing.foreseen_seconds(stack, {"method": "max"}) > 0
+    assert timing.foreseen_seconds(stack, Settings.of({"method": "max"})) > 0
     assert not watched.reads
-    assert timing.effort(stack, {"planes": ":2"}) == pytest.approx(0.4 * timing.effort(stack, {}))
+    assert timing.effort(stack, Settings(planes=":2")) == pytest.approx(
+        0.4 * timing.effort(stack, Settings())
+    )
 
 
 @pytest.mark.parametrize(

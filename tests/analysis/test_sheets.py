@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import napari_multifocus as mf
 from napari_multifocus._analysis.on_demand import OnDemand
 from napari_multifocus._engine import fuse_lazily
+from napari_multifocus._engine.settings import Settings
 from napari_multifocus._engine.sheets import SheetCache
 from napari_multifocus.methods.surface import cues
 from small_scenes import dome, exposed, layer, two_sheets
@@ -93,9 +94,11 @@ def test_an_uncalibrated_stack_is_told_how_to_give_the_sizes(known, lacks):
 def test_solving_again_uses_the_evidence_that_was_kept(monkeypatch):
     cache, points = SheetCache(), [(6, 80, 100)]
     expected = mf.fuse(STACK, "surface", through=points)
-    fuse_lazily(STACK, "surface", cache=cache).compute()
+    fuse_lazily(STACK, Settings.of({"method": "surface"}), cache).compute()
     monkeypatch.delattr(cues, "texture")
-    found = fuse_lazily(STACK, "surface", through=points, cache=cache).compute()
+    found = fuse_lazily(
+        STACK, Settings.of({"method": "surface", "through": points}), cache
+    ).compute()
     assert_array_equal(found.image, expected.image)
 
 

@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,6 @@ from scipy import ndimage
 
 from napari_multifocus import figure, fuse, open_stack
 from napari_multifocus._batch import one as batch
-from napari_multifocus._batch import run
 from napari_multifocus._io import open_result, read_settings, write_settings
 from napari_multifocus.methods import METHODS
 from napari_multifocus.metrics import evaluate
@@ -208,27 +206,3 @@ def test_a_figure_that_was_made_otherwise_is_kept_with_a_warning(multifocus):
     assert "--overwrite" not in multifocus("fuse a.tif -o b.ome.tif --figure")
     assert "--overwrite" in multifocus("fuse a.tif -o b.ome.tif --depth-colours")
     assert Path("b_figure.png").read_bytes() == before
-
-
-def test_the_next_stack_is_read_while_this_one_is_fused(multifocus, monkeypatch):
-    for name in "bcd":
-        Path(f"{name}.tif").write_bytes(Path("a.tif").read_bytes())
-    multifocus("fuse c.tif -o out/ --no-advice")
-    events, opened, path_open, fuse_job = [], threading.Event(), Path.open, run.fuse_job
-
-    def noting_open(path, *arguments, **options):
-        if threading.current_thread().name == "multifocus-read-ahead":
-            events.append(f"read {path.stem}")
-            opened.set()
-        return path_open(path, *arguments, **options)
-
-    def noting_job(job, *arguments):
-        opened.wait(5 if job.stem in "ac" else 0.2)
-        opened.clear()
-        events.append(f"fuse {job.stem}")
-        return fuse_job(job, *arguments)
-
-    monkeypatch.setattr(Path, "open", noting_open)
-    monkeypatch.setattr(run, "fuse_job", noting_job)
-    assert "3 fused, 1 skipped" in multifocus("fuse a.tif b.tif c.tif d.tif -o out/ --no-advice")
-    assert events == ["read b", "fuse a", "fuse b", "read d", "fuse c", "fuse d"]

@@ -15,6 +15,7 @@ import zarr
 import napari_multifocus as mf
 from napari_multifocus._engine import source
 from napari_multifocus._engine.fuse import fuse_lazily
+from napari_multifocus._engine.settings import Settings
 from napari_multifocus._engine.tiles import TileFuser
 from napari_multifocus._jit import buffers
 from napari_multifocus.methods._tile import Tile
@@ -151,7 +152,7 @@ def test_tiles_are_fused_row_by_row(monkeypatch):
 def test_tiles_are_as_large_as_memory_and_the_cores_allow(side, threads, lazy, planes, count):
     pixels = np.broadcast_to(np.uint16(0), (planes, side, side))
     with dask.config.set(num_workers=threads):
-        result = fuse_lazily(da.from_array(pixels, name=False) if lazy else pixels)
+        result = fuse_lazily(da.from_array(pixels, name=False) if lazy else pixels, Settings())
     assert result.image.npartitions == count
 
 
@@ -177,7 +178,7 @@ def test_tall_tiles_give_the_same_result(monkeypatch):
     monkeypatch.setattr(mf.methods.Adaptive, "tile_edge", 32)
     stack = np.tile(S, (1, 3, 1))[:, :127]
     with dask.config.set(num_workers=2):
-        tall = fuse_lazily(stack)
+        tall = fuse_lazily(stack, Settings())
     assert tall.image.chunks == ((64, 63), (32, 32))
     for name, array in mf.fuse(stack, tile=128).arrays().items():
         np.testing.assert_array_equal(getattr(tall, name), array)

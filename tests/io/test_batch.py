@@ -13,6 +13,7 @@ from napari_multifocus import FusionError, Stack
 from napari_multifocus._batch import one as batch
 from napari_multifocus._batch.outputs import FORMATS, plan
 from napari_multifocus._batch.run import run_batch, summary
+from napari_multifocus._engine.settings import Settings
 from napari_multifocus._io import open_result, open_stack, save
 from napari_multifocus._model.errors import FusionWarning, warn
 
@@ -25,7 +26,7 @@ def in_tmp_path(tmp_path, monkeypatch):
 
 
 def run(inputs, output="out", settings=MAX, format=None, **how):
-    return list(run_batch(plan(inputs, output, format=format), settings, **how))
+    return list(run_batch(plan(inputs, output, format=format), Settings.of(settings), **how))
 
 
 def statuses(*arguments, **how):
@@ -217,6 +218,8 @@ def test_a_batch_keeps_its_own_warnings_and_leaves_other_threads_theirs(tmp_path
     for z in (1, 2, 4):
         tiff(f"in/z{z}.tif", stack[z])
     before = warnings.showwarning, list(warnings.filters)
-    (outcome,) = run_batch(plan([tmp_path / "in"], tmp_path / "out"), {}, progress=meanwhile)
+    (outcome,) = run_batch(
+        plan([tmp_path / "in"], tmp_path / "out"), Settings(), progress=meanwhile
+    )
     (note,) = outcome.notes
     assert (outcome.status, "numbering" in note) == ("fused", True)

@@ -16,6 +16,7 @@ import instrument_exports as exports
 import napari_multifocus as mf
 from napari_multifocus._batch.outputs import plan
 from napari_multifocus._batch.run import run_batch
+from napari_multifocus._engine.settings import Settings
 from napari_multifocus._io import scene_names
 from napari_multifocus._io.read.instruments import INSTRUMENTS
 from napari_multifocus.viewer._plugin.reader import read
@@ -163,7 +164,7 @@ def test_a_missing_plane_fails_its_field_alone(tmp_path):
     plate(tmp_path / "in", NAMES["IN Carta"], [(2, 2), (2, 3)])
     (tmp_path / "in" / "t1_B02_s1_w2_z3.tif").unlink()
     jobs = plan([tmp_path / "in"], tmp_path / "out")
-    first, second = run_batch(jobs, {"method": "max"})
+    first, second = run_batch(jobs, Settings.of({"method": "max"}))
     assert "lacks plane 3 of channel 2 for B02 field 1" in first.message
     assert first.message == jobs[0].error  # so a dry run shows it
     assert second.status == "fused"
@@ -211,7 +212,9 @@ def test_a_rule_of_one_s_own(tmp_path):
     rule = "depth {Z}/{well} (dye {C}).tif"
     stack = mf.open_stack(tmp_path, names=rule, scene="C05")
     assert_array_equal(np.asarray(stack.data)[..., 0, 0], numbers[1, 0])
-    outcomes = run_batch(plan([tmp_path], tmp_path / "out", names=rule), {"method": "max"})
+    outcomes = run_batch(
+        plan([tmp_path], tmp_path / "out", names=rule), Settings.of({"method": "max"})
+    )
     assert [outcome.status for outcome in outcomes] == ["fused"] * 2
     for wrong, message in (("{well}.tif", "needs {Z}"), ("z{Z}.tif", "No plane")):
         with pytest.raises(mf.FusionError, match=message):

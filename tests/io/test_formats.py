@@ -221,7 +221,7 @@ def test_lif_with_wavelengths(tmp_path):
 
 @pytest.mark.filterwarnings("ignore")
 def test_one_odd_scene_does_not_keep_the_others_out_of_napari(tmp_path):
-    from napari_multifocus.viewer._reader import read
+    from napari_multifocus.viewer._plugin.reader import read
 
     plain = (pixels(5, 32, 32, dtype="u1"), [*XY, (3, 5, 8e-6, "m", 1024)], GREY)
     colour = [(3, "Blue", 0), (2, "Green", 1), (1, "Red", 2)]

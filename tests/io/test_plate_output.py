@@ -13,6 +13,7 @@ import instrument_exports as exports
 import napari_multifocus as mf
 from napari_multifocus._batch.outputs import plan
 from napari_multifocus._batch.run import run_batch
+from napari_multifocus._engine.settings import Settings
 from napari_multifocus._io import scene_names
 from support import two_halves
 
@@ -26,7 +27,7 @@ def paths(tmp_path):
 
 
 def statuses(folder, plate):
-    return [outcome.status for outcome in run_batch(plan([folder], plate), MAX)]
+    return [outcome.status for outcome in run_batch(plan([folder], plate), Settings.of(MAX))]
 
 
 def validated(plate):
@@ -55,9 +56,9 @@ def test_it_resumes_after_a_kill(paths):
     script = """
 import os, sys
 from napari_multifocus._batch.outputs import plan
-from napari_multifocus._batch.run import run_batch
+from napari_multifocus._batch.run import Settings, run_batch
 die = lambda job, done, total: job.field.name == "B03 field 2" and done and os._exit(9)
-list(run_batch(plan(sys.argv[1:2], sys.argv[2]), {"method": "max"}, progress=die))
+list(run_batch(plan(sys.argv[1:2], sys.argv[2]), Settings.of({"method": "max"}), progress=die))
 """
     assert subprocess.run([sys.executable, "-c", script, *paths], check=False).returncode == 9
     assert validated(paths[1]) == ["B/2", "B/3"]

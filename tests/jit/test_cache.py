@@ -2,16 +2,17 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
-import numba
+import numpy as np
 import pytest
+import tifffile
 from numba.core import caching
 
 import napari_multifocus
-from napari_multifocus._jit import cache, second_process
 from napari_multifocus._jit.decorators import kernel
 
 FILES = {
@@ -75,79 +76,28 @@ def test_a_kernel_runs_with_no_folder_that_can_be_written(fails, monkeypatch):
     assert (compiled or kernel(double))(4) == 8
 
 
-FUSING = "mf.fuse(np.ones((5, 70, 9), 'u2'), 'max')"
-ADVISING = """
-planes = np.random.default_rng(0).uniform(9, 99, (6, 30, 30)).repeat(4, 1).repeat(4, 2)
-mf.advise((planes + planes[0]).astype("u2"))
+def test_the_command_says_once_that_it_is_compiling(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.ones((5, 70, 9), "u2"))
+    command = [sys.executable, "-m", "napari_multifocus._cli", "fuse", "a.tif", "--overwrite"]
+    command += ["-o", "b.tif", "--method", "max", "--no-advice"]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    runs = [subprocess.run(command, cwd=tmp_path, env=env, capture_output=True) for _ in "12"]
+    assert [run.stderr.count(b"Compiling") for run in runs] == [1, 0]
+
+
+def test_one_file_holds_the_private_names_of_numba():
+    files = Path(napari_multifocus.__file__).parent.rglob("*.py")
+    users = [f.name for f in files if re.search(r"numba\.(core|_)", f.read_text("utf-8"))]
+    assert users == ["internals.py"]
+
+
+def test_files_open_without_numba_and_kernels_run_without_its_private_names(tmp_path):
+    script = """
+import sys, numpy as np, napari_multifocus as mf
+stack = mf.open_stack(mf.save(mf.Stack(np.arange(45).reshape(5, 3, 3).astype("u2")), "a.tif"))
+assert "numba" not in sys.modules
+import numba.core.caching
+del numba.core.caching.IndexDataCacheFile
+assert mf.fuse(stack, "max").compute().image[0, 0] == 36
 """
-
-
-@pytest.mark.parametrize(
-    ("advice", "use", "left"),
-    [("false", FUSING, set()), ("true", ADVISING, {"scan._scan"})],  # it shares that with adaptive
-    ids=["fusing", "advice"],
-)
-def test_a_second_process_compiles_what_will_be_needed(tmp_path, advice, use, left):
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    code = "from napari_multifocus._analysis.compiling import serve; serve()"
-    work = f'["max", {{"Z": 3, "Y": 64, "X": 64}}, "<u2", {advice}]'
-    subprocess.run([sys.executable, "-c", code], input=work, text=True, env=env, check=True)
-    compiled = set(tmp_path.rglob("*.nbc"))
-    code = f"import napari_multifocus as mf, numpy as np\n{use}"
-    subprocess.run([sys.executable, "-c", code], env=env, check=True)
-    assert compiled
-    assert {file.name.split("-")[0] for file in set(tmp_path.rglob("*.nbc")) - compiled} == left
-
-
-def test_a_kernel_that_the_second_process_is_at_is_waited_for(monkeypatch):
-    says = (
-        "import time; print('slow', flush=True); time.sleep(1); print(flush=True); time.sleep(60)"
-    )
-    monkeypatch.setattr(second_process, "_PROGRAM", says)
-    process = second_process.set_to_work("")
-    while process._at != "slow":
-        process.wait_for("other")
-    process.wait_for("slow")
-    assert (process._at, process._process.poll()) == ("", None)
-    process.stop()
-
-
-def test_a_head_start_is_given_only_while_nothing_is_compiled(tmp_path, monkeypatch):
-    def started_early():
-        with second_process.head_start():
-            early = list(second_process._waiting)
-        assert all(process._process.poll() is not None for process in early)
-        return len(early)
-
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    assert started_early() == 1
-    code = "from napari_multifocus._transforms import bands as b; b.smooth(b.np.ones((2, 2), 'f'))"
-    subprocess.run([sys.executable, "-c", code], check=True)
-    assert started_early() == 0
-
-
-def test_the_process_with_a_head_start_is_the_one_that_gets_the_work(monkeypatch):
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
-    monkeypatch.setattr(second_process, "_is_cache_empty", lambda: True)
-    monkeypatch.setattr(second_process, "_PROGRAM", "raise SystemExit(int(input()))")
-    with second_process.head_start():
-        (early,) = second_process._waiting
-        assert second_process.set_to_work("7") is early
-    assert early._process.wait(30) == 7
-
-
-def test_a_kernel_that_has_come_into_the_cache_meanwhile_is_not_compiled(tmp_path, monkeypatch):
-    def triple(x):
-        return 3 * x
-
-    def compile_elsewhere(name):
-        hooks.clear()
-        assert name == "triple"
-        kernel(triple)(1)
-
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(cache, "ON_A_MISS", hooks := [compile_elsewhere])
-    compiled = kernel(triple)
-    assert compiled(2) == 6
-    assert compiled.stats.cache_hits
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)

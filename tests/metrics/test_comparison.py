@@ -5,8 +5,9 @@ import pytest
 from skimage import data
 
 import napari_multifocus as mf
+from napari_multifocus._model.tables import write_csv
 from napari_multifocus.metrics import evaluate
-from napari_multifocus.metrics._comparison import compare, write_csv
+from napari_multifocus.metrics._comparison import compare, table_of
 from support import Watched, texture, two_halves
 
 S = two_halves()
@@ -36,7 +37,7 @@ def test_bad_arguments_fail_before_any_pixel_is_read(methods, reference):
 @pytest.mark.parametrize(("name", "cell"), [("=1+1", "'=1+1"), ('5 µm, "a"', '5 µm, "a"')])
 def test_the_table_keeps_numbers_exact_and_text_as_text(tmp_path, name, cell):
     rows = compare(mf.Stack(S, name=name), ["max"], reference=texture())
-    write_csv(rows, tmp_path / "scores.csv")
+    write_csv(table_of(rows), tmp_path / "scores.csv")
     with (tmp_path / "scores.csv").open(encoding="utf-8-sig", newline="") as file:
         (line,) = csv.DictReader(file)
     assert (line["method"], line["stack"]) == ("max", cell)

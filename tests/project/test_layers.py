@@ -1,15 +1,22 @@
 """Each folder imports only from those before it, and only the last two know of napari."""
 
 import ast
+import ctypes
+import gc
 import graphlib
 import subprocess
 import sys
 from importlib.util import resolve_name
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
 
-from napari_multifocus import methods
+from napari_multifocus._batch.outputs import plan
+from napari_multifocus._batch.run import run_batch
+from napari_multifocus._engine.settings import Settings
+from napari_multifocus._jit import buffers
 
 PACKAGE = Path(__file__).parents[2] / "src" / "napari_multifocus"
 ORDER = [
@@ -62,32 +69,21 @@ def test_no_two_files_import_each_other():
     graphlib.TopologicalSorter(graph).prepare()
 
 
-def test_importing_and_fusing_leave_the_process_as_it_was():
-    script = """
-import gc, warnings, dask.array, numba, numpy as np, scipy.ndimage
-state = lambda: (gc.get_threshold(), gc.get_freeze_count(), warnings.showwarning)
-before = state()
-import napari_multifocus as mf, napari_multifocus._cli.app
-mf.fuse(np.ones((2, 9, 9), "u2"), "max")
-assert state() == before
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "methods import Fused, Method, Tile, option",
-        "methods._base import Method, option",
-        "methods._tile import Fused, Tile",
-        "methods.adaptive import Adaptive",
-        "methods.sharpest_plane import SharpestPlane",
-        "methods.nsct import Nsct",
-        "methods.toolbox import Dwt",
-    ],
-)
-def test_released_imports_keep_working(line):
-    found = {}
-    exec(f"from napari_multifocus.{line}", found)
-    for name in line.split(" import ")[1].split(", "):
-        assert found[name] is getattr(methods, name)
+def test_the_library_leaves_its_host_s_process_as_it_was(tmp_path, monkeypatch):
+    """With a stack that borrows large blocks, and a budget that they exceed."""
+    touched = []
+    for name in ("disable", "freeze", "set_threshold"):
+        monkeypatch.setattr(gc, name, lambda *_, name=name: touched.append(name))
+    library = ctypes.CDLL.__getattr__
+    monkeypatch.setattr(
+        ctypes.CDLL, "__getattr__", lambda self, name: touched.append(name) or library(self, name)
+    )
+    monkeypatch.setattr(buffers, "_USUAL_BYTES", 0)
+    fresh = buffers._fresh
+    monkeypatch.setattr(buffers, "_fresh", lambda size: touched.append("a block") or fresh(size))
+    buffers._trim(0)
+    for z in range(3):
+        tifffile.imwrite(tmp_path / f"B02_s1_z{z}.tif", np.ones((1200, 1200), "u2"))
+    outcomes = run_batch(plan([tmp_path], tmp_path / "out"), Settings.of({"method": "max"}))
+    assert [outcome.status for outcome in outcomes] == ["fused"]
+    assert set(touched) == {"a block"}

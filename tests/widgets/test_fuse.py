@@ -13,8 +13,8 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QLabel, QMessageBox
 from scipy import ndimage
 
 import napari_multifocus as mf
-from napari_multifocus._analysis import timing
 from napari_multifocus._io import read_settings
+from napari_multifocus._widgets import preview
 from support import Watched, two_halves
 
 STACK = two_halves()
@@ -189,8 +189,8 @@ def test_closing_the_window_during_a_long_run_ends_the_program():
 
 def test_progress_is_true_and_compiling_is_named(viewer, widget, until, monkeypatch):
     compiled = threading.Event()
-    monkeypatch.setattr(timing, "is_compiled", lambda *_: compiled.is_set())
-    monkeypatch.setattr(timing, "compile_for", lambda *_: compiled.wait(60))
+    monkeypatch.setattr(preview, "is_warm", lambda *_: compiled.is_set())
+    monkeypatch.setattr(preview, "warm_up", lambda *_: compiled.wait(60))
     gate = Gate(STACK)
     viewer.add_image(da.concatenate([da.from_array(STACK[None]), gate.as_dask(-1)[None]]))
     gate.armed, widget.method.choice.value, widget.stack.axes.value = True, "max", "TZYX"

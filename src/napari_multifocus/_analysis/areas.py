@@ -1,18 +1,15 @@
 """Areas on a sloping sheet, which are larger than they look from above."""
 
-import csv
-from collections.abc import Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import dask.array as da
 import numpy as np
 
+from .._engine.regions import height_of, index_of
+from .._engine.settings import method_of
 from .._model import Array, Fusion, FusionError
 from .._model.arrays import in_memory
-from ..methods import METHODS, Mean, Surface
-from .regions import height_of, index_of
 
 _SLOPE_WIDTH = 8  # pixels, over which a rough height is averaged before its slope is taken
 
@@ -35,7 +32,7 @@ def surface_area(result: Fusion) -> Array:
     """
     height, (dz, dy, dx) = height_of(result), _steps_in_one_unit(result)
     y, x = (result.map_axes.index(letter) for letter in "YX")
-    smooth = issubclass(METHODS.get(result.settings["method"], Mean), Surface)
+    smooth = (method := method_of(result)) and method.sheet
     margin = 1 if smooth and result.retouched is None else 3 * _SLOPE_WIDTH + 1
     area = partial(_area, axes=(y, x), steps=(dz, dy, dx), margin=margin)
     if not isinstance(height, da.Array):
@@ -129,10 +126,3 @@ def label_areas(result: Fusion, labels: np.ndarray, channel: int | None) -> list
     if not rows:
         raise FusionError("The labels layer is empty. Segment the fused image first.")
     return rows
-
-
-def write_areas(rows: Sequence[Mapping[str, Any]], path: Path) -> None:
-    with path.open("w", newline="", encoding="utf-8-sig") as file:  # or Excel misreads the units
-        table = csv.DictWriter(file, list(rows[0]))
-        table.writeheader()
-        table.writerows(rows)

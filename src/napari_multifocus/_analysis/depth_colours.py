@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .._engine.regions import checked_position
 from .._model import Fusion
 from .lettering import font
 from .pictures import Look, composite, sample, to_bytes
-from .regions import checked_position
 from .reliefs import MIN_CONFIDENCE, filled_height
 
 # Violet to red, all bright, so that a picture's own shading can be laid over them.

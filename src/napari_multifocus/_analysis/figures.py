@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.regions import checked_position, crop_result, picture_at, region_at
 from .._engine.volumes import looped_axes
 from .._model import Fusion, FusionError, Progress
 from .._model.colours import hex_colour, rgb, shown_colours
@@ -15,7 +16,6 @@ from .._transforms.colour import grey
 from .depth_colours import above_scale, tinted
 from .lettering import font
 from .pictures import Look, composite, default_limits, to_bytes
-from .regions import checked_position, crop_result, picture_at, region_at
 from .reliefs import MIN_CONFIDENCE
 
 _MOST_PIXELS = 2**28

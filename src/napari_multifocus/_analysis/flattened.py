@@ -10,6 +10,7 @@ import numpy as np
 
 from .._engine import as_fused
 from .._engine.checked import checked_source
+from .._engine.regions import height_of
 from .._engine.sheets import clamp_warnings
 from .._engine.source import Graph, Reader
 from .._engine.tiles import to_dtype
@@ -19,7 +20,6 @@ from .._jit.rows import take
 from .._model import Array, Fusion, FusionError, Stack, as_stack
 from .._model.running import run
 from ..methods import Mean
-from .regions import height_of
 
 
 def flatten(stack: Any, height: Any, offsets: Sequence[float], *, axes: str | None = None) -> Stack:

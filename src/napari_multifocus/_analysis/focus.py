@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._engine.checked import checked_source
+from .._engine.regions import checked_position, crop, picture_at, region_at
 from .._model import Progress, Stack
 from .._transforms.colour import grey
-from .regions import checked_position, crop, picture_at, region_at
 
 _SMALLEST_PATCH = 16  # pixels a side
 _MOST_PATCHES_A_SIDE = 256

@@ -2,17 +2,16 @@
 
 import numpy as np
 
+from .._engine.settings import ALIGNMENTS, Settings
 from .._model import Fusion
 from .._model.planes import plane_range
 from ..methods._citations import CITATIONS
-from .settings import method_of
-
-_ALIGNED = {"translation": "shift", "similarity": "shift, scale and rotation"}
 
 
 def methods_text(result: Fusion) -> str:
-    settings, method = result.settings, method_of(result.settings)
-    planes = plane_range(settings.get("planes"), result.plane_count)
+    settings = Settings.of(result.settings)
+    method = settings.method
+    planes = plane_range(settings.planes, result.plane_count)
     stack = f"Z-stacks of {result.plane_count} planes"
     if result.z_unit:
         stack += f", {abs(result.z_step):.4g} {result.z_unit} apart,"
@@ -21,11 +20,7 @@ def methods_text(result: Fusion) -> str:
         f"{stack} were fused into all-in-focus images with the {method.name} method{cited} of "
         f"napari-multifocus, version {result.version}, a plugin for napari."
     )
-    changed = [
-        f"{option.name} = {value}"
-        for option in method.options()
-        if (value := getattr(method, option.name)) != option.default
-    ]
+    changed = [f"{name} = {value}" for name, value in settings.changed_options().items()]
     clauses = [
         f"The options were {', '.join(changed)} and otherwise the defaults"
         if changed
@@ -36,11 +31,11 @@ def methods_text(result: Fusion) -> str:
         clauses.append(
             f"planes {planes[0] + 1} to {planes[-1] + 1} (counted from 1){every} were included"
         )
-    if settings.get("align"):
-        clauses.append(f"the planes were aligned by {_ALIGNED[settings['align']]}")
-    if settings.get("match_brightness"):
+    if settings.align:
+        clauses.append(f"the planes were aligned by {ALIGNMENTS[settings.align]}")
+    if settings.match_brightness:
         clauses.append("their brightness was matched")
-    if (channel := settings.get("reference_channel")) is not None:
+    if (channel := settings.reference_channel) is not None:
         if not isinstance(channel, str):
             channel = result.channel_names[channel] if result.channel_names else channel + 1
         clauses.append(f"all channels were taken from where channel {channel} was in focus")

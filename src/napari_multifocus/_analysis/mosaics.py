@@ -9,8 +9,8 @@ from uuid import uuid4
 import dask.array as da
 import numpy as np
 
+from .._engine.regions import index_of
 from .._model import Fusion
-from .regions import index_of
 
 _SMALLEST = 2048  # pixels a side: a larger picture gets a level of half its size
 _MOST_CHUNKS = 32  # a side, since tiles may lie centimetres apart

@@ -11,13 +11,12 @@ import numpy as np
 from dask.task_spec import Task
 
 from .._engine import fuse_lazily
+from .._engine.regions import crop, crop_result, region_at
+from .._engine.settings import Settings
 from .._engine.sheets import SheetCache
 from .._engine.volumes import looped_axes
 from .._model import Fusion, Progress, Stack
 from .._model.fusion import MAPS
-from ..methods import Surface
-from .regions import crop, crop_result, region_at
-from .settings import Settings, method_of
 
 _BYTES_KEPT = 512 * 2**20
 
@@ -49,7 +48,7 @@ class OnDemand:
             name: self._array(name, array, axes.get(name, self._looped))
             for name, array in first.arrays().items()
         }
-        self.result = replace(first, **arrays)
+        self.result = replace(first, **arrays, **stack.within({}))
 
     def at(self, position: dict[str, int], progress: Progress | None = None) -> Fusion:
         """The computed result of one time point."""
@@ -59,11 +58,9 @@ class OnDemand:
 
     def _lazy(self, at: tuple[int, ...]) -> Fusion:
         region = region_at(dict(zip(self._looped, at, strict=True)))
-        if isinstance(method_of(self._settings), Surface):  # it follows the other time points
-            return crop_result(
-                fuse_lazily(self._stack, cache=self._cache, **self._settings), region
-            )
-        return fuse_lazily(crop(self._stack, region), **self._settings)
+        if self._settings.method.sheet:  # it follows the other time points
+            return crop_result(fuse_lazily(self._stack, self._settings, self._cache), region)
+        return fuse_lazily(crop(self._stack, region), self._settings)
 
     def _fuse(self, at: tuple[int, ...]) -> Fusion:
         return self._lazy(at).compute(self._progress, local=True)

@@ -10,10 +10,10 @@ import dask.array as da
 import numpy as np
 
 from .. import _engine
+from .._engine.regions import Region, crop, crop_result, index_of
 from .._engine.volumes import looped_axes
 from .._model import Array, Fusion, Progress, Stack
 from .._model.running import run
-from .regions import Region, crop, crop_result, index_of
 from .retouches import AUTOMATIC, EDITED, REACH, Retoucher
 
 _Patch = tuple[Region, np.ndarray]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._engine.regions import index_of, picture_at
 from .._model import Array, Fusion
-from .regions import index_of, picture_at
 
 _SAMPLE_EDGE, _SAMPLE_PLANES = 2048, 7
 

@@ -8,13 +8,14 @@ from typing import Any
 
 from .._engine import fuse_lazily
 from .._engine.checked import checked_source
+from .._engine.regions import Region, checked_position, crop, crop_result, loaded, region_at
+from .._engine.settings import Settings
 from .._engine.sheets import SheetCache
 from .._engine.tiling import grown
+from .._engine.warm_up import warm_up
 from .._model import Fusion, FusionError, Progress, Stack
-from ..methods import Method, Surface
+from ..methods import Method
 from . import timing
-from .regions import Region, checked_position, crop, crop_result, loaded, region_at
-from .settings import Settings, method_of
 
 _MOST_VOXELS = 3 * 24 * 1024**2
 _PATIENCE = 3.0  # seconds
@@ -79,7 +80,7 @@ def preview(
                 f"{source.sizes['Y']} rows and {source.sizes['X']} columns, and {span} is not."
             )
         region[letter] = slice(start, stop)
-    return Previewer(source).fuse(region, {"method": method, **settings})
+    return Previewer(source).fuse(region, Settings.of({"method": method, **settings}))
 
 
 class Previewer:
@@ -95,7 +96,7 @@ class Previewer:
         self, region: Region, settings: Settings, progress: Progress | None = None
     ) -> dict[str, slice]:
         """The region, or as much of its middle as can be fused in a few seconds."""
-        name = method_of(settings).name
+        name = settings.method.name
         if name not in self._seconds_a_pixel:
             seconds = timing.foreseen_seconds(self.stack, settings, progress)
             self._seconds_a_pixel[name] = seconds / timing.effort(self.stack, settings)
@@ -108,13 +109,13 @@ class Previewer:
             part = _at_most(part, edge * 3 // 4)
 
     def fuse(self, region: Region, settings: Settings, progress: Progress | None = None) -> Preview:
-        if isinstance(method_of(settings), Surface):
+        if settings.method.sheet:
             return self._on_sheet(region, settings, progress)
         outer = self._surroundings(region, settings)
         part = self._read(outer, progress)
-        timing.compile_for(part, settings)
+        warm_up(part, settings)
         start = time.perf_counter()
-        result = fuse_lazily(part, **settings).compute(progress, local=True)
+        result = fuse_lazily(part, settings).compute(progress, local=True)
         seconds = time.perf_counter() - start
         each = seconds / timing.effort(part, settings)
         self._seconds_a_pixel[result.settings["method"]] = each
@@ -123,9 +124,9 @@ class Previewer:
 
     def _on_sheet(self, region: Region, settings: Settings, progress: Progress | None) -> Preview:
         """The sheet is that of the whole picture, whose evidence is kept for the next preview."""
-        timing.compile_for(self.stack, settings)
+        warm_up(self.stack, settings)
         start = time.perf_counter()
-        whole = fuse_lazily(self.stack, cache=self._sheets, **settings)
+        whole = fuse_lazily(self.stack, settings, self._sheets)
         result = crop_result(whole, region).compute(progress, local=True)
         seconds = time.perf_counter() - start
         return Preview(
@@ -133,7 +134,7 @@ class Previewer:
         )
 
     def _surroundings(self, region: Region, settings: Settings) -> dict[str, slice]:
-        method, sizes = method_of(settings), self.stack.sizes
+        method, sizes = settings.method, self.stack.sizes
         window = grown((region["Y"], region["X"]), method.halo, (sizes["Y"], sizes["X"]))
         rows, columns = (slice(span.start - span.start % method.grid, span.stop) for span in window)
         return {**region, "Y": rows, "X": columns}

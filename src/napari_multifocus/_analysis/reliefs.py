@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._engine.regions import checked_position, picture_at
 from .._model import Fusion, FusionError
 from .._transforms.filling import filled
 from .pictures import Look, composite, to_bytes
-from .regions import checked_position, picture_at
 
 MIN_CONFIDENCE = 0.3
 _NEIGHBOURHOOD = 11  # pixels a side

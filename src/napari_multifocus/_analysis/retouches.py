@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from .. import _engine
+from .._engine.regions import Region, index_of, region_at
+from .._engine.settings import method_of
 from .._engine.tiles import to_dtype
 from .._engine.tiling import grown, within
 from .._engine.volumes import Window
 from .._model import Fusion, FusionError, Stack, as_stack
 from .._model.arrays import in_memory
-from ..methods import METHODS
-from .regions import Region, index_of, region_at
-from .settings import method_of
 
 AUTOMATIC = -1
 EDITED = ("image", "decision", "height", "retouched")
@@ -76,8 +75,7 @@ class Retoucher:
         self.result = result
         self.chosen = np.full(result.decision.shape, AUTOMATIC, np.int16)
         self.automatic = {k: a.copy() for k, a in result.arrays().items() if k in EDITED}
-        known = result.settings["method"] in METHODS
-        self._blends = not (known and method_of(result.settings).keeps_pixels)
+        self._blends = not ((method := method_of(result)) and method.keeps_pixels)
 
     def choose(self, stack: Stack, region: Region, planes: np.ndarray) -> list[Region]:
         """Set `chosen` within a region, and give the regions of the result that were redrawn."""

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import dask.array as da
 import numpy as np
 
+from .._engine.regions import crop, region_at
 from .._engine.volumes import looped_axes
 from .._model import Stack
 from .._model.running import run
 from .._transforms.colour import grey
-from .regions import crop, region_at
 
 _WINDOW, _OVERVIEW = 640, 512  # pixels a side
 _MOST_PLANES, _FEWEST_PLANES, _MOST_CHANNELS = 64, 12, 4

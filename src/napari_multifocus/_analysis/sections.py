@@ -7,9 +7,9 @@ import dask.array as da
 import numpy as np
 
 from .._engine import as_fused
+from .._engine.regions import height_of, index_of
 from .._model import Array, Fusion, FusionError, Stack
 from .._model.arrays import in_memory
-from .regions import height_of, index_of
 
 _MOST_SECTION_COLUMNS = 600
 

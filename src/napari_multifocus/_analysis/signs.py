@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._engine.alignment.brightness import uneven_parts
-from .._engine.alignment.plan import AlignmentPlan, Corrections
+from .._engine.alignment.plan import AlignmentPlan
 from .._engine.doubts import block_means
+from .._engine.settings import Settings
 from .._engine.source import Graph
 from .._model import Stack
 from .._model.running import run
@@ -105,7 +106,7 @@ def motion(planes: np.ndarray, similarity: bool) -> float:
     some = planes[:, :: -(-planes.shape[1] // _MOST_PLANES_ALIGNED)]
     graph, count = Graph(Stack(some, "CZYX"), None), some.shape[1]
     plan = AlignmentPlan(
-        graph, Corrections("similarity" if similarity else "translation", False), None
+        graph, Settings(align="similarity" if similarity else "translation").completed(), None
     )
     found = plan.arrays(range(count), count)
     transforms, guessed = run([found["transforms"], found["guessed"]], local=True)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._io.read import vendor
-from .._io.read.exports import GENERAL, Export, export_files, group, no_collection
+from .._io.read.exports import GENERAL, Export, export_files, group
 from .._io.read.files import base_name, is_image, is_result, stack_scenes
 from .._io.read.image import Image
 from .._io.read.instruments import own_rule
@@ -31,7 +31,6 @@ def safe(text: str) -> str:
     return re.sub(r"[^\w-]+", "_", text).strip("_")[:60]
 
 
-@no_collection()
 def find_stacks(
     inputs: Iterable[PathLike],
     axes: str | None = None,

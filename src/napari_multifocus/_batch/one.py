@@ -4,8 +4,8 @@ import hashlib
 import json
 import time
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 from unicodedata import normalize
@@ -13,9 +13,9 @@ from unicodedata import normalize
 import numpy as np
 
 from .._analysis.advice import Advice, advise
-from .._analysis.compiling import on_two_cores
 from .._analysis.figures import figure
-from .._engine import fuse
+from .._engine import fuse_lazily
+from .._engine.settings import Settings
 from .._engine.volumes import looped_axes
 from .._io.opening import is_result, open_result, open_stack, read_record, stack_of
 from .._io.read.image import blaming, stamp
@@ -23,9 +23,9 @@ from .._io.record import FUSION
 from .._io.saving import save_noting, save_picture
 from .._io.write.atomic import check_destination
 from .._io.write.plate import holds_plate
-from .._model import Fusion, FusionError, Progress, Stack
-from .._model.errors import collected_warnings, warn
-from ..methods import METHODS
+from .._model import Fusion, FusionError, Note, Progress, Stack
+from .._model.arrays import in_memory
+from .._model.errors import collected_warnings, recorded_notes, warn
 from .dry_run import rehearse
 from .job import Job
 
@@ -52,7 +52,7 @@ class Outcome:
 class Orders:
     """What is the same for every job, as `run_batch` describes it."""
 
-    settings: Mapping[str, Any]
+    settings: Settings
     axes: str | None
     made_from: Collection[str]
     overwrite: bool
@@ -70,7 +70,7 @@ def fuse_job(
     """Whatever goes wrong is in the outcome. `at_risk` are other jobs' inputs near its output."""
     started, found = time.perf_counter(), list[Advice]()
     status: Status
-    with collected_warnings() as notes, ExitStack() as compiling:
+    with collected_warnings() as notes:
         try:
             stack, result = _prepare(job, orders)
             mark = fingerprint(result.sources, job)
@@ -79,8 +79,9 @@ def fuse_job(
             if orders.dry_run:
                 rehearse(result, job, at_risk, orders.overwrite, orders.figure, is_done)
             else:
-                compiling.enter_context(on_two_cores(stack, result.settings, advice=advice))
                 if not is_done:
+                    found = _advice(stack, result) if advice else []
+                    result = result.with_notes(*(Note(a.kind, a.message) for a in found))
                     save_noting(result, job.output, orders.overwrite, progress, mark, at_risk)
                 if orders.figure is not None:
                     _add_figure(result, job, orders, is_new=not is_done)
@@ -88,22 +89,24 @@ def fuse_job(
             status, message = "failed", str(error)
         except Exception as error:  # one stack's surprise must not end a night's work
             status, message = "failed", f"{type(error).__name__}: {error}"
-        seconds = time.perf_counter() - started
-        if advice and status == "fused":
-            # It may fail in planes that were left out, and has nothing new to warn of.
-            with suppress(FusionError), collected_warnings():
-                found = advise(stack)
+    seconds = time.perf_counter() - started
     return Outcome(job, status, message, tuple(notes), seconds, tuple(found))
 
 
+def _advice(stack: Stack, result: Fusion) -> list[Advice]:
+    with suppress(FusionError), collected_warnings():  # it may fail in planes that are left out
+        return [piece for piece in advise(stack) if not piece.is_taken(result.settings)]
+    return []
+
+
 def _prepare(job: Job, orders: Orders) -> tuple[Stack, Fusion]:
-    stack, settings = open_job(job, orders.axes), orders.settings
-    stack = stack.renamed(
-        orders.axes or _fitted_axes(stack, settings.get("axes"), orders.made_from)
-    )
-    channel = fitted_channel(stack, settings.get("reference_channel"))
-    result = fuse(stack, **{**settings, "axes": None, "reference_channel": channel})
-    return stack, result
+    settings = orders.settings
+    with recorded_notes() as notes:
+        stack = open_job(job, orders.axes)
+        stack = stack.renamed(orders.axes or _fitted_axes(stack, settings.axes, orders.made_from))
+    channel = fitted_channel(stack, settings.reference_channel)
+    result = fuse_lazily(stack, replace(settings, axes=None, reference_channel=channel))
+    return stack, result.with_notes(*notes)
 
 
 def open_job(job: Job, axes: str | None) -> Stack:
@@ -162,7 +165,7 @@ def _add_figure(result: Fusion, job: Job, orders: Orders, is_new: bool) -> None:
         picture = figure(saved, **(orders.figure or {}))
         if not is_kept:
             save_picture(picture, job.figure, result.sources, overwrite=orders.overwrite)
-        elif not np.array_equal(np.asarray(open_stack(job.figure).data), picture):
+        elif not np.array_equal(in_memory(open_stack(job.figure).data), picture):
             warn(
                 f"'{job.figure}' is not the figure that you now ask for, and is kept. Delete it, "
                 "or ask to overwrite it (--overwrite)."
@@ -185,10 +188,7 @@ def _difference(output: Path, result: Fusion, mark: str) -> str | None:
         return "it was made from another input, or the input has changed since"
     if record.attributes["plane_count"] != result.plane_count:
         return "its heights do not allow for the planes that are missing"
-    before, now = record.attributes["settings"], json.loads(json.dumps(result.settings))
-    # An option that is newer than the output was at its default.
-    options = METHODS[now["method"]].options() if now["method"] in METHODS else ()
-    before = {known.name: known.default for known in options} | before
+    before, now = Settings.of(record.attributes["settings"]).plain(), result.settings
     changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
     return f"it was made with other settings ({', '.join(changed)})" if changed else None
 

@@ -3,7 +3,7 @@
 Examples
 --------
 >>> jobs = plan(["night/"], "fused/")  # doctest: +SKIP
->>> outcomes = list(run_batch(jobs, {"method": "adaptive"}))  # doctest: +SKIP
+>>> outcomes = list(run_batch(jobs, Settings()))  # doctest: +SKIP
 >>> summary(outcomes)  # doctest: +SKIP
 '11 fused, 0 skipped, 1 failed.'
 """
@@ -14,16 +14,15 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from .._engine.settings import Settings
 from .._io.write.plate import begin_plate, list_field
 from .._model import FusionError, Progress
 from .._model.running import active_client, map_on_cluster
 from .job import Job
 from .one import Orders, Outcome, fuse_job
-from .read_ahead import reading_ahead
 
 _ADVISE_EVERY = 20
 
@@ -34,7 +33,7 @@ class _Cancelled(BaseException):
 
 def run_batch(
     jobs: Sequence[Job],
-    settings: Mapping[str, Any],
+    settings: Settings,
     *,
     axes: str | None = None,
     made_from: Collection[str] = (),
@@ -52,8 +51,8 @@ def run_batch(
     ----------
     jobs : list of Job
         From `plan`.
-    settings : mapping
-        Arguments for `fuse`. They may come from a run on another file, so their axes apply only
+    settings : Settings
+        They may come from a run on another file, so their axes apply only
         to files that name no Z axis themselves, and to those whose names are in `made_from`.
     axes : str, optional
         Axes that apply to every file.
@@ -87,7 +86,6 @@ def run_batch(
             begin_plate(plate)
     fields = [number for number in tasks if jobs[number].field]
     remote = dict.fromkeys(fields if len(fields) > 1 and active_client() else ())
-    following = dict(pairwise(number for number in tasks if number not in remote))
     kinds = set[str]()
     with closing(map_on_cluster([partial(tasks[n], None) for n in remote])) as results:
         for number, job in enumerate(jobs):
@@ -100,22 +98,14 @@ def run_batch(
                 if number in remote:
                     outcome = _fetched(job, next(results))
                 else:
-                    after = jobs[following.get(number, number)]
-                    with reading_ahead(() if dry_run else _unread_files(after, job, overwrite)):
-                        outcome = tasks[number](report)
+                    outcome = tasks[number](report)
             except _Cancelled as cancelled:
                 raise cancelled.args[0] from None
             new = [a for a in outcome.advice if a.kind not in kinds]
             kinds.update(a.kind for a in new)
-            new = [a for a in new if not (a.is_taken(settings) or a.message in outcome.notes)]
+            new = [a for a in new if a.message not in outcome.notes]
             outcome = replace(outcome, job=job, advice=tuple(new))
             yield outcome if dry_run else _listed(outcome)
-
-
-def _unread_files(job: Job, before: Job, overwrite: bool) -> tuple[Path, ...]:
-    """Those that a job is going to read, and the one before it does not."""
-    is_done = not overwrite and os.path.exists(job.output)  # noqa: PTH110  it never raises
-    return () if is_done or job.files == before.files else job.files
 
 
 def _reporter(job: Job, progress: Callable[[Job, int, int], object] | None) -> Progress:

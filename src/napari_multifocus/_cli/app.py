@@ -5,17 +5,20 @@ import logging
 import signal
 import sys
 from collections.abc import Sequence
+from functools import cache
 from typing import Annotated
 
 import typer
 
 from .._engine.spill import clear_temporary_folder
 from .._io.record import SOFTWARE
+from .._jit.cache import ON_A_MISS
 from .._model import FusionError
 from . import compare, fuse
 from .terminal import report_problem
 
 REFUSED = 2  # the status of a command that could not start; 1 is for a batch with failures
+_COMPILING = "Compiling for this computer. Only the first run is this slow."
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 app = typer.Typer(
@@ -63,12 +66,15 @@ def run(arguments: Sequence[str] | None) -> None:
         for number in _ENDINGS
         if signal.getsignal(number) is not signal.SIG_IGN
     }
+    said = cache(lambda: report_problem(_COMPILING))
+    ON_A_MISS.append(said)
     try:
         app(arguments, prog_name="multifocus")
     except FusionError as error:
         report_problem(f"Error: {error}")
         sys.exit(REFUSED)
     finally:
+        ON_A_MISS.remove(said)
         for number, handler in before.items():
             signal.signal(number, handler)
 

@@ -11,11 +11,12 @@ import typer
 
 from .._batch.inputs import find_stacks
 from .._batch.one import fitted_channel
+from .._engine.settings import Settings
 from .._io import open_stack
-from .._io.settings import check_settings
 from .._io.write.atomic import check_destination, replacing
 from .._model import FusionError
 from .._model.errors import collected_warnings
+from .._model.tables import write_csv
 from ..methods import METHODS
 from . import flags
 from .cluster import scheduler_at
@@ -70,7 +71,7 @@ def command(
     \b
     multifocus compare embryo.ome.tif --method adaptive,sharpest-plane,max --csv scores.csv
     """
-    from ..metrics._comparison import compare, write_csv
+    from ..metrics._comparison import compare, table_of
 
     if overwrite and csv is None:
         raise FusionError("--overwrite replaces the file of --csv. Give that too, or leave it out.")
@@ -83,7 +84,7 @@ def command(
         tile=tile,
     )
     for name in names:
-        check_settings({"method": name, **arguments})
+        Settings.of({"method": name, **arguments})
     job, *others = (job for job in find_stacks(inputs, axes, expect_one=True) if not job.ignored)
     if job.error or others:
         raise FusionError(job.error or f"There are {len(others) + 1} stacks. Choose one.")
@@ -107,7 +108,7 @@ def command(
     report(_table(rows))
     if csv is not None:
         with replacing(csv, sources, overwrite) as new:
-            write_csv(rows, new)
+            write_csv(table_of(rows), new)
 
 
 def _table(rows: Sequence[Any]) -> str:

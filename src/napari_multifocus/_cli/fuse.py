@@ -7,12 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
-from .._analysis.settings import RUN_ARGUMENTS
 from .._batch.job import Job, short_path
 from .._batch.one import Outcome
 from .._batch.outputs import FORMATS, plan
 from .._batch.run import run_batch, summary
-from .._io.settings import check_settings, made_from, read_settings
+from .._engine.settings import RUN_ARGUMENTS, Settings
+from .._io.settings import made_from, read_settings
 from ..methods import METHODS
 from . import flags
 from .cluster import scheduler_at
@@ -123,8 +123,8 @@ def command(
         tile=tile,
     )
     chosen |= flags.method_arguments(chosen.get("method", "adaptive"), options)
-    check_settings(chosen)
-    jobs = plan(inputs, output, format=format, scene=scene, axes=chosen.get("axes"), names=names)
+    asked = Settings.of(chosen)
+    jobs = plan(inputs, output, format=format, scene=scene, axes=asked.axes, names=names)
     origin = () if settings is None else made_from(settings)
     how: dict[str, Any] = {
         "axes": axes,
@@ -138,14 +138,14 @@ def command(
     if dry_run:
         with scheduler_at(scheduler):
             pass  # it has to answer, but gets no work
-        for outcome in run_batch(jobs, chosen, dry_run=True, **how):
+        for outcome in run_batch(jobs, asked, dry_run=True, **how):
             outcomes.append(outcome)
             report(_grouping(outcome))
             _report_notes(outcome)
         raise typer.Exit(int(any(outcome.status == "failed" for outcome in outcomes)))
     try:
         with scheduler_at(scheduler):
-            for outcome in _run(jobs, chosen, **how):
+            for outcome in _run(jobs, asked, **how):
                 outcomes.append(outcome)
                 _report(outcome)
     except KeyboardInterrupt:
@@ -165,7 +165,7 @@ def _grouping(outcome: Outcome) -> str:
     return f"stack    {job.label} ({job.contents}) -> {short_path(job.output)}"
 
 
-def _run(jobs: Sequence[Job], settings: dict[str, Any], **how: Any) -> Iterator[Outcome]:
+def _run(jobs: Sequence[Job], settings: Settings, **how: Any) -> Iterator[Outcome]:
     """`run_batch`, with a fresh bar for each job so that none is drawn while a line is printed."""
 
     def report(job: Job, done: int, total: int) -> None:

@@ -1,18 +1,17 @@
 """Refusing at once what cannot be fused, or is so large that it would be tried for days."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 from .._model import FusionError, Stack, as_stack
 from .._model.axes import require_z
 from .._model.errors import warn
 from .._model.planes import check_within, plane_range
+from .._model.stack import MOST_BYTES, MOST_PIXELS_A_SIDE
+from .regions import crop
 from .volumes import reference_index
 
 MOST_PLANES = 10_000
-MOST_PIXELS_A_SIDE = 1_000_000
-MOST_BYTES = 16 * 10**12
 MOST_TILES = 2_000_000
 
 
@@ -86,8 +85,4 @@ def check_measured(flags: list[bool], each: int) -> list[str]:
 def select_planes(stack: Stack, planes: range) -> Stack:
     if len(planes) == stack.sizes["Z"]:
         return stack
-    index = (slice(None),) * stack.axes.index("Z") + (
-        slice(planes[0], planes[-1] + 1, planes.step),
-    )
-    gaps = tuple(planes.index(z) for z in stack.missing_planes if z in planes)
-    return replace(stack, data=stack.data[index], missing_planes=gaps)
+    return crop(stack, {"Z": slice(planes[0], planes[-1] + 1, planes.step)})

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from .._jit.rows import pick
+from .._model import Note
 from .._model.planes import in_words
 from .._transforms import bands
 from .._transforms.colour import grey
@@ -35,15 +36,15 @@ def lattice_of(
     return np.array([light[..., ::2], light[..., 1::2]], exact)
 
 
-def warnings_of(parts: list[np.ndarray], across: int, used: range, matched: bool) -> list[str]:
+def warnings_of(parts: list[np.ndarray], across: int, used: range, matched: bool) -> list[Note]:
     """From the tiles' parts of the lattice, row by row."""
     lattice = np.concatenate(
         [np.concatenate(parts[i : i + across], -1) for i in range(0, len(parts), across)], -2
     )
     if are_unrelated(lattice):
-        return [UNRELATED]
+        return [Note("unrelated", UNRELATED)]
     odd = [] if matched else [used[z] for z in too_bright(lattice)]
-    return [brighter(odd)] if odd else []
+    return [Note("odd-frame", brighter(odd))] if odd else []
 
 
 def brighter(planes: Sequence[int]) -> str:

@@ -1,7 +1,7 @@
 """`fuse`: check the arguments, and build the graph that leads from a stack to a result."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import replace
 from functools import cache
 from operator import getitem
 from typing import Any
@@ -11,12 +11,12 @@ from dask.task_spec import List, Task
 
 from .._model import Fusion, as_stack
 from .._model.arrays import is_masked
-from .._model.errors import warn_of_all
-from .._model.planes import plane_text
+from .._model.errors import recorded_notes, warn_of_all
+from .._model.fusion import fused_metadata
 from .._model.running import FOR_WARNINGS, IN_TURN
-from ..methods import Method, Surface, make_method
+from ..methods import Method
 from . import survey
-from .alignment.plan import AlignmentPlan, Corrections
+from .alignment.plan import AlignmentPlan
 from .blanks import RIM, add_blanks, only_plane_warnings, unpadded
 from .checked import (
     check_measured,
@@ -26,6 +26,7 @@ from .checked import (
     select_planes,
 )
 from .doubts import warnings_of
+from .settings import Settings
 from .sheets import SheetCache, SheetPlan, Source, check_fits
 from .source import Graph, Readers
 from .spill import clear_temporary_folder
@@ -97,62 +98,52 @@ def fuse(
     """
     source = as_stack(stack, axes)
     options |= {"reference_channel": reference_channel, "planes": planes, "tile": tile}
-    result = fuse_lazily(source, method, align=align, match_brightness=match_brightness, **options)
+    options |= {"method": method, "align": align, "match_brightness": match_brightness}
+    result = fuse_lazily(source, Settings.of(options))
     return result if source.is_lazy else result.compute(local=True)
 
 
-def fuse_lazily(
-    stack: Any,
-    method: str | Method = "adaptive",
-    *,
-    axes: str | None = None,
-    reference_channel: int | str | None = None,
-    planes: slice | str | None = None,
-    align: str | None = None,
-    match_brightness: bool = False,
-    tile: int | None = None,
-    cache: SheetCache | None = None,
-    **options: Any,
-) -> Fusion:
+def fuse_lazily(stack: Any, settings: Settings, cache: SheetCache | None = None) -> Fusion:
     """`fuse`, but lazy even for a stack in memory, so that the caller can show progress.
 
     A `cache` serves one stack, whose pixels must not have changed since it was filled.
     """
-    whole, reference, used = checked_source(stack, axes, reference_channel, planes)
-    check_reference(whole, reference)
-    method = make_method(method, options)
-    warn_of_all(method.idle_options())
     _clear_once()
-    if isinstance(method, Surface):
-        check_fits(method, whole, used)
-    corrections = Corrections(align, match_brightness)
+    settings = settings.completed()
+    method, channel = settings.method, settings.reference_channel
+    with recorded_notes() as notes:
+        whole, reference, used = checked_source(stack, settings.axes, channel, settings.planes)
+        check_reference(whole, reference)
+        warn_of_all(method.idle_options())
+    if method.sheet:
+        check_fits(method.sheet, whole, used)
     source = select_planes(whole, used)
 
     image_axes = source.axes.replace("Z", "")
     map_axes = "".join(a for a in image_axes if a != "S" and (a != "C" or reference is None))
     first = next(volumes(source, reference))
-    tiling = plan_tiles(source, first, method, tile, resampled=bool(corrections))
+    tiling = plan_tiles(source, first, method, settings.tile, resampled=settings.corrects)
     volume_count = np.prod([source.sizes[a] for a in map_axes if a not in "YX"], dtype=object)
     check_tile_count(tiling.count * volume_count)
 
     dtype = source.dtype.newbyteorder("=")
     fuser = TileFuser(method, tiling.halo, used, dtype, image_axes, map_axes, tiling.at_once)
-    graph = Graph(source, next(volumes(source, 0)) if corrections else first, tiling.cuts())
-    alignment = AlignmentPlan(graph, corrections, reference)
+    graph = Graph(source, next(volumes(source, 0)) if settings.corrects else first, tiling.cuts())
+    alignment = AlignmentPlan(graph, settings, reference)
     parts = list(volumes(source, reference))
     blanks = [_blanks(graph, volume, fuser) for volume in parts]
     sources = [
         _source(graph, *pair, alignment, tiling, fuser) for pair in zip(parts, blanks, strict=True)
     ]
-    if isinstance(method, Surface) and len(used) > 1:
-        run = reference, used, corrections
-        lessons = SheetPlan(graph, method, tiling, used, cache, run).add(sources)
+    if method.sheet and len(used) > 1:
+        run = reference, used, settings.align, settings.match_brightness
+        lessons = SheetPlan(graph, method, method.sheet, tiling, used, cache, run).add(sources)
     else:
         lessons = [_lesson(graph, reader, ranges, fuser) for _, reader, ranges in sources]
     tiles = [
         tile
         for each in zip(sources, lessons, blanks, strict=True)
-        for tile in _add_tiles(graph, *each, tiling, fuser, bool(match_brightness))
+        for tile in _add_tiles(graph, *each, tiling, fuser, bool(settings.match_brightness))
     ]
 
     if dtype.kind == "f" or is_masked(source.data) or source.missing_planes:
@@ -163,44 +154,23 @@ def fuse_lazily(
         blocks = {v.block_index(index, axes): (getitem, task, name) for v, index, task in tiles}
         return graph.array(name, blocks, chunks_of(source, first, tiling, axes), dtype)
 
-    z = whole.axes.index("Z")
-    named = isinstance(reference_channel, str)
+    channel = channel if isinstance(channel, str) else reference
     return Fusion(
         image=output("image", image_axes, dtype),
         decision=output("decision", map_axes, np.uint16),
         height=output("height", map_axes, np.float32) if method.gives_height else None,
         confidence=output("confidence", map_axes, np.float32) if method.gives_height else None,
-        axes=image_axes,
-        scale=whole.scale[:z] + whole.scale[z + 1 :],
-        units=whole.units[:z] + whole.units[z + 1 :],
-        settings={
-            "method": method.name,
-            "axes": whole.axes,
-            "reference_channel": reference_channel if named else reference,
-            "planes": plane_text(planes),
-            "align": align,
-            "match_brightness": bool(match_brightness),
-            **{name: _plain(value) for name, value in asdict(method).items()},
-        },
+        settings=replace(settings, axes=whole.axes, reference_channel=channel).plain(),
         map_axes=map_axes,
         plane_count=whole.sizes["Z"],
-        z_step=whole.scale[z],
-        z_unit=whole.units[z],
-        origin=whole.origin[:z] + whole.origin[z + 1 :],
-        z_origin=whole.origin[z],
-        channel_names=whole.channel_names,
-        channel_colours=whole.channel_colours,
-        tile_offsets=whole.tile_offsets,
-        tile_z_offsets=whole.tile_z_offsets,
-        name=whole.name,
-        sources=whole.sources,
+        **fused_metadata(whole),
         **alignment.arrays(used, whole.sizes["Z"]),
-    )
+    ).with_notes(*notes)
 
 
 def _blanks(graph: Graph, volume: Volume, fuser: TileFuser) -> Any:
     """A task that gives the volume's `Blanks`, or None if there is no need to look."""
-    channels, find_padding = graph.stack.sizes.get("C", 1), fuser.method.gives_height
+    channels, find_padding = graph.stack.sizes.get("C", 1), fuser.method.checks_frames
     if len(fuser.planes) == 1 or not (find_padding or channels > 1):
         return None
     blanks = add_blanks(graph, volume, find_padding)
@@ -249,7 +219,7 @@ def _add_tiles(
         around = reader(grown(core, reach, tiling.shape))
         task = graph.add(IN_TURN, fuser, around, core, ranges, learned(core), blanks, *rooms)
         tiles.append((volume, index, task))
-    if fuser.method.gives_height and len(fuser.planes) > 1:
+    if fuser.method.checks_frames and len(fuser.planes) > 1:
         lattice = List(*(graph.add(FOR_WARNINGS, getitem, task, "lattice") for *_, task in tiles))
         graph.add_warnings(warnings_of, lattice, len(tiling.spans(1)), fuser.planes, matched)
     return tiles
@@ -264,8 +234,3 @@ def _lesson(
         samples = [(reader(window), window) for window in survey.sample_windows(graph.shape)]
         learned = survey.add_learning(graph, samples, fuser.method, ranges)
     return lambda _core: learned
-
-
-def _plain(value: Any) -> Any:
-    """As it comes back from JSON."""
-    return [*map(_plain, value)] if isinstance(value, tuple) else value

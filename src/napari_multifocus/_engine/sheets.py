@@ -14,7 +14,8 @@ import numpy as np
 from dask.task_spec import List, Task
 
 from .._model import FusionError, Stack
-from ..methods.surface import Band, Surface, cues
+from ..methods import Method, SheetOptions
+from ..methods.surface import Band, cues
 from ..methods.surface.sheet import Sheet, find_sheet
 from .source import Graph, Reader, Readers
 from .tiles import read_tile
@@ -60,16 +61,16 @@ class SheetCache:
         return value
 
 
-def check_fits(method: Surface, stack: Stack, used: range) -> None:
+def check_fits(options: SheetOptions, stack: Stack, used: range) -> None:
     """Refuse points and offsets that do not belong to this stack."""
     sizes = {"T": 1, "C": 1} | stack.sizes
-    if np.ndim(method.offset) and len(np.ravel(method.offset)) not in (1, sizes["C"]):
+    if np.ndim(options.offset) and len(np.ravel(options.offset)) not in (1, sizes["C"]):
         raise FusionError(
-            f"offset has {len(np.ravel(method.offset))} numbers, and the stack has {sizes['C']} "
+            f"offset has {len(np.ravel(options.offset))} numbers, and the stack has {sizes['C']} "
             f"channel{'s' * (sizes['C'] > 1)}. Give one number, or one for each channel."
         )
     spans = {a: (0, sizes[a] - 1) for a in "TZYX"} | {"Z": (used[0], used[-1])}
-    for point in method.through:
+    for point in options.through:
         letters = "TZYX"[-len(point) :]
         for letter, at in zip(letters, point, strict=True):
             if not spans[letter][0] - 0.5 <= at <= spans[letter][1] + 0.5:
@@ -90,7 +91,8 @@ class SheetPlan:
     """`run` stands for all that changes the pixels that are read, for the keys of the `cache`."""
 
     graph: Graph
-    method: Surface
+    method: Method
+    options: SheetOptions
     tiling: Tiling
     used: range
     cache: SheetCache | None
@@ -110,12 +112,12 @@ class SheetPlan:
         return [self._bands(volume, sheets[n]) for n, (volume, _, _) in enumerate(sources)]
 
     def _points(self, t: int) -> np.ndarray:
-        own = [p[-3:] for p in self.method.through if (round(p[0]) if len(p) == 4 else 0) == t]
+        own = [p[-3:] for p in self.options.through if (round(p[0]) if len(p) == 4 else 0) == t]
         return (np.reshape(own, (-1, 3)) - [self.used.start, 0, 0]) / [self.used.step, 1, 1]
 
     def _sheet(self, source: Source, points: np.ndarray, before: Any) -> Any:
         volume, reader, ranges = source
-        method, graph = self.method, self.graph
+        method, options, graph = self.method, self.options, self.graph
         key = tuple((a, s.start, s.stop) for a, s in volume.spans.items()), self.run, method.name
 
         def gather() -> Any:
@@ -132,10 +134,10 @@ class SheetPlan:
         def solve() -> Any:
             evidence = self._cached(key, gather)
             return graph.add(
-                "solve", find_sheet, evidence, method.layer, method.stiffness, points, before
+                "solve", find_sheet, evidence, options.layer, options.stiffness, points, before
             )
 
-        return self._cached((*key, method.layer, method.stiffness, method.through), solve)
+        return self._cached((*key, options.layer, options.stiffness, options.through), solve)
 
     def _cached(self, key: Key, add: Callable[[], Any]) -> Any:
         if self.cache is None:
@@ -145,15 +147,15 @@ class SheetPlan:
         return self.graph.add("cache", partial(self.cache.put, key), add())
 
     def _bands(self, volume: Volume, sheet: Any) -> Callable[[Window], Any]:
-        every = np.resize(self.method.offset, self.graph.stack.sizes.get("C", 1))
+        every = np.resize(self.options.offset, self.graph.stack.sizes.get("C", 1))
         own = every[volume.spans.get("C", slice(None))].tolist()
         offsets = [offset / self.used.step for offset in own for _ in range(volume.size("S"))]
         warned = self.graph.add_warnings(_clamped, sheet, own, self.used) if any(own) else None
-        how = offsets, self.method.thickness / self.used.step
+        how = offsets, self.options.thickness / self.used.step
         return lambda core: Task(None, _band, sheet, core, how, warned)
 
 
-def _evidence(method: Surface, reader: Reader, core: Window, ranges: Any) -> np.ndarray:
+def _evidence(method: Method, reader: Reader, core: Window, ranges: Any) -> np.ndarray:
     return method.evidence(read_tile(reader, core, cues.HALO, ranges))
 
 

@@ -23,7 +23,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from .._jit.buffers import allocate
-from .._model import Array, Stack
+from .._model import Array, Note, Stack
 from .._model.arrays import is_masked
 from .._model.errors import warn_of_all
 from .._model.running import FOR_WARNINGS, room_key
@@ -137,7 +137,9 @@ class Graph:
         self._tasks[key] = Task(key, function, *arguments)
         return TaskRef(key)
 
-    def add_warnings(self, function: Callable[..., list[str]], *arguments: Any) -> TaskRef:
+    def add_warnings(
+        self, function: Callable[..., Sequence[str | Note]], *arguments: Any
+    ) -> TaskRef:
         """Add a task whose messages reach the user if another task depends on it.
 
         `run` gives them without that too, if all that they need is computed anyway, or is

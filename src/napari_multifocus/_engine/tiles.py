@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..methods import Adaptive, Method
+from ..methods import Method
 from ..methods._tile import Fused, Range, Tile
 from . import missing as gaps
 from .blanks import Blanks
@@ -61,12 +61,9 @@ class TileFuser:
 
     @property
     def in_place(self) -> tuple[str, ...]:
-        """The arrays that the method can fill in where they belong.
-
-        A subclass might go on to change the whole of its tile's result, and so its neighbours'.
-        """
+        """The arrays that the method can fill in where they belong."""
         names = "image", "decision", "height", "confidence"
-        return names if type(self.method) is Adaptive else ()
+        return names if self.method.writes_in_place else ()
 
     def __call__(self, *arguments: Any) -> dict[str, np.ndarray]:
         with _turns(self.at_once) if self.at_once else nullcontext():
@@ -104,7 +101,7 @@ class TileFuser:
             for name in maps.keys() - {"confidence"}:
                 maps[name] = maps[name] * self.planes.step + self.planes.start
         blocks = {name: reader.volume.from_channels(m, self.map_axes) for name, m in maps.items()}
-        if self.method.gives_height:
+        if self.method.checks_frames:
             guides, origin = (
                 tile.channels[tile.guides[0] : tile.guides[-1] + 1],
                 [s.start for s in core],

@@ -1,12 +1,11 @@
 """Cutting the picture into tiles."""
 
 import math
-import numbers
 from dataclasses import dataclass, replace
 
 import psutil
 
-from .._model import FusionError, Stack
+from .._model import Stack
 from .._model.running import thread_count
 from ..methods import Method
 from .volumes import Volume, Window
@@ -85,9 +84,7 @@ def plan_tiles(
     shape = (stack.sizes["Y"], stack.sizes["X"])
     halo = _round_up(method.halo, method.grid)
     if tile is not None:
-        if isinstance(tile, bool) or not isinstance(tile, numbers.Integral) or tile < 1:
-            raise FusionError(f"tile must be a number of pixels, such as 512, not {tile!r}.")
-        return Tiling(shape, _round_up(min(int(tile), 2**31), method.grid), halo)
+        return Tiling(shape, _round_up(min(tile, 2**31), method.grid), halo)
 
     threads, channels = thread_count(), volume.channel_count
     allowed = max(_MOST_BYTES_IN_ALL / threads, _BYTES_A_TILE_AT_LEAST)

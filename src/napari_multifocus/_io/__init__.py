@@ -1,5 +1,4 @@
-"""Files in and out."""
+"""Files in and out. Only `settings` needs the methods, and so numba."""
 
 from .opening import can_open, is_result, open_levels, open_result, open_stack, scene_names
 from .saving import save
-from .settings import read_settings, write_settings

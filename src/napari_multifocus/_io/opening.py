@@ -5,6 +5,7 @@ from pathlib import Path
 import dask.array as da
 
 from .._model import Fusion, FusionError, Stack
+from .._model.errors import recorded_notes
 from .._model.fusion import MAPS
 from .read import ome_zarr
 from .read.exports import export_files
@@ -57,9 +58,11 @@ def open_stack(
     >>> stack.axes, stack.scale, stack.units  # doctest: +SKIP
     ('ZYX', (0.5, 0.1, 0.1), ('µm', 'µm', 'µm'))
     """
-    found = find_scenes(path, names, whole=scene is None)
-    number = found.number_of(scene)
-    return stack_of(found.each[number].load(), found.title(number), found.place, axes)
+    with recorded_notes() as notes:
+        found = find_scenes(path, names, whole=scene is None)
+        number = found.number_of(scene)
+        stack = stack_of(found.each[number].load(), found.title(number), found.place, axes)
+    return stack.with_notes(*notes)
 
 
 def stack_of(image: Image, name: str, place: Path, axes: str | None = None) -> Stack:

@@ -6,13 +6,15 @@ added freely; `FORMAT` goes up only when an earlier release would misread the fi
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._model import FusionError
+from .._model import Fusion, FusionError, Metadata
+from .._model.fusion import ARRAYS
+from .._model.metadata import from_plain
 from .._model.version import __version__
 from .layout import Layout
 
@@ -64,25 +66,18 @@ class Record:
         return json.dumps(self.plain(), default=plain_value)
 
 
-_SHARED = (
-    *("name", "axes", "scale", "units", "origin"),
-    *("channel_names", "channel_colours", "tile_offsets", "tile_z_offsets"),
-)
+_SHARED = [each.name for each in fields(Metadata) if each.name != "sources"]
 ATTRIBUTES = {
-    STACK: (*_SHARED, "missing_planes"),
-    FUSION: (
-        *_SHARED,
-        *("settings", "version", "map_axes", "plane_count", "z_step", "z_unit", "z_origin"),
-    ),
+    STACK: _SHARED,
+    FUSION: [each.name for each in fields(Fusion) if each.name not in ("sources", *ARRAYS)],
 }
-_OPTIONAL = (  # earlier releases do not write them
-    *("origin", "z_origin", "channel_colours"),
-    *("tile_offsets", "tile_z_offsets", "missing_planes"),
-)
+_REQUIRED = {"axes", "scale", "units", "settings", "map_axes", "plane_count"}  # in every release
 
 
 def plain_value(value: Any) -> Any:
     """For `json.dumps`: numpy's numbers as Python's, and anything else, such as a unit, as text."""
+    if is_dataclass(value):
+        return vars(value)
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
@@ -106,7 +101,7 @@ def parse_record(stored: str | Mapping[str, Any], path: Path) -> Record:
         attributes = {
             name: plain[name]
             for name in ATTRIBUTES[plain["kind"]]
-            if name in plain or name not in _OPTIONAL
+            if name in plain or name in _REQUIRED
         }
         return Record(
             plain["kind"],
@@ -114,7 +109,7 @@ def parse_record(stored: str | Mapping[str, Any], path: Path) -> Record:
                 a["name"]: Layout(a["axes"], a["shape"], a["dtype"], a["stored"])
                 for a in plain["arrays"]
             },
-            {name: tuple(v) if isinstance(v, list) else v for name, v in attributes.items()},
+            from_plain(attributes),
             {name: np.array(values) for name, values in plain["per_plane"].items()},
             plain["inputs"],
             plain["fingerprint"],

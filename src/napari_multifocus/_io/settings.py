@@ -1,12 +1,11 @@
 """Settings files, and the settings inside a result."""
 
 import json
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .._analysis.settings import method_of
+from .._engine.settings import Settings
 from .._model import FusionError
 from .._model.planes import listed, plane_text
 from .opening import read_record
@@ -17,21 +16,6 @@ from .scenes import PathLike
 from .write.atomic import replacing
 
 _MOST_BYTES, _MOST_DIGITS = 2**20, 18
-_KINDS = {
-    "method": ((str,), "a name"),
-    "axes": ((str, type(None)), 'letters such as "ZCYX"'),
-    "reference_channel": ((int, str, type(None)), "a number or a name"),
-    "planes": ((str, type(None)), 'a range such as "2:10"'),
-    "align": ((str, type(None)), '"translation" or "similarity"'),
-    "match_brightness": ((bool,), "true or false"),
-    "tile": ((int, type(None)), "a number of pixels, such as 512"),
-}
-_FORMS = {
-    "axes": r"[A-Za-z]{3,}",
-    "planes": r"( *-?[0-9]* *:){1,2} *-?[0-9]* *",
-    "align": r"translation|similarity",
-    "tile": r"[1-9][0-9]{0,17}",
-}
 
 
 def read_settings(path: PathLike) -> dict[str, Any]:
@@ -58,7 +42,7 @@ def read_settings(path: PathLike) -> dict[str, Any]:
     if not isinstance(settings, dict):
         raise FusionError(f"""'{path}' holds no settings, such as {{"method": "adaptive"}}.""")
     try:
-        check_settings(settings)
+        Settings.of(settings)
     except FusionError as error:
         raise FusionError(f"In the settings of '{path}': {error}") from None
     return settings
@@ -82,20 +66,9 @@ def write_settings(settings: Mapping[str, Any], path: PathLike) -> None:
     plain = {k: plane_text(v) if isinstance(v, slice) else v for k, v in settings.items()}
     stored = {"format": FORMAT, "software": SOFTWARE, "settings": plain}
     text = json.dumps(stored, indent=2, ensure_ascii=False, default=plain_value)
-    check_settings(json.loads(text)["settings"])
+    Settings.of(json.loads(text)["settings"])
     with replacing(path, overwrite=True) as new:
         new.write_text(text + "\n", "utf-8")
-
-
-def check_settings(settings: Mapping[str, Any]) -> None:
-    """Refuse what is wrong with settings whatever the stack."""
-    for name, (kinds, allowed) in _KINDS.items():
-        if name in settings and type(settings[name]) not in kinds:
-            raise FusionError(f"{name} must be {allowed}, not {settings[name]!r}.")
-    for name, form in _FORMS.items():
-        if settings.get(name) is not None and not re.fullmatch(form, str(settings[name])):
-            raise FusionError(f"{name} must be {_KINDS[name][1]}, not {settings[name]!r}.")
-    method_of(settings)
 
 
 def _read_json(path: Path) -> Any:

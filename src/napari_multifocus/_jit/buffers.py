@@ -12,6 +12,7 @@ import os
 import threading
 import time
 import weakref
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -20,8 +21,11 @@ from numpy.lib.stride_tricks import as_strided
 
 _LARGE_PAGE, CACHE_LINE = 2**21, 64
 _GAP = 128  # bytes, for the margin of a ring and for raw loads beyond the last row
-_USUAL_BYTES, _HEAP_BYTES, _IDLE_SECONDS = 512 * 2**20, 32 * 2**20, 1.0
+_USUAL_BYTES, _IDLE_SECONDS = 512 * 2**20, 1.0
 _PRIVATE = mmap.ACCESS_WRITE if os.name == "nt" else mmap.ACCESS_COPY  # on Windows it always is
+
+WHEN_SHORT: list[Callable[[], object]] = []
+"""For whoever owns the process: each is called before more than the usual memory is taken."""
 
 # Oldest first. There is no lock, since a block can come back at any moment and on any thread:
 # whoever pops one owns it.
@@ -79,7 +83,6 @@ def _borrow(size: int, lasting: bool) -> np.ndarray:
         _borrowed.set()
     if _watched.acquire(blocking=False):
         threading.Thread(target=_free_when_idle, name="multifocus-buffers", daemon=True).start()
-        _widen_heap()
     # A tile at the picture's edge is smaller, and takes the same blocks as the others. Of blocks
     # of one size, the one that came back last may still be in the cache.
     newest_first = reversed(_spare.copy().values())
@@ -90,8 +93,8 @@ def _borrow(size: int, lasting: bool) -> np.ndarray:
     else:
         room = _USUAL_BYTES - sum(_lent.copy().values())
         _trim(max(room, sum(map(len, _spare.copy().values()))) - size)
-        if room < size:
-            _trim_heap()
+        for hook in WHEN_SHORT if room < size else ():
+            hook()
         memory = _fresh(size)
     _lent[id(memory)] = 0 if lasting else len(memory)  # results do not crowd out working memory
     # A plain view would not do: numpy makes the views of a view refer to `memory` itself.
@@ -109,20 +112,6 @@ def _fresh(size: int) -> np.ndarray:
     with suppress(AttributeError, OSError):  # only Linux has large pages to ask for
         pages.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(pages, np.uint8)
-
-
-def _widen_heap() -> None:
-    """Have glibc keep the small arrays' memory from one step to the next, and not clear it anew.
-
-    It keeps twice the largest block that it has seen freed, if that was under 32 MB.
-    """
-    np.empty(_HEAP_BYTES // 2, np.uint8)
-
-
-def _trim_heap() -> None:
-    """glibc keeps hundreds of megabytes in which a stack was decoded. Others need no asking."""
-    with suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _give_back(memory: np.ndarray) -> None:

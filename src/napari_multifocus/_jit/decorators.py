@@ -1,13 +1,9 @@
 """The one way that hot loops are compiled."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar, cast
 
 import numba
-
-from .cache import KernelCache
-from .compiler import QuickCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 P = ParamSpec("P")
@@ -21,21 +17,20 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": _FAST_MATH,
     "no_cfunc_wrapper": True,
-    "pipeline_class": QuickCompiler,
 }
 
 
-def _compiled(function: F, *, cache: bool = False, **options: Any) -> F:
-    compiled: Any = numba.njit(**(options | _OPTIONS))(function)
-    if cache:
-        with suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles
-            compiled._cache = KernelCache(function)
-    return cast(F, compiled)
+def _compiled(function: F, **options: Any) -> F:
+    try:
+        from . import internals
+    except ImportError:  # every process then compiles for itself, and more slowly
+        return cast(F, numba.njit(**(options | _OPTIONS))(function))
+    return cast(F, internals.compiled(function, options | _OPTIONS, "forceinline" in options))
 
 
 def kernel(function: F) -> F:
     """Compile on first use, cache on disk, and release the GIL so that dask's threads scale."""
-    return _compiled(function, cache=True)
+    return _compiled(function)
 
 
 def row_kernel(function: F) -> F:
@@ -43,7 +38,7 @@ def row_kernel(function: F) -> F:
 
     Counting costs an atomic operation for every row that is sliced, on memory that threads share.
     """
-    return _compiled(function, cache=True, _nrt=False)
+    return _compiled(function, _nrt=False)
 
 
 class Step(NamedTuple):
@@ -59,15 +54,10 @@ def strip_kernel(function: Callable[Concatenate[int, int, P], None]) -> Callable
     Its arguments are arrays, Python's own numbers and tuples of those. It has no code to take them
     from Python, and so compiles sooner.
     """
-    compiled = _compiled(function, cache=True, _nrt=False, no_cpython_wrapper=True)
+    compiled = _compiled(function, _nrt=False, no_cpython_wrapper=True)
     return cast(Callable[P, Step], lambda *arguments: Step(compiled, arguments))
 
 
 def row_helper(function: F) -> F:
     """A part of a `row_kernel`. It cannot be called from Python."""
-    helper: Any = _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
-    typed = helper.get_call_template  # which would compile anew for each literal, such as 0
-    helper.get_call_template = lambda kinds, named: typed(
-        [*map(numba.types.unliteral, kinds)], named
-    )
-    return cast(F, helper)
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)

@@ -13,8 +13,6 @@ from typing import Any, cast
 
 import numpy as np
 from numba import typeof, types
-from numba._dispatcher import compute_fingerprint
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .decorators import Step, row_kernel
@@ -27,24 +25,32 @@ class _Typed:
         self._numba_type_ = kind
 
 
-prepared: dict[Any, tuple[Any, tuple[int, ...]]] = {}
+_prepared: dict[Any, tuple[Any, tuple[int, ...]]] = {}
 """The layout of some steps' arguments, and the steps' addresses."""
 
 
 def in_strips(steps: list[Step], rows: int, strip: int) -> None:
     """Strips are all of one height, so the last may reach beyond `rows`."""
     kernels, arguments = zip(*steps, strict=True)
-    key = kernels, compute_fingerprint(arguments)  # as numba does, since finding types is slow
-    if key not in prepared:
+    key = kernels, _outline(arguments)
+    if key not in _prepared:
         kinds = [tuple(map(typeof, each)) for each in arguments]
         layout = types.TypeRef(types.Tuple([types.Tuple(each) for each in kinds]))
         signatures = ((types.intp, types.intp, *each) for each in kinds)
-        prepared[key] = _Typed(layout), tuple(map(address_of, kernels, signatures))
-    layout, addresses = prepared[key]
+        _prepared[key] = _Typed(layout), tuple(map(_address_of, kernels, signatures))
+    layout, addresses = _prepared[key]
     _in_strips(layout, np.array(_packed((addresses, arguments), []), np.int64), rows, strip)
 
 
-def address_of(kernel: Any, kinds: tuple[Any, ...]) -> int:
+def _outline(value: Any) -> Any:
+    """All that its numba type depends on. `typeof` is too slow to ask for every tile."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    return (type(value), *map(_outline, value)) if isinstance(value, tuple) else type(value)
+
+
+def _address_of(kernel: Any, kinds: tuple[Any, ...]) -> int:
     """Of a step's code for arguments of these types."""
     kernel.compile(kinds)
     compiled = kernel.overloads[kinds]
@@ -86,14 +92,14 @@ def _calls(_context: Any, layout: Any, packed: Any, start: Any, stop: Any) -> An
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> None:
         calls, steps = context.call_conv, layout.instance_type
         first = context.data_model_manager[packed].get(builder, values[1], "data")
-        words = (builder.load(cgutils.gep(builder, first, at)) for at in count())
+        words = (builder.load(builder.gep(first, [values[2].type(at)])) for at in count())
         for address, step in zip([next(words) for _ in steps], steps, strict=True):
             kinds = start, stop, *step
             form = calls.get_function_type(types.none, kinds)
             function = builder.inttoptr(address, form.as_pointer())
             given = [*values[2:], *(_unpacked(context, builder, kind, words) for kind in step)]
             status, _ = calls.call_function(builder, function, types.none, kinds, given)
-            with cgutils.if_unlikely(builder, status.is_error):
+            with builder.if_then(status.is_error, likely=False):
                 calls.return_status_propagate(builder, status)
 
     return types.none(layout, packed, start, stop), emit

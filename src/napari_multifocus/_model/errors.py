@@ -2,9 +2,10 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 
 
 class FusionError(ValueError):
@@ -15,11 +16,31 @@ class FusionWarning(UserWarning):
     """The work went on, but there is something about the input that the user should know."""
 
 
+@dataclass(frozen=True)
+class Note:
+    """Something to know about a stack or a result. It is saved with it.
+
+    Attributes
+    ----------
+    kind : str
+        A word for programs, such as ``"warning"`` or ``"odd-frame"``.
+    message : str
+        For a biologist.
+    """
+
+    kind: str
+    message: str
+
+
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_recorded: ContextVar[tuple[list[Note], ...]] = ContextVar("recorded", default=())
 
 
-def warn(message: str) -> None:
-    """Give a `FusionWarning`, unless this thread is collecting them."""
+def warn(said: str | Note) -> None:
+    """Give a `FusionWarning`, unless this thread is collecting them. It is recorded either way."""
+    kind, message = ("warning", said) if isinstance(said, str) else (said.kind, said.message)
+    for notes in _recorded.get():
+        notes.append(Note(kind, without_folders(message)))
     if (collected := _collected.get()) is None:
         warnings.warn(message, FusionWarning, stacklevel=4)
     elif message not in collected:
@@ -30,11 +51,23 @@ def warn(message: str) -> None:
 def collected_warnings() -> Iterator[list[str]]:
     """This thread's warnings, each once. `warnings.catch_warnings` would catch every thread's."""
     messages: list[str] = []
-    token = _collected.set(messages)
+    tokens = _collected.set(messages), _recorded.set(())
     try:
         yield messages
     finally:
-        _collected.reset(token)
+        _collected.reset(tokens[0])
+        _recorded.reset(tokens[1])
+
+
+@contextmanager
+def recorded_notes() -> Iterator[list[Note]]:
+    """This thread's warnings, which are given as usual, to be kept with what is being made."""
+    notes: list[Note] = []
+    token = _recorded.set((*_recorded.get(), notes))
+    try:
+        yield notes
+    finally:
+        _recorded.reset(token)
 
 
 def without_folders(message: str) -> str:
@@ -48,7 +81,7 @@ def without_folders(message: str) -> str:
     return re.sub(r"(?<!\w)'(?:[A-Za-z]:)?[/\\](?:[^'\n]*[/\\])?([^'/\\\n]+)'", r"'\1'", message)
 
 
-def warn_of_all(messages: list[str]) -> None:
+def warn_of_all(messages: Iterable[str | Note]) -> None:
     """As a task in a graph. `running.run` takes it over, to warn on the thread that is waiting."""
     for message in messages:
         warn(message)

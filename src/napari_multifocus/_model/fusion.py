@@ -1,25 +1,25 @@
 """The result of fusing a stack."""
 
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import dask.array as da
 import numpy as np
 
 from .arrays import Array
-from .errors import warn
+from .errors import Note, recorded_notes, warn
+from .metadata import ALONG, Metadata
 from .planes import in_ranges
 from .running import Progress, run
-from .stack import Offsets, checked_offsets
 from .version import __version__
 
 MAPS = ("decision", "height", "confidence", "retouched")
 PER_PLANE = ("transforms", "gains", "guessed")
+ARRAYS = ("image", *MAPS, *PER_PLANE)
 
 
 @dataclass(frozen=True, eq=False)
-class Fusion:
+class Fusion(Metadata):
     """A fused image, the maps that explain it, and what is needed to save or repeat it.
 
     The arrays are numpy if the stack was, and otherwise dask until `compute` is called.
@@ -34,8 +34,10 @@ class Fusion:
         The focus position in planes, finer than one plane. Times `z_step`, it is in `z_unit`.
     confidence : float32 array or None
         From 0 to 1: how clearly one focus stands above the noise.
-    axes, scale, units, origin, channel_names, channel_colours, tile_offsets, tile_z_offsets
+    axes, scale, units, origin, channel_names, channel_colours, optics, tile_offsets, tile_z_offsets
         Of `image`, as in `Stack`.
+    notes : tuple of Note
+        Its warnings and advice. Those that only fusing can show come once it is computed or saved.
     settings : dict
         The arguments of the run as plain values: ``fuse(stack, **result.settings)`` repeats it.
     map_axes : str
@@ -61,42 +63,37 @@ class Fusion:
     decision: Array
     height: Array | None
     confidence: Array | None
-    axes: str
-    scale: tuple[float, ...]
-    units: tuple[str | None, ...]
+    _: KW_ONLY
     settings: dict[str, Any]
     map_axes: str
     plane_count: int
     z_step: float = 1.0
     z_unit: str | None = None
-    channel_names: tuple[str, ...] = ()
-    name: str = ""
-    sources: tuple[Path, ...] = ()
+    z_origin: float = 0.0
     retouched: Array | None = None
     transforms: Array | None = None
     guessed: Array | None = None
     gains: Array | None = None
-    origin: tuple[float, ...] = ()
-    z_origin: float = 0.0
-    channel_colours: tuple[str, ...] = ()
-    tile_offsets: Offsets = ()
     version: str = __version__
-    tile_z_offsets: tuple[float, ...] = ()
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __post_init__(self) -> None:
         if len(self.origin) != len(self.axes):
             vars(self)["origin"] = (0.0,) * len(self.axes)
-        sizes = dict(zip(self.axes, np.shape(self.image), strict=False))
-        if len(self.channel_colours) != sizes.get("C", 1):
-            vars(self)["channel_colours"] = ()
-        offsets = self.tile_offsets if len(self.tile_offsets) == sizes.get("M") else ()
-        vars(self)["tile_offsets"] = checked_offsets(offsets, len(offsets))
-        if len(self.tile_z_offsets) != sizes.get("M"):
-            vars(self)["tile_z_offsets"] = ()
+        for name, letter in ALONG.items():
+            if len(getattr(self, name)) != self.sizes.get(letter, letter == "C"):
+                vars(self)[name] = ()
+        vars(self)["tile_offsets"] = tuple((float(y), float(x)) for y, x in self.tile_offsets)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The image's length along each axis, by letter."""
+        return dict(zip(self.axes, np.shape(self.image), strict=False))
 
     def arrays(self) -> dict[str, Array]:
         """Every array that this result has, by attribute name."""
-        found = {name: getattr(self, name) for name in ("image", *MAPS, *PER_PLANE)}
+        found = {name: getattr(self, name) for name in ARRAYS}
         return {name: array for name, array in found.items() if array is not None}
 
     def compute(self, progress: Progress | None = None, *, local: bool = False) -> "Fusion":
@@ -114,10 +111,18 @@ class Fusion:
             if progress is not None:
                 progress(1, 1)
             return self
-        arrays = run(list(lazy.values()), progress=progress, local=local)
-        computed: dict[str, Any] = dict(zip(lazy, arrays, strict=True))
-        warn_of_guessed_planes(computed.get("guessed"))
-        return replace(self, **computed)
+        with recorded_notes() as notes:
+            arrays = run(list(lazy.values()), progress=progress, local=local)
+            computed: dict[str, Any] = dict(zip(lazy, arrays, strict=True))
+            warn_of_guessed_planes(computed.get("guessed"))
+        return replace(self, **computed).with_notes(*notes)
+
+
+def fused_metadata(stack: Metadata) -> dict[str, Any]:
+    """What a `Fusion` takes over from its stack."""
+    z = stack.axes.index("Z")
+    along_z = {"z_step": stack.scale[z], "z_unit": stack.units[z], "z_origin": stack.origin[z]}
+    return stack.without_axis("Z") | along_z
 
 
 def warn_of_guessed_planes(guessed: np.ndarray | None) -> None:
@@ -125,8 +130,9 @@ def warn_of_guessed_planes(guessed: np.ndarray | None) -> None:
     if guessed is None or not guessed.any():
         return
     planes = np.flatnonzero(guessed.reshape(-1, guessed.shape[-1]).any(0))
-    warn(
+    message = (
         f"Alignment found nothing to lock on to in {len(planes)} of {guessed.shape[-1]} planes "
         f"({in_ranges(planes)}, counted from 0), so they take their neighbours' motion. "
         "If they hold nothing sharp, leave them out of the plane range."
     )
+    warn(Note("unaligned", message))

@@ -1,24 +1,16 @@
 """Plane ranges: as slices in scripts, and as text such as ``2:10`` in settings and commands."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import groupby
+from typing import Any
 
 from .errors import FusionError, warn
 
 
 def plane_range(planes: slice | str | None, count: int) -> range:
     """The planes to use out of `count`, in ascending order."""
-    try:
-        if isinstance(planes, str) and ":" in planes:
-            planes = slice(*(int(part) if part.strip() else None for part in planes.split(":")))
-        chosen = range(count)[slice(None) if planes is None else planes]  # type: ignore[index]
-    except (TypeError, ValueError, IndexError):
-        chosen = None
-    if not isinstance(chosen, range):
-        raise FusionError(
-            f"planes must be a range of Z counted from 0, such as slice(2, 10) or '2:10', "
-            f"not {planes!r}."
-        )
+    chosen = range(count)[_as_slice(planes)]
     if not chosen:
         raise FusionError(
             f"The plane range {plane_text(planes)} selects none of the {count} planes. "
@@ -29,9 +21,8 @@ def plane_range(planes: slice | str | None, count: int) -> range:
 
 def check_within(planes: slice | str | None, count: int) -> None:
     """A range that reaches beyond the stack was meant for another one, or mistyped."""
-    used = plane_range(planes, count)
-    ends = [int(end) for end in (plane_text(planes) or "").split(":")[:2] if end.strip()]
-    if any(abs(end) > count for end in ends):
+    used, span = plane_range(planes, count), _as_slice(planes)
+    if max(abs(span.start or 0), abs(span.stop or 0)) > count:
         said = f"The plane range {plane_text(planes)} reaches beyond the stack's {count} planes"
         if len(used) == 1 < count:
             raise FusionError(f"{said}, and leaves just one. Choose a range within 0:{count}.")
@@ -40,10 +31,24 @@ def check_within(planes: slice | str | None, count: int) -> None:
 
 def plane_text(planes: slice | str | None) -> str | None:
     """The range as text, with open ends left open so that it suits other stacks too."""
+    span = _as_slice(planes)
     if not isinstance(planes, slice):
         return planes
-    parts = [planes.start, planes.stop] + ([] if planes.step in (None, 1) else [planes.step])
+    parts = [span.start, span.stop] + ([] if span.step in (None, 1) else [span.step])
     return ":".join("" if part is None else str(part) for part in parts)
+
+
+def _as_slice(planes: Any) -> slice:
+    span = slice(None) if planes is None else planes
+    with suppress(TypeError, ValueError, AttributeError):
+        if isinstance(planes, str) and ":" in planes:
+            span = slice(*(int(part) if part.strip() else None for part in planes.split(":")))
+        span.indices(1)
+        return span
+    raise FusionError(
+        f"planes must be a range of Z counted from 0, such as slice(2, 10) or '2:10', "
+        f"not {planes!r}."
+    )
 
 
 def in_ranges(numbers: Iterable[int]) -> str:

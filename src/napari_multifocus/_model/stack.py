@@ -1,10 +1,10 @@
 """A z-stack with its axes and calibration."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import dask.array as da
 import numpy as np
@@ -12,10 +12,12 @@ import numpy as np
 from .arrays import Array, as_array, xarray_calibration
 from .axes import axes_from_names, check_picture, checked_axes, guessed_axes
 from .colours import hex_colour
-from .errors import FusionError, warn
+from .errors import FusionError, Note, warn
+from .metadata import ALONG, Metadata, Optics
 from .provenance import note_sources, sources_of
 
-Offsets: TypeAlias = tuple[tuple[float, float], ...]
+MOST_PIXELS_A_SIDE = 1_000_000
+MOST_BYTES = 16 * 10**12
 T = TypeVar("T")
 
 
@@ -24,7 +26,7 @@ class _Own(tuple[Any, ...]):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Stack:
+class Stack(Metadata):
     """Pixels, and what their axes mean.
 
     Parameters
@@ -59,6 +61,10 @@ class Stack:
     missing_planes : sequence of int, optional
         Planes that were not recorded, and only keep the others in their places. Whatever pixels
         stand in for them, they count as not measured.
+    optics : sequence of Optics, optional
+        What kind of light made each channel.
+    notes : sequence of Note, optional
+        What was noticed when it was read. A result inherits them.
 
     Examples
     --------
@@ -67,17 +73,8 @@ class Stack:
     """
 
     data: Array
-    axes: str
-    scale: tuple[float, ...]
-    units: tuple[str | None, ...]
-    channel_names: tuple[str, ...]
-    name: str
-    sources: tuple[Path, ...]
-    origin: tuple[float, ...]
-    channel_colours: tuple[str, ...]
-    tile_offsets: Offsets
-    tile_z_offsets: tuple[float, ...]
-    missing_planes: tuple[int, ...]
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __init__(
         self,
@@ -91,8 +88,10 @@ class Stack:
         origin: Sequence[float] | Mapping[str, float] | None = None,
         channel_colours: Sequence[Any] | None = None,
         tile_offsets: Sequence[Sequence[float]] | None = None,
-        tile_z_offsets: Sequence[float] = (),
+        tile_z_offsets: Sequence[float] | None = None,
         missing_planes: Sequence[int] = (),
+        optics: Sequence[Optics] | None = None,
+        notes: Sequence[Note] = (),
     ) -> None:
         if axes is None and hasattr(data, "dims"):
             axes = axes_from_names(data.dims)
@@ -102,26 +101,12 @@ class Stack:
             scale, found_units, starts = xarray_calibration(data, letters)
             origin = starts if origin is None else origin
             units = found_units if units is None else units
-        names = () if channel_names is None else tuple(map(str, channel_names))
-        channels = array.shape[letters.index("C")] if "C" in letters else 1
-        if isinstance(channel_colours, _Own) and len(channel_colours) != channels:
-            channel_colours = None
         if isinstance(origin, _Own) and len(origin) != len(letters):
             origin = None
-        tiles = array.shape[letters.index("M")] if "M" in letters else 0
-        if isinstance(tile_offsets, _Own) and len(tile_offsets) != tiles:
-            tile_offsets = None
-        if len(tile_z_offsets) not in (0, tiles) and not isinstance(tile_z_offsets, _Own):
-            raise FusionError(f"tile_z_offsets needs one number for each of the {tiles} tiles.")
-        planes = range(array.shape[letters.index("Z")] if "Z" in letters else 0)
+        sizes = {"C": 1, "M": 0, "Z": 0} | dict(zip(letters, array.shape, strict=True))
+        planes = range(sizes["Z"])
         if not isinstance(missing_planes, _Own) and any(z not in planes for z in missing_planes):
             raise FusionError(f"missing_planes must be among the {len(planes)} planes, from 0.")
-        colours = () if channel_colours is None else tuple(map(hex_colour, channel_colours))
-        for what, given in (("names", names), ("colours", colours)):
-            if given and len(given) != channels:
-                raise FusionError(
-                    f"There are {len(given)} channel {what} for {channels} channels. Give one each."
-                )
         files = tuple(map(Path, sources))
         if isinstance(array, da.Array) and (files := files or sources_of(array)):
             note_sources(array, files)
@@ -130,14 +115,16 @@ class Stack:
             axes=letters,
             scale=tuple(map(float, _per_axis("scale", scale, letters, 1.0))),
             units=_per_axis("units", units, letters, None),
-            channel_names=names,
+            origin=_Own(map(float, _per_axis("origin", origin, letters, 0.0))),
+            channel_names=tuple(_each("channel_names", channel_names, sizes, str)),
+            channel_colours=_each("channel_colours", channel_colours, sizes, hex_colour),
+            optics=_each("optics", optics, sizes, _optics),
+            tile_offsets=_each("tile_offsets", tile_offsets, sizes, _offset),
+            tile_z_offsets=_each("tile_z_offsets", tile_z_offsets, sizes, float),
+            missing_planes=_Own(z for z in sorted(missing_planes) if z in planes),
             name=name,
             sources=files,
-            origin=_Own(map(float, _per_axis("origin", origin, letters, 0.0))),
-            channel_colours=_Own(colours),
-            tile_offsets=_Own(checked_offsets(tile_offsets, tiles)),
-            tile_z_offsets=_Own(map(float, tile_z_offsets if len(tile_z_offsets) == tiles else ())),
-            missing_planes=_Own(z for z in planes if z in missing_planes),
+            notes=tuple(notes),
         )
 
     @property
@@ -164,24 +151,7 @@ class Stack:
         """
         letters = checked_axes(axes, self.shape)
         check_picture(letters, self.axes, self.shape)
-        kept = [
-            a == b or (a in "ZYX" and b in "ZYX") for a, b in zip(self.axes, letters, strict=True)
-        ]
-        same_channels = letters.find("C") == self.axes.find("C")
-        return Stack(
-            self.data,
-            letters,
-            [step if keep else 1.0 for step, keep in zip(self.scale, kept, strict=True)],
-            [unit if keep else None for unit, keep in zip(self.units, kept, strict=True)],
-            self.channel_names if same_channels else None,
-            self.name,
-            self.sources,
-            [start if keep else 0.0 for start, keep in zip(self.origin, kept, strict=True)],
-            self.channel_colours if same_channels else None,
-            self.tile_offsets if all(letters.find(a) == self.axes.find(a) for a in "MYX") else None,
-            self.tile_z_offsets if all(letters.find(a) == self.axes.find(a) for a in "MZ") else (),
-            self.missing_planes if letters.find("Z") == self.axes.find("Z") else (),
-        )
+        return Stack(self.data, **self.under(letters))
 
     def tiles(self) -> list["Stack"]:
         """Each tile of a mosaic as a stack with its own `origin`. Any other stack is one tile.
@@ -198,35 +168,43 @@ class Stack:
             raise FusionError(
                 "It is not known where the tiles along M lie. Give the stack its tile_offsets."
             )
-        axes, tiles = self.axes.replace("M", ""), []
-        described: Any = self.scale, self.units, self.origin
-        scale, units, start = (
-            {a: value for a, value in zip(self.axes, values, strict=True) if a != "M"}
-            for values in described
-        )
-        for number, offset in enumerate(self.tile_offsets):
-            origin = dict(start)
-            for letter, pixels in zip("YX", offset, strict=True):
-                origin[letter] += pixels * scale[letter]
-            if self.tile_z_offsets and "Z" in origin:
-                origin["Z"] += self.tile_z_offsets[number]
+        own, tiles = self.without_axis("M"), []
+        for number, (y, x) in enumerate(self.tile_offsets):
+            steps = {a: n * self.scale[self.axes.index(a)] for a, n in (("Y", y), ("X", x))}
+            steps["Z"] = self.tile_z_offsets[number] if self.tile_z_offsets else 0
+            origin = np.add(own["origin"], [steps.get(letter, 0) for letter in own["axes"]])
             data = self.data[(slice(None),) * self.axes.index("M") + (number,)]
             name = f"{self.name} tile {number}".strip()
-            names, colours = self.channel_names, self.channel_colours
-            described = scale, units, names, name, self.sources, origin, colours
-            tiles.append(Stack(data, axes, *described, None, (), self.missing_planes))
+            own_tile: dict[str, Any] = own | {"origin": origin, "name": name}
+            tiles.append(Stack(data, **own_tile))
         return tiles
 
 
-def checked_offsets(given: Any, tiles: int) -> Offsets:
-    if given is None or not len(given):
-        return ()
+def _each(name: str, given: Any, sizes: Mapping[str, int], convert: Callable[[Any], Any]) -> _Own:
+    """An entry for each channel or tile, or none."""
+    count = sizes[ALONG[name]]
+    if given is None or (isinstance(given, _Own) and len(given) != count):
+        return _Own()
+    if len(given) not in (0, count):
+        what, each = name.replace("channel_", "channel "), {"C": "channels", "M": "tiles"}
+        raise FusionError(
+            f"There are {len(given)} {what} for {count} {each[ALONG[name]]}. Give one each."
+        )
+    return _Own(map(convert, given))
+
+
+def _offset(given: Any) -> tuple[float, float]:
     with suppress(TypeError, ValueError):
-        if (pairs := np.array(given, float)).shape == (tiles, 2) and np.isfinite(pairs).all():
-            return tuple((y, x) for y, x in pairs.tolist())
-    raise FusionError(
-        f"tile_offsets needs two numbers, Y and X, for each of the {tiles} tiles along the axis M."
-    )
+        y, x = map(float, given)
+        if np.isfinite(y + x):
+            return y, x
+    raise FusionError("tile_offsets needs two numbers, Y and X, for each tile along the axis M.")
+
+
+def _optics(given: Any) -> Optics:
+    if not isinstance(given, Optics):
+        raise FusionError(f"optics needs an Optics, such as Optics('phase'), not {given!r}.")
+    return given
 
 
 def as_stack(stack: Any, axes: str | None = None) -> Stack:

@@ -1,19 +1,19 @@
 """The Batch widget."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from magicgui.widgets import CheckBox, LineEdit, TextEdit
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
-from .._analysis.settings import described
 from .._batch.job import Job
 from .._batch.one import Outcome
 from .._batch.outputs import FORMATS, plan
 from .._batch.run import run_batch, summary
+from .._engine.settings import Settings
 from .._model import FusionError
 from .controls import Choice, Text, button, column, main_button, row, show, tip
 from .fuse import FuseWidget
@@ -84,9 +84,9 @@ class BatchWidget(Panel):
         for control in (self.inputs, self.output, self.axes, self.names, self.format):
             control.changed.connect(lambda *_: self._typing.start())
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         fuse = FuseWidget.found_in(self.viewer)
-        return {"method": "adaptive"} if fuse is None else fuse.file_settings()
+        return Settings() if fuse is None else Settings.of(fuse.file_settings())
 
     def show_grouping(self) -> None:
         """How the files are grouped, going by their names and headers."""
@@ -119,7 +119,7 @@ class BatchWidget(Panel):
 
     def fuse_all(self) -> None:
         inputs, output = self.inputs.value.strip(), self.output.value.strip()
-        settings, axes = self.settings(), self.axes.value.strip() or None
+        axes = self.axes.value.strip() or None
         find, overwrite = self._planner(), self.overwrite.value
         outcomes: list[Outcome] = []
 
@@ -139,6 +139,7 @@ class BatchWidget(Panel):
         with self.reporting_errors():
             if not (inputs and output):
                 raise FusionError("Choose the folder of stacks, and a folder for the results.")
+            settings = self.settings()
             self._typing.stop()
             self._grouping.cancel()
             self.found.report("")
@@ -153,8 +154,8 @@ class BatchWidget(Panel):
         """Keep up with the worker, and with a Fuse widget that may come and go."""
         self._write_log()
         if not self.busy:
-            fuse = FuseWidget.found_in(self.viewer)
-            self.settings_line.report(f"Settings: {described(fuse.settings() if fuse else {})}.")
+            with suppress(FusionError):  # an option is half typed
+                self.settings_line.report(f"Settings: {self.settings().described()}.")
         if self.is_open:
             self._ticking.start()
 

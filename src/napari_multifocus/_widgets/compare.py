@@ -1,7 +1,5 @@
 """The Compare methods widget."""
 
-import math
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,12 +16,13 @@ from qtpy.QtWidgets import (
 )
 
 from .._analysis.previews import middle_of
-from .._analysis.regions import Region, crop, loaded
-from .._analysis.settings import RUN_ARGUMENTS, method_of
+from .._engine.regions import Region, crop, loaded
+from .._engine.settings import RUN_ARGUMENTS, Settings
 from .._io.write.atomic import replacing
 from .._model import FusionError
-from ..methods import METHODS, Surface
-from ..metrics._comparison import Row, compare, write_csv
+from .._model.tables import write_csv
+from ..methods import METHODS, make_method
+from ..metrics._comparison import Row, compare, table_of
 from ..viewer._results import disk_store
 from ..viewer._results.canvas import Loan
 from ..viewer._results.fusion_layers import PASSING, tag_of
@@ -134,7 +133,7 @@ class CompareWidget(Panel):
             else:
                 region = middle_of(source.stack, asked := region_on_view(self.viewer, source))
             methods, shared = self._as_in_fuse(source)
-            methods = [_within(method, region) for method in methods]
+            methods = [make_method(method, {}).within(region) for method in methods]
             _check_fits(source, region, len(methods))
             known = () if self.reference.value == _NO_REFERENCE else group_of(self.reference.value)
             reference = reference_pixels(known, source, region) if known else None
@@ -153,7 +152,7 @@ class CompareWidget(Panel):
     def export(self, path: Path) -> None:
         with self.reporting_errors():
             with replacing(path, overwrite=True) as new:
-                write_csv(self.rows, new)
+                write_csv(table_of(self.rows), new)
             self.notice.report(f"Saved the table as {path.name}.")
 
     def tidy_up(self) -> None:
@@ -172,7 +171,8 @@ class CompareWidget(Panel):
         if fuse is None or fuse.stack.group != source.layers:
             return names, {}
         settings = fuse.settings()
-        methods = [method_of(settings) if name == settings["method"] else name for name in names]
+        own = Settings.of(settings).method
+        methods = [own if name == own.name else name for name in names]
         return methods, {name: settings[name] for name in RUN_ARGUMENTS if name in settings}
 
     def _show(self, source: Source, region: Region, told: str, rows: list[Row]) -> str:
@@ -202,20 +202,6 @@ class CompareWidget(Panel):
     def _ask_and_export(self) -> None:
         if path := ask_to_save(self, "Export the table", "comparison.csv", "CSV (*.csv)"):
             self.export(path)
-
-
-def _within(method: Any, region: Region) -> Any:
-    """A sheet's points that lie in a region, in its own coordinates."""
-    if not isinstance(method, Surface):
-        return method
-    spans = [region.get(letter, slice(0, math.inf)) for letter in "TZYX"]
-    full = ([0, *point][-4:] for point in method.through)
-    inside = (
-        p for p in full if all(s.start <= x <= s.stop - 1 for x, s in zip(p, spans, strict=True))
-    )
-    return replace(
-        method, through=[[x - s.start for x, s in zip(p, spans, strict=True)] for p in inside]
-    )
 
 
 def _check_fits(source: Source, region: Region, count: int) -> None:

@@ -1,7 +1,7 @@
 """The Fuse z-stack widget."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import permutations
 from pathlib import Path
@@ -13,11 +13,11 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtWidgets import QApplication, QMenu
 
-from .. import _io
 from .._analysis.advice import Advice, advise
-from .._analysis.settings import RUN_ARGUMENTS, Settings, method_of
+from .._engine.settings import RUN_ARGUMENTS, Settings
 from .._engine.sheets import SheetCache
 from .._engine.volumes import looped_axes
+from .._io.settings import read_settings, write_settings
 from ..viewer._results.fusion_layers import FusionLayers, fusion_layers_of, results_in, tag_of
 from ..viewer._results.job import Job
 from ..viewer._results.layer_list import show as show_result
@@ -147,15 +147,16 @@ class FuseWidget(Panel):
         source = self.stack.source_if_any()
         return self.settings() | {"axes": source and axes_for_file(source)}
 
-    def set_settings(self, settings: Settings) -> None:
+    def set_settings(self, arguments: Mapping[str, Any]) -> None:
         """Raises a FusionError at the first setting that does not suit the stack."""
-        self.method.set(method_of(settings))
-        self.alignment.set(settings.get("align"), settings.get("match_brightness", False))
+        settings = Settings.of(arguments).completed()
+        self.method.set(settings.method)
+        self.alignment.set(settings.align, bool(settings.match_brightness))
         source = self.stack.source_if_any(needs_z=False)
-        if source and settings.get("axes") and (axes := axes_from_file(source, settings["axes"])):
+        if source and settings.axes and (axes := axes_from_file(source, settings.axes)):
             self.stack.axes.value = Source(source.layers, axes).axes
-        self.channel.set(settings.get("reference_channel"))
-        self.planes.set(settings.get("planes"))
+        self.channel.set(settings.reference_channel)
+        self.planes.set(settings.planes)
 
     def fuse(self) -> None:
         self._fuse(SheetCache())
@@ -168,7 +169,7 @@ class FuseWidget(Panel):
     def _fuse(self, sheets: SheetCache) -> None:
         with self.reporting_errors():
             self.calibration.apply()
-            source, settings = self.stack.source(), self.settings()
+            source, settings = self.stack.source(), Settings.of(self.settings())
             earlier = fusion_layers_of(self.viewer.layers, source.layers)
             maps_of = (earlier and earlier.maps_of) or 0
             job = Job(
@@ -188,12 +189,12 @@ class FuseWidget(Panel):
 
     def save_settings(self, path: Path) -> None:
         with self.reporting_errors():
-            _io.write_settings(self.file_settings(), path)
+            write_settings(self.file_settings(), path)
             self.notice.report(f"Saved the settings as {path.name}.")
 
     def load_settings(self, path: Path) -> None:
         with self.reporting_errors():
-            self.set_settings(_io.read_settings(path))
+            self.set_settings(read_settings(path))
             self.notice.report(f"Loaded the settings of {path.name}.")
 
     def copy_as_python(self) -> None:
@@ -233,7 +234,7 @@ class FuseWidget(Panel):
         def offer(pieces: list[Advice], _: list[str]) -> None:
             told = self.notice.value
             new = (a for a in pieces if a.settings or a.message not in told)
-            self.advice.set([advice for advice in new if not advice.is_taken(job.settings)])
+            self.advice.set([advice for advice in new if not advice.is_taken(job.settings.plain())])
 
         self._advising.start(lambda _: advise(job.source.stack), offer)
 
@@ -335,7 +336,7 @@ def _is_time_lapse(source: Source) -> bool:
 
 def _work(job: Job, report: Report) -> FusionLayers:
     compile_first(job.source.stack, job.settings, report)
-    report.stage("Aligning and fusing…" if job.settings["align"] else "Fusing…")
+    report.stage("Aligning and fusing…" if job.settings.align else "Fusing…")
     shown = job.fuse(report)
     report.stage("Making the quality maps…" if job.metrics else report.text)
     return job.measure(shown, report)

@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 
 from .._analysis.advice import stops_short
 from .._analysis.focus import FocusProfile, focus_profile
-from .._analysis.regions import index_of
+from .._engine.regions import index_of
 from ..viewer._results.fusion_layers import fusion_layers_of
 from ..viewer._stacks.source import Source
 from ..viewer._stacks.viewport import data_point, go_to_plane, plane_on_view, position_on_view

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Layer
 
 from .._analysis import timing
 from .._analysis.previews import Preview, Previewer
-from .._analysis.regions import Region
-from .._analysis.settings import Settings
+from .._engine.regions import Region
+from .._engine.settings import Settings
+from .._engine.warm_up import is_warm, warm_up
 from .._model import FusionError, Stack
 from ..viewer._results.canvas import Loan
 from ..viewer._results.layer_list import frame, picture_data, place
@@ -23,15 +26,16 @@ from .tasks import Report
 _SETTLE_MS = 40  # after a change, before the preview starts
 _REST_MS = 150  # after the view moves, or before timing a method
 _WORTH_SAYING, _LONG = 5, 120  # seconds
+_TYPICAL = Stack(np.zeros((2, 1, 1), np.uint16))  # what to compile for while no stack is open
 
 
 def compile_first(stack: Stack, settings: Settings, report: Report) -> None:
     """Wait for the method's compilation, and say that this is what the wait is for."""
-    if not timing.is_compiled(stack, settings):
+    if not is_warm(stack, settings):
         report.stage(
-            f"Compiling {settings['method']} for this computer. Only the first time is slow…"
+            f"Compiling {settings.method.name} for this computer. Only the first time is slow…"
         )
-        timing.compile_for(stack, settings)
+        warm_up(stack, settings)
 
 
 def _foresee(stack: Stack, settings: Settings, report: Report) -> float:
@@ -43,7 +47,7 @@ class LookAhead:
     """The Preview box and the line under it."""
 
     def __init__(
-        self, panel: Panel, chooser: StackChooser, settings: Callable[[], Settings]
+        self, panel: Panel, chooser: StackChooser, settings: Callable[[], dict[str, Any]]
     ) -> None:
         self._panel, self._viewer = panel, panel.viewer
         self._chooser, self._settings = chooser, settings
@@ -118,9 +122,13 @@ class LookAhead:
     def _look(self) -> None:
         if self._panel.busy or not self._panel.is_open:
             return
-        source, settings = self._chooser.source_if_any(), self._settings()
+        try:
+            source, settings = self._chooser.source_if_any(), Settings.of(self._settings())
+        except FusionError as error:  # an option is half typed
+            self.line.report(str(error) * self.switch.value, "error")
+            return
         if source is None:
-            work = partial(compile_first, timing.TYPICAL, {"method": settings["method"]})
+            work = partial(compile_first, _TYPICAL, Settings(methods=settings.methods))
             self.task.start(work, lambda *_: self.line.report(""))
         elif self.switch.value:
             self._preview(source, settings)

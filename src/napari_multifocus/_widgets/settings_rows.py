@@ -275,6 +275,4 @@ class AlignRows:
         return {"align": align, "match_brightness": self.brightness.value}
 
     def set(self, align: str | None, match_brightness: bool) -> None:
-        if (align or "off") not in self.choice.choices:
-            raise FusionError(f"align must be 'translation', 'similarity' or None, not {align!r}.")
         self.choice.value, self.brightness.value = align or "off", bool(match_brightness)

@@ -8,11 +8,11 @@ from napari.layers import Layer
 
 from .._analysis.pictures import in_colour
 from .._analysis.sections import Section, cross_section
-from .._analysis.settings import method_of
+from .._engine.settings import method_of
 from .._engine.sheets import check_fits
 from .._model import FusionError
 from .._model.planes import plane_range
-from ..methods import METHODS, Surface
+from ..methods import SheetOptions
 from ..viewer._results import sheet_layers
 from ..viewer._results.canvas import Loan
 from ..viewer._results.figures import look_of
@@ -80,9 +80,7 @@ class SheetTools:
     def refresh(self) -> None:
         """Catch up with a new result, which `show` has also brought to the front."""
         shown = self._shown()
-        show(
-            self.fold, shown is not None and issubclass(METHODS[self._method.choice.value], Surface)
-        )
+        show(self.fold, shown is not None and "through" in self._method.options)
         if shown is None:
             self.close()
         elif self.points is not None:
@@ -130,7 +128,7 @@ class SheetTools:
     def _shown(self) -> FusionLayers | None:
         """The chosen stack's result, if that has a sheet."""
         shown = self._source and fusion_layers_of(self._viewer.layers, self._source.layers)
-        return shown if shown and isinstance(method_of(shown.result.settings), Surface) else None
+        return shown if shown and (method := method_of(shown.result)) and method.sheet else None
 
     def _add(self, made: LayerData, old: Layer | None = None) -> Layer:
         layer = place(self._viewer, made, old)
@@ -153,7 +151,7 @@ class SheetTools:
         with self._panel.reporting_errors():
             stack = self._source.stack
             try:
-                check_fits(Surface(through=points), stack, plane_range(None, stack.sizes["Z"]))
+                check_fits(SheetOptions(through=points), stack, plane_range(None, stack.sizes["Z"]))
             except FusionError:
                 self._draw_points()
                 raise

@@ -1,6 +1,5 @@
 """The fusion methods. Pass one to `fuse` by name, or as an object that carries its options."""
 
-import sys
 from dataclasses import replace
 from difflib import get_close_matches
 from types import MappingProxyType
@@ -8,7 +7,7 @@ from typing import Any
 
 from .._model import FusionError
 from .._model.planes import listed
-from ._base import Method, option
+from ._base import DEFINED, Method, SheetOptions, option
 from ._tile import Fused, Tile
 from .adaptive import Adaptive, SharpestPlane
 from .projections import Max, Mean, Median, Min, Std
@@ -18,11 +17,12 @@ from .published.nsct import Nsct
 from .published.pixel_clarity import PixelClarity
 from .published.pyramid_and_lifting import IntegerWavelet, LaplacianPyramid
 from .published.toolbox import Dwt, RatioPyramid, Sidwt
-from .surface import Surface, Unstained
+from .surface import Band, Surface, Unstained
 
 __all__ = [
     "METHODS",
     "Adaptive",
+    "Band",
     "Dwt",
     "DwtSparse",
     "Fused",
@@ -40,6 +40,7 @@ __all__ = [
     "PixelClarity",
     "RatioPyramid",
     "SharpestPlane",
+    "SheetOptions",
     "Sidwt",
     "Std",
     "Surface",
@@ -73,15 +74,11 @@ _REGISTERED: tuple[type[Method], ...] = (
 METHODS = MappingProxyType({method.name: method for method in _REGISTERED})
 """Every method's class by its name, in the order that menus show."""
 
-for _method in _REGISTERED:  # release 0.1.0 had each method's module here, as in methods.nsct
-    _file = "sharpest_plane" if _method is SharpestPlane else _method.__module__.split(".")[-1]
-    globals()[_file] = sys.modules[f"{__name__}.{_file}"] = sys.modules[_method.__module__]
-
 
 def make_method(method: str | Method, options: dict[str, Any]) -> Method:
     """The method of this name, or this method, with the options set."""
-    if isinstance(method, str) and method in METHODS:
-        method = METHODS[method]()
+    if isinstance(method, str) and (kind := METHODS.get(method) or DEFINED.get(method)):
+        method = kind()
     if not isinstance(method, Method):
         raise FusionError(f"There is no method {method!r}. Choose one of: {', '.join(METHODS)}.")
     known = [each.name for each in method.options()]

@@ -3,9 +3,10 @@
 import numbers
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Self, cast
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -111,6 +112,21 @@ def option(
     )
 
 
+@dataclass(frozen=True)
+class SheetOptions:
+    """Which sheet a method follows, and where around it it takes pixels. See `Surface`."""
+
+    layer: str = "strongest"
+    through: Sequence[Sequence[float]] = ()
+    stiffness: float = 1.0
+    offset: float | Sequence[float] = 0.0
+    thickness: float = 0.0
+
+
+DEFINED: WeakValueDictionary[str, type["Method"]] = WeakValueDictionary()
+"""Every method by its name, also a third party's, so that its results' settings lead back to it."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method(ABC):
     """A way to fuse planes. Subclasses are frozen dataclasses whose fields are their options."""
@@ -120,6 +136,10 @@ class Method(ABC):
     """One sentence that helps a biologist to choose."""
     gives_height: ClassVar[bool] = False
     """Whether it also gives `height` and `confidence`."""
+    checks_frames: ClassVar[bool] = False
+    """Whether padding is to be read as missing, and odd or unrelated planes are to be warned of."""
+    writes_in_place: ClassVar[bool] = False
+    """Whether it wants `Tile.out`. A subclass with a `fuse_tile` of its own must say so again."""
     keeps_pixels: ClassVar[bool] = False
     """Whether every output pixel is a measured pixel, so that nothing may be blended into it."""
     needs_two_planes: ClassVar[bool] = True
@@ -128,6 +148,13 @@ class Method(ABC):
     """The tile that suits it when memory allows. Cancelling waits for one tile."""
     core_bytes: ClassVar[float] = 0
     """Those of its `working_bytes` that it needs in a tile's core alone, and not in the halo."""
+
+    def __init_subclass__(cls) -> None:
+        own = vars(cls)
+        if "fuse_tile" in own and "writes_in_place" not in own:  # it might change its neighbours'
+            cls.writes_in_place = False
+        if "name" in own:
+            DEFINED[cls.name] = cls
 
     def __post_init__(self) -> None:
         for known in self.options():
@@ -156,6 +183,33 @@ class Method(ABC):
         """The same method, without the options that name one stack's places or channels."""
         own = (o for o in self.options() if isinstance(getattr(self, o.name), tuple))
         return replace(self, **{each.name: each.default for each in own})
+
+    def within(self, region: Mapping[str, slice]) -> Self:
+        """The same method for part of a stack: with the points that lie there, moved with it."""
+        spans = [region.get(letter, slice(0, 2**31)) for letter in "TZYX"]
+        first, last = np.array([(span.start, span.stop - 1) for span in spans]).T
+        moved = {}
+        for name in (each.name for each in self.options() if each.type is tuple):
+            points = np.reshape([[0, *point][-4:] for point in getattr(self, name)], (-1, 4))
+            moved[name] = points[((first <= points) & (points <= last)).all(1)] - first
+        return replace(self, **moved)
+
+    @property
+    def sheet(self) -> SheetOptions | None:
+        """Not None if it follows one sheet, which the engine finds from its `evidence`.
+
+        Each tile's `learned` is then a `Band`. The height is taken to be smooth, time points follow
+        each other, and the Fuse widget shows the sheet in cross-section.
+        """
+        return None
+
+    def evidence(self, tile: Tile) -> np.ndarray:
+        """For a `sheet`: float32 (Y, X, Z) in the core's cells of 8 x 8, in units of noise."""
+        raise NotImplementedError
+
+    def planes_used(self, sheet: Any) -> float:
+        """For a `sheet`: the thickness that it takes if the user gives none."""
+        return 1
 
     @property
     def halo(self) -> int:

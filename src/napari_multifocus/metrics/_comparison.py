@@ -1,24 +1,20 @@
 """Running several methods on one stack, and tabling their times and scores."""
 
-import csv
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import _engine
-from .._model import Fusion, FusionError, Progress, Stack, as_stack
-from .._model.running import run
-from ..methods import Method, make_method
+from .._engine.settings import Settings
+from .._engine.warm_up import warm_up
+from .._model import Fusion, FusionError, Progress, as_stack
+from ..methods import Method
 from ._evaluate import evaluate
 from ._inputs import of_stack
 
 _STEPS = 1000  # of progress, for each fusion and each evaluation
-_WARM_UP_SHAPE = {"Z": 3, "Y": 40, "X": 40, "S": 4}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +42,8 @@ def compare(
     source = as_stack(stack, fuse_args.pop("axes", None))
     if not methods:
         raise FusionError("There are no methods to compare. Choose at least one.")
-    plans = [_engine.fuse_lazily(source, method, **fuse_args) for method in methods]
+    runs = [Settings.of({"method": method, **fuse_args}) for method in methods]
+    plans = [_engine.fuse_lazily(source, settings) for settings in runs]
     of_stack(source, plans[0], reference)  # a reference of the wrong shape fails before any work
 
     def report(stage: int, done: int, total: int) -> None:
@@ -54,8 +51,8 @@ def compare(
             progress(stage * _STEPS + done * _STEPS // max(total, 1), 2 * len(plans) * _STEPS)
 
     rows = []
-    for number, (method, plan) in enumerate(zip(methods, plans, strict=True)):
-        _warm_up(source, make_method(method, {}).for_any_stack(), plan.settings)
+    for number, (settings, plan) in enumerate(zip(runs, plans, strict=True)):
+        warm_up(source, settings)
         start = time.perf_counter()
         fusion = plan.compute(partial(report, 2 * number), local=not source.is_lazy)
         seconds = time.perf_counter() - start
@@ -67,30 +64,8 @@ def compare(
     return rows
 
 
-def write_csv(rows: Sequence[Row], path: str | Path) -> None:
-    names = list(dict.fromkeys(name for row in rows for name in row.metrics))
-    # With the byte order mark, Excel reads names outside ASCII rightly; with none, it is left
-    # out, since other readers take it for part of the first heading.
-    plain = all(row.fusion.name.isascii() for row in rows)
-    with Path(path).open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
-        table = csv.writer(file)
-        table.writerow(["method", "seconds", *names, "stack"])
-        for row in rows:
-            scores = [row.metrics.get(name, "") for name in names]
-            table.writerow([as_text(row.method), row.seconds, *scores, as_text(row.fusion.name)])
-
-
-def as_text(cell: str) -> str:
-    """A CSV cell that a spreadsheet will not take for a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-
-
-def _warm_up(stack: Stack, method: Method, settings: dict[str, Any]) -> None:
-    """Have the kernels of these settings compiled for this kind of stack."""
-    shape = [min(size, _WARM_UP_SHAPE.get(letter, 1)) for letter, size in stack.sizes.items()]
-    noise = np.random.default_rng(0).integers(0, 100, shape).astype(stack.dtype)
-    sample = replace(stack, data=noise, channel_names=())
-    corrections = {name: settings[name] for name in ("align", "match_brightness")}
-    for tile in (None, 32):  # whole arrays and parts of them are compiled for separately
-        plan = _engine.fuse_lazily(sample, method, tile=tile, **corrections)
-        run([plan.image], local=True)  # `compute` would warn that noise cannot be aligned
+def table_of(rows: Sequence[Row]) -> list[dict[str, Any]]:
+    return [
+        {"method": row.method, "seconds": row.seconds, **row.metrics, "stack": row.fusion.name}
+        for row in rows
+    ]

@@ -1,13 +1,14 @@
 """Alignment's tasks in a graph, and the readers that apply what they find."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from dask.task_spec import List
 
-from ..._model import Array, FusionError
+from ..._model import Array
+from ..settings import Settings
 from ..source import Graph, Reader, Readers
 from ..volumes import Volume, looped_axes, volumes
 from .brightness import Brightness, find_brightness
@@ -16,45 +17,21 @@ from .reader import AlignedReader
 from .thumbnails import make_thumbnail, reduction
 from .track import Track, find_track, pairs_to_measure
 
-MODES = ("translation", "similarity")
-
-
-@dataclass(frozen=True)
-class Corrections:
-    """What is to be undone."""
-
-    align: str | None
-    match_brightness: bool
-
-    def __post_init__(self) -> None:
-        if self.align is not None and not (isinstance(self.align, str) and self.align in MODES):
-            raise FusionError(
-                f"align must be None, 'translation' (shift) or 'similarity' (shift, scale and "
-                f"rotation), not {self.align!r}."
-            )
-        if not isinstance(self.match_brightness, bool | np.bool_):
-            raise FusionError(
-                f"match_brightness must be True or False, not {self.match_brightness!r}."
-            )
-
-    def __bool__(self) -> bool:
-        return bool(self.align or self.match_brightness)
-
 
 class AlignmentPlan:
     """Adds the tasks that measure each looped position of a graph's stack, for all its channels."""
 
-    def __init__(self, graph: Graph, corrections: Corrections, reference: int | None) -> None:
-        self._graph, self._corrections = graph, corrections
+    def __init__(self, graph: Graph, settings: Settings, reference: int | None) -> None:
+        self._graph, self._settings = graph, settings
         self._looped = looped_axes(graph.stack.axes)
         self._found: dict[tuple[int, ...], tuple[Any, Any]] = {}
-        for volume in volumes(graph.stack, 0) if corrections else ():
+        for volume in volumes(graph.stack, 0) if settings.corrects else ():
             self._found[self._position(volume)] = self._measure(volume, reference)
 
     def readers(self, volume: Volume, source: Readers | None = None) -> Readers:
         """Like `source`, by default the graph's readers of this volume, but corrected."""
         source = source or partial(self._graph.reader, volume)
-        if not self._corrections:
+        if not self._settings.corrects:
             return source
         # Where a window's pixels lie is not known yet, so it needs all the volume's chunks.
         reader = self._graph.add(
@@ -67,9 +44,9 @@ class AlignmentPlan:
         sizes = self._graph.stack.sizes
         channels = [sizes["C"]] if "C" in sizes else []
         wanted: list[tuple[str, list[int], Any]] = []
-        if self._corrections.align:
+        if self._settings.align:
             wanted += [("transforms", [count, 3, 3], float), ("guessed", [count], bool)]
-        if self._corrections.match_brightness:
+        if self._settings.match_brightness:
             wanted += [("gains", [*channels, count], float)]
         arrays = {}
         for name, shape, dtype in wanted:
@@ -92,14 +69,14 @@ class AlignmentPlan:
             plane = graph.reader(replace(volume, spans=volume.spans | {"Z": slice(z, z + 1)}))
             thumbnails.append(graph.add("thumbnail", make_thumbnail, plane, factor, reference))
         track = gains = None
-        if self._corrections.align:
-            how = (graph.shape, self._corrections.align == "similarity")
+        if self._settings.align:
+            how = (graph.shape, self._settings.align == "similarity")
             motions = [
                 graph.add("motion", measure_motion, thumbnails[i], thumbnails[j], *how)
                 for i, j in pairs_to_measure(planes)
             ]
             track = graph.add("track", find_track, List(*thumbnails), List(*motions), *how)
-        if self._corrections.match_brightness:
+        if self._settings.match_brightness:
             gains = graph.add("gains", find_brightness, List(*thumbnails), track)
         return track, gains
 

@@ -1,7 +1,7 @@
 """The aligned stack by itself."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,12 +17,13 @@ from ..._model.running import run
 from ..._transforms.warp import footprint
 from ...methods import Mean
 from ..checked import checked_source, select_planes
+from ..settings import Settings
 from ..source import Graph, Reader
 from ..tiles import read_tile, to_dtype
 from ..tiling import chunks_of, plan_tiles
 from ..volumes import Volume, Window, looped_axes, volumes
 from .brightness import Brightness
-from .plan import AlignmentPlan, Corrections
+from .plan import AlignmentPlan
 from .reader import AlignedReader
 
 _SMALL_TILE = 128
@@ -81,7 +82,7 @@ def align_lazily(
     whole, reference, used = checked_source(stack, None, reference_channel, planes)
     source = select_planes(whole, used)
     graph = Graph(source, next(volumes(source, 0)))
-    plan = AlignmentPlan(graph, Corrections(align, match_brightness), reference)
+    plan = AlignmentPlan(graph, Settings(align=align, match_brightness=match_brightness), reference)
     data = _corrected_data(graph, plan.readers, None)
     z = source.axes.index("Z")
     scale = (*source.scale[:z], source.scale[z] * used.step, *source.scale[z + 1 :])
@@ -117,7 +118,7 @@ def planes_fused(stack: Stack, fusion: Fusion) -> Stack:
 
 
 def _aligned_stack(like: Stack, changes: dict[str, Any]) -> AlignedStack:
-    aligned = AlignedStack(**{field.name: getattr(like, field.name) for field in fields(Stack)})
+    aligned = AlignedStack(like.data, **like.arguments())
     vars(aligned).update(changes)
     return aligned
 

@@ -1,11 +1,9 @@
 """An instrument's export, whose files are grouped into fields by their names."""
 
-import gc
 import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -48,19 +46,6 @@ def export_files(folder: Path, names: str | None = None) -> Iterator[Path]:
             yield from export_files(inner)
 
 
-@contextmanager
-def no_collection() -> Iterator[None]:
-    """Python's collector would go through a large plate's names again and again, for nothing."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@no_collection()
 def group(files: Iterable[Path], names: str | None = None, *, every_folder: bool = False) -> Export:
     """By the user's rule, or else by the instruments' and then the general one.
 

@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 import dask.array as da
 import numpy as np
 
-from ..._engine.checked import MOST_BYTES, MOST_PIXELS_A_SIDE
 from ..._model import FusionError, Stack
+from ..._model.stack import MOST_BYTES, MOST_PIXELS_A_SIDE
 from ..units import UNCALIBRATED, Step, converted
 
 Region: TypeAlias = tuple[slice, ...]

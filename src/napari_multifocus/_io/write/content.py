@@ -8,9 +8,9 @@ import dask.array as da
 import numpy as np
 
 from ..._model import Array, Fusion, Progress, Stack
+from ..._model.errors import recorded_notes
 from ..._model.fusion import MAPS, PER_PLANE, warn_of_guessed_planes
 from ..._model.running import run
-from ..._model.stack import Offsets
 from ..layout import Layout, lay_out
 from ..record import ATTRIBUTES, FUSION, STACK, Record
 from ..units import UNCALIBRATED, Step, step
@@ -27,7 +27,7 @@ class Part:
     origin: Mapping[str, float]
     channel_names: Sequence[str]
     channel_colours: Sequence[str]
-    tile_offsets: Offsets
+    tile_offsets: Sequence[Sequence[float]]
     tile_z_offsets: Sequence[float]
 
     @property
@@ -79,12 +79,17 @@ class Content:
         """The one pass over the stack. Gives the kept arrays and the completed record."""
         arrays = [*keep, *self.per_plane.values()]
         lazy = [array for array in arrays if isinstance(array, da.Array)]
-        computed = iter(run(lazy, write, progress, local=not self.is_lazy) if lazy or write else ())
-        arrays = [next(computed) if isinstance(a, da.Array) else np.asarray(a) for a in arrays]
-        per_plane = dict(zip(self.per_plane, arrays[len(keep) :], strict=True))
-        if isinstance(self.per_plane.get("guessed"), da.Array):
-            warn_of_guessed_planes(per_plane["guessed"])
-        return arrays[: len(keep)], replace(self.record, per_plane=per_plane)
+        with recorded_notes() as notes:
+            found = iter(
+                run(lazy, write, progress, local=not self.is_lazy) if lazy or write else ()
+            )
+            arrays = [next(found) if isinstance(a, da.Array) else np.asarray(a) for a in arrays]
+            per_plane = dict(zip(self.per_plane, arrays[len(keep) :], strict=True))
+            if isinstance(self.per_plane.get("guessed"), da.Array):
+                warn_of_guessed_planes(per_plane["guessed"])
+        attributes = dict(self.record.attributes)
+        attributes["notes"] = tuple(dict.fromkeys([*attributes["notes"], *notes]))
+        return arrays[: len(keep)], replace(self.record, attributes=attributes, per_plane=per_plane)
 
 
 def content_of(

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
+from llvmlite import binding, ir
+from numba import config, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+_CHOSEN = vars(config)["CPU_FEATURES"]  # NUMBA_CPU_NAME=generic sets none
+_HOST = binding.get_host_cpu_features().flatten() * bool(vars(config)["ENABLE_AVX"])
+FEATURES = (_HOST if _CHOSEN is None else _CHOSEN).split(",")
 """Of the processor that kernels are compiled for, as LLVM names them."""
 LANES = 16
 NARROW = LANES if "+avx512f" in FEATURES else LANES // 2
@@ -60,7 +60,16 @@ def repeated(builder: Any, value: Any, count: int = LANES) -> Any:
 
 def call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
     form = ir.FunctionType(result, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, form, name), values, **flags)
+    return builder.call(declared(builder, form, name), values, **flags)
+
+
+def declared(builder: Any, form: Any, name: str) -> Any:
+    return builder.module.globals.get(name) or ir.Function(builder.module, form, name)
+
+
+def items_of(builder: Any, values: Any) -> list[Any]:
+    """Of a tuple."""
+    return [builder.extract_value(values, at) for at in range(len(values.type))]
 
 
 def _converted(context: Any, builder: Any, kinds: Any, values: Any, to: Any) -> list[Any]:
@@ -144,7 +153,7 @@ def _function(build: Build, count: int = LANES) -> Any:
 
     def typed(_context: Any, *kinds: Any) -> Any:
         def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            values = cgutils.unpack_tuple(builder, values[0])
+            values = items_of(builder, values[0])
             return build(builder, *_converted(context, builder, kinds, values, to))
 
         kinds = tuple(map(types.unliteral, kinds))

@@ -6,7 +6,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .arithmetic import (
@@ -18,9 +17,11 @@ from .arithmetic import (
     PAIRS,
     Build,
     call,
+    declared,
     fenced,
     float_lanes,
     int16_lanes,
+    items_of,
     narrow_lanes,
     repeated,
     uint16_lanes,
@@ -48,7 +49,7 @@ def _access(build: Build, result: Callable[[Any], Any], extra: int = 0) -> Any:
             # numba's own indexing takes three times the instructions, which are slow to compile.
             model, rest = (
                 context.data_model_manager[array],
-                cgutils.unpack_tuple(builder, values[1]),
+                items_of(builder, values[1]),
             )
             *outer, x = (
                 context.cast(builder, rest[axis], kinds[axis], types.intp)
@@ -74,7 +75,7 @@ def _built_once(builder: Any, build: Build, result: Any, *values: Any, inline: b
     """Call `build`'s instructions as a function, since emitting them is slow."""
     form = ir.FunctionType(result, [value.type for value in values])
     name = f"lanes.{id(build)}.{values[0].type.pointee}.{values[-1].type}"
-    function = cgutils.get_or_insert_function(builder.module, form, name)
+    function = declared(builder, form, name)
     if function.is_declaration:
         function.linkage = "internal"
         function.attributes.add("alwaysinline" if inline else "noinline")
@@ -214,7 +215,8 @@ def _scratch(lanes: Any) -> Any:
     def typed(_context: Any, count: Any) -> Any:
         def emit(context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
             items = context.get_value_type(lanes)
-            room = cgutils.alloca_once(builder, ir.ArrayType(items, count.literal_value))
+            with builder.goto_entry_block():  # or a loop would take more of the stack each time
+                room = builder.alloca(ir.ArrayType(items, count.literal_value))
             return builder.bitcast(room, items.as_pointer())
 
         return (types.CPointer(lanes)(count), emit) if isinstance(count, types.Literal) else None

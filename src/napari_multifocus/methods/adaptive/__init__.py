@@ -20,7 +20,7 @@ __getattr__ = lazy_loader.attach(__name__, ["reference"])[0]
 
 @dataclass(frozen=True, kw_only=True)
 class _FocusCurveMethod(Method):
-    gives_height = True
+    gives_height = checks_frames = True
     tile_edge = 1024
     core_bytes = 0.95
 
@@ -59,6 +59,7 @@ class Adaptive(_FocusCurveMethod):
 
     name = "adaptive"
     summary = "Sharp, and cleaner than any one plane. The choice for nearly every specimen."
+    writes_in_place = True
 
     smoothing: float = option(
         1.0,

@@ -12,7 +12,7 @@ from itertools import groupby
 
 import numpy as np
 
-from .._base import Method, option
+from .._base import Method, SheetOptions, option
 from .._tile import Fused, Tile
 from . import cues
 from .sampling import sample
@@ -40,7 +40,7 @@ class Surface(Method):
 
     name = "surface"
     summary = "One sheet of a layered specimen, such as an epithelium, and nothing above or below."
-    gives_height = True
+    gives_height = checks_frames = True
     tile_edge = 1024
 
     layer: str = option(
@@ -86,6 +86,11 @@ class Surface(Method):
     @property
     def keeps_pixels(self) -> bool:  # type: ignore[override]
         return self.combine in ("nearest", "max")
+
+    @property
+    def sheet(self) -> SheetOptions:
+        thickness = 1 if self.combine == "nearest" else self.thickness
+        return SheetOptions(self.layer, self.through, self.stiffness, self.offset, thickness)
 
     @property
     def grid(self) -> int:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from ..._io.opening import levels_of, stack_of
 from ..._io.scenes import Scenes, find_scenes
 from ..._model import Array, Fusion, FusionError, Stack
 from ..._model.colours import shown_colours
-from ..._model.errors import collected_warnings, warn, without_folders
+from ..._model.errors import collected_warnings, recorded_notes, warn, without_folders
 from ..._model.fusion import MAPS
 from ..._model.labels import well_in
 from .._results.fusion_layers import FusionLayers, LayerData, channel_name, layer_name
@@ -89,8 +89,10 @@ class Plate:
         places, failures = set(), []
         for number in numbers:
             try:
-                image = self.scenes.each[number].load()
-                stack = stack_of(image, self.scenes.title(number), self.scenes.place)
+                with recorded_notes() as notes:
+                    image = self.scenes.each[number].load()
+                title = self.scenes.title(number)
+                stack = stack_of(image, title, self.scenes.place).with_notes(*notes)
                 if made and len(made) + stack.sizes.get("C", 1) > MOST_LAYERS:
                     break
                 levels = levels_of(image) if _is_large(stack.sizes) else None
@@ -125,8 +127,9 @@ def stack_layers(
     axes, levels = stack.axes, levels or [stack.data]
     layout = _layout(stack.sizes, stack.scale, stack.units, stack.origin)
     channels = layout.channels(stack.data, axes)
-    origin = Origin.of_stack(stack, layout.dims + layout.colour, path, scene)
-    origin = replace(origin, scene_name=scene_name)
+    origin = Origin(
+        stack.metadata, stack.sizes, layout.dims + layout.colour, path, scene, scene_name
+    )
     made: list[LayerData] = []
     for channel, noted in zip(channels, origin.for_each(channels), strict=True):
         data = [layout.data(level, axes, channel) for level in levels]

@@ -10,9 +10,11 @@ from napari.layers import Layer
 
 from ..._analysis.mosaics import corner, mosaic_levels
 from ..._analysis.patches import Patches, Window
-from ..._analysis.settings import method_of
+from ..._engine.settings import Settings
 from ..._engine.sheets import SheetCache
 from ..._model import Array, Fusion, Stack
+from ..._model.fusion import fused_metadata
+from ..._model.metadata import PER_AXIS
 from ..._model.planes import plane_range
 from .._stacks.colormaps import WHITE, colour_of
 from .._stacks.layout import Layout
@@ -104,10 +106,8 @@ class FusionLayers:
 
     def recalibrate(self, source: Source) -> None:
         """Follow the stack's new pixel size and z step."""
-        stack, z = source.stack, source.axes.index("Z")
-        own = {name: getattr(stack, name) for name in ("scale", "units", "origin")}
-        changes: dict[str, Any] = {name: v[:z] + v[z + 1 :] for name, v in own.items()}
-        changes |= {"z_step": stack.scale[z], "z_unit": stack.units[z], "z_origin": stack.origin[z]}
+        own = fused_metadata(source.stack)
+        changes = {name: own[name] for name in (*PER_AXIS, "z_step", "z_unit", "z_origin")}
         self.fused, self.layout = replace(self.fused, **changes), source.layout
         if self.painter is not None:
             self.painter.relabel(replace(self.painter.result, **changes))
@@ -151,12 +151,12 @@ class FusionLayers:
 
     def band(self, position: Mapping[str, int]) -> tuple[float, float]:
         """For a sheet: the planes from it between which this channel's pixels were taken."""
-        method: Any = method_of(self.result.settings)
-        sheet = self.sheets.latest_sheet(position)
+        method: Any = Settings.of(self.result.settings).method
+        sheet, options = self.sheets.latest_sheet(position), method.sheet
         step = plane_range(self.result.settings["planes"], self.result.plane_count).step
-        thickness = method.thickness or (step * method.planes_used(sheet) if sheet else 1)
-        reach = 0.5 if method.combine == "nearest" else max(thickness, 1) / 2
-        offset = float(np.resize(method.offset, position.get("C", 0) + 1)[-1])
+        thickness = options.thickness or (step * method.planes_used(sheet) if sheet else 1)
+        reach = max(thickness, 1) / 2
+        offset = float(np.resize(options.offset, position.get("C", 0) + 1)[-1])
         return offset - reach, offset + reach
 
     def layer_data(self, looks: Looks) -> list[LayerData]:

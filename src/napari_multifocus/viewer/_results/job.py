@@ -11,7 +11,7 @@ from napari.layers import Layer
 
 from ... import _engine, _io
 from ..._analysis.on_demand import OnDemand
-from ..._analysis.settings import Settings
+from ..._engine.settings import Settings
 from ..._engine.sheets import SheetCache
 from ..._engine.volumes import looped_axes
 from ..._model import FusionError, Progress
@@ -80,7 +80,7 @@ def add_fusion(
     source = Source(chosen, certain_axes(chosen, viewer) if axes is None else axes)
     names = (metrics,) if isinstance(metrics, str) else tuple(metrics)
     position = position_on_view(viewer, source)
-    job = Job(source, {"method": method, **settings}, names, lazy, store, position)
+    job = Job(source, Settings.of({"method": method, **settings}), names, lazy, store, position)
     return show(viewer, source, job.measure(job.fuse(progress), progress))
 
 
@@ -128,7 +128,7 @@ class Job:
             on_demand.at(self.position, progress)
             return FusionLayers(on_demand.result, source.layout)
         result = _engine.fuse_lazily(
-            source.gathered(disk_store.memory_budget()), cache=self.sheets, **self.settings
+            source.gathered(disk_store.memory_budget()), self.settings, self.sheets
         )
         size = sum(array.nbytes for array in result.arrays().values())
         if self.store is None and not disk_store.is_too_large(size, source.stack):
@@ -145,7 +145,7 @@ class Job:
         levels = result_levels(path, stored)
         arrays: dict[str, Any] = stored.arrays()
         return FusionLayers(
-            replace(result, **arrays),
+            replace(result, **arrays, notes=stored.notes),
             source.layout,
             levels,
             keep=scratch,

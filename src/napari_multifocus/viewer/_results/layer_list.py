@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from vispy.gloo import get_current_canvas
 
-from ..._analysis.regions import Region
+from ..._engine.regions import Region
 from ..._model import Array, FusionError
 from .._stacks.source import LOOK, Source
 from .._stacks.viewport import fit_view

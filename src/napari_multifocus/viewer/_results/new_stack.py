@@ -1,9 +1,9 @@
 """A stack that was made from another, by aligning or flattening it, as layers."""
 
 from dataclasses import replace
+from typing import Any
 
 from ... import _engine, _io
-from ..._analysis.settings import Settings
 from ..._engine.alignment.stacks import AlignedStack
 from ..._model import Array, Progress, Stack
 from ..._model.running import run
@@ -15,7 +15,9 @@ from .fusion_layers import LayerData
 from .layer_list import picture_data
 
 
-def aligned_data(source: Source, settings: Settings, progress: Progress | None) -> list[LayerData]:
+def aligned_data(
+    source: Source, settings: dict[str, Any], progress: Progress | None
+) -> list[LayerData]:
     stack = _engine.align_lazily(source.gathered(disk_store.memory_budget()), **settings)
     return stack_data(source, stack, "aligned", progress)
 
@@ -35,8 +37,10 @@ def stack_data(
         levels = run([stack.data], progress=progress)
     made = picture_data(source, levels, stack.axes, title)
     layout = source.layout
-    origin = Origin.of_stack(
-        replace(stack, name=f"{source.name} {title}"), layout.dims + layout.colour
+    origin = Origin(
+        replace(stack.metadata, name=f"{source.name} {title}"),
+        stack.sizes,
+        layout.dims + layout.colour,
     )
     for (_, options, _), noted in zip(
         made, origin.for_each(layout.channels(stack.data, stack.axes)), strict=True

@@ -6,7 +6,7 @@ import dask.array as da
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from ..._analysis.regions import Region, index_of
+from ..._engine.regions import Region, index_of
 from ..._model import Array, FusionError
 from ...metrics._comparison import Row
 from .._stacks.source import Source, lazy_pixels

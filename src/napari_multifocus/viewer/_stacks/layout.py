@@ -12,7 +12,7 @@ import numpy as np
 import pint
 from napari.layers import Layer
 
-from ..._analysis.regions import Region
+from ..._engine.regions import Region
 from ..._model import Array
 
 _NO_UNIT = "pixel"

@@ -4,17 +4,19 @@ import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 from weakref import WeakKeyDictionary
 
 from napari.layers import Layer
 
 from ... import _io
-from ..._model import FusionError, Stack
+from ..._model import FusionError, Metadata
 from ..._model.errors import collected_warnings
-from ..._model.stack import Offsets
+from ..._model.metadata import from_plain
 
 KEY = "multifocus_origin"
+_UNKNOWN = Metadata(axes="", scale=(), units=())
 
 
 @dataclass(frozen=True)
@@ -23,63 +25,43 @@ class Origin:
 
     Attributes
     ----------
-    name : str
-        The stack's, which all its channels share.
+    metadata : Metadata
+        The whole stack's, which all its channels share.
     sizes : dict
         The whole stack's, by letter, in the file's order.
-    steps : dict
-        The step and the unit of each axis, by letter. The Z step has its sign.
     axes : str or None
         Those of the layer's data.
     channel : int or None
         Which one the layer holds, unless it holds them all.
     opening : str
         Equal for the channels that were opened together, if a file is opened twice.
-    starts : dict
-        The stack's origin, by letter.
     """
 
-    name: str = ""
-    sources: tuple[str, ...] = ()
-    channel_names: tuple[str, ...] = ()
+    metadata: Metadata = _UNKNOWN
     sizes: dict[str, int] = field(default_factory=dict)
-    steps: dict[str, tuple[float, str | None]] = field(default_factory=dict)
     axes: str | None = None
     path: str | None = None
     scene: int | None = None
+    scene_name: str = ""
     channel: int | None = None
     opening: str = ""
-    starts: dict[str, float] = field(default_factory=dict)
-    channel_colours: tuple[str, ...] = ()
-    scene_name: str = ""
-    tile_offsets: Offsets = ()
-    tile_z_offsets: tuple[float, ...] = ()
-    missing_planes: tuple[int, ...] = ()
-
-    @classmethod
-    def of_stack(
-        cls, stack: Stack, axes: str, path: str | None = None, scene: int | None = None
-    ) -> "Origin":
-        steps = dict(zip(stack.axes, zip(stack.scale, stack.units, strict=True), strict=True))
-        sources = tuple(map(str, stack.sources))
-        return cls(
-            *(stack.name, sources, stack.channel_names, stack.sizes, steps, axes, path, scene),
-            starts=dict(zip(stack.axes, stack.origin, strict=True)),
-            channel_colours=tuple(stack.channel_colours),
-            tile_offsets=tuple(stack.tile_offsets),
-            tile_z_offsets=tuple(stack.tile_z_offsets),
-            missing_planes=tuple(stack.missing_planes),
-        )
 
     @property
-    def own_channel_names(self) -> tuple[str, ...]:
-        at = self.channel
-        return self.channel_names if at is None else self.channel_names[at : at + 1]
+    def steps(self) -> dict[str, tuple[float, str | None]]:
+        """The step and the unit of each axis, by letter. The Z step has its sign."""
+        known = self.metadata
+        return dict(zip(known.axes, zip(known.scale, known.units, strict=True), strict=True))
+
+    def own(self, name: str) -> tuple[Any, ...]:
+        """A field of the metadata that has an entry for each channel, for the layer's."""
+        at, entries = self.channel, getattr(self.metadata, name)
+        return entries if at is None else entries[at : at + 1]
 
     def for_each(self, channels: Sequence[int | None]) -> list[dict[str, object]]:
         """What goes under `KEY` in the metadata of each channel's layer: plain values."""
-        opening = uuid4().hex
-        return [asdict(replace(self, channel=c, opening=opening)) for c in channels]
+        plain: dict[str, Any] = asdict(self) | {"opening": uuid4().hex}
+        plain["metadata"]["sources"] = tuple(map(str, self.metadata.sources))
+        return [plain | {"channel": channel} for channel in channels]
 
 
 _read_from_file: WeakKeyDictionary[Layer, tuple[tuple[int, ...], Origin]] = WeakKeyDictionary()
@@ -88,7 +70,7 @@ _read_from_file: WeakKeyDictionary[Layer, tuple[tuple[int, ...], Origin]] = Weak
 def origin_of(layer: Layer) -> Origin:
     """From our reader's notes, or else from the file's header: napari's own reader drops it."""
     if isinstance(noted := layer.metadata.get(KEY), dict):
-        return Origin(**noted)
+        return replace(Origin(**noted), metadata=Metadata(**from_plain(noted["metadata"])))
     path, shape = layer.source.path, tuple(layer.data.shape)
     if path is None:
         return Origin()
@@ -98,7 +80,7 @@ def origin_of(layer: Layer) -> Origin:
 
 
 def _from_header(path: str, shape: tuple[int, ...]) -> Origin:
-    unknown = Origin(sources=(path,))
+    unknown = Origin(replace(_UNKNOWN, sources=(Path(path),)))
     if not (os.path.exists(path) and _io.can_open(path)):  # noqa: PTH110 (it may be an address)
         return unknown
     try:
@@ -107,8 +89,8 @@ def _from_header(path: str, shape: tuple[int, ...]) -> Origin:
     except (FusionError, OSError):
         return unknown
     if stack.shape == shape:
-        return Origin.of_stack(stack, stack.axes, path)
+        return Origin(stack.metadata, stack.sizes, stack.axes, path)
     long_axes = {letter: size for letter, size in stack.sizes.items() if size > 1}
     if tuple(long_axes.values()) == shape:
-        return Origin.of_stack(stack, "".join(long_axes), path)
+        return Origin(stack.metadata, stack.sizes, "".join(long_axes), path)
     return unknown

@@ -1,9 +1,10 @@
 """Carrying a run from the viewer to a file's own terms, for the command or a script, and back."""
 
 import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from ..._analysis.settings import Settings, call_text, file_script
 from .calibration import TYPED_STEPS
 from .origin import origin_of
 from .source import Source
@@ -34,7 +35,7 @@ def axes_from_file(source: Source, axes: str) -> str | None:
     return axes if len(axes) == len(source.axes) and len(source.layers) == 1 else None
 
 
-def python_script(source: Source, settings: Settings) -> str:
+def python_script(source: Source, settings: Mapping[str, Any]) -> str:
     """A script that repeats a run: on the file if the source is all of one, else on the layers."""
     origin = source.origin
     channels = [origin_of(layer).channel or 0 for layer in source.layers]
@@ -43,11 +44,36 @@ def python_script(source: Source, settings: Settings) -> str:
         in_file = {**settings, "axes": axes_for_file(source)}
         typed = TYPED_STEPS.get(source.layers[0], {})
         steps = {a: step for a, step in origin.steps.items() if step[1]} | typed if typed else {}
-        return file_script(Path(origin.path), origin.scene, in_file, steps)
+        return _file_script(Path(origin.path), origin.scene, in_file, steps)
     named = [f"viewer.layers[{layer.name!r}]" for layer in source.layers]
     layers = named[0] if len(named) == 1 else f"[{', '.join(named)}]"
-    call = call_text("add_fusion", ["viewer", layers], {**settings, "axes": source.axes})
+    call = _call_text("add_fusion", ["viewer", layers], {**settings, "axes": source.axes})
     return (
         "# For napari's console (Window > Console).\n"
         f"from napari_multifocus.viewer import add_fusion\n\nlayers = {call}\n"
+    )
+
+
+def _call_text(function: str, arguments: Sequence[str], settings: Mapping[str, Any]) -> str:
+    """Python for a call that takes these settings, one to a line."""
+    given = {k: v for k, v in settings.items() if v is not None}
+    lines = [*arguments, *(f"{name}={value!r}" for name, value in given.items())]
+    return f"{function}(\n" + "".join(f"    {line},\n" for line in lines) + ")"
+
+
+def _file_script(
+    path: Path, scene: int | str | None, settings: Mapping[str, Any], steps: Mapping[str, Any]
+) -> str:
+    """A script that fuses a file and saves the result beside it, with these steps if any."""
+    scale, units = ({letter: step[n] for letter, step in steps.items()} for n in (0, 1))
+    calibrating = f"stack = dataclasses.replace(stack, scale={scale}, units={units})\n"
+    opening = {"scene": scene, "axes": settings.get("axes")}
+    options = "".join(f", {k}={v!r}" for k, v in opening.items() if v is not None)
+    stem = path.stem.removesuffix(".ome")
+    fusing = _call_text("mf.fuse", ["stack"], {**settings, "axes": None})
+    return (
+        "import dataclasses\n\n" * bool(steps) + "import napari_multifocus as mf\n\n"
+        f"stack = mf.open_stack({str(path)!r}{options})\n"
+        f"{calibrating * bool(steps)}result = {fusing}\n"
+        f"mf.save(result, {str(path.with_name(stem + '_fused.ome.tif'))!r})\n"
     )

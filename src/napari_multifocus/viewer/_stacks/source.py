@@ -90,8 +90,10 @@ class Source:
         data = da.stack([*map(lazy_pixels, self.layers)]) if several else _pixels(self.layers[0])
         sizes = dict(zip(self.axes, data.shape, strict=True))
         steps = {letter: self._step(letter) for letter in self.axes}
-        names = self._layer_names if self.splits_channels else self.origin.own_channel_names
-        colours = self._colours()
+        names = self._layer_names if self.splits_channels else self.origin.own("channel_names")
+        colours, known = self._colours(), self.origin.metadata
+        origins = map(origin_of, self.layers if self.splits_channels else self.layers[:1])
+        optics = [each for origin in origins for each in origin.own("optics")]
         return Stack(
             data,
             self.axes,
@@ -99,12 +101,14 @@ class Source:
             {letter: unit for letter, (_, unit) in steps.items()},
             names if len(names) == sizes.get("C", 1) else None,
             self.name,
-            dict.fromkeys(path for layer in self.layers for path in origin_of(layer).sources),  # type: ignore[arg-type]
+            [*dict.fromkeys(p for layer in self.layers for p in origin_of(layer).metadata.sources)],
             {letter: self._start(letter, steps[letter]) for letter in self.layout.dims},
             colours if len(colours) == sizes.get("C", 1) and all(colours) else None,
-            self.origin.tile_offsets if self._is_mosaic(sizes) else None,
-            self.origin.tile_z_offsets if self._is_mosaic(sizes) else (),
-            self.origin.missing_planes if sizes.get("Z") == self.origin.sizes.get("Z") else (),
+            known.tile_offsets if self._is_mosaic(sizes) else None,
+            known.tile_z_offsets if self._is_mosaic(sizes) else None,
+            known.missing_planes if sizes.get("Z") == self.origin.sizes.get("Z") else (),
+            optics if len(optics) == sizes.get("C", 1) else None,
+            known.notes,
         )
 
     def _is_mosaic(self, sizes: dict[str, int]) -> bool:
@@ -114,8 +118,8 @@ class Source:
     def _colours(self) -> Sequence[str | None]:
         """As displayed. Plain grey is no choice, unless it has replaced a colour that we set."""
         shown = [*map(colour_of, self.layers if self.splits_channels else self.layers[:1])]
-        recoloured = self.origin.opening and self.origin.channel_colours
-        return shown if recoloured or set(shown) != {WHITE} else self.origin.channel_colours
+        stored = self.origin.metadata.channel_colours
+        return shown if (self.origin.opening and stored) or set(shown) != {WHITE} else stored
 
     def _start(self, letter: str, step: tuple[float, str | None]) -> float:
         """The layer's position along an axis, and the file's if the layer was not given that."""
@@ -124,7 +128,8 @@ class Source:
         placed = scale == step[0] and (moved or (self.origin.opening and letter in "YX"))
         if placed or in_file is None or tuple(in_file) != step:
             return moved
-        return self.origin.starts.get(letter, 0.0) + moved / scale * step[0]
+        known = self.origin.metadata
+        return known.origin[known.axes.index(letter)] + moved / scale * step[0]
 
     @property
     def layer_axes(self) -> str:
@@ -237,9 +242,9 @@ def shared_name(layers: Sequence[Layer]) -> tuple[str, tuple[str, ...]]:
     if len(names) == 1:
         return names[0], names
     origins = [origin_of(layer) for layer in layers]
-    noted = tuple(name for origin in origins for name in origin.own_channel_names)
-    if origins[0].name and len({origin.name for origin in origins}) == 1:
-        return origins[0].name, noted if len(set(noted)) == len(names) else names
+    noted = tuple(name for origin in origins for name in origin.own("channel_names"))
+    if len(titles := {origin.metadata.name for origin in origins}) == 1 and all(titles):
+        return titles.pop(), noted if len(set(noted)) == len(names) else names
     shared = os.path.commonprefix(names)  # noqa: RUF071 (they are not paths)
     if shared not in names:  # cut back to a whole word
         shared = shared[: max(map(shared.rfind, " _-:"))] if set(shared) & set(" _-:") else ""

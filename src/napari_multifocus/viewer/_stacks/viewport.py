@@ -7,7 +7,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from ..._analysis.regions import region_at
+from ..._engine.regions import region_at
 from ..._engine.volumes import looped_axes
 from ..._model import FusionError
 from .layout import Layout

@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._engine.volumes import looped_axes
 from .._model import Array, Fusion, FusionError, Progress, Stack
 from .._model.arrays import in_memory
 from .._model.fusion import MAPS, PER_PLANE
 from .._model.running import run
+from .volumes import looped_axes
 
 Region: TypeAlias = Mapping[str, slice]
 """Spans with explicit starts and stops. An axis that is not named is taken whole."""
@@ -26,17 +26,10 @@ def region_at(position: Mapping[str, int]) -> dict[str, slice]:
 
 def crop(stack: Stack, region: Region) -> Stack:
     """Part of a stack, with all its axes. Nothing is read."""
-    channels = region.get("C", slice(None))
     planes = range(stack.sizes.get("Z", 0))[region.get("Z", slice(None))]
-    return replace(
-        stack,
-        data=stack.data[index_of(region, stack.axes)],
-        channel_names=stack.channel_names[channels],
-        channel_colours=stack.channel_colours[channels],
-        tile_offsets=stack.tile_offsets[region.get("M", slice(None))],
-        tile_z_offsets=stack.tile_z_offsets[region.get("M", slice(None))],
-        missing_planes=tuple(planes.index(z) for z in stack.missing_planes if z in planes),
-    )
+    gaps = tuple(planes.index(z) for z in stack.missing_planes if z in planes)
+    data = stack.data[index_of(region, stack.axes)]
+    return replace(stack, data=data, missing_planes=gaps, **stack.within(region))
 
 
 def crop_result(result: Fusion, region: Region) -> Fusion:
@@ -45,6 +38,7 @@ def crop_result(result: Fusion, region: Region) -> Fusion:
     cut = {name: arrays[name][index_of(region, result.map_axes)] for name in MAPS if name in arrays}
     looped = index_of(region, looped_axes(result.axes))
     cut |= {name: arrays[name][looped] for name in PER_PLANE if name in arrays}
+    cut |= result.within(region)
     return replace(result, image=result.image[index_of(region, result.axes)], **cut)
 
 
