@@ -107,6 +107,7 @@ def test_micro_manager_positions_are_scenes_in_their_wells_and_places(tmp_path, 
         assert (stack.axes, stack.scale) == ("TZYX", (7, -1, 0.5, 0.5))
         assert stack.origin == (0, 50, 50 - 7.75, 1000 - 7.75)
         assert np.asarray(stack.data)[..., 0, 0].tolist() == [[100, 101, 102], [103, 104, 105]]
+    assert scene_names(tmp_path) == labels
 
 
 def test_a_micro_manager_run_stopped_between_positions(tmp_path):

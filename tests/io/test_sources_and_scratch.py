@@ -14,6 +14,7 @@ import tifffile
 
 import napari_multifocus as mf
 from napari_multifocus._engine.spill import Scratch
+from napari_multifocus._io.write.plate import begin_plate
 from support import two_halves
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="it needs fork and signals")
@@ -92,3 +93,9 @@ child.start(); child.join(60); code = child.exitcode; child.kill()
 assert code == 0
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_script_never_replaces_a_plate_with_one_image():
+    begin_plate(Path("p.ome.zarr"))
+    with pytest.raises(mf.FusionError, match="is a plate"):
+        mf.save(mf.fuse(two_halves(), "max"), "p.ome.zarr", overwrite=True)

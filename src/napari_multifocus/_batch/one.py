@@ -22,7 +22,7 @@ from .._io.read.image import blaming, stamp
 from .._io.record import FUSION
 from .._io.saving import save_noting, save_picture
 from .._io.write.atomic import check_destination
-from .._io.write.plate import holds_plate
+from .._io.write.plate import check_no_plate
 from .._model import Fusion, FusionError, Note, Progress, Stack
 from .._model.arrays import in_memory
 from .._model.errors import collected_warnings, recorded_notes, warn
@@ -140,8 +140,7 @@ def _fitted_axes(stack: Stack, inherited: str | None, made_from: Collection[str]
 
 def _is_done(result: Fusion, mark: str, job: Job, overwrite: bool) -> bool:
     """Raises if something else has the output's name, and is to be kept."""
-    if job.output.is_dir() and holds_plate(job.output):
-        raise FusionError(f"'{job.output}' is a plate, which one image never replaces. Move it.")
+    check_no_plate(job.output)
     if overwrite or not job.output.exists():
         return False
     check_destination(job.output.resolve(), result.sources, overwrite=True)

@@ -11,6 +11,7 @@ from .read import ome_zarr
 from .read.exports import export_files
 from .read.files import SUFFIXES, file_scenes, record_of
 from .read.image import Image, damaged
+from .read.metamorph import is_run
 from .read.ome_zarr import MAPS_GROUP
 from .record import ATTRIBUTES, FUSION, STACK, Record
 from .scenes import PathLike, Source, find_scenes, is_folder, paths_of
@@ -93,7 +94,9 @@ def can_open(path: Source) -> bool:
     """Whether this looks like something that `open_stack` opens, going by names alone."""
     paths = paths_of(path)
     return bool(paths) and all(
-        ome_zarr.is_store(p) or any(export_files(p)) if p.is_dir() else p.suffix.lower() in SUFFIXES
+        ome_zarr.is_store(p) or any(export_files(p))
+        if p.is_dir()
+        else p.suffix.lower() in SUFFIXES or is_run(p)
         for p in paths
     )
 

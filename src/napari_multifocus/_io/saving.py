@@ -13,6 +13,7 @@ from .read.ome_zarr import ending
 from .scenes import PathLike
 from .write import ome_tiff, ome_zarr, png
 from .write.atomic import replacing
+from .write.plate import check_no_plate
 
 WRITERS = {
     ".tif": ome_tiff.write,
@@ -77,6 +78,7 @@ def save_noting(
     check_ending(destination)
     if isinstance(result, Stack) and 0 in result.shape:
         raise FusionError(f"There is nothing to save: the stack has the shape {result.shape}.")
+    check_no_plate(destination)
     if overwrite and not result.sources and _may_be_source(destination, result):
         raise FusionError(
             f"'{destination}' holds a z-stack, which this may have been made from, and an input is "

@@ -93,12 +93,13 @@ def find_scenes(source: Source, rule: str | None = None, *, whole: bool = False)
         alphabetical = paths in (sorted(paths), sorted(paths, key=lambda p: str(p).casefold()))
         files = sorted(paths, key=natural_order) if alphabetical else paths
         plain = Scene("", partial(files_image, files, keep_order=not alphabetical))
-        found = _fields(place, paths, rule, whole and plain) or [plain]
+        found = _positions(files, rule) or _fields(place, paths, rule, whole and plain) or [plain]
     elif is_run(place):
         found = _fields(place, run_files(place), rule, False)
     elif is_folder(place):
         plain = Scene("", partial(folder_image, place))
-        found = _fields(place, list(export_files(place, rule)), rule, whole and plain) or [plain]
+        files = list(export_files(place, rule))
+        found = _positions(files, rule) or _fields(place, files, rule, whole and plain) or [plain]
     else:
         found = _fields(place, [], rule, False) or stack_scenes(place)
     names = [scene.name or f"Scene {number}" for number, scene in enumerate(found)]
@@ -110,6 +111,13 @@ def find_scenes(source: Source, rule: str | None = None, *, whole: bool = False)
             for number, (name, scene) in enumerate(zip(names, found, strict=True))
         ],
     )
+
+
+def _positions(files: Sequence[Path], rule: str | None) -> list[Scene]:
+    """Those of one Micro-Manager run, of whose files each describes them all."""
+    runs = {(file.parent, *file.name.partition("_MMStack")[:2]) for file in files}
+    is_run = len(runs) == 1 and runs.pop()[2] and not rule
+    return found if is_run and len(found := stack_scenes(min(files))) > 1 else []
 
 
 def _fields(

@@ -44,6 +44,11 @@ def holds_plate(path: Path) -> bool:
     return (isinstance(mark, dict) and mark.get("kind") == "plate") or is_plate(path)
 
 
+def check_no_plate(path: Path) -> None:
+    if path.is_dir() and holds_plate(path):
+        raise FusionError(f"'{path}' is a plate, which one image never replaces. Move it.")
+
+
 def check_plate(plate: Path) -> None:
     """Refuse to write into anything but a plate that was begun here."""
     if not plate.exists() or (

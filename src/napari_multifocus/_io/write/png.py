@@ -33,7 +33,8 @@ def write(source: Fusion | Stack, path: Path, fingerprint: str | None, progress:
         )
     if content.nbytes > MOST_BYTES:
         raise FusionError(
-            f"A PNG is made in memory, and this takes {content.nbytes / 1e9:.1f} GB. {_INSTEAD}"
+            f"A PNG is made in memory, and this takes {content.nbytes / 1e9:.1f} GB, past the "
+            f"limit of 1 GiB. {_INSTEAD}"
         )
     (image,), record = content.run([part.data], (), share(progress, 0, 0.9))
     encoded = imagecodecs.png_encode(np.ascontiguousarray(image[(0,) * y], layout.dtype))

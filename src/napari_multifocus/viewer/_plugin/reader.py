@@ -79,8 +79,8 @@ class Plate:
     def wells(self) -> dict[str | None, list[int]]:
         """The scenes' numbers, by the well that they name."""
         found = defaultdict(list)
-        for number, name in enumerate(self.scenes.names):
-            found[well_in(name)].append(number)
+        for number, scene in enumerate(self.scenes.each):
+            found[scene.well.well if scene.well else well_in(scene.name)].append(number)
         return found
 
     def layers(self, numbers: Iterable[int]) -> list[LayerData]:
