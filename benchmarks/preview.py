@@ -14,8 +14,8 @@ import numpy as np
 from qtpy.QtWidgets import QApplication
 
 import napari_multifocus as mf
-from napari_multifocus._analysis import timing
 from napari_multifocus._engine.settings import Settings
+from napari_multifocus._interactive import time_estimate
 from scenes import large_grey
 from timing import best_time, yardstick
 
@@ -64,7 +64,7 @@ def check_the_estimates(stack: np.ndarray) -> None:
     print(f"\n{'method':20}{'shape':>18}{'foreseen, s':>13}{'taken, s':>10}")
     for name, edge in [("adaptive", 2048), ("nsct", 1024), ("dwt-sparse", 256)]:
         part = mf.Stack(stack[:, :edge, :edge])
-        foreseen = timing.foreseen_seconds(part, Settings.of({"method": name}))
+        foreseen = time_estimate.foreseen_seconds(part, Settings.of({"method": name}))
         taken = best_time(lambda part=part, name=name: mf.fuse(part, name))
         print(f"{name:20}{part.shape!s:>18}{foreseen:13.1f}{taken:10.1f}")
 

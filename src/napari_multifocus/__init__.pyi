@@ -1,21 +1,18 @@
 from . import methods, metrics
-from ._analysis import (
-    Advice,
-    advise,
-    depth_coloured,
-    figure,
-    flatten,
-    focus_profile,
-    preview,
-    relief,
-    retouch,
-    surface_area,
-)
+from ._diagnosis.advice import Advice, advise
+from ._diagnosis.focus_profile import focus_profile
 from ._engine import align_stack, fuse
+from ._figures.depth_colours import depth_coloured
+from ._figures.figure import figure
+from ._figures.relief import relief
+from ._interactive.preview import preview
+from ._interactive.retouch import retouch
 from ._io import open_result, open_stack, save, scene_names
 from ._io.settings import read_settings, write_settings
 from ._model import Fusion, FusionError, FusionWarning, Note, Optics, Stack
 from ._model.version import __version__
+from ._surface.area import surface_area
+from ._surface.flatten import flatten
 from .metrics import evaluate
 
 __all__ = [

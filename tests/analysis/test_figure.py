@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_multifocus as mf
-from napari_multifocus._analysis import figures
-from napari_multifocus._analysis.methods_text import methods_text
+from napari_multifocus._figures import figure as figures
+from napari_multifocus._figures.methods_text import methods_text
 from support import two_halves
 
 PLANES = np.stack([two_halves((120, 200), seed=seed) for seed in range(2)])

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_multifocus as mf
-from napari_multifocus._analysis import mosaics
+from napari_multifocus._mosaic import pasted as mosaics
 
 
 @pytest.mark.parametrize("lazy", [False, True])

@@ -3,10 +3,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_multifocus as mf
-from napari_multifocus._analysis import preview, timing
-from napari_multifocus._analysis.on_demand import OnDemand
-from napari_multifocus._analysis.previews import Previewer
+from napari_multifocus._analysis import preview
 from napari_multifocus._engine.settings import Settings
+from napari_multifocus._interactive import time_estimate
+from napari_multifocus._interactive.on_demand import OnDemand
+from napari_multifocus._interactive.preview import Previewer
 from support import Watched, two_halves
 
 LAPSE = np.stack([two_halves((300, 320), seed=t) for t in range(3)])
@@ -42,10 +43,10 @@ def test_a_slow_method_previews_only_the_middle(monkeypatch):
 def test_foreseeing_reads_nothing_and_effort_follows_the_size():
     watched = Watched(LAPSE)
     stack = mf.Stack(watched.as_dask(-1), "TZYX")
-    assert timing.foreseen_seconds(stack, Settings.of({"method": "max"})) > 0
+    assert time_estimate.foreseen_seconds(stack, Settings.of({"method": "max"})) > 0
     assert not watched.reads
-    assert timing.effort(stack, Settings(planes=":2")) == pytest.approx(
-        0.4 * timing.effort(stack, Settings())
+    assert time_estimate.effort(stack, Settings(planes=":2")) == pytest.approx(
+        0.4 * time_estimate.effort(stack, Settings())
     )
 
 
@@ -54,7 +55,7 @@ def test_foreseeing_reads_nothing_and_effort_follows_the_size():
     [(0.2, "under a second"), (7.2, "about 7 s"), (2300, "about 40 min"), (11e3, "about 3 hours")],
 )
 def test_durations_are_rough(seconds, text):
-    assert timing.duration_text(seconds) == text
+    assert time_estimate.duration_text(seconds) == text
 
 
 def test_an_empty_region_is_refused():

@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 
 import napari_multifocus as mf
 from napari_multifocus._analysis import depth_coloured, relief
-from napari_multifocus._analysis.depth_colours import depth_colours
-from napari_multifocus._analysis.reliefs import filled_height
+from napari_multifocus._figures.depth_colours import depth_colours
+from napari_multifocus._figures.relief import filled_height
 from support import two_halves
 
 STACK = mf.Stack(two_halves(), "ZYX", (2, 0.5, 0.25), ("µm",) * 3)

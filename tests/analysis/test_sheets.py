@@ -8,10 +8,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_multifocus as mf
-from napari_multifocus._analysis.on_demand import OnDemand
 from napari_multifocus._engine import fuse_lazily
 from napari_multifocus._engine.settings import Settings
 from napari_multifocus._engine.sheets import SheetCache
+from napari_multifocus._interactive.on_demand import OnDemand
 from napari_multifocus.methods.surface import cues
 from small_scenes import dome, exposed, layer, two_sheets
 from support import Watched

@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from napari_multifocus import Fusion, FusionError, Stack, fuse
-from napari_multifocus._analysis.methods_text import methods_text
+from napari_multifocus._figures.methods_text import methods_text
 from napari_multifocus._io import (
     is_result,
     open_levels,

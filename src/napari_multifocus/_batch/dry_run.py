@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import dask.array as da
 import numpy as np
 
-from .._analysis.figures import figure
+from .._figures.figure import figure
 from .._io.read.ome_zarr import ending
 from .._io.saving import save
 from .._io.write.atomic import check_destination

@@ -12,11 +12,11 @@ from unicodedata import normalize
 
 import numpy as np
 
-from .._analysis.advice import Advice, advise
-from .._analysis.figures import figure
+from .._diagnosis.advice import Advice, advise
 from .._engine import fuse_lazily
 from .._engine.settings import Settings
 from .._engine.volumes import looped_axes
+from .._figures.figure import figure
 from .._io.opening import is_result, open_result, open_stack, read_record, stack_of
 from .._io.read.image import blaming, stamp
 from .._io.record import FUSION

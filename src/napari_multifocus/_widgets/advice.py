@@ -5,7 +5,7 @@ from functools import partial
 
 from magicgui.widgets import PushButton
 
-from .._analysis.advice import Advice
+from .._diagnosis.advice import Advice
 from .controls import Text, button, column, show
 
 _ACTIONS = {

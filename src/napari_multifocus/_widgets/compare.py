@@ -15,9 +15,9 @@ from qtpy.QtWidgets import (
     QTableWidgetItem,
 )
 
-from .._analysis.previews import middle_of
 from .._engine.regions import Region, crop, loaded
 from .._engine.settings import RUN_ARGUMENTS, Settings
+from .._interactive.preview import middle_of
 from .._io.write.atomic import replacing
 from .._model import FusionError
 from .._model.tables import write_csv

@@ -5,11 +5,11 @@ from pathlib import Path
 from magicgui.widgets import Label, SpinBox
 from napari.layers import Image, Labels
 
-from .._analysis.areas import label_areas, surface_area
-from .._analysis.flattened import flatten_lazily
 from .._io.write.atomic import replacing
 from .._model import FusionError
 from .._model.tables import write_csv
+from .._surface.area import label_areas, surface_area
+from .._surface.flatten import flatten_lazily
 from ..viewer._results.figures import area_data, labels_on
 from ..viewer._results.fusion_layers import PASSING, LayerData, tag_of
 from ..viewer._results.layer_list import place

@@ -13,7 +13,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtWidgets import QApplication, QMenu
 
-from .._analysis.advice import Advice, advise
+from .._diagnosis.advice import Advice, advise
 from .._engine.settings import RUN_ARGUMENTS, Settings
 from .._engine.sheets import SheetCache
 from .._engine.volumes import looped_axes

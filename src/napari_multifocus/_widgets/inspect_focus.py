@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from napari.components import ViewerModel
 
-from .._analysis.advice import stops_short
-from .._analysis.focus import FocusProfile, focus_profile
+from .._diagnosis.advice import stops_short
+from .._diagnosis.focus_profile import FocusProfile, focus_profile
 from .._engine.regions import index_of
 from ..viewer._results.fusion_layers import fusion_layers_of
 from ..viewer._stacks.source import Source

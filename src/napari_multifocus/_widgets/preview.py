@@ -8,11 +8,11 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Layer
 
-from .._analysis import timing
-from .._analysis.previews import Preview, Previewer
 from .._engine.regions import Region
 from .._engine.settings import Settings
 from .._engine.warm_up import is_warm, warm_up
+from .._interactive import time_estimate
+from .._interactive.preview import Preview, Previewer
 from .._model import FusionError, Stack
 from ..viewer._results.canvas import Loan
 from ..viewer._results.layer_list import frame, picture_data, place
@@ -40,7 +40,7 @@ def compile_first(stack: Stack, settings: Settings, report: Report) -> None:
 
 def _foresee(stack: Stack, settings: Settings, report: Report) -> float:
     compile_first(stack, settings, report)
-    return timing.foreseen_seconds(stack, settings, report)
+    return time_estimate.foreseen_seconds(stack, settings, report)
 
 
 class LookAhead:
@@ -188,5 +188,9 @@ class LookAhead:
 
     def _report_time(self, before: str, seconds: float) -> None:
         said = self.switch.value or seconds >= _WORTH_SAYING
-        text = f"{before}Fusing it all will take {timing.duration_text(seconds)}." if said else ""
+        text = (
+            f"{before}Fusing it all will take {time_estimate.duration_text(seconds)}."
+            if said
+            else ""
+        )
         self.line.report(text, "warning" if seconds >= _LONG else "plain")

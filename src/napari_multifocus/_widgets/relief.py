@@ -10,7 +10,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from .._analysis import depth_coloured, relief
-from .._analysis.reliefs import MIN_CONFIDENCE, Relief
+from .._figures.relief import MIN_CONFIDENCE, Relief
 from ..viewer._results.canvas import Loan
 from ..viewer._results.figures import as_displayed, depth_picture_data, relief_data
 from ..viewer._results.fusion_layers import Tag

@@ -5,7 +5,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, Slider, SpinBox
 from napari.components import ViewerModel
 
-from .._analysis.patches import Window
+from .._interactive.patches import Window
 from .._model import FusionError
 from ..viewer._results.easel import Easel
 from .controls import Text, agrees, beside, button, column, main_button, row, tip

@@ -7,8 +7,8 @@ from qtpy.QtGui import QAction
 from qtpy.QtWidgets import QApplication, QMenu
 
 from .. import _io
-from .._analysis.figures import drawn
-from .._analysis.methods_text import methods_text
+from .._figures.figure import drawn
+from .._figures.methods_text import methods_text
 from .._io.saving import save_picture
 from .._model import Fusion, FusionError
 from ..viewer._results.figures import as_displayed

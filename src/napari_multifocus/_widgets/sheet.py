@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from .._analysis.pictures import in_colour
-from .._analysis.sections import Section, cross_section
 from .._engine.settings import method_of
 from .._engine.sheets import check_fits
+from .._figures.composite import in_colour
 from .._model import FusionError
 from .._model.planes import plane_range
+from .._surface.section import Section, cross_section
 from ..methods import SheetOptions
 from ..viewer._results import sheet_layers
 from ..viewer._results.canvas import Loan

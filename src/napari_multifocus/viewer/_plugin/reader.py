@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import _io
-from ..._analysis.pictures import sampled_limits
+from ..._figures.composite import sampled_limits
 from ..._io.opening import levels_of, stack_of
 from ..._io.scenes import Scenes, find_scenes
 from ..._model import Array, Fusion, FusionError, Stack

@@ -6,8 +6,8 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
-from ..._analysis.patches import Window
 from ..._engine.regions import Region
+from ..._interactive.patches import Window
 from ..._model import FusionError
 from .._stacks.source import LOOK, Source
 from .._stacks.viewport import go_to_plane, plane_on_view, region_on_view

@@ -7,9 +7,9 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from ..._analysis.depth_colours import reduction
-from ..._analysis.pictures import Look, sampled_limits
-from ..._analysis.reliefs import Relief
+from ..._figures.composite import Look, sampled_limits
+from ..._figures.depth_colours import reduction
+from ..._figures.relief import Relief
 from ..._model import Array, FusionError
 from .._stacks.viewport import sliders
 from .fusion_layers import PASSING, LayerData, Tag, layers_of, tagged

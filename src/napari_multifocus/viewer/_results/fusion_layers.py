@@ -8,14 +8,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from napari.layers import Layer
 
-from ..._analysis.mosaics import corner, mosaic_levels
-from ..._analysis.patches import Patches, Window
 from ..._engine.settings import Settings
 from ..._engine.sheets import SheetCache
+from ..._interactive.patches import Patches, Window
 from ..._model import Array, Fusion, Stack
 from ..._model.fusion import fused_metadata
 from ..._model.metadata import PER_AXIS
 from ..._model.planes import plane_range
+from ..._mosaic.pasted import corner, mosaic_levels
 from .._stacks.colormaps import WHITE, colour_of
 from .._stacks.layout import Layout
 from .._stacks.source import Source

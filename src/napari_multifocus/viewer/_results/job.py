@@ -10,10 +10,10 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from ... import _engine, _io
-from ..._analysis.on_demand import OnDemand
 from ..._engine.settings import Settings
 from ..._engine.sheets import SheetCache
 from ..._engine.volumes import looped_axes
+from ..._interactive.on_demand import OnDemand
 from ..._model import FusionError, Progress
 from ...methods import Method
 from ...metrics import metric_maps

@@ -8,8 +8,8 @@ import numpy as np
 from napari.layers import Labels, Layer
 from napari.utils.notifications import show_warning
 
-from ..._analysis.retouches import AUTOMATIC, Retoucher
 from ..._engine.regions import Region, index_of
+from ..._interactive.retouch import AUTOMATIC, Retoucher
 from ..._model import Fusion, FusionError, Stack
 from .._stacks.layout import Layout
 

@@ -14,7 +14,7 @@ from .._engine.regions import Region, crop, crop_result, index_of
 from .._engine.volumes import looped_axes
 from .._model import Array, Fusion, Progress, Stack
 from .._model.running import run
-from .retouches import AUTOMATIC, EDITED, REACH, Retoucher
+from .retouch import AUTOMATIC, EDITED, REACH, Retoucher
 
 _Patch = tuple[Region, np.ndarray]
 

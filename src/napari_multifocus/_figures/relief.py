@@ -9,7 +9,7 @@ import numpy as np
 from .._engine.regions import checked_position, picture_at
 from .._model import Fusion, FusionError
 from .._transforms.filling import filled
-from .pictures import Look, composite, to_bytes
+from .composite import Look, composite, to_bytes
 
 MIN_CONFIDENCE = 0.3
 _NEIGHBOURHOOD = 11  # pixels a side

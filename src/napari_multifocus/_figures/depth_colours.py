@@ -7,9 +7,9 @@ import numpy as np
 
 from .._engine.regions import checked_position
 from .._model import Fusion
+from .composite import Look, composite, sample, to_bytes
 from .lettering import font
-from .pictures import Look, composite, sample, to_bytes
-from .reliefs import MIN_CONFIDENCE, filled_height
+from .relief import MIN_CONFIDENCE, filled_height
 
 # Violet to red, all bright, so that a picture's own shading can be laid over them.
 _STOPS = np.array(

@@ -15,7 +15,7 @@ from .._engine.tiling import grown
 from .._engine.warm_up import warm_up
 from .._model import Fusion, FusionError, Progress, Stack
 from ..methods import Method
-from . import timing
+from . import time_estimate
 
 _MOST_VOXELS = 3 * 24 * 1024**2
 _PATIENCE = 3.0  # seconds
@@ -98,11 +98,13 @@ class Previewer:
         """The region, or as much of its middle as can be fused in a few seconds."""
         name = settings.method.name
         if name not in self._seconds_a_pixel:
-            seconds = timing.foreseen_seconds(self.stack, settings, progress)
-            self._seconds_a_pixel[name] = seconds / timing.effort(self.stack, settings)
+            seconds = time_estimate.foreseen_seconds(self.stack, settings, progress)
+            self._seconds_a_pixel[name] = seconds / time_estimate.effort(self.stack, settings)
         part = middle_of(self.stack, region)
         while True:
-            effort = timing.effort(crop(self.stack, self._surroundings(part, settings)), settings)
+            effort = time_estimate.effort(
+                crop(self.stack, self._surroundings(part, settings)), settings
+            )
             edge = max(part[letter].stop - part[letter].start for letter in "YX")
             if effort * self._seconds_a_pixel[name] <= _PATIENCE or edge <= _SMALLEST_EDGE:
                 return part
@@ -117,10 +119,12 @@ class Previewer:
         start = time.perf_counter()
         result = fuse_lazily(part, settings).compute(progress, local=True)
         seconds = time.perf_counter() - start
-        each = seconds / timing.effort(part, settings)
+        each = seconds / time_estimate.effort(part, settings)
         self._seconds_a_pixel[result.settings["method"]] = each
         inner = crop_result(result, _relative(region, outer))
-        return Preview(inner, dict(region), seconds, each * timing.effort(self.stack, settings))
+        return Preview(
+            inner, dict(region), seconds, each * time_estimate.effort(self.stack, settings)
+        )
 
     def _on_sheet(self, region: Region, settings: Settings, progress: Progress | None) -> Preview:
         """The sheet is that of the whole picture, whose evidence is kept for the next preview."""
@@ -130,7 +134,10 @@ class Previewer:
         result = crop_result(whole, region).compute(progress, local=True)
         seconds = time.perf_counter() - start
         return Preview(
-            result, dict(region), seconds, timing.foreseen_seconds(self.stack, settings, progress)
+            result,
+            dict(region),
+            seconds,
+            time_estimate.foreseen_seconds(self.stack, settings, progress),
         )
 
     def _surroundings(self, region: Region, settings: Settings) -> dict[str, slice]:

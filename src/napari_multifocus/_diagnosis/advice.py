@@ -9,9 +9,9 @@ import numpy as np
 from .._engine import doubts
 from .._engine.checked import checked_source
 from .._model.planes import in_words
-from . import signs
-from .focus import FocusProfile, focus_profile
-from .samples import Sample, sample_of
+from . import measurements
+from .focus_profile import FocusProfile, focus_profile
+from .sample import Sample, sample_of
 
 _SHEET = 0.5  # the share of the picture that a sheet covers
 _SHEET_IF_BLURRED = 0.9  # and without sectioning, when the glow of crowded spots can pass for one
@@ -84,7 +84,7 @@ def advise(stack: Any, *, axes: str | None = None) -> list[Advice]:
         doubts.are_unrelated(doubts.lattice_of(c[None], core, (0, 0), shape)) for c in sample.window
     ):
         return [Advice("unrelated", doubts.UNRELATED)]
-    factors = np.array([signs.flicker(planes) for planes in sample.overview])
+    factors = np.array([measurements.flicker(planes) for planes in sample.overview])
     steady = (sample.window / factors[..., None, None]).astype(np.float32)
     are_counts = whole.dtype in (np.uint8, np.uint16) and (factors == 1).all()
     channels = list(map(_Channel, steady, sample.stored if are_counts else steady[:, None]))
@@ -111,9 +111,9 @@ def stops_short(profile: FocusProfile) -> Advice | None:
 class _Channel:
     def __init__(self, planes: np.ndarray, samples: np.ndarray) -> None:
         """With the stack's own `samples`, a kernel that fusing has compiled serves here too."""
-        self.levels = signs.levels_of(planes)
-        self.sectioned = signs.is_sectioned(self.levels)
-        self.sheet, self.overlap = signs.sheet_and_overlap(samples)
+        self.levels = measurements.levels_of(planes)
+        self.sectioned = measurements.is_sectioned(self.levels)
+        self.sheet, self.overlap = measurements.sheet_and_overlap(samples)
         if self.sectioned:
             self.has_layers = self.sheet > _SHEET and self.overlap > _OVERLAP_IF_SECTIONED
         else:
@@ -131,7 +131,7 @@ def _method(channels: list[_Channel], named: bool) -> Advice | None:
             )
             return Advice("layers", message, {"method": "surface"} | reference)
         deep = len(channel.levels[0]) > 2
-        if deep and not channel.sectioned and signs.reversal(channel.levels) > _REVERSAL:
+        if deep and not channel.sectioned and measurements.reversal(channel.levels) > _REVERSAL:
             message = (
                 "These look like clear cells in transmitted light, which have the least contrast "
                 "where they are in focus. The method unstained finds that plane."
@@ -145,7 +145,7 @@ def _drift(sample: Sample, channels: list[_Channel]) -> Advice | None:
     if any(channel.sectioned for channel in channels):
         return None
     textured = max(channel.sheet for channel in channels) > _SHEET / 2
-    pixels = sample.step * signs.motion(sample.overview, textured)
+    pixels = sample.step * measurements.motion(sample.overview, textured)
     message = (
         f"The picture drifts by about {pixels:.0f} pixels through the stack, which can double its "
         "edges. Align the planes."
@@ -166,7 +166,7 @@ def _brightness(sample: Sample, factors: np.ndarray, channels: list[_Channel]) -
             return Advice("flicker", message, mend)
         odd = [sample.planes[z] for z in np.flatnonzero(np.abs(own - 1) > _ODD)]
         if not channel.sectioned:
-            odd += [sample.planes[z] for z in signs.partly_dark(channel.levels)]
+            odd += [sample.planes[z] for z in measurements.partly_dark(channel.levels)]
         if odd and own.max() > 1.25:
             return Advice("odd-frame", doubts.brighter(odd), mend)
         if odd:

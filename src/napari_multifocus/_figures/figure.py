@@ -13,10 +13,10 @@ from .._model import Fusion, FusionError, Progress
 from .._model.colours import hex_colour, rgb, shown_colours
 from .._model.errors import warn
 from .._transforms.colour import grey
+from .composite import Look, composite, default_limits, to_bytes
 from .depth_colours import above_scale, tinted
 from .lettering import font
-from .pictures import Look, composite, default_limits, to_bytes
-from .reliefs import MIN_CONFIDENCE
+from .relief import MIN_CONFIDENCE
 
 _MOST_PIXELS = 2**28
 _BAND = 2**22  # pixels that are coloured at a time

@@ -1,0 +1,1 @@
+"""Looking at a stack to see what it needs."""

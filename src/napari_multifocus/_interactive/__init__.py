@@ -1,0 +1,1 @@
+"""Previewing, fusing on demand and retouching. No napari, no Qt."""

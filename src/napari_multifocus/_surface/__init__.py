@@ -1,0 +1,1 @@
+"""Working along a sheet: flattening, areas and cross-sections."""
