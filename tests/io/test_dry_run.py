@@ -7,7 +7,7 @@ import pytest
 import tifffile
 
 from commands import fuse
-from napari_multifocus._io.read import image
+from napari_multifocus._io.formats import image
 
 
 @pytest.fixture(autouse=True)

@@ -18,7 +18,7 @@ from napari_multifocus._batch.outputs import plan
 from napari_multifocus._batch.run import run_batch
 from napari_multifocus._engine.settings import Settings
 from napari_multifocus._io import scene_names
-from napari_multifocus._io.read.instruments import INSTRUMENTS
+from napari_multifocus._io.folders.instruments import INSTRUMENTS
 from napari_multifocus.viewer._plugin.reader import read
 from support import DATA, needs_data, two_halves
 

@@ -8,7 +8,7 @@ import zarr
 from microscope_files import czi, lif, mm_position, nd2
 from napari_multifocus import FusionError, FusionWarning
 from napari_multifocus._io import open_stack, scene_names
-from napari_multifocus._io.read.files import file_scenes
+from napari_multifocus._io.formats.files import file_scenes
 
 PLANE = np.ones((6, 8, 1), "u1")
 

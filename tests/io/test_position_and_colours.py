@@ -7,7 +7,7 @@ import ome_types
 import pytest
 
 import napari_multifocus as mf
-from napari_multifocus._io.read.files import file_scenes
+from napari_multifocus._io.formats.files import file_scenes
 from support import two_halves
 
 STACK = mf.Stack(

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import napari_multifocus as mf
 from microscope_files import czi, deltavision, lif, nd2, scanimage, stk
 from napari_multifocus._io import open_stack
-from napari_multifocus._io.read.files import file_scenes
+from napari_multifocus._io.formats.files import file_scenes
 from support import DATA, needs_data
 
 PLANES = np.arange(3, dtype="u1")[:, None, None] * np.ones((6, 8), "u1")

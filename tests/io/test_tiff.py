@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 from napari_multifocus import FusionError, FusionWarning, fuse
 from napari_multifocus._io import open_levels, open_stack, scene_names
-from napari_multifocus._io.read import image, tiff_pages
+from napari_multifocus._io.formats import image, tiff_pages
 
 STORAGE = {
     "plain": {},

@@ -10,7 +10,7 @@ from microscope_files import mmstack
 from napari_multifocus import FusionError, FusionWarning
 from napari_multifocus._batch.outputs import plan
 from napari_multifocus._io import open_stack
-from napari_multifocus._io.read.files import file_scenes
+from napari_multifocus._io.formats.files import file_scenes
 
 DATA = np.random.default_rng(0).integers(1, 250, (4, 3, 2, 6, 8)).astype("u2")  # TZCYX
 EVERY = list(np.ndindex(4, 3, 2))

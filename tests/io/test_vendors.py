@@ -16,7 +16,7 @@ from microscope_files import compound_file, czi, deltavision, lif, nd2
 from napari_multifocus import FusionError, FusionWarning
 from napari_multifocus._batch.outputs import plan
 from napari_multifocus._io import open_stack, scene_names
-from napari_multifocus._io.read.files import file_scenes
+from napari_multifocus._io.formats.files import file_scenes
 
 
 def pixels(*shape, dtype="u1"):
@@ -29,9 +29,9 @@ def check(stack, axes, data):
 
 
 def test_no_reader_is_imported_before_its_format_is_opened():
-    script = "import sys, napari_multifocus._io.read.files; print(*sys.modules)"
+    script = "import sys, napari_multifocus._io.formats.files; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "napari_multifocus._io.read.zeiss_czi" in loaded
+    assert "napari_multifocus._io.formats.zeiss_czi" in loaded
     assert not {"nd2", "liffile", "pylibCZIrw", "mrc", "oiffile"} & set(loaded)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_multifocus import FusionError
-from napari_multifocus._engine.missing import nearest_measured
+from napari_multifocus._engine.frames.missing import nearest_measured
 from napari_multifocus._jit import rows
 from napari_multifocus._transforms import bands
 from napari_multifocus._transforms.warp import covered, mark_outside, warp

@@ -12,7 +12,7 @@ import dask.array as da
 import numpy as np
 
 from .._figures.figure import figure
-from .._io.read.ome_zarr import ending
+from .._io.formats.ome_zarr import ending
 from .._io.saving import save
 from .._io.write.atomic import check_destination
 from .._model import Fusion, FusionError

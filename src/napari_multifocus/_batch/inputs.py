@@ -9,14 +9,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .._io.read import vendor
-from .._io.read.exports import GENERAL, Export, export_files, group
-from .._io.read.files import base_name, is_image, is_result, stack_scenes
-from .._io.read.image import Image
-from .._io.read.instruments import own_rule
-from .._io.read.metamorph import is_run, run_files
-from .._io.read.names import names_a_plane, natural_order, pattern
-from .._io.read.ome_zarr import is_store
+from .._io.folders.exports import GENERAL, Export, export_files, group
+from .._io.folders.instruments import own_rule
+from .._io.folders.metamorph import is_run, run_files
+from .._io.folders.names import names_a_plane, natural_order, pattern
+from .._io.formats import vendor
+from .._io.formats.files import base_name, is_image, is_result, stack_scenes
+from .._io.formats.image import Image
+from .._io.formats.ome_zarr import is_store
 from .._io.scenes import PathLike, absolute, find_scenes
 from .._model import FusionError
 from .._model.errors import collected_warnings

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._io.read.field import Field
-from .._io.read.files import base_name
-from .._io.read.image import WellPlace
+from .._io.folders.field import Field
+from .._io.formats.files import base_name
+from .._io.formats.image import WellPlace
 
 FIGURE_ENDING = "_figure.png"
 

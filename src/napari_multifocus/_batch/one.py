@@ -17,8 +17,8 @@ from .._engine import fuse_lazily
 from .._engine.settings import Settings
 from .._engine.volumes import looped_axes
 from .._figures.figure import figure
+from .._io.formats.image import blaming, stamp
 from .._io.opening import is_result, open_result, open_stack, read_record, stack_of
-from .._io.read.image import blaming, stamp
 from .._io.record import FUSION
 from .._io.saving import save_noting, save_picture
 from .._io.write.atomic import check_destination

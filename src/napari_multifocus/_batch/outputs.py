@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
-from .._io.read.files import SUFFIXES, base_name
+from .._io.formats.files import SUFFIXES, base_name
 from .._io.saving import WRITERS
 from .._io.scenes import PathLike, absolute, find_scenes
 from .._io.write.plate import holds_plate

@@ -14,12 +14,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from .._io.read.exports import GENERAL, export_files, group
-from .._io.read.field import Field
-from .._io.read.files import base_name, is_image
-from .._io.read.image import WellPlace
-from .._io.read.indexes import plate_shape
-from .._io.read.names import natural_order
+from .._io.folders.exports import GENERAL, export_files, group
+from .._io.folders.field import Field
+from .._io.folders.indexes import plate_shape
+from .._io.folders.names import natural_order
+from .._io.formats.files import base_name, is_image
+from .._io.formats.image import WellPlace
 from .._io.write.plate import check_plate, field_name, holds_plate, stored_fields, well_path
 from .._model import FusionError
 from .._model.errors import collected_warnings

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import doubts
 from .._engine.checked import checked_source
+from .._engine.frames import checks as doubts
 from .._model.planes import in_words
 from . import measurements
 from .focus_profile import FocusProfile, focus_profile

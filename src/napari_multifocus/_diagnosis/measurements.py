@@ -4,7 +4,7 @@ import numpy as np
 
 from .._engine.alignment.brightness import uneven_parts
 from .._engine.alignment.plan import AlignmentPlan
-from .._engine.doubts import block_means
+from .._engine.frames.checks import block_means
 from .._engine.settings import Settings
 from .._engine.source import Graph
 from .._model import Stack

@@ -17,7 +17,6 @@ from .._model.running import FOR_WARNINGS, IN_TURN
 from ..methods import Method
 from . import survey
 from .alignment.plan import AlignmentPlan
-from .blanks import RIM, add_blanks, only_plane_warnings, unpadded
 from .checked import (
     check_measured,
     check_reference,
@@ -25,7 +24,8 @@ from .checked import (
     checked_source,
     select_planes,
 )
-from .doubts import warnings_of
+from .frames.checks import warnings_of
+from .frames.padding import RIM, add_blanks, only_plane_warnings, unpadded
 from .settings import Settings
 from .sheets import SheetCache, SheetPlan, Source, check_fits
 from .source import Graph, Readers

@@ -9,12 +9,12 @@ from dask.task_spec import List, Task
 from ..methods import Method
 from ..methods._tile import Range
 from .alignment.plan import AlignmentPlan
-from .blanks import UnpaddedReader
+from .frames.outliers import GLANCE, SUPPORT_REACH, TameReader, is_wild, supported_range
+from .frames.padding import UnpaddedReader
 from .source import ChunkReader, Graph, Reader, Readers
 from .tiles import read_tile
 from .tiling import Tiling, grown
 from .volumes import Volume, Window
-from .wild import GLANCE, SUPPORT_REACH, TameReader, is_wild, supported_range
 
 _SAMPLE_EDGE = 128
 _SAMPLES_A_SIDE = 4

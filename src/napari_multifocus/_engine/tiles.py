@@ -11,13 +11,13 @@ import numpy as np
 
 from ..methods import Method
 from ..methods._tile import Fused, Range, Tile
-from . import missing as gaps
-from .blanks import Blanks
-from .doubts import lattice_of
+from .frames import missing as gaps
+from .frames.checks import lattice_of
+from .frames.outliers import TameReader
+from .frames.padding import Blanks
 from .source import Reader
 from .tiling import grown, within
 from .volumes import Window
-from .wild import TameReader
 
 
 def read_tile(

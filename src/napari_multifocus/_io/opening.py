@@ -7,12 +7,12 @@ import dask.array as da
 from .._model import Fusion, FusionError, Stack
 from .._model.errors import recorded_notes
 from .._model.fusion import MAPS
-from .read import ome_zarr
-from .read.exports import export_files
-from .read.files import SUFFIXES, file_scenes, record_of
-from .read.image import Image, damaged
-from .read.metamorph import is_run
-from .read.ome_zarr import MAPS_GROUP
+from .folders.exports import export_files
+from .folders.metamorph import is_run
+from .formats import ome_zarr
+from .formats.files import SUFFIXES, file_scenes, record_of
+from .formats.image import Image, damaged
+from .formats.ome_zarr import MAPS_GROUP
 from .record import ATTRIBUTES, FUSION, STACK, Record
 from .scenes import PathLike, Source, find_scenes, is_folder, paths_of
 

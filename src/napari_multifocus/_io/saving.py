@@ -8,8 +8,8 @@ import numpy as np
 
 from .._model import Fusion, FusionError, Progress, Stack
 from .._model.errors import collected_warnings
+from .formats.ome_zarr import ending
 from .opening import open_stack, read_record
-from .read.ome_zarr import ending
 from .scenes import PathLike
 from .write import ome_tiff, ome_zarr, png
 from .write.atomic import replacing

@@ -12,13 +12,13 @@ from typing import TypeAlias
 
 from .._model import FusionError
 from .._model.errors import collected_warnings, warn, warn_of_all
-from .read import ome_zarr
-from .read.exports import GENERAL, export_files, group
-from .read.files import base_name, stack_scenes
-from .read.folder import files_image, folder_image
-from .read.image import Scene, blaming
-from .read.metamorph import is_run, run_files
-from .read.names import natural_order
+from .folders.exports import GENERAL, export_files, group
+from .folders.folder import files_image, folder_image
+from .folders.metamorph import is_run, run_files
+from .folders.names import natural_order
+from .formats import ome_zarr
+from .formats.files import base_name, stack_scenes
+from .formats.image import Scene, blaming
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = PathLike | Iterable[PathLike]

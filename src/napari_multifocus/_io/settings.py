@@ -8,9 +8,9 @@ from typing import Any
 from .._engine.settings import Settings
 from .._model import FusionError
 from .._model.planes import listed, plane_text
+from .formats.files import SUFFIXES
+from .formats.image import blaming
 from .opening import read_record
-from .read.files import SUFFIXES
-from .read.image import blaming
 from .record import FORMAT, FUSION, SOFTWARE, check_format, plain_value
 from .scenes import PathLike
 from .write.atomic import replacing

@@ -10,8 +10,8 @@ from ..._jit.rows import as_rows
 from ..._transforms import bands
 from ..._transforms.colour import grey
 from ...methods.adaptive._kernels.halving import halve
+from ..frames.outliers import GLANCE, is_wild, supported_range
 from ..source import Reader
-from ..wild import GLANCE, is_wild, supported_range
 
 _LONGEST_SIDE = 1024
 _MOST_PIXELS_IN_ALL = 24_000_000

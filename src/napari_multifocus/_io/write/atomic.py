@@ -12,7 +12,7 @@ from uuid import uuid4
 
 from ..._model import FusionError
 from ..._model.scratch import clear_abandoned, scratch_name
-from ..read.ome_zarr import ending, has_metadata
+from ..formats.ome_zarr import ending, has_metadata
 
 
 def check_destination(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:

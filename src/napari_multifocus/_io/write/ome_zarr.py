@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._model import Fusion, Progress, Stack
 from ..._model.colours import shown_colours
-from ..read.ome_zarr import MAPS_GROUP
+from ..formats.ome_zarr import MAPS_GROUP
 from ..record import KEY
 from ..units import LENGTHS, TIMES
 from .content import Part, content_of

@@ -10,8 +10,8 @@ from typing import Any
 
 from ..._model import FusionError
 from ..._model.labels import ROWS, cycle_in
-from ..read.names import natural_order
-from ..read.ome_zarr import has_metadata, is_plate
+from ..folders.names import natural_order
+from ..formats.ome_zarr import has_metadata, is_plate
 from ..record import FORMAT, KEY, SOFTWARE, check_format
 from .atomic import replacing
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._model import FusionError, Progress
 from ..._model.running import run
-from ..read.image import Pixels, Region
+from ..formats.image import Pixels, Region
 from ..record import Record
 from .content import Content, Part, share
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .source import ChunkReader, Graph, Reader
-from .spill import BORDER
-from .tiling import grown, within
-from .volumes import Volume, Window
+from ..source import ChunkReader, Graph, Reader
+from ..spill import BORDER
+from ..tiling import grown, within
+from ..volumes import Volume, Window
 
 _BAND = 256  # pixels
 _SHORTEST_RUN, _MOST_RUNS = 8, 8  # of zeros along the border, for it to be worth a closer look

@@ -13,9 +13,9 @@ import numpy as np
 from ..._engine.checked import MOST_PLANES
 from ..._model import FusionError
 from ..._model.errors import warn
+from ..formats.files import PLANE_SUFFIXES, is_result, stack_scenes
+from ..formats.image import UNNAMED, Image, Pixels, Region, blaming, extent
 from ..units import MICROMETRE, UNCALIBRATED, Step, converted
-from .files import PLANE_SUFFIXES, is_result, stack_scenes
-from .image import UNNAMED, Image, Pixels, Region, blaming, extent
 from .names import Arrangement, arrange, natural_order, one_series, pattern, placed
 
 _SAME_FIELD = 0.05  # of its width: the stage moved no further

@@ -18,14 +18,7 @@ from ..record import KEY
 from ..units import step
 from . import tiff_metadata
 from .file_wells import well_name, well_places
-from .image import (
-    UNNAMED,
-    Image,
-    Scene,
-    WellPlace,
-    blaming,
-    damaged,
-)
+from .image import UNNAMED, Image, Scene, WellPlace, blaming, damaged
 from .lookup_tables import known_colour
 from .zarr_chunks import zarr_levels
 

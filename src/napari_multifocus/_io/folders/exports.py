@@ -9,10 +9,10 @@ from functools import cached_property
 from pathlib import Path
 
 from ..._model.labels import ROWS, field_in, well_in
+from ..formats.image import blaming
 from .field import Field
 from .folder import is_plane, plane_files
 from .general_rule import is_plane_folder, read_names
-from .image import blaming
 from .instruments import EXTENSION, INSTRUMENTS, Key, Rule, Words, is_subfolder, own_rule
 from .metamorph import positions
 from .names import names_a_plane, natural_order

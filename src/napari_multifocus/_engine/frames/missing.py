@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit.decorators import row_kernel
+from ..._jit.decorators import row_kernel
 
 
 def distinct(missing: np.ndarray) -> np.ndarray:

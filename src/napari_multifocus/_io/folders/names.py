@@ -21,7 +21,7 @@ from ..._model.labels import (
     with_points,
 )
 from ..._model.planes import in_ranges
-from .image import UNNAMED
+from ..formats.image import UNNAMED
 
 _DIGITS = re.compile("([0-9]+)")
 _NUMBER = re.compile(r"([-+]?)([0-9]+(?:\.[0-9]+)?)")

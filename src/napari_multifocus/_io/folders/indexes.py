@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from xml.etree.ElementTree import Element, ParseError, iterparse
 
 from ..._model.errors import warn
-from .image import stamp
+from ..formats.image import stamp
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from pathlib import Path
 
 from ..._model import FusionError
 from ..._model.errors import warn
+from ..formats.image import Image
+from ..formats.stage import field_origin
 from ..units import MICROMETRE
 from .folder import self_described, stacked_image, with_heights
-from .image import Image
 from .indexes import Entry
 from .instruments import Rule, Words
 from .names import Arrangement
-from .stage import field_origin
 
 _Place = tuple[Decimal | str, ...]  # a time, a channel and a plane
 

@@ -13,10 +13,10 @@ import numpy as np
 from ..._model import FusionError
 from ..._model.errors import warn
 from ..._model.labels import well_in
+from ..formats.image import Image, Pixels, Region, blaming, extent
 from ..units import MICROMETRE, UNCALIBRATED, step
 from .field import Field
 from .folder import only_image, plane_files, stacked_image
-from .image import Image, Pixels, Region, blaming, extent
 from .indexes import keyed_lines
 from .instruments import Rule, Words
 from .names import Arrangement

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..source import Reader
+from ..volumes import Volume, Window
 from .missing import fill_along_z
-from .source import Reader
-from .volumes import Volume, Window
 
 GLANCE = 16  # looking at one row in so many is enough to show that most stacks have none
 SUPPORT_REACH = 2  # pixels down and across, so that a hot row or column is no support to itself

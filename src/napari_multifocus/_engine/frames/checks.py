@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from .._jit.rows import pick
-from .._model import Note
-from .._model.planes import in_words
-from .._transforms import bands
-from .._transforms.colour import grey
-from .volumes import Window
+from ..._jit.rows import pick
+from ..._model import Note
+from ..._model.planes import in_words
+from ..._transforms import bands
+from ..._transforms.colour import grey
+from ..volumes import Window
 
 _LATTICE_SIDE, _APART = 96, 3
 _STRUCTURED = 0.3  # the correlation of pixels that far apart, which smoothed noise does not reach

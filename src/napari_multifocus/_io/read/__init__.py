@@ -1,1 +1,0 @@
-"""The readers, one file per format. Each turns a path into scenes without reading a pixel."""
