@@ -5,7 +5,7 @@ categories: ["Image Processing"]
 contributions:
   commands:
     - id: napari-multifocus.fuse
-      python_name: napari_multifocus._widgets.fuse:FuseWidget
+      python_name: napari_multifocus._widgets.fuse.widget:FuseWidget
       title: Fuse z-stack
     - id: napari-multifocus.inspect
       python_name: napari_multifocus._widgets.inspect_focus:InspectWidget

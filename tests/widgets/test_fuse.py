@@ -14,7 +14,7 @@ from scipy import ndimage
 
 import napari_multifocus as mf
 from napari_multifocus._io import read_settings
-from napari_multifocus._widgets import preview
+from napari_multifocus._widgets.fuse import preview
 from support import Watched, two_halves
 
 STACK = two_halves()

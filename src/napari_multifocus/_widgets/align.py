@@ -6,11 +6,11 @@ from .._model import FusionError
 from ..viewer._results.fusion_layers import LayerData
 from ..viewer._results.layer_list import place
 from ..viewer._results.new_stack import aligned_data
-from .choosers import StackChooser
-from .controls import Text, column, main_button
-from .panel import Panel
-from .settings_rows import AlignRows, ChannelRow
-from .tasks import Report
+from .common.choosers import StackChooser
+from .common.controls import Text, column, main_button
+from .common.panel import Panel
+from .common.settings_rows import AlignRows, ChannelRow
+from .common.tasks import Report
 
 
 class AlignWidget(Panel):

@@ -15,10 +15,10 @@ from .._batch.outputs import FORMATS, plan
 from .._batch.run import run_batch, summary
 from .._engine.settings import Settings
 from .._model import FusionError
-from .controls import Choice, Text, button, column, main_button, row, show, tip
-from .fuse import FuseWidget
-from .panel import Panel
-from .tasks import Report
+from .common.controls import Choice, Text, button, column, main_button, row, show, tip
+from .common.panel import Panel
+from .common.tasks import Report
+from .fuse.widget import FuseWidget
 
 _FORMAT_TITLES = {"ome-tiff": "OME-TIFF", "ome-zarr": "OME-Zarr", "png": "PNG, without the maps"}
 

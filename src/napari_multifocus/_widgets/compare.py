@@ -30,11 +30,22 @@ from ..viewer._results.side_by_side import reference_pixels, side_by_side
 from ..viewer._stacks.candidates import candidates
 from ..viewer._stacks.source import Source
 from ..viewer._stacks.viewport import fit_view, region_on_view, whole_on_view
-from .choosers import StackChooser, entry, group_of
-from .controls import Choice, Text, ask_to_save, beside, button, column, main_button, row, show, tip
-from .fuse import FuseWidget
-from .panel import Panel
-from .tasks import Report
+from .common.choosers import StackChooser, entry, group_of
+from .common.controls import (
+    Choice,
+    Text,
+    ask_to_save,
+    beside,
+    button,
+    column,
+    main_button,
+    row,
+    show,
+    tip,
+)
+from .common.panel import Panel
+from .common.tasks import Report
+from .fuse.widget import FuseWidget
 
 _AT_FIRST = ("adaptive", "sharpest-plane", "laplacian-pyramid", "max")
 _COLUMNS = {

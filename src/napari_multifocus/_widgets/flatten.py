@@ -15,11 +15,11 @@ from ..viewer._results.fusion_layers import PASSING, LayerData, tag_of
 from ..viewer._results.layer_list import place
 from ..viewer._results.new_stack import stack_data
 from ..viewer._stacks.source import Source
-from .controls import Choice, Fold, ask_to_save, button, column, row
-from .fuse import FuseWidget
-from .panel import Panel
-from .result_chooser import ResultChooser
-from .tasks import Report
+from .common.controls import Choice, Fold, ask_to_save, button, column, row
+from .common.panel import Panel
+from .common.result_chooser import ResultChooser
+from .common.tasks import Report
+from .fuse.widget import FuseWidget
 
 _OF_THE_RESULT = "That of the result"
 

@@ -11,13 +11,13 @@ from .._engine.regions import index_of
 from ..viewer._results.fusion_layers import fusion_layers_of
 from ..viewer._stacks.source import Source
 from ..viewer._stacks.viewport import data_point, go_to_plane, plane_on_view, position_on_view
-from .choosers import StackChooser
-from .controls import Text, button, column, main_button, show, tip
-from .fuse import FuseWidget
-from .panel import Panel
-from .plot import FocusPlot
-from .settings_rows import ChannelRow
-from .tasks import Report
+from .common.choosers import StackChooser
+from .common.controls import Text, button, column, main_button, show, tip
+from .common.panel import Panel
+from .common.plot import FocusPlot
+from .common.settings_rows import ChannelRow
+from .common.tasks import Report
+from .fuse.widget import FuseWidget
 
 
 class InspectWidget(Panel):

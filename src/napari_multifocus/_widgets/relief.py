@@ -16,11 +16,11 @@ from ..viewer._results.figures import as_displayed, depth_picture_data, relief_d
 from ..viewer._results.fusion_layers import Tag
 from ..viewer._results.layer_list import place
 from ..viewer._stacks.viewport import fit_view
-from .controls import Choice, Text, button, column, main_button, row, show
+from .common.controls import Choice, Text, button, column, main_button, row, show
+from .common.panel import Panel
+from .common.result_chooser import ResultChooser
+from .common.tasks import Report
 from .flatten import FlattenTools
-from .panel import Panel
-from .result_chooser import ResultChooser
-from .tasks import Report
 
 _LABEL_WIDTH = 118
 _UNCALIBRATED_DEPTH = 0.1  # of the picture's width

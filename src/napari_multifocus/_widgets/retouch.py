@@ -7,10 +7,10 @@ from napari.components import ViewerModel
 
 from .._interactive.patches import Window
 from .._model import FusionError
-from ..viewer._results.easel import Easel
-from .controls import Text, agrees, beside, button, column, main_button, row, tip
-from .panel import Panel
-from .result_chooser import ResultChooser
+from ..viewer._results.retouch_view import Easel
+from .common.controls import Text, agrees, beside, button, column, main_button, row, tip
+from .common.panel import Panel
+from .common.result_chooser import ResultChooser
 
 _START, _STOP = "Start painting", "Stop painting"
 _OVERLAY_OPACITY = 0.45

@@ -16,7 +16,7 @@ from .._model.errors import collected_warnings
 from ..viewer._plugin.reader import MOST_LAYERS, Plate
 from ..viewer._results.canvas import Canvas
 from ..viewer._results.layer_list import place
-from .controls import Text
+from .common.controls import Text
 
 
 class WellsDialog(QDialog):

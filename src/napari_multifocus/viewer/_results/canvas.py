@@ -17,7 +17,7 @@ from napari.layers import Image, Layer
 
 from .._stacks.layout import Layout
 from .fusion_layers import PASSING, PICTURES, FusionLayers, layers_of, results_in, tag_of
-from .map_looks import QUALITY, VEIL
+from .map_display import QUALITY, VEIL
 
 _COVERING = ("translucent", "translucent_no_depth", "opaque")
 Action = Callable[[], None]

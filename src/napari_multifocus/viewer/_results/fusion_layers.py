@@ -19,7 +19,7 @@ from ..._mosaic.pasted import corner, mosaic_levels
 from .._stacks.colormaps import WHITE, colour_of
 from .._stacks.layout import Layout
 from .._stacks.source import Source
-from .map_looks import QUALITY, decision_look, height_look, height_title
+from .map_display import QUALITY, decision_look, height_look, height_title
 from .painter import Painter
 
 KEY = "multifocus"

@@ -8,12 +8,12 @@ from magicgui.widgets import LineEdit
 from napari.layers import Layer
 from psygnal import Signal
 
-from .._model import FusionError
-from .._model.axes import require_z
-from ..viewer._results.fusion_layers import fusion_layers_of
-from ..viewer._stacks.candidates import Group, candidates, pointed_at
-from ..viewer._stacks.source import Source, image_layers, known_axes, likely_axes, shared_name
-from ..viewer._stacks.viewport import is_from_top
+from ..._model import FusionError
+from ..._model.axes import require_z
+from ...viewer._results.fusion_layers import fusion_layers_of
+from ...viewer._stacks.candidates import Group, candidates, pointed_at
+from ...viewer._stacks.source import Source, image_layers, known_axes, likely_axes, shared_name
+from ...viewer._stacks.viewport import is_from_top
 from .controls import Choice, Fold, Text, column, row, show, tip
 from .panel import Panel
 

@@ -8,20 +8,20 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Layer
 
-from .._engine.regions import Region
-from .._engine.settings import Settings
-from .._engine.warm_up import is_warm, warm_up
-from .._interactive import time_estimate
-from .._interactive.preview import Preview, Previewer
-from .._model import FusionError, Stack
-from ..viewer._results.canvas import Loan
-from ..viewer._results.layer_list import frame, picture_data, place
-from ..viewer._stacks.source import Source
-from ..viewer._stacks.viewport import is_from_top, region_on_view
-from .choosers import StackChooser
-from .controls import Text, tip
-from .panel import Panel
-from .tasks import Report
+from ..._engine.regions import Region
+from ..._engine.settings import Settings
+from ..._engine.warm_up import is_warm, warm_up
+from ..._interactive import time_estimate
+from ..._interactive.preview import Preview, Previewer
+from ..._model import FusionError, Stack
+from ...viewer._results.canvas import Loan
+from ...viewer._results.layer_list import frame, picture_data, place
+from ...viewer._stacks.source import Source
+from ...viewer._stacks.viewport import is_from_top, region_on_view
+from ..common.choosers import StackChooser
+from ..common.controls import Text, tip
+from ..common.panel import Panel
+from ..common.tasks import Report
 
 _SETTLE_MS = 40  # after a change, before the preview starts
 _REST_MS = 150  # after the view moves, or before timing a method

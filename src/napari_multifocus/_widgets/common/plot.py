@@ -5,7 +5,7 @@ from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from .._figures.depth_colours import round_ticks
+from ..._figures.depth_colours import round_ticks
 
 _CURSOR = QColor("#e8890c")
 _RANGE = QColor(60, 150, 255, 45)

@@ -11,8 +11,8 @@ from napari.layers import Layer
 from qtpy.QtCore import QCoreApplication, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow
 
-from ..viewer._results.canvas import Canvas
-from ..viewer._stacks.source import unwrapped
+from ...viewer._results.canvas import Canvas
+from ...viewer._stacks.source import unwrapped
 from .controls import Meter, Text, show
 from .tasks import Report, Task, explained
 

@@ -6,16 +6,16 @@ from pathlib import Path
 from qtpy.QtGui import QAction
 from qtpy.QtWidgets import QApplication, QMenu
 
-from .. import _io
-from .._figures.figure import drawn
-from .._figures.methods_text import methods_text
-from .._io.saving import save_picture
-from .._model import Fusion, FusionError
-from ..viewer._results.figures import as_displayed
-from ..viewer._results.fusion_layers import FusionLayers, Tag, layers_of
-from .controls import ask_to_save, button
-from .panel import Panel
-from .tasks import Report
+from ... import _io
+from ..._figures.figure import drawn
+from ..._figures.methods_text import methods_text
+from ..._io.saving import save_picture
+from ..._model import Fusion, FusionError
+from ...viewer._results.figures import as_displayed
+from ...viewer._results.fusion_layers import FusionLayers, Tag, layers_of
+from ..common.controls import ask_to_save, button
+from ..common.panel import Panel
+from ..common.tasks import Report
 
 _RESULT_FILES = "OME-TIFF (*.ome.tif);;OME-Zarr (*.ome.zarr);;Raw values of one picture (*.png)"
 

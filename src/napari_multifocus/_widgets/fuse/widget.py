@@ -13,37 +13,28 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtWidgets import QApplication, QMenu
 
-from .._diagnosis.advice import Advice, advise
-from .._engine.settings import RUN_ARGUMENTS, Settings
-from .._engine.sheets import SheetCache
-from .._engine.volumes import looped_axes
-from .._io.settings import read_settings, write_settings
-from ..viewer._results.fusion_layers import FusionLayers, fusion_layers_of, results_in, tag_of
-from ..viewer._results.job import Job
-from ..viewer._results.layer_list import show as show_result
-from ..viewer._stacks.script import axes_for_file, axes_from_file, python_script
-from ..viewer._stacks.source import Source
-from ..viewer._stacks.viewport import position_on_view
+from ..._diagnosis.advice import Advice, advise
+from ..._engine.settings import RUN_ARGUMENTS, Settings
+from ..._engine.sheets import SheetCache
+from ..._engine.volumes import looped_axes
+from ..._io.settings import read_settings, write_settings
+from ...viewer._results.fusion_layers import FusionLayers, fusion_layers_of, results_in, tag_of
+from ...viewer._results.layer_list import show as show_result
+from ...viewer._results.layer_run import Job
+from ...viewer._stacks.script import axes_for_file, axes_from_file, python_script
+from ...viewer._stacks.source import Source
+from ...viewer._stacks.viewport import position_on_view
+from ..common.choosers import StackChooser
+from ..common.controls import Fold, ask_to_open, ask_to_save, beside, column, main_button, show, tip
+from ..common.panel import MAIN, Panel, bring_to_front, open_panel
+from ..common.settings_rows import AlignRows, ChannelRow, MethodRows, PlaneRow
+from ..common.tasks import Report
 from .advice import AdviceRows
 from .calibration import CalibrationRows
-from .choosers import StackChooser
-from .controls import (
-    Fold,
-    ask_to_open,
-    ask_to_save,
-    beside,
-    column,
-    main_button,
-    show,
-    tip,
-)
-from .panel import MAIN, Panel, bring_to_front, open_panel
 from .preview import LookAhead, compile_first
 from .saving import Saving
-from .settings_rows import AlignRows, ChannelRow, MethodRows, PlaneRow
 from .sheet import SheetTools
 from .showing import ShowingRows
-from .tasks import Report
 
 _QUALITY_MAPS = {
     "qabf": ("Edges kept", "how well the planes' edges come through"),

@@ -5,8 +5,8 @@ from functools import partial
 
 from magicgui.widgets import PushButton
 
-from .._diagnosis.advice import Advice
-from .controls import Text, button, column, show
+from ..._diagnosis.advice import Advice
+from ..common.controls import Text, button, column, show
 
 _ACTIONS = {
     "method": "Fuse with {}",

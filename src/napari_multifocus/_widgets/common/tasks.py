@@ -7,8 +7,8 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer
 
-from .._model import FusionError
-from .._model.errors import collected_warnings, without_folders
+from ..._model import FusionError
+from ..._model.errors import collected_warnings, without_folders
 
 _CHECK_MS = 15
 

@@ -5,16 +5,16 @@ import math
 from magicgui.widgets import CheckBox, Label, LineEdit
 from qtpy.QtWidgets import QSizePolicy
 
-from .._io.units import MICROMETRE, UNCALIBRATED, Step
-from .._model import FusionError
-from ..viewer._results.fusion_layers import fusion_layers_of
-from ..viewer._results.layer_list import redraw
-from ..viewer._stacks.calibration import calibrate
-from ..viewer._stacks.source import Source
-from ..viewer._stacks.viewport import fit_view, go_to_plane, plane_on_view
-from .choosers import StackChooser
-from .controls import row, tip
-from .panel import Panel
+from ..._io.units import MICROMETRE, UNCALIBRATED, Step
+from ..._model import FusionError
+from ...viewer._results.fusion_layers import fusion_layers_of
+from ...viewer._results.layer_list import redraw
+from ...viewer._stacks.calibration import calibrate
+from ...viewer._stacks.source import Source
+from ...viewer._stacks.viewport import fit_view, go_to_plane, plane_on_view
+from ..common.choosers import StackChooser
+from ..common.controls import row, tip
+from ..common.panel import Panel
 
 
 class CalibrationRows:

@@ -5,8 +5,8 @@ from typing import Any
 
 from psygnal import Signal
 
-from .._model import FusionError
-from ..viewer._results.fusion_layers import FusionLayers, Tag, results_in, tag_of
+from ..._model import FusionError
+from ...viewer._results.fusion_layers import FusionLayers, Tag, results_in, tag_of
 from .choosers import LIST_EVENTS
 from .controls import Choice, row
 from .panel import Panel

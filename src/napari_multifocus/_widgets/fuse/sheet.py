@@ -6,25 +6,25 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from .._engine.settings import method_of
-from .._engine.sheets import check_fits
-from .._figures.composite import in_colour
-from .._model import FusionError
-from .._model.planes import plane_range
-from .._surface.section import Section, cross_section
-from ..methods import SheetOptions
-from ..viewer._results import sheet_layers
-from ..viewer._results.canvas import Loan
-from ..viewer._results.figures import look_of
-from ..viewer._results.fusion_layers import FusionLayers, LayerData, fusion_layers_of
-from ..viewer._results.layer_list import place
-from ..viewer._stacks.source import Source
-from ..viewer._stacks.viewport import is_from_top, sliders
-from .choosers import StackChooser
-from .controls import Fold, beside, button, column, show, tip
-from .panel import Panel
+from ..._engine.settings import method_of
+from ..._engine.sheets import check_fits
+from ..._figures.composite import in_colour
+from ..._model import FusionError
+from ..._model.planes import plane_range
+from ..._surface.section import Section, cross_section
+from ...methods import SheetOptions
+from ...viewer._results import sheet_layers
+from ...viewer._results.canvas import Loan
+from ...viewer._results.figures import look_of
+from ...viewer._results.fusion_layers import FusionLayers, LayerData, fusion_layers_of
+from ...viewer._results.layer_list import place
+from ...viewer._stacks.source import Source
+from ...viewer._stacks.viewport import is_from_top, sliders
+from ..common.choosers import StackChooser
+from ..common.controls import Fold, beside, button, column, show, tip
+from ..common.panel import Panel
+from ..common.settings_rows import ChannelRow, MethodRows
 from .section import SectionView
-from .settings_rows import ChannelRow, MethodRows
 
 _START, _STOP = "Point at the sheet", "Stop pointing"
 _SETTLE_MS = 30

@@ -5,10 +5,10 @@ from typing import Any
 
 from magicgui.widgets import PushButton, Widget
 
-from ..viewer._results.fusion_layers import FusionLayers, layers_of
-from ..viewer._results.layer_list import redraw
-from .controls import Choice, beside, button, column, row, show, tip
-from .panel import Panel
+from ...viewer._results.fusion_layers import FusionLayers, layers_of
+from ...viewer._results.layer_list import redraw
+from ..common.controls import Choice, beside, button, column, row, show, tip
+from ..common.panel import Panel
 
 KEY = "Shift-B"
 _PRESSED = "QPushButton:checked { background-color: #007acc; color: white; }"

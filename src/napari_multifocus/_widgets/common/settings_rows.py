@@ -8,12 +8,12 @@ from magicgui.widgets import CheckBox, FloatSpinBox, Label, LineEdit, SpinBox
 from psygnal import Signal
 from qtpy.QtCore import Qt
 
-from .._engine.volumes import reference_index
-from .._model import FusionError, Stack
-from .._model.planes import plane_range
-from ..methods import METHODS, Method
-from ..methods._base import Option
-from ..viewer._stacks.source import Source
+from ..._engine.volumes import reference_index
+from ..._model import FusionError, Stack
+from ..._model.planes import plane_range
+from ...methods import METHODS, Method
+from ...methods._base import Option
+from ...viewer._stacks.source import Source
 from .controls import Choice, Fold, Text, column, row, show, tip
 
 _OPTION_LABEL_WIDTH = 150

@@ -5,9 +5,9 @@ from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from .._figures.relief import MIN_CONFIDENCE
-from .._surface.section import Section
-from ..viewer._results.sheet_layers import SHEET_COLOUR
+from ..._figures.relief import MIN_CONFIDENCE
+from ..._surface.section import Section
+from ...viewer._results.sheet_layers import SHEET_COLOUR
 
 _BAND = QColor(0, 220, 255, 200)
 

@@ -1,0 +1,1 @@
+"""The controls, choosers and workers that the widgets share."""

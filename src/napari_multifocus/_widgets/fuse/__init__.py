@@ -1,0 +1,1 @@
+"""The Fuse z-stack widget and its parts."""
