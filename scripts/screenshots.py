@@ -91,7 +91,7 @@ def main() -> None:
     retouch.brush.value = 60
     camera.center, camera.zoom = (0, 82, 80), 2.6
     for x in range(150, 235, 5):
-        retouch.easel.labels.paint((205, x), retouch.easel.labels.selected_label)
+        retouch.retouch_view.labels.paint((205, x), retouch.retouch_view.labels.selected_label)
     shoot(viewer, "retouch")
     retouch.discard()
     retouch.tidy_up()

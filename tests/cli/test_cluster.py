@@ -47,7 +47,7 @@ def test_the_scheduler_flag(multifocus, cluster, name):
 
 @pytest.mark.parametrize(("kind", "name"), [("in.tif", "b.ome.zarr"), ("in.ome.zarr", "b.ome.tif")])
 def test_a_worker_killed_midway(cluster, stack, monkeypatch, kind, name):
-    """At sizes where the stack is parked on disk, and the workers write the tiles themselves."""
+    """At sizes where the stack is spilled on disk, and the workers write the tiles themselves."""
     monkeypatch.setattr(source, "MOST_BYTES_HELD", 0)
     monkeypatch.setattr(ome_tiff, "MOST_BYTES_GATHERED", 0)
     tifffile.imwrite("large.tif", two_halves((520, 700)))

@@ -104,9 +104,9 @@ def test_maps_keep_the_whole_stack_s_numbering(planes):
 
 
 @pytest.mark.parametrize("align", [None, "similarity"])
-@pytest.mark.parametrize("parked", [False, True])
-def test_each_chunk_is_read_once_and_only_when_asked(parked, align, monkeypatch, tmp_path):
-    if parked:
+@pytest.mark.parametrize("spilled", [False, True])
+def test_each_chunk_is_read_once_and_only_when_asked(spilled, align, monkeypatch, tmp_path):
+    if spilled:
         monkeypatch.setattr(source, "MOST_BYTES_HELD", 0)
         monkeypatch.setattr(source, "_SLAB_BYTES", 2 * 48 * 64 * 4)
     stack = Watched(S.astype(np.float32))  # floats need a pass for their range too
@@ -116,7 +116,7 @@ def test_each_chunk_is_read_once_and_only_when_asked(parked, align, monkeypatch,
     on_disk = []
     result = lazy.compute(lambda *_: on_disk.append(len(list(tmp_path.glob("*/*")))))
     assert len(stack.reads) == 5
-    assert max(on_disk) == (3 if parked else 0)
+    assert max(on_disk) == (3 if spilled else 0)
     np.testing.assert_array_equal(result.image, picked(S, result.decision))
     for thread in threading.enumerate():
         if thread.name == "multifocus-scratch":
@@ -192,8 +192,8 @@ def test_slabs_of_uneven_chunks_give_the_same_result(axes, channels, monkeypatch
     pixels = np.stack([S, OTHER]).transpose(["CZYX".index(a) for a in axes])
     cuts = {"C": channels, "Z": (1, 2, 2), "Y": 20, "X": 40}
     lazy = da.from_array(pixels, tuple(cuts[a] for a in axes))
-    parked, held = (mf.fuse(each, axes=axes, tile=32).compute() for each in (lazy, pixels))
-    np.testing.assert_array_equal(parked.image, held.image)
+    spilled, held = (mf.fuse(each, axes=axes, tile=32).compute() for each in (lazy, pixels))
+    np.testing.assert_array_equal(spilled.image, held.image)
 
 
 def test_a_slice_of_a_lazy_result_reads_only_what_it_needs():

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_multifocus as mf
 from napari_multifocus.viewer._results import disk_store
-from napari_multifocus.viewer._results import retouch_view as easel
+from napari_multifocus.viewer._results import retouch_view as retouch_view
 from support import two_halves
 
 STACK = two_halves()
@@ -106,7 +106,7 @@ def test_a_result_on_disk_is_retouched_window_by_window(
     viewer, widget, dock, press, until, monkeypatch, tmp_path
 ):
     monkeypatch.setattr(disk_store, "memory_budget", lambda: 0)
-    monkeypatch.setattr(easel, "WINDOW_EDGE", 120)
+    monkeypatch.setattr(retouch_view, "WINDOW_EDGE", 120)
     planes = two_halves((300, 600))
     viewer.add_image(planes, name="a")
     press(widget.fuse_button, widget)
@@ -116,8 +116,8 @@ def test_a_result_on_disk_is_retouched_window_by_window(
     wanted = automatic.decision.copy()
     for y, x in ((150, 100), (150, 500), (160, 110)):
         viewer.scene.camera.center, viewer.scene.camera.zoom = (0, y, x), 20
-        until(lambda x=x: (at := retouch.easel.labels) and 50 < x - at.translate[-1] < 150)
-        labels = retouch.easel.labels
+        until(lambda x=x: (at := retouch.retouch_view.labels) and 50 < x - at.translate[-1] < 150)
+        labels = retouch.retouch_view.labels
         assert labels.data.size < 200 * 200
         top, left = (y, x) - labels.translate.astype(int)
         labels.data[top : top + 20, left : left + 20] = labels.selected_label

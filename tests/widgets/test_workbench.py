@@ -72,8 +72,8 @@ def test_compare_takes_the_region_on_screen_and_refuses_a_wrong_reference(viewer
     assert "reference has the shape" in widget.notice.value
     widget.reference.value = "None"
     press(widget.compare_button, widget)
-    assert widget.loan, widget.notice.value
-    assert len(widget.loan.own) == 2 * len(widget.rows)
+    assert widget.temporary_view, widget.notice.value
+    assert len(widget.temporary_view.own) == 2 * len(widget.rows)
     assert viewer.canvas.grid.stride == 2
     assert widget.rows[0].fusion.image.shape[-1] < 32
 

@@ -17,7 +17,7 @@ from .._engine import fuse_lazily
 from .._engine.settings import Settings
 from .._engine.volumes import looped_axes
 from .._figures.figure import figure
-from .._io.formats.image import blaming, stamp
+from .._io.formats.image import read_errors, stamp
 from .._io.opening import is_result, open_result, open_stack, read_record, stack_of
 from .._io.record import FUSION
 from .._io.saving import save_noting, save_picture
@@ -49,7 +49,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Orders:
+class BatchOptions:
     """What is the same for every job, as `run_batch` describes it."""
 
     settings: Settings
@@ -62,7 +62,7 @@ class Orders:
 
 def fuse_job(
     job: Job,
-    orders: Orders,
+    options: BatchOptions,
     at_risk: Sequence[Path],
     advice: bool,
     progress: Progress | None,
@@ -72,19 +72,19 @@ def fuse_job(
     status: Status
     with collected_warnings() as notes:
         try:
-            stack, result = _prepare(job, orders)
+            stack, result = _prepare(job, options)
             mark = fingerprint(result.sources, job)
-            is_done = _is_done(result, mark, job, orders.overwrite)
+            is_done = _is_done(result, mark, job, options.overwrite)
             status, message = ("skipped", _DONE) if is_done else ("fused", "")
-            if orders.dry_run:
-                rehearse(result, job, at_risk, orders.overwrite, orders.figure, is_done)
+            if options.dry_run:
+                rehearse(result, job, at_risk, options.overwrite, options.figure, is_done)
             else:
                 if not is_done:
                     found = _advice(stack, result) if advice else []
                     result = result.with_notes(*(Note(a.kind, a.message) for a in found))
-                    save_noting(result, job.output, orders.overwrite, progress, mark, at_risk)
-                if orders.figure is not None:
-                    _add_figure(result, job, orders, is_new=not is_done)
+                    save_noting(result, job.output, options.overwrite, progress, mark, at_risk)
+                if options.figure is not None:
+                    _add_figure(result, job, options, is_new=not is_done)
         except FusionError as error:
             status, message = "failed", str(error)
         except Exception as error:  # one stack's surprise must not end a night's work
@@ -99,11 +99,11 @@ def _advice(stack: Stack, result: Fusion) -> list[Advice]:
     return []
 
 
-def _prepare(job: Job, orders: Orders) -> tuple[Stack, Fusion]:
-    settings = orders.settings
+def _prepare(job: Job, options: BatchOptions) -> tuple[Stack, Fusion]:
+    settings = options.settings
     with recorded_notes() as notes:
-        stack = open_job(job, orders.axes)
-        stack = stack.renamed(orders.axes or _fitted_axes(stack, settings.axes, orders.made_from))
+        stack = open_job(job, options.axes)
+        stack = stack.renamed(options.axes or _fitted_axes(stack, settings.axes, options.made_from))
     channel = fitted_channel(stack, settings.reference_channel)
     result = fuse_lazily(stack, replace(settings, axes=None, reference_channel=channel))
     return stack, result.with_notes(*notes)
@@ -152,18 +152,18 @@ def _is_done(result: Fusion, mark: str, job: Job, overwrite: bool) -> bool:
     return True
 
 
-def _add_figure(result: Fusion, job: Job, orders: Orders, is_new: bool) -> None:
+def _add_figure(result: Fusion, job: Job, options: BatchOptions, is_new: bool) -> None:
     """From the saved result, so that nothing is fused twice."""
-    is_kept = job.figure.exists() and not (is_new or orders.overwrite)
+    is_kept = job.figure.exists() and not (is_new or options.overwrite)
     saved = open_result(job.output) if is_result(job.output) else result
     if looped := [
         a for a in looped_axes(result.axes) if result.image.shape[result.axes.index(a)] > 1
     ]:
         warn(f"The figure shows only the first picture along {', '.join(looped)}.")
     try:
-        picture = figure(saved, **(orders.figure or {}))
+        picture = figure(saved, **(options.figure or {}))
         if not is_kept:
-            save_picture(picture, job.figure, result.sources, overwrite=orders.overwrite)
+            save_picture(picture, job.figure, result.sources, overwrite=options.overwrite)
         elif not np.array_equal(in_memory(open_stack(job.figure).data), picture):
             warn(
                 f"'{job.figure}' is not the figure that you now ask for, and is kept. Delete it, "
@@ -194,7 +194,7 @@ def _difference(output: Path, result: Fusion, mark: str) -> str | None:
 
 def fingerprint(sources: Sequence[Path], job: Job) -> str:
     """From the inputs' names, sizes and times, and a sample of the first one's content."""
-    with blaming(job.place):
+    with read_errors(job.place):
         files = [
             file
             for source in sources

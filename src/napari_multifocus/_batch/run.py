@@ -22,7 +22,7 @@ from .._io.write.plate import begin_plate, list_field
 from .._model import FusionError, Progress
 from .._model.running import active_client, map_on_cluster
 from .job import Job
-from .one import Orders, Outcome, fuse_job
+from .one import BatchOptions, Outcome, fuse_job
 
 _ADVISE_EVERY = 20
 
@@ -60,7 +60,7 @@ def run_batch(
         Fuse every job anew. Otherwise an output that was made from the same input with the same
         settings is skipped, and any other existing output fails its job.
     advice : bool
-        Look for advice in the first twenty stacks that are fused, and then in every twentieth.
+        DisplaySettings for advice in the first twenty stacks that are fused, and then in every twentieth.
     figure : mapping, optional
         Arguments for `figure`, to save one with each output.
     progress : callable, optional
@@ -68,7 +68,7 @@ def run_batch(
     dry_run : bool
         Go through every check that needs no pixel, and write nothing.
     """
-    orders = Orders(settings, axes, made_from, overwrite, figure, dry_run)
+    options = BatchOptions(settings, axes, made_from, overwrite, figure, dry_run)
     inputs = {_identity(file): file for job in jobs if not job.ignored for file in job.files}
     tasks = dict[int, partial[Outcome]]()
     for number, job in enumerate(jobs):
@@ -80,7 +80,7 @@ def run_batch(
                 and not dry_run
                 and (len(tasks) < _ADVISE_EVERY or len(tasks) % _ADVISE_EVERY == 0)
             )
-            tasks[number] = partial(fuse_job, job, orders, at_risk, look)
+            tasks[number] = partial(fuse_job, job, options, at_risk, look)
     for plate in {jobs[number].plate for number in tasks}:
         if plate is not None and not dry_run:
             begin_plate(plate)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.checked import checked_source
-from .._engine.frames import checks as doubts
+from .._engine.frames import checks
 from .._model.planes import in_words
 from . import measurements
 from .focus_profile import FocusProfile, focus_profile
@@ -81,9 +81,9 @@ def advise(stack: Any, *, axes: str | None = None) -> list[Advice]:
     shape = sample.window.shape[2:]
     core = slice(0, shape[0]), slice(0, shape[1])
     if all(
-        doubts.are_unrelated(doubts.lattice_of(c[None], core, (0, 0), shape)) for c in sample.window
+        checks.are_unrelated(checks.lattice_of(c[None], core, (0, 0), shape)) for c in sample.window
     ):
-        return [Advice("unrelated", doubts.UNRELATED)]
+        return [Advice("unrelated", checks.UNRELATED)]
     factors = np.array([measurements.flicker(planes) for planes in sample.overview])
     steady = (sample.window / factors[..., None, None]).astype(np.float32)
     are_counts = whole.dtype in (np.uint8, np.uint16) and (factors == 1).all()
@@ -168,7 +168,7 @@ def _brightness(sample: Sample, factors: np.ndarray, channels: list[_Channel]) -
         if not channel.sectioned:
             odd += [sample.planes[z] for z in measurements.partly_dark(channel.levels)]
         if odd and own.max() > 1.25:
-            return Advice("odd-frame", doubts.brighter(odd), mend)
+            return Advice("odd-frame", checks.brighter(odd), mend)
         if odd:
             message = f"The light in {in_words(odd)} is unlike that in the planes on either side."
             return Advice("odd-frame", f"{message} Turn on match_brightness.", mend)

@@ -25,9 +25,9 @@ from .checked import (
     select_planes,
 )
 from .frames.checks import warnings_of
-from .frames.padding import RIM, add_blanks, only_plane_warnings, unpadded
+from .frames.padding import RIM, add_padding, only_plane_warnings, unpadded
 from .settings import Settings
-from .sheets import SheetCache, SheetPlan, Source, check_fits
+from .sheets import SheetCache, SheetPlan, VolumeInput, check_fits
 from .source import Graph, Readers
 from .spill import clear_temporary_folder
 from .tiles import TileFuser
@@ -131,18 +131,18 @@ def fuse_lazily(stack: Any, settings: Settings, cache: SheetCache | None = None)
     graph = Graph(source, next(volumes(source, 0)) if settings.corrects else first, tiling.cuts())
     alignment = AlignmentPlan(graph, settings, reference)
     parts = list(volumes(source, reference))
-    blanks = [_blanks(graph, volume, fuser) for volume in parts]
+    padding = [_padding(graph, volume, fuser) for volume in parts]
     sources = [
-        _source(graph, *pair, alignment, tiling, fuser) for pair in zip(parts, blanks, strict=True)
+        _source(graph, *pair, alignment, tiling, fuser) for pair in zip(parts, padding, strict=True)
     ]
     if method.sheet and len(used) > 1:
         run = reference, used, settings.align, settings.match_brightness
-        lessons = SheetPlan(graph, method, method.sheet, tiling, used, cache, run).add(sources)
+        fitted = SheetPlan(graph, method, method.sheet, tiling, used, cache, run).add(sources)
     else:
-        lessons = [_lesson(graph, reader, ranges, fuser) for _, reader, ranges in sources]
+        fitted = [_fitted_state(graph, reader, ranges, fuser) for _, reader, ranges in sources]
     tiles = [
         tile
-        for each in zip(sources, lessons, blanks, strict=True)
+        for each in zip(sources, fitted, padding, strict=True)
         for tile in _add_tiles(graph, *each, tiling, fuser, bool(settings.match_brightness))
     ]
 
@@ -168,33 +168,33 @@ def fuse_lazily(stack: Any, settings: Settings, cache: SheetCache | None = None)
     ).with_notes(*notes)
 
 
-def _blanks(graph: Graph, volume: Volume, fuser: TileFuser) -> Any:
-    """A task that gives the volume's `Blanks`, or None if there is no need to look."""
+def _padding(graph: Graph, volume: Volume, fuser: TileFuser) -> Any:
+    """A task that gives the volume's `Padding`, or None if there is no need to look."""
     channels, find_padding = graph.stack.sizes.get("C", 1), fuser.method.checks_frames
     if len(fuser.planes) == 1 or not (find_padding or channels > 1):
         return None
-    blanks = add_blanks(graph, volume, find_padding)
+    padding = add_padding(graph, volume, find_padding)
     if channels > 1:
         names = (graph.stack.channel_names or range(channels))[volume.spans["C"]]
         each = [str(name) for name in names for _ in range(volume.size("S"))]
-        graph.add_warnings(only_plane_warnings, blanks, each, fuser.planes)
-    return blanks
+        graph.add_warnings(only_plane_warnings, padding, each, fuser.planes)
+    return padding
 
 
 def _source(
     graph: Graph,
     volume: Volume,
-    blanks: Any,
+    padding: Any,
     alignment: AlignmentPlan,
     tiling: Tiling,
     fuser: TileFuser,
-) -> Source:
+) -> VolumeInput:
     """A volume, its readers, and its ranges if the method needs them."""
 
     def reader(window: Window | None) -> Any:
-        around = window and grown(window, RIM * (blanks is not None), graph.shape)
+        around = window and grown(window, RIM * (padding is not None), graph.shape)
         plain = graph.reader(volume, around, graph.stack.missing_planes)
-        return plain if blanks is None else Task(None, unpadded, plain, blanks)
+        return plain if padding is None else Task(None, unpadded, plain, padding)
 
     if len(fuser.planes) > 1 and fuser.method.needs_ranges(fuser.dtype):
         cores = list(tiling.cores().values())
@@ -204,9 +204,9 @@ def _source(
 
 def _add_tiles(
     graph: Graph,
-    source: Source,
+    source: VolumeInput,
     learned: Callable[[Window], Any],
-    blanks: Any,
+    padding: Any,
     tiling: Tiling,
     fuser: TileFuser,
     matched: bool,
@@ -214,10 +214,10 @@ def _add_tiles(
     """Add one volume's tiles. Gives each one's task, after the volume and its row and column."""
     (volume, reader, ranges), tiles = source, []
     reach = tiling.halo * (2 if fuser.dtype.kind == "f" else 1)
-    rooms = [graph.room(name) for name in fuser.in_place]
+    outs = [graph.out(name) for name in fuser.in_place]
     for index, core in tiling.cores().items():
         around = reader(grown(core, reach, tiling.shape))
-        task = graph.add(IN_TURN, fuser, around, core, ranges, learned(core), blanks, *rooms)
+        task = graph.add(IN_TURN, fuser, around, core, ranges, learned(core), padding, *outs)
         tiles.append((volume, index, task))
     if fuser.method.checks_frames and len(fuser.planes) > 1:
         lattice = List(*(graph.add(FOR_WARNINGS, getitem, task, "lattice") for *_, task in tiles))
@@ -225,7 +225,7 @@ def _add_tiles(
     return tiles
 
 
-def _lesson(
+def _fitted_state(
     graph: Graph, reader: Readers, ranges: Any, fuser: TileFuser
 ) -> Callable[[Window], Any]:
     """What gives each tile its `learned`."""

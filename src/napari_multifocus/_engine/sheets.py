@@ -23,7 +23,7 @@ from .tiling import Tiling, grown
 from .volumes import Volume, Window
 
 _MOST_BYTES_CACHED = 512 * 2**20
-Source = tuple[Volume, Readers, Any]
+VolumeInput = tuple[Volume, Readers, Any]
 """A volume, its readers and its ranges."""
 Key = tuple[Any, ...]
 """First the volume's spans, and then all else that the value depends on."""
@@ -98,7 +98,7 @@ class SheetPlan:
     cache: SheetCache | None
     run: Hashable
 
-    def add(self, sources: Sequence[Source]) -> list[Callable[[Window], Any]]:
+    def add(self, sources: Sequence[VolumeInput]) -> list[Callable[[Window], Any]]:
         """For each volume, what gives a tile's `Band`."""
         movies = defaultdict(list)
         for number, (volume, _, _) in enumerate(sources):
@@ -115,7 +115,7 @@ class SheetPlan:
         own = [p[-3:] for p in self.options.through if (round(p[0]) if len(p) == 4 else 0) == t]
         return (np.reshape(own, (-1, 3)) - [self.used.start, 0, 0]) / [self.used.step, 1, 1]
 
-    def _sheet(self, source: Source, points: np.ndarray, before: Any) -> Any:
+    def _sheet(self, source: VolumeInput, points: np.ndarray, before: Any) -> Any:
         volume, reader, ranges = source
         method, options, graph = self.method, self.options, self.graph
         key = tuple((a, s.start, s.stop) for a, s in volume.spans.items()), self.run, method.name

@@ -3,8 +3,8 @@
 Every chunk of a lazy stack is computed once, by one task, and tiles depend on the chunks that
 they overlap. That alone would hold a whole stack in memory whenever its chunks are planes, or
 whenever a whole-stack quantity has to be known before the first tile. So the chunks of a large
-volume are parked on disk as they are decoded, and tiles read just their own part of each. Chunks
-that lie over each other are parked as one slab, or a deep tile would open thousands of files.
+volume are spilled on disk as they are decoded, and tiles read just their own part of each. Chunks
+that lie over each other are spilled as one slab, or a deep tile would open thousands of files.
 """
 
 import bisect
@@ -26,8 +26,8 @@ from .._jit.buffers import allocate
 from .._model import Array, Note, Stack
 from .._model.arrays import is_masked
 from .._model.errors import warn_of_all
-from .._model.running import FOR_WARNINGS, room_key
-from .spill import Parked, Scratch, fetch_ahead, overlaps, paste
+from .._model.running import FOR_WARNINGS, out_key
+from .spill import Scratch, Spilled, fetch_ahead, overlaps, paste
 from .volumes import Volume, Window
 
 MOST_BYTES_HELD = 256 * 2**20
@@ -85,7 +85,7 @@ class ChunkReader:
     def _assemble(self, region: tuple[slice, ...]) -> np.ndarray:
         shape = tuple(span.stop - span.start for span in region)
         chunk, inside, _ = next(overlaps(self.chunks, self.origins, region), (None, (), ()))
-        if isinstance(chunk, Parked):
+        if isinstance(chunk, Spilled):
             fetch_ahead(self.chunks, self.origins, region)
         elif chunk is not None:
             part = np.asarray(chunk[inside])
@@ -121,11 +121,11 @@ class Graph:
         self._name = f"multifocus-{self._token}"
         size = largest.channel_count * largest.size("Z") * math.prod(self.shape) if largest else 0
         is_large = size * stack.dtype.itemsize > MOST_BYTES_HELD
-        parks = stack.is_lazy and is_large and not is_masked(stack.data)
-        self._scratch = Scratch() if parks else None
+        spills = stack.is_lazy and is_large and not is_masked(stack.data)
+        self._scratch = Scratch() if spills else None
         chunks = stack.data.chunks if stack.is_lazy else [(size,) for size in stack.shape]
         self._starts = [list(itertools.accumulate(sizes[:-1], initial=0)) for sizes in chunks]
-        if parks:
+        if spills:
             chunk_bytes = math.prod(map(max, chunks)) * stack.dtype.itemsize
             self._z = stack.axes.index("Z")
             self._chunks_a_slab = max(_SLAB_BYTES // chunk_bytes, 1)
@@ -147,9 +147,9 @@ class Graph:
         """
         return self.add(FOR_WARNINGS, warn_of_all, self.add(FOR_WARNINGS, function, *arguments))
 
-    def room(self, label: str) -> TaskRef:
+    def out(self, label: str) -> TaskRef:
         """An argument for `add` that arrives as the memory for a whole `array`, or as None."""
-        key = room_key(f"{label}-{self._token}")
+        key = out_key(f"{label}-{self._token}")
         self._tasks[key] = DataNode(key, None)
         return TaskRef(key)
 
@@ -190,11 +190,11 @@ class Graph:
         return {at: TaskRef(key) for at, key in keys.items()}
 
     def _chunk(self, index: tuple[int, ...]) -> TaskRef:
-        """A chunk of the stack, or if they are parked, a slab."""
+        """A chunk of the stack, or if they are spilled, a slab."""
         own: Any = (self.stack.data.name, *index)
         if self._scratch is None:
             return TaskRef(own)
-        key: Any = (f"park-{self._token}", *index)
+        key: Any = (f"spill-{self._token}", *index)
         if key not in self._tasks:
             z, first = self._z, index[self._z] * self._chunks_a_slab
             planes = range(self.stack.data.numblocks[z])[first : first + self._chunks_a_slab]
@@ -203,7 +203,7 @@ class Graph:
             x = self.stack.axes.index("X")
             left, width = self._starts[x][index[x]], self.stack.data.chunks[x][index[x]]
             cuts = [cut - left for cut in self._cuts if 0 < cut - left < width]
-            self._tasks[key] = Task(key, self._scratch.park, chunks, self.stack.axes, cuts)
+            self._tasks[key] = Task(key, self._scratch.spill, chunks, self.stack.axes, cuts)
         return TaskRef(key)
 
     def array(

@@ -1,4 +1,4 @@
-"""Parking decoded chunks on disk, so that a large stack is decoded once and held nowhere."""
+"""Spilling decoded chunks on disk, so that a large stack is decoded once and held nowhere."""
 
 import math
 import os
@@ -51,23 +51,23 @@ class Scratch:
         self.folder = clear_temporary_folder() / scratch_name("multifocus")
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
 
-    def park(self, chunks: Sequence[Any], axes: str, cuts: Sequence[int] = ()) -> "Parked":
+    def spill(self, chunks: Sequence[Any], axes: str, cuts: Sequence[int] = ()) -> "Spilled":
         """As one array, joined along Z. `cuts` are columns at which reads will start or stop."""
         z = axes.index("Z")
         tops = list(accumulate((chunk.shape[z] for chunk in chunks), initial=0))
         shape = _with(chunks[0].shape, z, tops.pop())
         origins = [_with((0,) * len(axes), z, top) for top in tops]
-        parked = Parked(self.folder / uuid4().hex, shape, chunks[0].dtype, axes, cuts)
+        spilled = Spilled(self.folder / uuid4().hex, shape, chunks[0].dtype, axes, cuts)
         # In one process, the file can go as soon as dask lets go of it. On a cluster, copies of
         # the handle may outlive this one.
         if not _in_worker():
-            weakref.finalize(parked, _remove_soon, parked.path).atexit = False
+            weakref.finalize(spilled, _remove_soon, spilled.path).atexit = False
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with parked.path.open("wb") as file:
-                room = parked.room()
-                for region in product(*parked.spans):
-                    stored, piece = parked.piece(region, room)
+            with spilled.path.open("wb") as file:
+                buffer = spilled.buffer()
+                for region in product(*spilled.spans):
+                    stored, piece = spilled.piece(region, buffer)
                     paste(chunks, origins, region, piece)
                     file.write(stored)
         except OSError as error:
@@ -76,11 +76,11 @@ class Scratch:
                 f"({error.strerror}). Free some space there, or set the environment variable "
                 "DASK_TEMPORARY_DIRECTORY to a folder on a larger disk."
             ) from error
-        return parked
+        return spilled
 
 
 @dataclass(frozen=True, eq=False)
-class Parked:
+class Spilled:
     """A slab on disk, in narrow pieces. Each is stored row by row, with a row's planes together.
 
     So a tile gets its part of a piece in one read. Mapping the file would cost three times as much
@@ -110,23 +110,23 @@ class Parked:
             spans.append([slice(*ends) for ends in pairwise(sorted(cuts))])
         return spans
 
-    def room(self) -> np.ndarray:
+    def buffer(self) -> np.ndarray:
         """Bytes for any one piece."""
         sizes = (max(span.stop - span.start for span in each) for each in self.spans)
         return allocate((math.prod(sizes) * self.dtype.itemsize,), dtype=np.uint8)[0]
 
-    def piece(self, region: Region, room: np.ndarray) -> tuple[memoryview, np.ndarray]:
+    def piece(self, region: Region, buffer: np.ndarray) -> tuple[memoryview, np.ndarray]:
         """As it is stored, and as an array with the slab's axes."""
         shape, y = [span.stop - span.start for span in region], self.axes.index("Y")
-        rows = np.ndarray((shape.pop(y), *shape), self.dtype, room)
+        rows = np.ndarray((shape.pop(y), *shape), self.dtype, buffer)
         order = *range(1, y + 1), 0, *range(y + 1, rows.ndim)
-        return room.data[: rows.nbytes], rows.transpose(order)
+        return buffer.data[: rows.nbytes], rows.transpose(order)
 
     def read(self, region: Region, out: np.ndarray) -> None:
-        room = self.room()
+        buffer = self.buffer()
         with self._open() as file:
             for part, start, size in self._runs(region):
-                stored, piece = self.piece(part, room)
+                stored, piece = self.piece(part, buffer)
                 file.seek(start)
                 if file.readinto(stored) < size:
                     raise self._lost()
@@ -195,9 +195,9 @@ def overlaps(
 def paste(
     chunks: Sequence[Any], origins: Sequence[tuple[int, ...]], region: Region, out: np.ndarray
 ) -> None:
-    """Fill `out` with a region of some arrays or `Parked` slabs."""
+    """Fill `out` with a region of some arrays or `Spilled` slabs."""
     for chunk, inside, outside in overlaps(chunks, origins, region):
-        if isinstance(chunk, Parked):
+        if isinstance(chunk, Spilled):
             chunk.read(inside, out[outside])
         else:
             _copy(chunk[inside], out[outside])

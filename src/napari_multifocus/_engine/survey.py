@@ -9,7 +9,7 @@ from dask.task_spec import List, Task
 from ..methods import Method
 from ..methods._tile import Range
 from .alignment.plan import AlignmentPlan
-from .frames.outliers import GLANCE, SUPPORT_REACH, TameReader, is_wild, supported_range
+from .frames.outliers import GLANCE, SUPPORT_REACH, ClippedReader, is_outlier, supported_range
 from .frames.padding import UnpaddedReader
 from .source import ChunkReader, Graph, Reader, Readers
 from .tiles import read_tile
@@ -23,14 +23,14 @@ _SAMPLES_A_SIDE = 4
 def add_ranges(
     graph: Graph, volume: Volume, source: Readers, cores: Sequence[Window], alignment: AlignmentPlan
 ) -> tuple[Readers, Any]:
-    """Readers that tame wild pixels and then align, and a task for each channel's range."""
+    """Readers that clip outliers and then align, and a task for each channel's range."""
     windows = [grown(core, SUPPORT_REACH, graph.shape) for core in cores]
     near = [(source(window), window) for window in windows]
     glances = [graph.add("glance", _survey, *pair, GLANCE) for pair in near]
-    suspect = graph.add("suspect", _wild_limits, List(*glances), True)
+    suspect = graph.add("suspect", _outlier_limits, List(*glances), True)
     surveys = [graph.add("survey", _survey, *pair, 1, suspect) for pair in near]
-    limits = graph.add("limits", _wild_limits, List(*surveys), False)
-    reader = alignment.readers(volume, lambda at: Task(None, _tamed, source(at), limits))
+    limits = graph.add("limits", _outlier_limits, List(*surveys), False)
+    reader = alignment.readers(volume, lambda at: Task(None, _clipped, source(at), limits))
     pairs = zip(cores, glances, strict=True)
     parts = [graph.add("extremes", _extremes, reader(core), core, seen) for core, seen in pairs]
     return reader, graph.add("ranges", _ranges, List(*parts), volume.size("S"))
@@ -63,18 +63,18 @@ def _survey(reader: Reader, window: Window, step: int, needed: Any = True) -> An
     return _ends(channels, missing), [supported_range(planes, step) for planes in channels]
 
 
-def _wild_limits(parts: Sequence[Any], if_unsupported: bool) -> list[tuple[float, float]] | None:
-    """Each channel's supported range, if any pixel is wild."""
+def _outlier_limits(parts: Sequence[Any], if_unsupported: bool) -> list[tuple[float, float]] | None:
+    """Each channel's supported range, if any pixel is an outlier."""
     if parts[0] is None:
         return None
     ends, supported = (np.array(found) for found in zip(*parts, strict=True))
     limits = list(zip(supported[..., 0].min(0), supported[..., 1].max(0), strict=True))
-    wild = (is_wild(ends[..., c], *limit).any() for c, limit in enumerate(limits))
-    return limits if any(wild) or (if_unsupported and any(a >= b for a, b in limits)) else None
+    outlying = (is_outlier(ends[..., c], *limit).any() for c, limit in enumerate(limits))
+    return limits if any(outlying) or (if_unsupported and any(a >= b for a, b in limits)) else None
 
 
-def _tamed(source: Reader, limits: list[tuple[float, float]] | None) -> Reader:
-    return TameReader(source, limits, source.shape, source.volume) if limits else source
+def _clipped(source: Reader, limits: list[tuple[float, float]] | None) -> Reader:
+    return ClippedReader(source, limits, source.shape, source.volume) if limits else source
 
 
 def _extremes(reader: Reader, window: Window, glance: Any) -> tuple[np.ndarray, np.ndarray]:

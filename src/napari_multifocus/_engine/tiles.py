@@ -13,8 +13,8 @@ from ..methods import Method
 from ..methods._tile import Fused, Range, Tile
 from .frames import missing as gaps
 from .frames.checks import lattice_of
-from .frames.outliers import TameReader
-from .frames.padding import Blanks
+from .frames.outliers import ClippedReader
+from .frames.padding import Padding
 from .source import Reader
 from .tiling import grown, within
 from .volumes import Window
@@ -75,12 +75,12 @@ class TileFuser:
         core: Window,
         ranges: tuple[Range, ...],
         learned: Any,
-        blanks: Blanks | None,
-        *rooms: np.ndarray | None,
+        padding: Padding | None,
+        *outs: np.ndarray | None,
     ) -> dict[str, np.ndarray]:
-        """The tile's blocks of the result's arrays, by name. `rooms` are those of `in_place`."""
+        """The tile's blocks of the result's arrays, by name. `outs` are those of `in_place`."""
         tile = read_tile(reader, core, self.halo, ranges, learned)
-        tile = replace(tile, room=self._room(reader, core, rooms))
+        tile = replace(tile, out=self._out(reader, core, outs))
         single = len(self.planes) == 1 and self.method.needs_two_planes
         fused = _only_plane(tile) if single else self.method.fuse_tile(tile)
         image = to_dtype(fused.image[(..., *tile.core)], self.dtype)
@@ -91,11 +91,11 @@ class TileFuser:
             maps |= {"height": fused.height[tile.core], "confidence": fused.confidence[tile.core]}
         if tile.missing is not None:
             image = _mark_missing(tile, image, maps)
-        for channel, plane in blanks.only_plane.items() if blanks else ():
+        for channel, plane in padding.only_plane.items() if padding else ():
             planes = tile.channels[channel, :, *tile.core]
             alone = np.count_nonzero(planes, 0) == (planes[plane] != 0)
             image[channel] = np.where(alone, planes[plane], image[channel])
-        if isinstance(reader, TameReader):
+        if isinstance(reader, ClippedReader):
             image = reader.restore(image, maps["decision"], core)
         if (self.planes.start, self.planes.step) != (0, 1):
             for name in maps.keys() - {"confidence"}:
@@ -110,11 +110,11 @@ class TileFuser:
         blocks["measured"] = np.array(tile.missing is None or not tile.missing.all())
         return blocks | {"image": reader.volume.from_channels(image, self.image_axes)}
 
-    def _room(
-        self, reader: Reader, core: Window, rooms: Sequence[np.ndarray | None]
+    def _out(
+        self, reader: Reader, core: Window, outs: Sequence[np.ndarray | None]
     ) -> dict[str, np.ndarray]:
         window, parts = grown(core, self.halo, reader.shape), {}
-        for name, whole in zip(self.in_place, rooms, strict=True):
+        for name, whole in zip(self.in_place, outs, strict=True):
             axes = self.image_axes if name == "image" else self.map_axes
             part = None if whole is None else reader.volume.part_of(whole, axes, window)
             if part is not None:

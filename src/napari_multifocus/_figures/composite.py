@@ -12,7 +12,7 @@ _SAMPLE_EDGE, _SAMPLE_PLANES = 2048, 7
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class DisplaySettings:
     """How a channel is displayed.
 
     Attributes
@@ -67,14 +67,17 @@ def sampled_limits(array: Array, axes: str, channel: int) -> tuple[float, float]
 
 
 def composite(
-    result: Fusion, position: Mapping[str, int], looks: Mapping[int, Look] | None, step: int = 1
+    result: Fusion,
+    position: Mapping[str, int],
+    looks: Mapping[int, DisplaySettings] | None,
+    step: int = 1,
 ) -> np.ndarray:
     """The fused image as RGB from 0 to 1: the sum of the channels that `looks` names.
 
     Without `looks`, it is the channel that `position` names, or the first.
     """
     total: np.ndarray = np.zeros((), np.float32)
-    for channel, look in (looks or {position.get("C", 0): Look()}).items():
+    for channel, look in (looks or {position.get("C", 0): DisplaySettings()}).items():
         picture = picture_at(result.image, result.axes, {**position, "C": channel}, step)
         total = total + _levels(picture, look)
     return total.clip(0, 1)

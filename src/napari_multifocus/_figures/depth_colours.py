@@ -7,7 +7,7 @@ import numpy as np
 
 from .._engine.regions import checked_position
 from .._model import Fusion
-from .composite import Look, composite, sample, to_bytes
+from .composite import DisplaySettings, composite, sample, to_bytes
 from .lettering import font
 from .relief import MIN_CONFIDENCE, filled_height
 
@@ -47,7 +47,7 @@ def depth_coloured(
     *,
     position: Mapping[str, int] | None = None,
     min_confidence: float = MIN_CONFIDENCE,
-    looks: Mapping[int, Look] | None = None,
+    looks: Mapping[int, DisplaySettings] | None = None,
     invert: bool | None = None,
     colour_scale: bool = True,
 ) -> np.ndarray:
@@ -77,7 +77,7 @@ def tinted(
     result: Fusion,
     at: Mapping[str, int],
     min_confidence: float,
-    looks: Mapping[int, Look] | None,
+    looks: Mapping[int, DisplaySettings] | None,
     invert: bool | None,
     step: int,
 ) -> tuple[np.ndarray, tuple[float, float]]:

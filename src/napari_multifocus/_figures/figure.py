@@ -13,7 +13,7 @@ from .._model import Fusion, FusionError, Progress
 from .._model.colours import hex_colour, rgb, shown_colours
 from .._model.errors import warn
 from .._transforms.colour import grey
-from .composite import Look, composite, default_limits, to_bytes
+from .composite import DisplaySettings, composite, default_limits, to_bytes
 from .depth_colours import above_scale, tinted
 from .lettering import font
 from .relief import MIN_CONFIDENCE
@@ -82,7 +82,7 @@ def figure(
         )
     ramp = np.linspace(0, 1 / 255, 256, dtype=np.float32)[:, None]
     looks = {
-        number: Look(limits, 1.0, ramp * np.array(rgb(code), np.float32))
+        number: DisplaySettings(limits, 1.0, ramp * np.array(rgb(code), np.float32))
         for number, code, limits in zip(
             numbers, codes, _pairs(contrast_limits, len(numbers)), strict=True
         )
@@ -94,7 +94,7 @@ def figure(
 def drawn(
     result: Fusion,
     position: Mapping[str, int] | None,
-    looks: Mapping[int, Look],
+    looks: Mapping[int, DisplaySettings],
     scale_bar: bool | float,
     depth: bool,
     progress: Progress | None = None,

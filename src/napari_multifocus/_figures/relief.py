@@ -9,7 +9,7 @@ import numpy as np
 from .._engine.regions import checked_position, picture_at
 from .._model import Fusion, FusionError
 from .._transforms.filling import filled
-from .composite import Look, composite, to_bytes
+from .composite import DisplaySettings, composite, to_bytes
 
 MIN_CONFIDENCE = 0.3
 _NEIGHBOURHOOD = 11  # pixels a side
@@ -42,7 +42,7 @@ def relief(
     *,
     position: Mapping[str, int] | None = None,
     min_confidence: float = MIN_CONFIDENCE,
-    looks: Mapping[int, Look] | None = None,
+    looks: Mapping[int, DisplaySettings] | None = None,
 ) -> Relief:
     """The height as a surface in physical units, textured with the fused image.
 

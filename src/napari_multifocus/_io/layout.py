@@ -8,7 +8,7 @@ from .._model import Array
 
 
 @dataclass(frozen=True)
-class Layout:
+class StoredAxes:
     """An array's own axes, and how they are stored.
 
     Attributes
@@ -60,7 +60,7 @@ class Layout:
         return _transposed(array.reshape(sizes), self._order, self.axes).astype(self.dtype)
 
 
-def lay_out(array: Array, axes: str, *, interleaved: bool) -> Layout:
+def lay_out(array: Array, axes: str, *, interleaved: bool) -> StoredAxes:
     """Every looped axis goes into T.
 
     OME-TIFF (`interleaved`) keeps colour in the pixel and takes T, C and Z in any order. OME-Zarr
@@ -73,7 +73,7 @@ def lay_out(array: Array, axes: str, *, interleaved: bool) -> Layout:
         groups[home] = groups.get(home, "") + letter
     order = "YXS" if interleaved else "TCZYX"
     stored = sorted(groups.items(), key=lambda group: order.find(group[0]))
-    return Layout(axes, tuple(map(int, array.shape)), array.dtype.name, stored)
+    return StoredAxes(axes, tuple(map(int, array.shape)), array.dtype.name, stored)
 
 
 def _transposed(array: Array, axes: str, wanted: str) -> Array:

@@ -14,11 +14,11 @@ from .formats.files import SUFFIXES, file_scenes, record_of
 from .formats.image import Image, damaged
 from .formats.ome_zarr import MAPS_GROUP
 from .record import ATTRIBUTES, FUSION, STACK, Record
-from .scenes import PathLike, Source, find_scenes, is_folder, paths_of
+from .scenes import PathLike, Paths, find_scenes, is_folder, paths_of
 
 
 def open_stack(
-    path: Source,
+    path: Paths,
     *,
     scene: int | str | None = None,
     axes: str | None = None,
@@ -85,12 +85,12 @@ def levels_of(image: Image) -> list[da.Array]:
     return _restored(image, record, "image") if record else [each.lazy() for each in image.levels]
 
 
-def scene_names(path: Source) -> list[str]:
+def scene_names(path: Paths) -> list[str]:
     """The names of the stacks that a file holds, each different. Most files hold one."""
     return find_scenes(path).names
 
 
-def can_open(path: Source) -> bool:
+def can_open(path: Paths) -> bool:
     """Whether this looks like something that `open_stack` opens, going by names alone."""
     paths = paths_of(path)
     return bool(paths) and all(
@@ -133,7 +133,7 @@ def open_result(path: PathLike) -> Fusion:
 
 
 def open_levels(
-    path: Source, name: str = "image", *, scene: int | str | None = None
+    path: Paths, name: str = "image", *, scene: int | str | None = None
 ) -> list[da.Array]:
     """An image at each resolution that its file stores, the full one first.
 

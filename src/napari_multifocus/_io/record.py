@@ -16,7 +16,7 @@ from .._model import Fusion, FusionError, Metadata
 from .._model.fusion import ARRAYS
 from .._model.metadata import from_plain
 from .._model.version import __version__
-from .layout import Layout
+from .layout import StoredAxes
 
 KEY = "napari-multifocus"
 FORMAT = 1
@@ -44,7 +44,7 @@ class Record:
     """
 
     kind: str
-    layouts: Mapping[str, Layout]
+    layouts: Mapping[str, StoredAxes]
     attributes: Mapping[str, Any]
     per_plane: Mapping[str, np.ndarray] = field(default_factory=dict)
     inputs: list[str] = field(default_factory=list)
@@ -106,7 +106,7 @@ def parse_record(stored: str | Mapping[str, Any], path: Path) -> Record:
         return Record(
             plain["kind"],
             {
-                a["name"]: Layout(a["axes"], a["shape"], a["dtype"], a["stored"])
+                a["name"]: StoredAxes(a["axes"], a["shape"], a["dtype"], a["stored"])
                 for a in plain["arrays"]
             },
             from_plain(attributes),

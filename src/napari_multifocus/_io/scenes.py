@@ -18,10 +18,10 @@ from .folders.metamorph import is_run, run_files
 from .folders.names import natural_order
 from .formats import ome_zarr
 from .formats.files import base_name, stack_scenes
-from .formats.image import Scene, blaming
+from .formats.image import Scene, read_errors
 
 PathLike: TypeAlias = str | os.PathLike[str]
-Source: TypeAlias = PathLike | Iterable[PathLike]
+Paths: TypeAlias = PathLike | Iterable[PathLike]
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def absolute(path: PathLike) -> Path:
     return Path(os.path.abspath(Path(path).expanduser()))  # noqa: PTH100
 
 
-def paths_of(source: Source) -> list[Path]:
+def paths_of(source: Paths) -> list[Path]:
     given = [source] if isinstance(source, str | os.PathLike) else source
     try:
         paths = list(map(absolute, given))
@@ -79,11 +79,11 @@ def paths_of(source: Source) -> list[Path]:
 
 def is_folder(path: Path) -> bool:
     """Whether it stands for many files, as the index of a run also does."""
-    with blaming(path):
+    with read_errors(path):
         return is_run(path) or (path.is_dir() and not ome_zarr.is_store(path))
 
 
-def find_scenes(source: Source, rule: str | None = None, *, whole: bool = False) -> Scenes:
+def find_scenes(source: Paths, rule: str | None = None, *, whole: bool = False) -> Scenes:
     """With `whole`, fields whose numbers fill a grid are one stack, with an axis per number."""
     paths = paths_of(source)
     if not paths:

@@ -9,7 +9,7 @@ from .._engine.settings import Settings
 from .._model import FusionError
 from .._model.planes import listed, plane_text
 from .formats.files import SUFFIXES
-from .formats.image import blaming
+from .formats.image import read_errors
 from .opening import read_record
 from .record import FORMAT, FUSION, SOFTWARE, check_format, plain_value
 from .scenes import PathLike
@@ -88,7 +88,7 @@ def _read_json(path: Path) -> Any:
             )
         return int(digits)
 
-    with blaming(path), path.open("rb") as file:
+    with read_errors(path), path.open("rb") as file:
         data = file.read(_MOST_BYTES + 1)
     if len(data) > _MOST_BYTES:
         raise FusionError(

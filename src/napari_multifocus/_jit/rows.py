@@ -37,13 +37,13 @@ def as_rows(channels: np.ndarray) -> Rows:
     return rows._replace(samples=(0,) * rows.steps[3])
 
 
-def picture_like(like: Rows, room: np.ndarray | None = None) -> np.ndarray:
-    """An empty (C, Y, X) in the dtype and the layout of some rows: the `room`, if it has those."""
+def picture_like(like: Rows, out: np.ndarray | None = None) -> np.ndarray:
+    """An empty (C, Y, X) in the dtype and the layout of some rows: the `out`, if it has those."""
     (count, _, height, width), step, dtype = like.shape, len(like.samples), like.flat.dtype
-    if room is not None and room.dtype == dtype:
-        between_channels, _, along = (stride // room.itemsize for stride in room.strides)
+    if out is not None and out.dtype == dtype:
+        between_channels, _, along = (stride // out.itemsize for stride in out.strides)
         if along == step and (step == 1 or between_channels == 1):
-            return room
+            return out
     if step == 1:
         return allocate((count, height, width), dtype=dtype)[0]
     return np.moveaxis(allocate((height, width, count), dtype=dtype)[0], -1, 0)

@@ -63,14 +63,14 @@ def run(
     graph: dict[Any, Any] = {}
     for array in [*keep, *(array for array, _ in write)]:
         graph.update(array.__dask_graph__())
-    results = [_room_for(array) for array in keep]
+    results = [_out_for(array) for array in keep]
     pairs = list(zip(keep, results, strict=True))
     client = None if local else active_client()
     writes = _add_writes(graph, write, _Writer)
     if client is None:
-        writes += _add_writes(graph, pairs, _RoomWriter)
-        rooms = {room_key(array.name): result for array, result in pairs}
-        graph |= {key: DataNode(key, room) for key, room in rooms.items() if key in graph}
+        writes += _add_writes(graph, pairs, _OutWriter)
+        outs = {out_key(array.name): result for array, result in pairs}
+        graph |= {key: DataNode(key, out) for key, out in outs.items() if key in graph}
     needed = cull(graph, writes + [key for array in keep for key, _ in _chunks(array)])[0]
     asked = [key for key, task in graph.items() if getattr(task, "func", None) is warn_of_all]
     extras = {key: found for key in asked if (found := _if_free(key, graph, needed)) is not None}
@@ -84,15 +84,15 @@ def run(
     return results
 
 
-def room_key(name: str) -> tuple[str, int]:
+def out_key(name: str) -> tuple[str, int]:
     """A graph may hold None under this key. `run` puts the result there, if it keeps that array.
 
     Tasks can then make their chunks in place, which saves copying them.
     """
-    return f"room-{name}", 0
+    return f"out-{name}", 0
 
 
-def _room_for(array: da.Array) -> np.ndarray:
+def _out_for(array: da.Array) -> np.ndarray:
     """An empty array like this one. A large one takes the memory of one that was just let go."""
     if array.nbytes < _LARGE_RESULT:
         return np.empty(array.shape, array.dtype)
@@ -128,7 +128,7 @@ class _Writer:
         self.target[region] = chunk
 
 
-class _RoomWriter(_Writer):
+class _OutWriter(_Writer):
     def __call__(self, region: tuple[slice, ...], chunk: np.ndarray) -> None:
         if not np.may_share_memory(chunk, self.target):
             self.target[region] = chunk
@@ -168,7 +168,7 @@ def _run_on_threads(
 def _put_in_turn(ready: list[Any], newest: int) -> None:
     """Sort the tiles among the tasks that have just become ready. dask takes the last one first.
 
-    Its own order is all over the picture. Then no parked chunk can go before the end, and a stack
+    Its own order is all over the picture. Then no spilled chunk can go before the end, and a stack
     that is larger than memory comes back from the disk many times over.
     """
     places = [

@@ -24,7 +24,7 @@ from .._model.tables import write_csv
 from ..methods import METHODS, make_method
 from ..metrics._comparison import Row, compare, table_of
 from ..viewer._results import disk_store
-from ..viewer._results.canvas import Loan
+from ..viewer._results.canvas import TemporaryView
 from ..viewer._results.fusion_layers import PASSING, tag_of
 from ..viewer._results.side_by_side import reference_pixels, side_by_side
 from ..viewer._stacks.candidates import candidates
@@ -86,7 +86,7 @@ class CompareWidget(Panel):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.rows: list[Row] = []
-        self.loan: Loan | None = None
+        self.temporary_view: TemporaryView | None = None
         self.stack = StackChooser(self)
         self.methods = _method_list()
         self.scope = Choice([("The region on screen", "region"), ("The whole picture", "whole")])
@@ -167,11 +167,11 @@ class CompareWidget(Panel):
             self.notice.report(f"Saved the table as {path.name}.")
 
     def tidy_up(self) -> None:
-        if self.loan is not None:
-            self.canvas.give_back(self.loan)
+        if self.temporary_view is not None:
+            self.canvas.give_back(self.temporary_view)
 
     def _closed(self) -> None:
-        self.loan = None
+        self.temporary_view = None
         self.close_button.enabled = False
 
     def _as_in_fuse(self, source: Source) -> tuple[list[Any], dict[str, Any]]:
@@ -189,11 +189,11 @@ class CompareWidget(Panel):
     def _show(self, source: Source, region: Region, told: str, rows: list[Row]) -> str:
         self.tidy_other_panels()
         self.tidy_up()
-        self.rows, self.loan = rows, Loan(self._closed, self.later, camera=True)
-        side_by_side(self.viewer, self.loan, source, region, rows)
+        self.rows, self.temporary_view = rows, TemporaryView(self._closed, self.later, camera=True)
+        side_by_side(self.viewer, self.temporary_view, source, region, rows)
         # The grid's cells have no size until they are drawn, and a zoom set before then is lost.
         self.viewer.screenshot(flash=False)
-        fit_view(self.viewer, self.loan.own[0])
+        fit_view(self.viewer, self.temporary_view.own[0])
         _fill(self.table, rows)
         self.close_button.enabled = True
         show(self.findings, True)

@@ -11,7 +11,7 @@ from napari.layers import Layer
 
 from .._analysis import depth_coloured, relief
 from .._figures.relief import MIN_CONFIDENCE, Relief
-from ..viewer._results.canvas import Loan
+from ..viewer._results.canvas import TemporaryView
 from ..viewer._results.figures import as_displayed, depth_picture_data, relief_data
 from ..viewer._results.fusion_layers import Tag
 from ..viewer._results.layer_list import place
@@ -37,7 +37,7 @@ class ReliefWidget(Panel):
         super().__init__(napari_viewer)
         self.surface: Layer | None = None
         self.picture: Layer | None = None
-        self._loan: Loan | None = None
+        self._temporary_view: TemporaryView | None = None
         self.result = ResultChooser(self, "The result, and the channel, whose height is shown.")
         self.confidence = FloatSpinBox(value=MIN_CONFIDENCE, min=0, max=1, step=0.05)
         self.stretch = FloatSpinBox(value=1, min=-1000, max=1000, step=0.5)
@@ -98,11 +98,11 @@ class ReliefWidget(Panel):
         self._make(make, self._picture_made, all_channels=False)
 
     def tidy_up(self) -> None:
-        if self._loan is not None:
-            self.canvas.give_back(self._loan)
+        if self._temporary_view is not None:
+            self.canvas.give_back(self._temporary_view)
 
     def _back_in_2d(self) -> None:
-        self._loan = self.surface = None
+        self._temporary_view = self.surface = None
         show(self.back_button, False)
         self.notice.report("")
 
@@ -124,10 +124,12 @@ class ReliefWidget(Panel):
     def _surface_made(self, tag: Tag, mesh: Relief) -> str:
         self.canvas.prepare_for(tag.shown)
         # Alone, since in 3-D napari would load the whole stack to draw it.
-        self._loan = self.canvas.lend(Loan(self._back_in_2d, self.later, camera=True), alone=())
+        self._temporary_view = self.canvas.lend(
+            TemporaryView(self._back_in_2d, self.later, camera=True), alone=()
+        )
         made = relief_data(self.viewer, tag, mesh, self.stretch.value or 1)
         self.surface = place(self.viewer, made)
-        self._loan.own.append(self.surface)
+        self._temporary_view.own.append(self.surface)
         self.canvas.set_visible([self.surface], True)
         with self.canvas.changing():
             self.viewer.dims.order = range(self.viewer.dims.ndim)

@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 
 from .._interactive.patches import Window
 from .._model import FusionError
-from ..viewer._results.retouch_view import Easel
+from ..viewer._results.retouch_view import RetouchView
 from .common.controls import Text, agrees, beside, button, column, main_button, row, tip
 from .common.panel import Panel
 from .common.result_chooser import ResultChooser
@@ -30,7 +30,7 @@ class RetouchWidget(Panel):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.easel: Easel | None = None
+        self.retouch_view: RetouchView | None = None
         self.result = ResultChooser(self, "The result, and the channel, to paint on.")
         self.paint_button = main_button(_START, self._start_or_stop)
         self.plane, self.brush = SpinBox(max=0), Slider(min=1, max=_WIDEST_BRUSH, value=20)
@@ -63,51 +63,53 @@ class RetouchWidget(Panel):
         with self.reporting_errors():
             self.tidy_other_panels()
             tag = self.result.tag()
-            self.easel = Easel(self.viewer, tag.shown, tag.channel, self._stopped, self.later)
+            self.retouch_view = RetouchView(
+                self.viewer, tag.shown, tag.channel, self._stopped, self.later
+            )
             with self.plane.changed.blocked():
                 self.plane.max = tag.shown.fused.plane_count - 1
-                self.plane.value = self.easel.plane
+                self.plane.value = self.retouch_view.plane
             self.paint_button.text, self.tools.enabled = _STOP, True
             self.notice.report(_HOW)
             self._set_brush()
             self._move_window()
 
     def tidy_up(self) -> None:
-        if self.easel is not None:
-            self.easel.take_down()
+        if self.retouch_view is not None:
+            self.retouch_view.take_down()
 
     def discard(self) -> None:
         with self.reporting_errors():
-            if self.easel is not None:
+            if self.retouch_view is not None:
                 self.loading.cancel()
-                self.easel.discard()
+                self.retouch_view.discard()
                 self._move_window()
 
     def _result_changed(self) -> None:
-        if (easel := self.easel) is not None:
-            self.later(easel.take_down)
+        if (retouch_view := self.retouch_view) is not None:
+            self.later(retouch_view.take_down)
 
     def _stopped(self) -> None:
-        self.easel = None
+        self.retouch_view = None
         self.loading.cancel()
         self.paint_button.text, self.tools.enabled = _START, False
         self.notice.report("")
 
     def _start_or_stop(self) -> None:
-        self.start() if self.easel is None else self.tidy_up()
+        self.start() if self.retouch_view is None else self.tidy_up()
 
     def _set_brush(self) -> None:
-        if self.easel is None:
+        if self.retouch_view is None:
             return
         plane, size = self.plane.value, self.brush.value
-        self.easel.go_to(plane)
-        if (layer := self.easel.labels) is not None:
+        self.retouch_view.go_to(plane)
+        if (layer := self.retouch_view.labels) is not None:
             layer.selected_label, layer.brush_size = plane + 1, size
             layer.opacity = _OVERLAY_OPACITY if self.colours.value else 0
 
     def _view_moved(self) -> None:
-        if self.easel is not None and not self.canvas.is_changing:
-            self.plane.value = self.easel.plane
+        if self.retouch_view is not None and not self.canvas.is_changing:
+            self.plane.value = self.retouch_view.plane
             self._resting.start()
 
     def _move_window(self) -> None:
@@ -115,21 +117,21 @@ class RetouchWidget(Panel):
 
         def loaded(window: Window, _: list[str]) -> None:
             with self.reporting_errors():
-                easel.open_window(window)
+                retouch_view.open_window(window)
                 self._set_brush()
                 self.notice.report(f"{_HOW} Paint inside the orange frame, which follows the view.")
 
-        if self.easel is None:
+        if self.retouch_view is None:
             return
-        easel = self.easel
+        retouch_view = self.retouch_view
         try:
-            region = easel.wanted_window()
+            region = retouch_view.wanted_window()
         except FusionError:  # the stack is off the screen for now
             return
         if region is not None:
             with self.reporting_errors():
-                easel.close_window()
-                shown, stack = easel.shown, easel.source.stack
+                retouch_view.close_window()
+                shown, stack = retouch_view.shown, retouch_view.source.stack
                 self.notice.report("Loading this part of the result…")
                 self.loading.start(
                     lambda report: shown.patches.window(stack, shown.fused, region, report),
@@ -139,7 +141,7 @@ class RetouchWidget(Panel):
 
     def _layer_event(self, event: Any) -> None:
         """Keep up with napari's own controls for the same brush."""
-        if self.easel is None or (layer := self.easel.labels) is None:
+        if self.retouch_view is None or (layer := self.retouch_view.labels) is None:
             return
         if event.type == "selected_label" and 0 < layer.selected_label <= self.plane.max + 1:
             self.plane.value = layer.selected_label - 1
@@ -148,8 +150,8 @@ class RetouchWidget(Panel):
                 self.brush.value = min(max(round(layer.brush_size), 1), _WIDEST_BRUSH)
 
     def _edit(self, action: str) -> None:
-        if self.easel is not None and self.easel.labels is not None:
-            getattr(self.easel.labels, action)()
+        if self.retouch_view is not None and self.retouch_view.labels is not None:
+            getattr(self.retouch_view.labels, action)()
 
     def _ask_and_discard(self) -> None:
         if agrees(self, "Discard all the retouching of this result? This cannot be undone."):

@@ -13,7 +13,7 @@ from .._transforms.colour import grey
 
 @dataclass(frozen=True)
 class Range:
-    """The least and the greatest value in a whole stack, wild pixels aside."""
+    """The least and the greatest value in a whole stack, outliers aside."""
 
     low: float
     high: float
@@ -53,7 +53,7 @@ class Tile:
         them, so most methods need not look.
     samples : int
         How many channels at a time are one picture: 3 for RGB, and 4 for RGBA.
-    room : dict
+    out : dict
         Empty, but for the default method: the tile's part (N, Y, X) of the arrays in which results
         will end up, by name. Only the core may be written to.
     """
@@ -65,7 +65,7 @@ class Tile:
     learned: Any = None
     missing: np.ndarray | None = None
     samples: int = 1
-    room: dict[str, np.ndarray] = field(default_factory=dict)
+    out: dict[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def guide(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from ..._jit.rows import as_rows
 from ..._transforms import bands
 from ..._transforms.colour import grey
 from ...methods.adaptive._kernels.halving import halve
-from ..frames.outliers import GLANCE, is_wild, supported_range
+from ..frames.outliers import GLANCE, is_outlier, supported_range
 from ..source import Reader
 
 _LONGEST_SIDE = 1024
@@ -56,8 +56,8 @@ def make_thumbnail(reader: Reader, factor: int, reference: int | None) -> Thumbn
         strips.append(_binned(pixels, factor))
     small = np.concatenate(strips, axis=1) if len(strips) > 1 else strips[0]
     for plane in small[:, None] if channels.itemsize > 2 else ():
-        if is_wild(plane, *supported_range(plane, GLANCE)).any():
-            plane[is_wild(plane, *supported_range(plane))] = np.nan
+        if is_outlier(plane, *supported_range(plane, GLANCE)).any():
+            plane[is_outlier(plane, *supported_range(plane))] = np.nan
     small = small.reshape(-1, reader.volume.size("S"), *small.shape[1:])
     greys = grey(small.swapaxes(0, 1))
     guides = greys if reference is None else greys[[reference]]

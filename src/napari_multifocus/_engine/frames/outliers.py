@@ -1,6 +1,6 @@
-"""Wild pixels, such as 1e8 among counts of a few hundred, which would set a stack's whole scale.
+"""Outliers, such as 1e8 among counts of a few hundred, which would set a stack's whole scale.
 
-What came through a lens has neighbours that are nearly as bright, but not equal. A pixel is wild
+What came through a lens has neighbours that are nearly as bright, but not equal. A pixel is an outlier
 if it lies far outside the range of all the values that such a neighbour supports.
 """
 
@@ -14,7 +14,7 @@ from .missing import fill_along_z
 
 GLANCE = 16  # looking at one row in so many is enough to show that most stacks have none
 SUPPORT_REACH = 2  # pixels down and across, so that a hot row or column is no support to itself
-_WILD_BEYOND = 100  # times the supported range
+_OUTLIER_BEYOND = 100  # times the supported range
 
 
 def supported_range(planes: np.ndarray, step: int = 1) -> tuple[float, float]:
@@ -30,16 +30,16 @@ def supported_range(planes: np.ndarray, step: int = 1) -> tuple[float, float]:
     return low, high
 
 
-def is_wild(pixels: np.ndarray, low: float, high: float) -> np.ndarray:
+def is_outlier(pixels: np.ndarray, low: float, high: float) -> np.ndarray:
     if low >= high:
         return np.zeros(pixels.shape, bool)
-    margin = np.float64(_WILD_BEYOND * (high - low))
+    margin = np.float64(_OUTLIER_BEYOND * (high - low))
     return np.isfinite(pixels) & ((pixels < low - margin) | (pixels > high + margin))
 
 
 @dataclass(frozen=True, eq=False)
-class TameReader:
-    """A `Reader` whose wild pixels are filled from the nearest plane, or failing that clipped."""
+class ClippedReader:
+    """A `Reader` whose outliers are filled from the nearest plane, or failing that clipped."""
 
     source: Reader
     supported: list[tuple[float, float]]
@@ -48,20 +48,20 @@ class TameReader:
 
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
         channels, missing = self.source.read(window)
-        if (wild := self._wild(channels)).any():
+        if (outlying := self._outlying(channels)).any():
             channels = channels.copy()
-            fill_along_z(channels, wild if missing is None else wild | missing)
+            fill_along_z(channels, outlying if missing is None else outlying | missing)
             for planes, left, ends in zip(
-                channels, self._wild(channels), self.supported, strict=True
+                channels, self._outlying(channels), self.supported, strict=True
             ):
                 planes[left] = planes[left].clip(*ends)
         return channels, missing
 
     def restore(self, image: np.ndarray, decision: np.ndarray, core: Window) -> np.ndarray:
-        """Put back the wild pixels of the planes that were chosen: they were measured."""
+        """Put back the outliers of the planes that were chosen: they were measured."""
         chosen = np.take_along_axis(self.source.read(core)[0], decision[None, None], 1)[:, 0]
-        return np.where(self._wild(chosen), chosen, image).astype(image.dtype)
+        return np.where(self._outlying(chosen), chosen, image).astype(image.dtype)
 
-    def _wild(self, channels: np.ndarray) -> np.ndarray:
+    def _outlying(self, channels: np.ndarray) -> np.ndarray:
         pairs = zip(channels, self.supported, strict=True)
-        return np.array([is_wild(pixels, *ends) for pixels, ends in pairs])
+        return np.array([is_outlier(pixels, *ends) for pixels, ends in pairs])

@@ -22,7 +22,7 @@ _EVEN = 0.04  # the share by which the light of neighbouring lines may differ if
 
 
 @dataclass(frozen=True, eq=False)
-class Blanks:
+class Padding:
     """
     Attributes
     ----------
@@ -48,17 +48,17 @@ class UnpaddedReader:
     """
 
     source: Reader
-    blanks: Blanks
+    found: Padding
     shape: tuple[int, int]
     volume: Volume
 
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
-        wider = grown(window, RIM * bool(self.blanks.soft.any()), self.shape)
+        wider = grown(window, RIM * bool(self.found.soft.any()), self.shape)
         inner = (..., *within(window, wider))
         channels, missing = self.source.read(wider)
         samples = self.volume.size("S")
         zero = _zero(channels, samples).repeat(samples, 0)
-        padding = zero & self.blanks.padded[..., None, None]
+        padding = zero & self.found.padded[..., None, None]
         measured = ~zero if missing is None else ~(zero | missing)
         rim = self._rim(padding, wider)
         padding = (padding & measured.any(1, keepdims=True))[inner]
@@ -70,16 +70,16 @@ class UnpaddedReader:
 
     def _rim(self, padding: np.ndarray, window: Window) -> np.ndarray:
         rim = np.zeros_like(padding)
-        rim[self.blanks.soft] = _widened(padding[self.blanks.soft], RIM)
-        for side, dimmed in enumerate(self.blanks.dimmed):
+        rim[self.found.soft] = _widened(padding[self.found.soft], RIM)
+        for side, dimmed in enumerate(self.found.dimmed):
             axis, is_last = divmod(side, 2)
             if window[axis].stop == self.shape[axis] if is_last else window[axis].start == 0:
                 np.moveaxis(rim, 2 + axis, 2)[dimmed, -is_last] = True
         return rim
 
 
-def add_blanks(graph: Graph, volume: Volume, find_padding: bool) -> Any:
-    """A task that gives the volume's `Blanks`."""
+def add_padding(graph: Graph, volume: Volume, find_padding: bool) -> Any:
+    """A task that gives the volume's `Padding`."""
     (rows, columns), (height, width) = (slice(0, n) for n in graph.shape), graph.shape
     top, left = slice(0, min(_BAND, height)), slice(0, min(_BAND, width))
     bottom, right = slice(max(height - _BAND, 0), height), slice(max(width - _BAND, 0), width)
@@ -87,27 +87,27 @@ def add_blanks(graph: Graph, volume: Volume, find_padding: bool) -> Any:
     windows: Any = [(top, columns), (bottom, columns), (rows, left), (rows, right), middle]
     readers = [graph.reader(volume, window) for window in windows]
     several = graph.stack.sizes.get("C", 1) > 1
-    return graph.add("blanks", _find, windows, find_padding, several, *readers)
+    return graph.add("found", _find, windows, find_padding, several, *readers)
 
 
-def unpadded(source: Reader, blanks: Blanks) -> Reader:
-    if not (blanks.padded.any() or blanks.dimmed.any()):
+def unpadded(source: Reader, found: Padding) -> Reader:
+    if not (found.padded.any() or found.dimmed.any()):
         return source
-    return UnpaddedReader(source, blanks, source.shape, source.volume)
+    return UnpaddedReader(source, found, source.shape, source.volume)
 
 
-def only_plane_warnings(blanks: Blanks, names: list[str], used: range) -> list[str]:
+def only_plane_warnings(found: Padding, names: list[str], used: range) -> list[str]:
     """`names` has an entry for each of the volume's channels and samples."""
     return [
         f"The channel {names[channel]} was recorded in plane {used[plane]} alone, so that plane is "
         "passed through unfused."
-        for channel, plane in blanks.only_plane.items()
+        for channel, plane in found.only_plane.items()
     ]
 
 
 def _find(
     windows: list[Window], find_padding: bool, several: bool, *readers: ChunkReader
-) -> Blanks:
+) -> Padding:
     volume, (height, width) = readers[0].volume, readers[0].shape
     samples, everything = volume.size("S"), (slice(0, height), slice(0, width))
     rows, columns = (
@@ -145,7 +145,7 @@ def _find(
             )
     dimmed = np.array([_is_dimmed(edge, samples) & find_padding for edge in edges])
     padded, soft, dimmed = (flags.repeat(samples, -2) for flags in (padded, soft, dimmed))
-    return Blanks(padded, soft, dimmed, only_plane)
+    return Padding(padded, soft, dimmed, only_plane)
 
 
 def _is_dimmed(edge: np.ndarray, samples: int) -> np.ndarray:

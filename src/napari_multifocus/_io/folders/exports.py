@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from ..._model.labels import ROWS, field_in, well_in
-from ..formats.image import blaming
+from ..formats.image import read_errors
 from .field import Field
 from .folder import is_plane, plane_files
 from .general_rule import is_plane_folder, read_names
@@ -37,7 +37,7 @@ class Export:
 def export_files(folder: Path, names: str | None = None) -> Iterator[Path]:
     """The planes in a folder, and in those below it that an instrument or the user's rule has."""
     yield from plane_files(folder)
-    with blaming(folder), os.scandir(folder) as entries:
+    with read_errors(folder), os.scandir(folder) as entries:
         below = [Path(e.path) for e in entries if e.is_dir(follow_symlinks=False)]
     for inner in below:
         if names and "/" in names:

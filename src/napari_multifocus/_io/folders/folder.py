@@ -14,7 +14,7 @@ from ..._engine.checked import MOST_PLANES
 from ..._model import FusionError
 from ..._model.errors import warn
 from ..formats.files import PLANE_SUFFIXES, is_result, stack_scenes
-from ..formats.image import UNNAMED, Image, Pixels, Region, blaming, extent
+from ..formats.image import UNNAMED, Image, Pixels, Region, extent, read_errors
 from ..units import MICROMETRE, UNCALIBRATED, Step, converted
 from .names import Arrangement, arrange, natural_order, one_series, pattern, placed
 
@@ -24,7 +24,7 @@ _SAME_HEIGHT = 0.02  # micrometres
 
 def plane_files(folder: Path) -> list[Path]:
     """In alphabetical order, which keeps a field's paths together in memory."""
-    with blaming(folder), os.scandir(folder) as entries:
+    with read_errors(folder), os.scandir(folder) as entries:
         names = [
             e.name for e in entries if e.name.lower().endswith(PLANE_SUFFIXES) and not e.is_dir()
         ]

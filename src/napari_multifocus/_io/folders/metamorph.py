@@ -13,7 +13,7 @@ import numpy as np
 from ..._model import FusionError
 from ..._model.errors import warn
 from ..._model.labels import well_in
-from ..formats.image import Image, Pixels, Region, blaming, extent
+from ..formats.image import Image, Pixels, Region, extent, read_errors
 from ..units import MICROMETRE, UNCALIBRATED, step
 from .field import Field
 from .folder import only_image, plane_files, stacked_image
@@ -132,7 +132,7 @@ def positions(folder: Path, chosen: Collection[Path]) -> Iterator[Position]:
 
 
 def _read(index: Path) -> dict[str, str]:
-    with blaming(index):
+    with read_errors(index):
         return keyed_lines(index)
 
 

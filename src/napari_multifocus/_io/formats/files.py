@@ -8,7 +8,7 @@ from ..._model import FusionError
 from ..._model.fusion import MAPS
 from ..record import FUSION, Record, parse_record
 from . import ome_sets, ome_zarr, picture, tiff, vendor
-from .image import Image, Scene, blaming
+from .image import Image, Scene, read_errors
 
 PLANE_SUFFIXES = (*ome_sets.SUFFIXES, *picture.SUFFIXES)
 SUFFIXES = (*PLANE_SUFFIXES, *vendor.SUFFIXES, *ome_zarr.SUFFIXES)
@@ -29,7 +29,7 @@ def base_name(path: Path) -> str:
 
 def file_scenes(path: Path) -> list[Scene]:
     """The scenes of a file or a zarr store. Whatever goes wrong, the message names it."""
-    with blaming(path):
+    with read_errors(path):
         if not path.exists():
             raise FusionError(f"There is no file or folder '{path}'. Check the spelling.")
         found = ome_zarr.scenes(path) if path.is_dir() else _by_content(path)
@@ -64,7 +64,7 @@ def _by_content(path: Path) -> list[Scene]:
 
 
 def _load(path: Path, scene: Scene) -> Image:
-    with blaming(path):
+    with read_errors(path):
         return scene.load().tidied()
 
 
@@ -73,7 +73,7 @@ def record_of(image: Image) -> Record | None:
     if image.record is None:
         return None
     record = parse_record(image.record, image.sources[0])
-    with blaming(image.sources[0]):
+    with read_errors(image.sources[0]):
         return record if record.layouts["image"].fits(image.axes, image.shape) else None
 
 

@@ -187,7 +187,7 @@ def unsupported(path: Path, cause: str) -> FusionError:
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def read_errors(path: Path) -> Iterator[None]:
     """Turn whatever a library raises over a bad file into a message that names the file."""
     try:
         yield

@@ -18,7 +18,7 @@ from ..record import KEY
 from ..units import step
 from . import tiff_metadata
 from .file_wells import well_name, well_places
-from .image import UNNAMED, Image, Scene, WellPlace, blaming, damaged
+from .image import UNNAMED, Image, Scene, WellPlace, damaged, read_errors
 from .lookup_tables import known_colour
 from .zarr_chunks import zarr_levels
 
@@ -42,7 +42,7 @@ def is_plate(path: Path) -> bool:
         return False
     import zarr
 
-    with blaming(path):
+    with read_errors(path):
         return "plate" in _metadata(zarr.open(path, mode="r"))
 
 

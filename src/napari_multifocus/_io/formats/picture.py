@@ -15,11 +15,11 @@ from .image import (
     Pixels,
     Region,
     Scene,
-    blaming,
     check_compression,
     check_declared_size,
     check_unchanged,
     damaged,
+    read_errors,
     stamp,
 )
 
@@ -47,7 +47,7 @@ def scenes(path: Path) -> list[Scene]:
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Any, str, np.dtype]]:
     """The picture with its header read, and the mode and the type to decode it to."""
-    with blaming(path), path.open("rb") as file:
+    with read_errors(path), path.open("rb") as file:
         head = file.read(32)
         file.seek(0)
         kind = next((kind for start, kind in _KINDS.items() if head.startswith(start)), None)

@@ -13,11 +13,11 @@ import numpy as np
 from .image import (
     Pixels,
     Region,
-    blaming,
     check_declared_size,
     check_unchanged,
     extent,
     grown_chunks,
+    read_errors,
     stamp,
 )
 
@@ -37,7 +37,7 @@ class _Planes:
 
     def __call__(self, region: Region) -> np.ndarray:
         outer, inner = region[: self.numbers.ndim], region[self.numbers.ndim :]
-        with blaming(self.path):
+        with read_errors(self.path):
             check_unchanged(self.path, self.stamp)
             out = np.empty(extent(region), self.dtype)
             with self.opened() as read:

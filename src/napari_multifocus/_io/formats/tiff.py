@@ -23,7 +23,7 @@ from ..record import KEY
 from ..units import Step
 from . import micro_manager, scanimage, tiff_metadata
 from .gaps import MISSING, without_gaps
-from .image import UNNAMED, Image, Pixels, Scene, blaming, damaged, stamp
+from .image import UNNAMED, Image, Pixels, Scene, damaged, read_errors, stamp
 from .ome_sets import has_planes, opened, wells
 from .tiff_colours import as_shown
 from .tiff_pages import file_of, page_pixels
@@ -100,7 +100,7 @@ def _scene(path: Path, name: str, build: Callable[[], Image]) -> Scene:
     outcome: Image | FusionError
     with collected_warnings() as messages:
         try:
-            with blaming(path):
+            with read_errors(path):
                 outcome = build()
         except FusionError as error:
             outcome = error

@@ -20,13 +20,13 @@ import tifffile
 from .image import (
     Pixels,
     Region,
-    blaming,
     check_compression,
     check_declared_size,
     check_unchanged,
     damaged,
     extent,
     grown_chunks,
+    read_errors,
     stamp,
 )
 
@@ -65,7 +65,7 @@ class _Page:
 
     def read(self, region: Region, out: np.ndarray) -> None:
         path = self.encoding.path
-        with blaming(path), path.open("rb") as file:
+        with read_errors(path), path.open("rb") as file:
             check_unchanged(path, self.encoding.stamp)
             (self._read_rows if self.encoding.raw else self._read_segments)(file, region, out)
 

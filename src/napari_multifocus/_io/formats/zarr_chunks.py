@@ -21,10 +21,10 @@ from .image import (
     UNNAMED,
     Pixels,
     Region,
-    blaming,
     check_declared_size,
     damaged,
     grown_chunks,
+    read_errors,
     stamp,
 )
 
@@ -77,7 +77,7 @@ class _Level:
     def __call__(self, region: Region) -> np.ndarray:
         if self.refusal:
             raise FusionError(self.refusal)
-        with blaming(self.path):
+        with read_errors(self.path):
             self._check_unchanged(region)
             for index in self._touched(region):
                 if index not in self.stamps:

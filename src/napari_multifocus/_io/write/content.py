@@ -11,7 +11,7 @@ from ..._model import Array, Fusion, Progress, Stack
 from ..._model.errors import recorded_notes
 from ..._model.fusion import MAPS, PER_PLANE, warn_of_guessed_planes
 from ..._model.running import run
-from ..layout import Layout, lay_out
+from ..layout import StoredAxes, lay_out
 from ..record import ATTRIBUTES, FUSION, STACK, Record
 from ..units import UNCALIBRATED, Step, step
 
@@ -22,7 +22,7 @@ class Part:
 
     name: str
     data: Array
-    layout: Layout
+    layout: StoredAxes
     steps: Mapping[str, Step]
     origin: Mapping[str, float]
     channel_names: Sequence[str]

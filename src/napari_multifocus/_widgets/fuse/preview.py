@@ -14,7 +14,7 @@ from ..._engine.warm_up import is_warm, warm_up
 from ..._interactive import time_estimate
 from ..._interactive.preview import Preview, Previewer
 from ..._model import FusionError, Stack
-from ...viewer._results.canvas import Loan
+from ...viewer._results.canvas import TemporaryView
 from ...viewer._results.layer_list import frame, picture_data, place
 from ...viewer._stacks.source import Source
 from ...viewer._stacks.viewport import is_from_top, region_on_view
@@ -53,7 +53,7 @@ class LookAhead:
         self._chooser, self._settings = chooser, settings
         self._previewer: Previewer | None = None
         self._asked: tuple[Region, Settings] | None = None
-        self._loan: Loan | None = None
+        self._temporary_view: TemporaryView | None = None
         self.switch = CheckBox(
             text="Preview the region on screen",
             tooltip=tip(
@@ -73,7 +73,7 @@ class LookAhead:
 
     @property
     def layers(self) -> list[Layer]:
-        return self._loan.own if self._loan else []
+        return self._temporary_view.own if self._temporary_view else []
 
     def settings_changed(self) -> None:
         self.task.cancel()
@@ -82,8 +82,8 @@ class LookAhead:
 
     def pause(self) -> None:
         """Leave the processor to a full run."""
-        if self._loan is not None:
-            self._panel.canvas.give_back(self._loan)
+        if self._temporary_view is not None:
+            self._panel.canvas.give_back(self._temporary_view)
         self._timer.stop()
         self.task.cancel()
         self.line.report("")
@@ -108,16 +108,18 @@ class LookAhead:
             if source and not is_from_top(self._viewer, source.layout):
                 self._panel.canvas.show_stack(source.layers)
                 self._panel.canvas.look_from_top(source.layout)
-            self._loan = self._panel.canvas.lend(Loan(self._ended, self._panel.later))
+            self._temporary_view = self._panel.canvas.lend(
+                TemporaryView(self._ended, self._panel.later)
+            )
         else:
             self._previewer = None
             self.line.report("")
-            if (loan := self._loan) is not None:
-                self._panel.later(lambda: self._panel.canvas.give_back(loan))
+            if (temporary_view := self._temporary_view) is not None:
+                self._panel.later(lambda: self._panel.canvas.give_back(temporary_view))
         self.settings_changed()
 
     def _ended(self) -> None:
-        self._loan, self.switch.value = None, False
+        self._temporary_view, self.switch.value = None, False
 
     def _look(self) -> None:
         if self._panel.busy or not self._panel.is_open:
@@ -171,16 +173,16 @@ class LookAhead:
     def _show(self, source: Source, preview: Preview) -> None:
         result, selection = preview.result, self._viewer.layers.selection
         made = picture_data(source, [result.image], result.axes, "preview", preview.region)
-        if self._loan is None:
+        if self._temporary_view is None:
             return
         if self.layers:
-            self._loan.own = [
+            self._temporary_view.own = [
                 place(self._viewer, *two) for two in zip(made, self.layers, strict=True)
             ]
             return
         selected = list(selection)
         made[0][1]["blending"] = "translucent_no_depth"  # so that it covers the stack
-        self._loan.own = [place(self._viewer, data) for data in made]
+        self._temporary_view.own = [place(self._viewer, data) for data in made]
         self._panel.canvas.set_visible(self.layers, True)
         frame(self.layers[0])
         selection.clear()

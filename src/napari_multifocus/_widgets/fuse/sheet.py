@@ -14,8 +14,8 @@ from ..._model.planes import plane_range
 from ..._surface.section import Section, cross_section
 from ...methods import SheetOptions
 from ...viewer._results import sheet_layers
-from ...viewer._results.canvas import Loan
-from ...viewer._results.figures import look_of
+from ...viewer._results.canvas import TemporaryView
+from ...viewer._results.figures import display_of
 from ...viewer._results.fusion_layers import FusionLayers, LayerData, fusion_layers_of
 from ...viewer._results.layer_list import place
 from ...viewer._stacks.source import Source
@@ -43,7 +43,7 @@ class SheetTools:
         self._ends = np.empty(0)
         self.points: Any = None
         self._overlay: Layer | None = None
-        self._loan: Loan | None = None
+        self._temporary_view: TemporaryView | None = None
         self._source: Source | None = None
         self.view = SectionView()
         self.view.setToolTip(
@@ -98,10 +98,12 @@ class SheetTools:
         self.fold.set_open(True)
         # The planes must be seen to be clicked on, so the result makes way for them.
         on_show = [*source.layers, *(x for x in (self.line, self.handles) if x.visible)]
-        loan = Loan(self._stopped_pointing, self._panel.later, source.layers, lasting=True)
-        self._loan = self._panel.canvas.lend(loan, on_show)
+        temporary_view = TemporaryView(
+            self._stopped_pointing, self._panel.later, source.layers, lasting=True
+        )
+        self._temporary_view = self._panel.canvas.lend(temporary_view, on_show)
         self.points = self._add(sheet_layers.points_data(source.layout, self._through()))
-        loan.own.append(self.points)
+        temporary_view.own.append(self.points)
         self.points.events.data.connect(self._points_edited)
         self._show_sheet(shown)
         self.point_button.text = _STOP
@@ -111,11 +113,11 @@ class SheetTools:
         self._panel.notice.report("Go to where the sheet that you want is sharp, and click on it.")
 
     def stop_pointing(self) -> None:
-        if self._loan is not None:
-            self._panel.canvas.give_back(self._loan)
+        if self._temporary_view is not None:
+            self._panel.canvas.give_back(self._temporary_view)
 
     def _stopped_pointing(self) -> None:
-        self._loan = self.points = self._overlay = None
+        self._temporary_view = self.points = self._overlay = None
         self.point_button.text = _START
         self._rolled()
         if self.handles is not None and self.handles in self._viewer.layers:
@@ -136,10 +138,10 @@ class SheetTools:
         return layer
 
     def _show_sheet(self, shown: FusionLayers) -> None:
-        if self._loan is not None and isinstance(shown.result.height, np.ndarray):
+        if self._temporary_view is not None and isinstance(shown.result.height, np.ndarray):
             made = sheet_layers.overlay_data(shown.result, shown.layout, self.channel.choice.value)
             self._overlay = self._add(made, self._overlay)
-            self._loan.own = [self.points, self._overlay]
+            self._temporary_view.own = [self.points, self._overlay]
         self._viewer.layers.selection.active = self.points
 
     def _through(self) -> list[list[float]]:
@@ -242,7 +244,7 @@ class SheetTools:
             return
         line, position = sheet_layers.line_of(self._ends, source.layout), self._place_on_view()
         result, self._position = shown.result, position
-        look = look_of(source.layer_of(position["C"] if source.splits_channels else None))
+        look = display_of(source.layer_of(position["C"] if source.splits_channels else None))
 
         def done(section: Section, _: list[str]) -> None:
             self.view.set(section, in_colour(section.pixels, look), shown.band(position))

@@ -20,7 +20,7 @@ from ..._engine.volumes import looped_axes
 from ..._io.settings import read_settings, write_settings
 from ...viewer._results.fusion_layers import FusionLayers, fusion_layers_of, results_in, tag_of
 from ...viewer._results.layer_list import show as show_result
-from ...viewer._results.layer_run import Job
+from ...viewer._results.layer_run import LayerRun
 from ...viewer._stacks.script import axes_for_file, axes_from_file, python_script
 from ...viewer._stacks.source import Source
 from ...viewer._stacks.viewport import position_on_view
@@ -163,7 +163,7 @@ class FuseWidget(Panel):
             source, settings = self.stack.source(), Settings.of(self.settings())
             earlier = fusion_layers_of(self.viewer.layers, source.layers)
             maps_of = (earlier and earlier.maps_of) or 0
-            job = Job(
+            job = LayerRun(
                 source,
                 settings,
                 metrics=[name for name, box in self.metrics.items() if box.value],
@@ -198,7 +198,7 @@ class FuseWidget(Panel):
         self.sheet.close()
         self.ahead.pause()
 
-    def _fused(self, job: Job, start: float, shown: FusionLayers) -> str:
+    def _fused(self, job: LayerRun, start: float, shown: FusionLayers) -> str:
         count = len(self.viewer.layers)
         earlier = fusion_layers_of(self.viewer.layers, job.source.layers)
         retouched = earlier is not None and earlier.is_retouched
@@ -221,7 +221,7 @@ class FuseWidget(Panel):
         is_new = earlier is None and len(self.viewer.layers) > count
         return f"{told} Its maps are in the layer list, hidden." if is_new else told
 
-    def _advise(self, job: Job) -> None:
+    def _advise(self, job: LayerRun) -> None:
         def offer(pieces: list[Advice], _: list[str]) -> None:
             told = self.notice.value
             new = (a for a in pieces if a.settings or a.message not in told)
@@ -325,7 +325,7 @@ def _is_time_lapse(source: Source) -> bool:
     return any(source.stack.sizes[letter] > 1 for letter in looped_axes(source.axes))
 
 
-def _work(job: Job, report: Report) -> FusionLayers:
+def _work(job: LayerRun, report: Report) -> FusionLayers:
     compile_first(job.source.stack, job.settings, report)
     report.stage("Aligning and fusing…" if job.settings.align else "Fusing…")
     shown = job.fuse(report)

@@ -43,7 +43,7 @@ class Surroundings(NamedTuple):
 def fuse(
     stack: Array, *, levels: int = 4, smoothing: float = 1.0, prefer: str = "contrast"
 ) -> Fused:
-    """What `adaptive` gives for one ZYX or ZYXS (RGB) array without missing or wild pixels."""
+    """What `adaptive` gives for one ZYX or ZYXS (RGB) array without missing or outliers."""
     stack = np.asarray(stack)
     counts = (stack[None] if stack.ndim == 3 else np.moveaxis(stack, -1, 0)).astype(float)
     low, step, least_noise = 0.0, 1.0, p.COUNT_NOISE

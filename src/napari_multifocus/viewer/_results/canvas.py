@@ -1,8 +1,8 @@
 """The one owner of what is on show. Nothing else shows or hides a layer that is in the viewer.
 
 At any one place the canvas shows one thing: a stack, its result, or a picture made from that. A
-widget that needs more for a while, such as a 3-D relief, takes a loan of the canvas, and whatever
-ends the loan puts everything back.
+widget that needs more for a while, such as a 3-D relief, takes a temporary_view of the canvas, and whatever
+ends the temporary_view puts everything back.
 """
 
 import weakref
@@ -24,7 +24,7 @@ Action = Callable[[], None]
 
 
 @dataclass(eq=False)
-class Loan:
+class TemporaryView:
     """
     Attributes
     ----------
@@ -60,7 +60,7 @@ class Canvas:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = weakref.proxy(viewer)
-        self._loan: Loan | None = None
+        self._temporary_view: TemporaryView | None = None
         self._depth = 0
         self._under: weakref.WeakKeyDictionary[Layer, weakref.WeakSet[Layer]]
         self._under = weakref.WeakKeyDictionary()
@@ -81,7 +81,7 @@ class Canvas:
 
     @property
     def is_lent(self) -> bool:
-        return self._loan is not None
+        return self._temporary_view is not None
 
     @contextmanager
     def changing(self) -> Iterator[None]:
@@ -99,22 +99,24 @@ class Canvas:
 
     def show(self, layers: Sequence[Layer], hiding: Collection[Layer] = ()) -> None:
         """Put these on show, and hide every other picture at their place."""
-        if not (self._loan and self._loan.lasting):
+        if not (self._temporary_view and self._temporary_view.lasting):
             self.give_back()
         self._aside.clear()
         others = [x for x in (*self._pictures_at(layers), *hiding) if x not in layers]
-        was_on = set(self._loan.before["visible"]) if self._loan else self._on_show()
+        was_on = (
+            set(self._temporary_view.before["visible"]) if self._temporary_view else self._on_show()
+        )
         if under := hiding or [x for x in others if x in was_on]:
             for layer in filter(_is_flat, layers):
                 self._under[layer] = weakref.WeakSet(under)
-        if self._loan is not None:
-            self._loan.before["visible"] = was_on.difference(others).union(layers)
+        if self._temporary_view is not None:
+            self._temporary_view.before["visible"] = was_on.difference(others).union(layers)
             return
         self.set_visible(others, False)
         self.set_visible(layers, True)
 
     def prepare_for(self, shown: FusionLayers) -> None:
-        if not (self._loan and self._loan.lasting):
+        if not (self._temporary_view and self._temporary_view.lasting):
             self.give_back()
             self.look_from_top(shown.layout)
 
@@ -123,10 +125,14 @@ class Canvas:
         self.set_visible([new], old.visible)
         if old in self._under:
             self._under[new] = self._under[old]
-        if (loan := self._loan) is not None:
-            loan.needs = [new if layer is old else layer for layer in loan.needs]
+        if (temporary_view := self._temporary_view) is not None:
+            temporary_view.needs = [
+                new if layer is old else layer for layer in temporary_view.needs
+            ]
             for name, kind in (("visible", set), ("order", list)):
-                loan.before[name] = kind(new if x is old else x for x in loan.before[name])
+                temporary_view.before[name] = kind(
+                    new if x is old else x for x in temporary_view.before[name]
+                )
         with self.changing():
             self._viewer.layers.remove(old)
 
@@ -152,7 +158,7 @@ class Canvas:
 
     def eye_opened(self, layer: Layer) -> None:
         """The user has shown a layer of a stack or a result, so the other of the two makes way."""
-        if self.is_changing or self._loan:
+        if self.is_changing or self._temporary_view:
             return
         tag = tag_of(layer)
         for shown in results_in(self._viewer.layers):
@@ -173,7 +179,7 @@ class Canvas:
                 seen.append(layer)
                 if layer.blending in _COVERING and layer.opacity == 1:
                     break
-        return bool(seen) and all(layer in layers for layer in seen) and not self._loan
+        return bool(seen) and all(layer in layers for layer in seen) and not self._temporary_view
 
     def stack_of(self, shown: FusionLayers) -> list[Layer]:
         alive = (reference() for reference in shown.source_layers)
@@ -187,12 +193,14 @@ class Canvas:
             if min(top) >= 0 and set(dims.displayed) != set(top):
                 dims.order = [axis for axis in range(dims.ndim) if axis not in top] + sorted(top)
 
-    def lend(self, loan: Loan, alone: Collection[Layer] | None = None) -> Loan:
-        """End any other loan. With `alone`, only those layers stay on show."""
+    def lend(
+        self, temporary_view: TemporaryView, alone: Collection[Layer] | None = None
+    ) -> TemporaryView:
+        """End any other temporary_view. With `alone`, only those layers stay on show."""
         self.give_back()
         viewer = self._viewer
         grid, camera = viewer.canvas.grid, viewer.scene.camera
-        loan.before = {
+        temporary_view.before = {
             "visible": self._on_show(),
             "order": list(viewer.layers),
             "active": viewer.layers.selection.active,
@@ -200,51 +208,53 @@ class Canvas:
             "camera": (camera.center, camera.zoom),
             "point": viewer.dims.point,
         }
-        self._loan = loan
+        self._temporary_view = temporary_view
         if alone is not None:
             self.set_visible([layer for layer in viewer.layers if layer not in alone], False)
             self.set_visible(alone, True)
-        return loan
+        return temporary_view
 
     def side_by_side(self, cells: Sequence[Sequence[Layer]]) -> None:
-        """During a loan: each list of layers in a cell of napari's grid."""
+        """During a temporary_view: each list of layers in a cell of napari's grid."""
         layers, grid = self._viewer.layers, self._viewer.canvas.grid
         with self.changing():
             self._put_in_order([layer for cell in cells for layer in cell])  # it groups by index
             grid.stride, grid.shape, grid.spacing = len(cells[0]), (-1, -1), 4
             grid.enabled = len(layers) > 1
 
-    def give_back(self, loan: Loan | None = None) -> None:
-        """End the present loan; or that one, if it is the present one."""
-        if self._loan is None or loan not in (None, self._loan):
+    def give_back(self, temporary_view: TemporaryView | None = None) -> None:
+        """End the present temporary_view; or that one, if it is the present one."""
+        if self._temporary_view is None or temporary_view not in (None, self._temporary_view):
             return
-        loan, self._loan, viewer = self._loan, None, self._viewer
-        before, grid, camera = loan.before, viewer.canvas.grid, viewer.scene.camera
+        temporary_view, self._temporary_view, viewer = self._temporary_view, None, self._viewer
+        before, grid, camera = temporary_view.before, viewer.canvas.grid, viewer.scene.camera
         with self.changing():
             grid.enabled, grid.stride, grid.shape, grid.spacing = before["grid"]
-            for layer in loan.own:
+            for layer in temporary_view.own:
                 if layer in viewer.layers:
                     viewer.layers.remove(layer)
-            if loan.camera:
+            if temporary_view.camera:
                 viewer.dims.ndisplay = 2
                 self._go_to(before["point"])
-                loan.later(lambda: self._go_to(before["point"]))  # once the slider is back
+                temporary_view.later(
+                    lambda: self._go_to(before["point"])
+                )  # once the slider is back
             kept = [layer for layer in before["order"] if layer in viewer.layers]
             if kept != [layer for layer in viewer.layers if layer in kept]:
                 self._put_in_order(kept)
             self.set_visible([layer for layer in kept if layer not in before["visible"]], False)
             self.set_visible(before["visible"], True)
-            if loan.camera:
+            if temporary_view.camera:
                 camera.center, camera.zoom = before["camera"]
                 if before["active"] in kept:
                     viewer.layers.selection.active = before["active"]
-            loan.ended()
+            temporary_view.ended()
         for layer in before["visible"].difference(kept):
             self._uncover(layer)
         self._turned()
 
     def _go_to(self, point: tuple[float, ...]) -> None:
-        if len(point) == self._viewer.dims.ndim and self._loan is None:
+        if len(point) == self._viewer.dims.ndim and self._temporary_view is None:
             self._viewer.dims.point = point
 
     def _put_in_order(self, wanted: Sequence[Layer]) -> None:
@@ -276,8 +286,8 @@ class Canvas:
             self.set_visible(self._beneath(gone) or stacks[-1:], True)
 
     def _end_soon(self) -> None:
-        if (loan := self._loan) is not None:
-            loan.later(lambda: self.give_back(loan))
+        if (temporary_view := self._temporary_view) is not None:
+            temporary_view.later(lambda: self.give_back(temporary_view))
 
     def _inserted(self) -> None:
         if not self.is_changing:
@@ -286,18 +296,18 @@ class Canvas:
     def _removed(self, event: Any) -> None:
         if self.is_changing:
             return
-        if self._loan is None:
+        if self._temporary_view is None:
             if event.value.visible:
                 self._uncover(event.value)
-        elif event.value in (*self._loan.own, *self._loan.needs):
+        elif event.value in (*self._temporary_view.own, *self._temporary_view.needs):
             self._end_soon()
 
     def _turned(self, event: Any = None) -> None:
         """A flat picture would cover a view from the side, or fill a 3-D one."""
         dims = self._viewer.dims
-        if self.is_changing or (self._loan and self._loan.lasting):
+        if self.is_changing or (self._temporary_view and self._temporary_view.lasting):
             return
-        if self._loan is not None:
+        if self._temporary_view is not None:
             self.give_back()
             return
 

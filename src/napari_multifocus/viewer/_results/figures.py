@@ -7,7 +7,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from ..._figures.composite import Look, sampled_limits
+from ..._figures.composite import DisplaySettings, sampled_limits
 from ..._figures.depth_colours import reduction
 from ..._figures.relief import Relief
 from ..._model import Array, FusionError
@@ -30,8 +30,10 @@ def as_displayed(viewer: ViewerModel, tag: Tag, *, all_channels: bool) -> dict[s
     if not all_channels and tag.channel in fused:
         fused = {tag.channel: fused[tag.channel]}
     fused = {channel: layer for channel, layer in fused.items() if layer.visible} or fused
-    looks = {position.get("C", 0) if c is None else c: look_of(layer) for c, layer in fused.items()}
-    return {"position": position, "looks": looks or {position.get("C", 0): Look()}}
+    looks = {
+        position.get("C", 0) if c is None else c: display_of(layer) for c, layer in fused.items()
+    }
+    return {"position": position, "looks": looks or {position.get("C", 0): DisplaySettings()}}
 
 
 def relief_data(viewer: ViewerModel, tag: Tag, mesh: Relief, stretch: float) -> LayerData:
@@ -103,6 +105,6 @@ def labels_on(tag: Tag, layer: Layer) -> np.ndarray:
     )
 
 
-def look_of(layer: Layer) -> Look:
+def display_of(layer: Layer) -> DisplaySettings:
     colours = layer.colormap.map(np.linspace(0, 1, 256))[:, :3].astype(np.float32)
-    return Look(tuple(layer.contrast_limits), layer.gamma, colours)
+    return DisplaySettings(tuple(layer.contrast_limits), layer.gamma, colours)

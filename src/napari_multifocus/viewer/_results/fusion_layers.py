@@ -19,7 +19,7 @@ from ..._mosaic.pasted import corner, mosaic_levels
 from .._stacks.colormaps import WHITE, colour_of
 from .._stacks.layout import Layout
 from .._stacks.source import Source
-from .map_display import QUALITY, decision_look, height_look, height_title
+from .map_display import QUALITY, decision_display, height_display, height_title
 from .painter import Painter
 
 KEY = "multifocus"
@@ -28,7 +28,7 @@ PASSING = "multifocus_passing"
 PICTURES = ("image", "tiles")
 """The roles of the layers that show the fused image, and not a map."""
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
-Looks: TypeAlias = Callable[[int | None], dict[str, Any]]
+Displays: TypeAlias = Callable[[int | None], dict[str, Any]]
 METRIC_TITLES = {"qabf": "Q^AB/F", "piella_qw": "Qw", "gradient_similarity": "gradient similarity"}
 _IN_WORDS = {"qabf": "edges kept", "piella_qw": "structure kept"}
 _ROOM = 26  # letters that napari's layer list shows, before it cuts out the middle
@@ -159,7 +159,7 @@ class FusionLayers:
         offset = float(np.resize(options.offset, position.get("C", 0) + 1)[-1])
         return offset - reach, offset + reach
 
-    def layer_data(self, looks: Looks) -> list[LayerData]:
+    def layer_data(self, looks: Displays) -> list[LayerData]:
         """The fused image, and above it the maps, hidden. A mosaic's tiles are shown in place."""
         result = self.result
         made = []
@@ -170,12 +170,12 @@ class FusionLayers:
         shift = None if self.painter else lambda decision: decision + np.uint16(1)
         for _, data, options in self._layers("decision", "decision", labels, change=shift):
             del options["rgb"]
-            made.append((data, options | decision_look(result), "labels"))
+            made.append((data, options | decision_display(result), "labels"))
         if result.height is not None:
             title = height_title(result)
             heights = self.painter.heights if self.painter else result.height
             scaled = None if self.painter else lambda height: height * np.float32(result.z_step)
-            look = height_look(result)
+            look = height_display(result)
             for _, data, options in self._layers("height", title, heights, change=scaled):
                 made.append((data, options | look, "image"))
         for role, title, array, axes in self._qualities():
@@ -185,7 +185,7 @@ class FusionLayers:
                 made.append((data, options | QUALITY, "image"))
         return made + list(self._mosaic(looks) if result.tile_offsets else ())
 
-    def _mosaic(self, looks: Looks) -> Iterator[LayerData]:
+    def _mosaic(self, looks: Displays) -> Iterator[LayerData]:
         levels, axes = mosaic_levels(lambda: self.result), self.result.axes.replace("M", "")
         start = {a: slice(at, None) for a, at in zip("YX", corner(self.result), strict=True)}
         for channel, data, options in self._layers("tiles", "fused tiles", levels, axes):

@@ -11,16 +11,16 @@ from vispy.gloo import get_current_canvas
 
 from ..._engine.regions import Region
 from ..._model import Array, FusionError
-from .._stacks.source import LOOK, Source
+from .._stacks.source import DISPLAY, Source
 from .._stacks.viewport import fit_view
 from .canvas import Canvas
 from .fusion_layers import (
     KEY,
     PASSING,
     PICTURES,
+    Displays,
     FusionLayers,
     LayerData,
-    Looks,
     Tag,
     fusion_layers_of,
     layer_name,
@@ -62,7 +62,7 @@ def redraw(viewer: ViewerModel, shown: FusionLayers) -> list[Layer]:
 
 
 def lay_out(
-    viewer: ViewerModel, shown: FusionLayers, looks: Looks, earlier: FusionLayers | None = None
+    viewer: ViewerModel, shown: FusionLayers, looks: Displays, earlier: FusionLayers | None = None
 ) -> list[Layer]:
     """A result's layers, which reuse the earlier result's. New ones are hidden."""
     old = {(t.role, t.channel): layer for layer, t in tagged(viewer.layers) if t.shown is earlier}
@@ -101,7 +101,7 @@ def place(viewer: ViewerModel, made: LayerData, old: Layer | None = None) -> Lay
             return _renewed(old, made)
         data, options, kind = made
         if isinstance(old, Image) and old.rgb == options["rgb"] and _role(old) != "height":
-            options = options | {name: getattr(old, name) for name in LOOK}
+            options = options | {name: getattr(old, name) for name in DISPLAY}
         layer = viewer.add_layer(Layer.create(data, options | {"visible": False}, kind))
         if old is not None:
             viewer.layers.move(len(viewer.layers) - 1, viewer.layers.index(old))

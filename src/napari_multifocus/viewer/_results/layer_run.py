@@ -80,12 +80,14 @@ def add_fusion(
     source = Source(chosen, certain_axes(chosen, viewer) if axes is None else axes)
     names = (metrics,) if isinstance(metrics, str) else tuple(metrics)
     position = position_on_view(viewer, source)
-    job = Job(source, Settings.of({"method": method, **settings}), names, lazy, store, position)
+    job = LayerRun(
+        source, Settings.of({"method": method, **settings}), names, lazy, store, position
+    )
     return show(viewer, source, job.measure(job.fuse(progress), progress))
 
 
 @dataclass(frozen=True)
-class Job:
+class LayerRun:
     """The slow part of fusing layers. It does not touch the viewer, so a worker can run it."""
 
     source: Source

@@ -15,7 +15,7 @@ VEIL = Colormap(
 """For the confidence while it lies over the height: it hides what is uncertain."""
 
 
-def decision_look(result: Fusion) -> dict[str, Any]:
+def decision_display(result: Fusion) -> dict[str, Any]:
     """Label 0 is transparent in napari, so plane n has label n + 1."""
     planes = np.arange(result.plane_count)
     shares = planes / max(result.plane_count - 1, 1)
@@ -28,7 +28,7 @@ def decision_look(result: Fusion) -> dict[str, Any]:
     return {"colormap": CyclicLabelColormap(colours), "features": features, "opacity": 0.6}
 
 
-def height_look(result: Fusion) -> dict[str, Any]:
+def height_display(result: Fusion) -> dict[str, Any]:
     top = max(result.plane_count - 1, 1) * result.z_step
     return {"contrast_limits": sorted((0, top)), "colormap": _HEIGHTS}
 

@@ -9,9 +9,9 @@ from napari.layers import Labels, Layer
 from ..._engine.regions import Region
 from ..._interactive.patches import Window
 from ..._model import FusionError
-from .._stacks.source import LOOK, Source
+from .._stacks.source import DISPLAY, Source
 from .._stacks.viewport import go_to_plane, plane_on_view, region_on_view
-from .canvas import Action, Canvas, Loan
+from .canvas import Action, Canvas, TemporaryView
 from .fusion_layers import FusionLayers, layers_of, tag_of
 from .layer_list import frame, lay_out, redraw
 from .painter import Painter
@@ -19,7 +19,7 @@ from .painter import Painter
 WINDOW_EDGE = 2048
 
 
-class Easel:
+class RetouchView:
     """While it stands, the result is on the left and the plane that is painted with on the right.
 
     A result that is not in memory is painted through a window, which the caller loads and passes
@@ -54,8 +54,9 @@ class Easel:
         needs = [*source.layers, *self._fused, *filter(None, [self.labels])]
         planes = zip(source.layers, self._on, strict=False) if source.splits_channels else ()
         stack = [layer for layer, on in planes if on] or source.layers[:1]
-        self._loan = self._canvas.lend(
-            Loan(self._taken_down, later, needs), [*stack, *(x for x in self._fused if x.visible)]
+        self._temporary_view = self._canvas.lend(
+            TemporaryView(self._taken_down, later, needs),
+            [*stack, *(x for x in self._fused if x.visible)],
         )
         self._arrange()
 
@@ -101,7 +102,7 @@ class Easel:
             self.shown.current()
         finally:
             self.shown.part, self.labels = None, None
-        self._canvas.set_visible(self._loan.own, False)  # napari is slow to delete layers
+        self._canvas.set_visible(self._temporary_view.own, False)  # napari is slow to delete layers
         self._refresh()
 
     def open_window(self, window: Window) -> None:
@@ -112,7 +113,7 @@ class Easel:
         part.painter = Painter(window.automatic, whole.layout, lambda: window.stack)
         part.painter.take_over(window.chosen)
         earlier, self._last_part, whole.part = self._last_part, part, part
-        self._loan.own = lay_out(self._viewer, part, self._look, earlier)
+        self._temporary_view.own = lay_out(self._viewer, part, self._look, earlier)
         fused = layers_of(self._viewer.layers, part, "image")
         self._canvas.set_visible([x for x, on in zip(fused, self._on, strict=False) if on], True)
         frame(fused[0])
@@ -128,7 +129,7 @@ class Easel:
             self._refresh()
 
     def take_down(self) -> None:
-        self._canvas.give_back(self._loan)
+        self._canvas.give_back(self._temporary_view)
 
     def _refresh(self) -> None:
         if self._canvas.stack_of(self.shown) and layers_of(self._viewer.layers, self.shown):
@@ -136,7 +137,7 @@ class Easel:
             self._fused = layers_of(self._viewer.layers, self.shown, "image")
 
     def _look(self, channel: int | None) -> dict[str, Any]:
-        return {name: getattr(self._fused[channel or 0], name) for name in LOOK}
+        return {name: getattr(self._fused[channel or 0], name) for name in DISPLAY}
 
     def _decision(self, shown: FusionLayers) -> Any:
         own = layers_of(self._viewer.layers, shown, "decision")

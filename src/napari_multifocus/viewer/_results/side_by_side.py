@@ -10,7 +10,7 @@ from ..._engine.regions import Region, index_of
 from ..._model import Array, FusionError
 from ...metrics._comparison import Row
 from .._stacks.source import Source, lazy_pixels
-from .canvas import Canvas, Loan
+from .canvas import Canvas, TemporaryView
 from .layer_list import picture_data, place
 
 
@@ -29,19 +29,23 @@ def reference_pixels(layers: Sequence[Layer], source: Source, region: Region) ->
 
 
 def side_by_side(
-    viewer: ViewerModel, loan: Loan, source: Source, region: Region, rows: Sequence[Row]
+    viewer: ViewerModel,
+    temporary_view: TemporaryView,
+    source: Source,
+    region: Region,
+    rows: Sequence[Row],
 ) -> None:
-    """Each method's picture in a cell of napari's grid, under its name, while the loan lasts."""
+    """Each method's picture in a cell of napari's grid, under its name, while the temporary_view lasts."""
     canvas, cells = Canvas.of(viewer), []
     canvas.give_back()
     canvas.look_from_top(source.layout)
-    canvas.lend(loan, alone=())
+    canvas.lend(temporary_view, alone=())
     for row in rows:
         made = picture_data(source, [row.fusion.image], row.fusion.axes, row.method, region)
         made[0][1]["name"] = row.method
         cells.append([place(viewer, data) for data in made])
         overlay = cells[-1][0].name_overlay
         overlay.visible = overlay.gridded = overlay.box = True
-        loan.own += cells[-1]
-    canvas.set_visible(loan.own, True)
+        temporary_view.own += cells[-1]
+    canvas.set_visible(temporary_view.own, True)
     canvas.side_by_side(cells)

@@ -19,7 +19,7 @@ from .colormaps import WHITE, colour_of
 from .layout import Layout, unit_text
 from .origin import origin_of
 
-LOOK = ("colormap", "blending", "contrast_limits", "gamma", "interpolation2d")
+DISPLAY = ("colormap", "blending", "contrast_limits", "gamma", "interpolation2d")
 _SPARE_LETTERS = "TPQRUVWABDEFGHIJKLMNO"
 _MOST_CHANNELS_GUESSED = 4
 
@@ -83,7 +83,7 @@ class Source:
 
     def look(self, channel: int | None) -> dict[str, Any]:
         """How a channel is displayed, as arguments for a new layer."""
-        return {name: getattr(self.layer_of(channel), name) for name in LOOK}
+        return {name: getattr(self.layer_of(channel), name) for name in DISPLAY}
 
     def _as_stack(self) -> Stack:
         several = len(self.layers) > 1

@@ -58,7 +58,7 @@ def blend_tile(
     focus = measure_focus(
         rows, tile.guides, levels, p.FLOAT_NOISE if tile.ranges else p.COUNT_NOISE, prefer, cells
     )
-    image = picture_like(rows, None if tile.ranges else tile.room.get("image"))
+    image = picture_like(rows, None if tile.ranges else tile.out.get("image"))
     if tile.ranges:  # the whole of it is scaled back
         image.fill(0)
     curves, with_spots = latest_curves(focus), prefer == "contrast"
@@ -102,8 +102,8 @@ def _cells(tile: Tile) -> Cells:
 
 
 def _kept(tile: Tile) -> Pixels:
-    """Where results are written: in all the window, unless that is the neighbours' room."""
-    if tile.room:
+    """Where results are written: in all the window, unless that is the neighbours' out."""
+    if tile.out:
         return tile.core
     rows, columns = (slice(2 * span.start, 2 * span.stop) for span in _cells(tile))
     return rows, columns
@@ -118,20 +118,20 @@ def _maps(tile: Tile, focus: Focus, found: Peaks) -> list[np.ndarray]:
     if focus.visible is not None:
         height, decision = uncovered(height, decision, found.height, focus.visible[:, *cells])
     maps = {"decision": decision, "height": height, "confidence": trust}
-    return [_doubled(values, tile, tile.room.get(name)) for name, values in maps.items()]
+    return [_doubled(values, tile, tile.out.get(name)) for name, values in maps.items()]
 
 
-def _doubled(values: np.ndarray, tile: Tile, room: np.ndarray | None) -> np.ndarray:
+def _doubled(values: np.ndarray, tile: Tile, out: np.ndarray | None) -> np.ndarray:
     """From the window's cells to the tile's pixels. Around it, a decision still names a plane."""
     rows, columns = kept = _kept(tile)
-    if room is None or room.strides[2] != room.itemsize:
-        (room,) = allocate((1, *tile.channels.shape[2:]), dtype=values.dtype)
+    if out is None or out.strides[2] != out.itemsize:
+        (out,) = allocate((1, *tile.channels.shape[2:]), dtype=values.dtype)
         if values.dtype.kind == "u":
-            room[:, : rows.start] = room[:, rows.stop :] = 0
-            room[..., : columns.start] = room[..., columns.stop :] = 0
+            out[:, : rows.start] = out[:, rows.stop :] = 0
+            out[..., : columns.start] = out[..., columns.stop :] = 0
     top, left = (own.start // 2 - cut.start for own, cut in zip(kept, _cells(tile), strict=True))
-    _double(values, top, left, rows_to_write(room[:, *kept]))
-    return room[0]
+    _double(values, top, left, rows_to_write(out[:, *kept]))
+    return out[0]
 
 
 @row_kernel
