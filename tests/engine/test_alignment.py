@@ -4,7 +4,7 @@ import pytest
 from scipy import ndimage
 
 import napari_multifocus as mf
-from alignment import corner_error, drift
+from benchmarks.quality.alignment import corner_error, drift
 from napari_multifocus._engine.alignment.stacks import as_fused
 from support import Watched
 

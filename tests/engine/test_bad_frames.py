@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 import napari_multifocus as mf
+from benchmarks.simulation.scenes import psnr
 from napari_multifocus._model.planes import in_words
-from scenes import psnr
 from small_scenes import scene
 from support import texture
 

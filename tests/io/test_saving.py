@@ -29,7 +29,7 @@ from napari_multifocus._io.write import ome_tiff
 from napari_multifocus._io.write.pyramid import halved
 from support import Watched, two_halves
 
-HERE = Path(__file__).parent
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 NAMES = ("=1+1", '<b>"x" &amp; µ</b>')
 
 
@@ -202,7 +202,7 @@ def test_what_cannot_be_saved(tmp_path, name, data, message):
 @pytest.mark.parametrize("name", ["format-1.ome.tif", "format-1.ome.zarr"])
 def test_format_1_still_opens(name, tmp_path):
     """These files are never made again: they stand for what users have stored."""
-    shutil.unpack_archive(HERE / "stored-in-format-1.zip", tmp_path)
+    shutil.unpack_archive(FIXTURES / "stored-in-format-1.zip", tmp_path)
     result = open_result(tmp_path / name).compute()
     ramp = np.arange(2 * 2 * 2 * 4 * 6 * 3).reshape(2, 2, 2, 4, 6, 3)
     assert (result.axes, result.map_axes, result.name) == ("MTCYXS", "MTYX", "Zellen ä")

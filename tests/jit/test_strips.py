@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from napari_multifocus._jit.dry_run import kernels_of
 
 import napari_multifocus as mf
 from napari_multifocus._jit.decorators import strip_kernel
-from napari_multifocus._jit.dry_run import kernels_of
 from napari_multifocus._jit.strips import in_strips
 
 

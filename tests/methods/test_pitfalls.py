@@ -6,9 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter
 
 import napari_multifocus as mf
-import pitfalls
-import scenes
-import specimens
+from benchmarks.quality import pitfalls
+from benchmarks.simulation import scenes, specimens
 from napari_multifocus.methods.adaptive import reference as plain
 from small_scenes import clear_cells
 from support import DATA, needs_data, texture, two_halves

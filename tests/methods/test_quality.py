@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import napari_multifocus as mf
+from benchmarks.simulation.scenes import psnr
 from napari_multifocus.methods.adaptive import parameters as p
 from napari_multifocus.methods.adaptive import reference as plain
-from scenes import psnr
 from small_scenes import NAMES, scene
 
 # PSNR in dB of the image, and of the pixels that the decision names; the mean error of the height

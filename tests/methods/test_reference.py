@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import napari_multifocus as mf
 import small_scenes
+from benchmarks.simulation.scenes import psnr
 from napari_multifocus._jit import buffers
 from napari_multifocus._jit.rows import as_rows, picture_like
 from napari_multifocus._jit.strips import in_strips
@@ -18,7 +19,6 @@ from napari_multifocus.methods.adaptive import _kernels as kernels
 from napari_multifocus.methods.adaptive import parameters as p
 from napari_multifocus.methods.adaptive import reference as plain
 from napari_multifocus.methods.adaptive._kernels import curves, fine_bands, halving, rings, weights
-from scenes import psnr
 
 
 def coloured(stack):

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import io
 
 import napari_multifocus as mf
+from benchmarks.simulation.scenes import psnr
 from napari_multifocus.methods import Surface, Tile
-from scenes import psnr
 from small_scenes import dome, exposed, layer, two_sheets
 from support import DATA, Watched, needs_data
 

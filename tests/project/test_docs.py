@@ -14,7 +14,8 @@ from napari_multifocus._cli import main
 from support import two_halves
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"]
+PAGES += sorted((ROOT / "docs").glob("*.md"))
 NEEDS_MORE = ("add_fusion", "Client(", "stitcher")  # these have tests of their own
 
 

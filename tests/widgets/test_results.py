@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtWidgets import QApplication
 
 import napari_multifocus as mf
-from napari_multifocus.viewer._results import disk_store
-from napari_multifocus.viewer._results import retouch_view as retouch_view
+from napari_multifocus.viewer._results import disk_store, retouch_view
 from support import two_halves
 
 STACK = two_halves()

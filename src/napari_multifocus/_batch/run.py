@@ -60,7 +60,7 @@ def run_batch(
         Fuse every job anew. Otherwise an output that was made from the same input with the same
         settings is skipped, and any other existing output fails its job.
     advice : bool
-        DisplaySettings for advice in the first twenty stacks that are fused, and then in every twentieth.
+        Look for advice in the first twenty stacks that are fused, and then in every twentieth.
     figure : mapping, optional
         Arguments for `figure`, to save one with each output.
     progress : callable, optional

@@ -83,11 +83,11 @@ def composite(
     return total.clip(0, 1)
 
 
-def in_colour(picture: np.ndarray, look: Look) -> np.ndarray:
+def in_colour(picture: np.ndarray, look: DisplaySettings) -> np.ndarray:
     return to_bytes(_levels(picture, look))
 
 
-def _levels(picture: np.ndarray, look: Look) -> np.ndarray:
+def _levels(picture: np.ndarray, look: DisplaySettings) -> np.ndarray:
     picture = np.atleast_3d(picture)[..., :3]
     low, high = look.limits or default_limits(picture)
     level = (np.subtract(picture, low, dtype=np.float64) / (high - low)).astype(np.float32)

@@ -105,7 +105,8 @@ def drawn(
     if sizes["Y"] * sizes["X"] > _MOST_PIXELS:
         raise FusionError(
             f"A figure is made in memory, and this one would be {sizes['X']:,} x {sizes['Y']:,} "
-            f"pixels. The limit is {_MOST_PIXELS:,} in all. Crop the stack to the part that you want to show."
+            f"pixels. The limit is {_MOST_PIXELS:,} in all. Crop the stack to the part that you "
+            "want to show."
         )
     bar = _bar(result, scale_bar)
     one = crop_result(result, region_at({a: at.pop(a) for a in looped_axes(result.axes)}))

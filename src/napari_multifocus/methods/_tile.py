@@ -54,7 +54,7 @@ class Tile:
     samples : int
         How many channels at a time are one picture: 3 for RGB, and 4 for RGBA.
     out : dict
-        Empty, but for the default method: the tile's part (N, Y, X) of the arrays in which results
+        If the method `writes_in_place`: the tile's part (N, Y, X) of the arrays in which results
         will end up, by name. Only the core may be written to.
     """
 

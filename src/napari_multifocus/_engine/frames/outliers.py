@@ -1,7 +1,7 @@
 """Outliers, such as 1e8 among counts of a few hundred, which would set a stack's whole scale.
 
-What came through a lens has neighbours that are nearly as bright, but not equal. A pixel is an outlier
-if it lies far outside the range of all the values that such a neighbour supports.
+What came through a lens has neighbours that are nearly as bright, but not equal. An outlier lies
+far outside the range of all the values that such a neighbour supports.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """The default method's constants, for the reference and the kernels alike.
 
-They were fitted together on all the benchmark scenes, and rounded. `benchmarks/sensitivity.py`
+They were fitted together on all the benchmark scenes, and rounded. The benchmark `sensitivity`
 shows how the scores move with each. A tuple is by level, and its last entry serves all further
 levels. *Evidence* is detail energy above the noise's, over the noise's.
 """

@@ -1,6 +1,6 @@
 """The default method in plain numpy and scipy, one function for each step of its manual page.
 
-Try a change here first, score it with ``benchmarks/sensitivity.py``, and then bring `_kernels` into
+Try a change here first, score it with the benchmark `sensitivity`, and then bring `_kernels` into
 line: the tests hold the two together. This is far slower than they are.
 
 Level 0 has one cell for each 2 x 2 pixels, and each further level half the resolution of the one

@@ -1,8 +1,8 @@
 """The one owner of what is on show. Nothing else shows or hides a layer that is in the viewer.
 
 At any one place the canvas shows one thing: a stack, its result, or a picture made from that. A
-widget that needs more for a while, such as a 3-D relief, takes a temporary_view of the canvas, and whatever
-ends the temporary_view puts everything back.
+widget that needs more for a while, such as a 3-D relief, takes a `TemporaryView`, and whatever
+ends that puts everything back.
 """
 
 import weakref
@@ -196,7 +196,7 @@ class Canvas:
     def lend(
         self, temporary_view: TemporaryView, alone: Collection[Layer] | None = None
     ) -> TemporaryView:
-        """End any other temporary_view. With `alone`, only those layers stay on show."""
+        """End any other temporary view. With `alone`, only those layers stay on show."""
         self.give_back()
         viewer = self._viewer
         grid, camera = viewer.canvas.grid, viewer.scene.camera
@@ -215,7 +215,7 @@ class Canvas:
         return temporary_view
 
     def side_by_side(self, cells: Sequence[Sequence[Layer]]) -> None:
-        """During a temporary_view: each list of layers in a cell of napari's grid."""
+        """During a temporary view: each list of layers in a cell of napari's grid."""
         layers, grid = self._viewer.layers, self._viewer.canvas.grid
         with self.changing():
             self._put_in_order([layer for cell in cells for layer in cell])  # it groups by index
@@ -223,7 +223,7 @@ class Canvas:
             grid.enabled = len(layers) > 1
 
     def give_back(self, temporary_view: TemporaryView | None = None) -> None:
-        """End the present temporary_view; or that one, if it is the present one."""
+        """End the present temporary view; or that one, if it is the present one."""
         if self._temporary_view is None or temporary_view not in (None, self._temporary_view):
             return
         temporary_view, self._temporary_view, viewer = self._temporary_view, None, self._viewer

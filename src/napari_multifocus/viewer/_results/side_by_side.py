@@ -35,7 +35,7 @@ def side_by_side(
     region: Region,
     rows: Sequence[Row],
 ) -> None:
-    """Each method's picture in a cell of napari's grid, under its name, while the temporary_view lasts."""
+    """Each method's picture in a cell of napari's grid, under its name, while the view lasts."""
     canvas, cells = Canvas.of(viewer), []
     canvas.give_back()
     canvas.look_from_top(source.layout)

@@ -1,0 +1,1 @@
+"""Other focus stackers."""

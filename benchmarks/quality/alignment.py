@@ -1,0 +1,87 @@
+"""How well alignment and brightness matching undo known faults, and what they cost.
+
+python -m benchmarks.quality.alignment
+"""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import ndimage
+
+import napari_multifocus as mf
+from benchmarks.simulation import scenes
+from benchmarks.speed.timing import best_time
+from benchmarks.tables import print_table
+
+INTERIOR = (slice(48, -48), slice(48, -48))
+
+
+def drift(stack: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The stack after a random walk of up to 3 px and 0.3% of scale a plane, and its transforms."""
+    planes, centre = len(stack), (np.array(stack.shape[1:3]) - 1) / 2
+    shifts = np.random.default_rng(seed).uniform(-3, 3, (planes, 2)).cumsum(0)
+    transforms, moved = np.tile(np.eye(3), (planes, 1, 1)), np.empty(stack.shape)
+    for z, matrix in enumerate(transforms):
+        scale = 1.003 ** (z - planes // 2)
+        matrix[:2, :2] *= scale
+        matrix[:2, 2] = shifts[z] - shifts[planes // 2] + (1 - scale) * centre
+        for sample in np.ndindex(stack.shape[3:]):
+            plane = stack[(z, ..., *sample)].astype(float)
+            back = np.linalg.inv(matrix)
+            moved[(z, ..., *sample)] = ndimage.affine_transform(plane, back, order=3, mode="mirror")
+    return as_counts(moved, stack.dtype), transforms
+
+
+def as_counts(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    return np.clip(np.rint(values), 0, np.iinfo(dtype).max).astype(dtype)
+
+
+def corner_error(found: np.ndarray, true: np.ndarray, shape: tuple[int, ...]) -> float:
+    """RMS over the planes and the four corners, in pixels."""
+    corners = [[0, 0, shape[0], shape[0]], [0, shape[1], 0, shape[1]], [1, 1, 1, 1]]
+    return float(np.sqrt(np.square((found - true) @ corners).sum(1).mean()))
+
+
+def motion_rows(names: Iterable[str]) -> Iterable[list[object]]:
+    for seed, name in enumerate(names):
+        scene = scenes.load(name)
+        plain, still = mf.fuse(scene.stack), mf.fuse(scene.stack, align="similarity")
+        moved, transforms = drift(scene.stack, seed)
+        aligned = mf.fuse(moved, align="similarity")
+        inside = [scenes.psnr(scene.truth[INTERIOR], r.image[INTERIOR]) for r in (aligned, plain)]
+        yield [
+            name,
+            corner_error(aligned.transforms, transforms, scene.truth.shape),
+            inside[0] - inside[1],
+            scenes.psnr(scene.truth, still.image) - scenes.psnr(scene.truth, plain.image),
+        ]
+
+
+def flicker_rows(names: Iterable[str]) -> Iterable[list[object]]:
+    for seed, name in enumerate(names):
+        scene = scenes.load(name)
+        gains = np.random.default_rng(seed).uniform(0.9, 1.1, len(scene.stack))
+        stack = as_counts((scene.stack.T * gains).T, scene.stack.dtype)
+        scores = []
+        for source, match in ((scene.stack, False), (stack, False), (stack, True)):
+            image = mf.fuse(source, match_brightness=match).image.astype(float)
+            gain = np.vdot(image, scene.truth) / np.vdot(image, image)
+            scores.append(scenes.psnr(scene.truth, gain * image))
+        yield [name, scores[1] - scores[0], scores[2] - scores[0]]
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", mf.FusionWarning)
+    header = ["Scene", "Drift: corner error, px", "Drift: change, dB", "No drift: change, dB"]
+    print_table(header, motion_rows(scenes.SCENES))
+    header = ["Scene", "Flicker left in: change, dB", "Matched: change, dB"]
+    print_table(header, flicker_rows(scenes.BRIGHTFIELD))
+    moved, _ = drift(scenes.large_rgb(), 0)
+    alone = best_time(lambda: mf.fuse(moved))
+    both = best_time(lambda: mf.fuse(moved, align="similarity"))
+    print(f"14 x 2048 x 2048 RGB: {alone:.2f} s alone, {both:.2f} s aligned: {both / alone:.1f} x")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Simulated stacks whose truth is known. The tests use them too."""

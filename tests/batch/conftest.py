@@ -1,0 +1,1 @@
+from files import no_file_left_open, stack, tiff  # noqa: F401
