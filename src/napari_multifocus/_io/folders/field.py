@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..._model import FusionError
 from ..._model.errors import warn
+from ..._model.metadata import Optics
 from ..formats.image import Image
 from ..formats.stage import field_origin
 from ..units import MICROMETRE
@@ -125,10 +126,12 @@ def _indexed(image: Image, entries: list[list[Entry]]) -> Image:
     if first.z_step and math.isfinite(first.z_step):
         steps["Z"] = first.z_step, MICROMETRE
     names = [channel[0].channel for channel in entries]
+    optics = [channel[0].optics for channel in entries]
     image = replace(
         image,
         steps=steps,
         origin=origin,
         channel_names=names if all(names) else image.channel_names,
+        optics=image.optics if {*optics} == {Optics()} else optics,
     )
     return with_heights(image, [None if e.z is None else (e.z, MICROMETRE) for e in planes])

@@ -13,6 +13,7 @@ import numpy as np
 from ..._engine.checked import MOST_PLANES
 from ..._model import FusionError
 from ..._model.errors import warn
+from ..._model.metadata import Optics
 from ..formats.files import PLANE_SUFFIXES, is_result, stack_scenes
 from ..formats.image import UNNAMED, Image, Pixels, Region, extent, read_errors
 from ..units import MICROMETRE, UNCALIBRATED, Step, converted
@@ -153,6 +154,7 @@ def stacked_image(
             whole,
             channel_names=names if len(set(names)) == len(names) and any(names) else channel_names,
             channel_colours=[c for image in each for c in image.channel_colours[:1]],
+            optics=[(*image.optics, Optics())[0] for image in each],
         )
     if any(len({i.origin.get(a) for i in found.values()}) > 1 for a in "YX") and set(axes) - set(
         "TCZYXS?"

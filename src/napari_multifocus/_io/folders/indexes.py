@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -12,7 +12,9 @@ from typing import Any, TypeAlias
 from xml.etree.ElementTree import Element, ParseError, iterparse
 
 from ..._model.errors import warn
+from ..._model.metadata import Optics
 from ..formats.image import stamp
+from ..formats.optics import optics
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Entry:
     z: float | None = None
     z_step: float | None = None
     channel: str = ""
+    optics: Optics = field(default_factory=Optics)
 
 
 Index: TypeAlias = Callable[[Path], Entry]
@@ -133,24 +136,37 @@ def _harmony(index: Path) -> dict[str, Entry]:
             place and (-place[0], place[1]),
             (_numbers(said, "PositionZ", times=1e6) or [None])[0],
             channel=said.get("ChannelName") or "",
+            optics=_harmony_optics(*map(said.get, _HARMONY_OPTICS)),
         )
     return entries
 
 
-_HARMONY_KEYS = ("URL", "Channel", "Position", "ImageResolution")
+_HARMONY_OPTICS = ("ChannelType", "AcquisitionType", "ObjectiveNA", "MainEmissionWavelength")
+_HARMONY_KEYS = ("URL", "Channel", "Position", "ImageResolution", *_HARMONY_OPTICS)
+
+
+@lru_cache(64)
+def _harmony_optics(kind: str, mode: str, aperture: str, emission: str) -> Optics:
+    return optics(kind, mode, aperture=aperture, wavelength=emission)
 
 
 def _yokogawa(index: Path) -> dict[str, Entry]:
-    """Y runs upwards, and the pixel size is in a second file."""
+    """Y runs upwards, and the pixel size and the kinds of light are in other files."""
     detail = index.with_name("MeasurementDetail.mrf")
     pixels = {
         each.get("Ch"): _numbers(each.attrib, "VerticalPixelDimension", "HorizontalPixelDimension")
         for each in (_elements(detail, "MeasurementChannel") if detail.is_file() else ())
     }
-    entries = {}
+    entries, light = {}, {}
+    with suppress(OSError, ParseError, ValueError):  # unless there is just one sound file of them
+        (settings,) = index.parent.glob("*.mes")
+        for each in _elements(settings, "Channel"):
+            band = re.search(r"BP(\d+)", each.get("Acquisition", ""))
+            light[each.get("Ch")] = optics(each.get("Kind"), wavelength=band and band[1])
     for record in _elements(index, "MeasurementRecord"):
         if record.get("Type") == "IMG" and (place := _numbers(record.attrib, "Y", "X", "Z")):
-            entry = Entry(pixels.get(record.get("Ch")), (-place[0], place[1]), place[2])
+            pixel, own = pixels.get(record.get("Ch")), light.get(record.get("Ch"), Optics())
+            entry = Entry(pixel, (-place[0], place[1]), place[2], optics=own)
             entries[(record.text or "").strip()] = entry
     return entries
 

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ..._model.errors import warn
+from ..._model.metadata import Optics
 from ..units import MICROMETRE, UNCALIBRATED, Step, directed, step
 from . import czi_subblocks
 from .czi_subblocks import Subblock
@@ -16,6 +17,7 @@ from .file_wells import well_name, well_places
 from .gaps import warn_of_early_stop
 from .image import WellPlace
 from .lookup_tables import known_colour
+from .optics import of_channel
 from .stage import field_origin
 
 _IMAGE = "Metadata/Information/Image"
@@ -138,10 +140,13 @@ def centres(scene: Element | None) -> list[list[float]]:
     return [[float(p.get(a, "nan")) for a in "XY"] for p in scene.iterfind("Positions/Position")]
 
 
-def channels(xml: Element, used: Sequence[int]) -> tuple[list[str], list[str | None]]:
+def channels(xml: Element, used: Sequence[int]) -> tuple[list[str], list[str | None], list[Optics]]:
     described = dict(enumerate(xml.iterfind(f"{_DIMENSIONS}/Channels/Channel")))
     shown = dict(enumerate(xml.iterfind("Metadata/DisplaySetting/Channels/Channel")))
-    names, colours = [], []
+    ids = {each.get("Id") for each in xml.iterfind(f"{_IMAGE}/ObjectiveSettings/ObjectiveRef")}
+    lenses = xml.iterfind("Metadata/Information/Instrument/Objectives/Objective")
+    apertures = [lens.findtext("LensNA") for lens in lenses if not ids or lens.get("Id") in ids]
+    names, colours, optics = [], [], []
     for number in used:
         channel, display = (found.get(number, Element("")) for found in (described, shown))
         names.append(channel.get("Name", channel.get("Id", "")))
@@ -149,4 +154,5 @@ def channels(xml: Element, used: Sequence[int]) -> tuple[list[str], list[str | N
         colours.append(
             known_colour("grey" if display.findtext("ColorMode") == "None" else code[-6:])
         )
-    return names, colours
+        optics.append(of_channel({e.tag: e.text for e in channel} | channel.attrib, apertures))
+    return names, colours, optics

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..units import MICROMETRE, directed, step, time_step
 from .image import Image, Scene, check_plane_count, damaged, stamp, unsupported
+from .optics import optics
 from .planes import RawLayout, raw_pixels
 from .stage import field_origin
 
@@ -78,4 +79,5 @@ def _image(
     waves = [getattr(header, f"wave{c + 1}", 0) for c in range(planes.shape[1])]
     names = [f"{wave} nm" if wave > 0 else "" for wave in waves]
     pixels = raw_pixels(path, starts, height, width, layout)
-    return Image([pixels], "TCZYXS", (path,), steps, names, origin=origin)
+    light = [optics(wavelength=wave) for wave in waves]
+    return Image([pixels], "TCZYXS", (path,), steps, names, origin=origin, optics=light)

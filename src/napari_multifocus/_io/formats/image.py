@@ -13,6 +13,7 @@ import dask.array as da
 import numpy as np
 
 from ..._model import FusionError, Stack
+from ..._model.metadata import Optics
 from ..._model.stack import MOST_BYTES, MOST_PIXELS_A_SIDE
 from ..units import UNCALIBRATED, Step, converted
 
@@ -85,7 +86,7 @@ class Image:
         unit of that axis's step.
     channel_colours : sequence
         Each as `hex_colour` takes it. They count only if every channel has one.
-    tile_offsets, tile_z_offsets, missing_planes : sequence
+    tile_offsets, tile_z_offsets, missing_planes, optics : sequence
         As in `Stack`.
     """
 
@@ -100,6 +101,7 @@ class Image:
     tile_offsets: Sequence[Sequence[float]] = ()
     tile_z_offsets: Sequence[float] = ()
     missing_planes: Sequence[int] = ()
+    optics: Sequence[Optics] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -144,6 +146,7 @@ class Image:
             self.tile_offsets if "M" in self.axes else None,
             self.tile_z_offsets if "M" in self.axes else (),
             self.missing_planes if "Z" in self.axes else (),
+            self.optics if len(self.optics) == channels and {*self.optics} != {Optics()} else None,
         )
 
 

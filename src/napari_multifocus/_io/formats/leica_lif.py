@@ -14,6 +14,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from ..._model.metadata import Optics
 from ..units import MICROMETRE, Step, step, time_step
 from .file_wells import labelled_wells, well_name, well_places
 from .image import (
@@ -27,6 +28,7 @@ from .image import (
     unsupported,
 )
 from .lookup_tables import known_colour
+from .optics import optics
 from .planes import RawLayout, raw_pixels
 from .stage import field_origin, mosaic_places, tile_heights
 
@@ -154,13 +156,14 @@ def _image(path: Path, name: str, element: Element, blocks: dict[str, tuple[int,
         steps["T"] = time_step(_times(element, axes["T"], size), steps["T"])
     origin, tiles = _place(element, axes, steps)
     heights = _tile_heights(element, axes.get("M", _Axis()).size) if "Z" in origin else []
-    names = _channel_names(element, channels)
+    cameras = _camera_settings(element, channels)
+    names, light = _channel_names(channels, cameras), _optics(element, cameras)
     colours = [known_colour(channel.get("LUTName", "")) for channel in channels]
     tags = [channel.get("ChannelTag", "") for channel in channels]
     samples: tuple[int, ...] = (0,)
     if sorted(tags[:3]) == _RED_GREEN_BLUE and tags == tags[:3] * (len(tags) // 3):
         samples = tuple(offsets[tags.index(tag)] - offsets[0] for tag in _RED_GREEN_BLUE)
-        offsets, names, colours = offsets[::3], [], []
+        offsets, names, colours, light = offsets[::3], [], [], light[::3]
     elif len(channels) == 1 and axes.get("E", _Axis()).size > 1:  # the wavelengths are the channels
         bands, colours = axes.pop("E"), []
         offsets = [offsets[0] + n * bands.stride for n in range(bands.size)]
@@ -172,19 +175,47 @@ def _image(path: Path, name: str, element: Element, blocks: dict[str, tuple[int,
     starts = sum(np.ix_(*along[:-1], np.array(offsets), along[-1]), np.array(start, np.int64))
     pixels = raw_pixels(path, starts, y.size, x.size, RawLayout(dtype, y.stride, x.stride, samples))
     letters = "".join(axes) + "CZYXS"
-    return Image([pixels], letters, (path,), steps, names, None, origin, colours, tiles, heights)
+    described = steps, names, None, origin, colours, tiles, heights
+    return Image([pixels], letters, (path,), *described, optics=light)
 
 
-def _channel_names(element: Element, channels: Sequence[Element]) -> list[str]:
+def _camera_settings(element: Element, channels: Sequence[Element]) -> list[dict[str, str]]:
+    """Each is known by its lookup table. Channels that share a table are listed in order."""
+    unused, found = element.findall("Data/Image//WideFieldChannelInfo"), list[dict[str, str]]()
+    for table in (channel.get("LUTName", "") for channel in channels):
+        at = next((n for n, each in enumerate(unused) if each.get("LUT", "") == table), None)
+        found.append({} if at is None else unused.pop(at).attrib)
+    return found
+
+
+def _optics(element: Element, cameras: Sequence[dict[str, str]]) -> list[Optics]:
+    """A confocal's channels are its active detectors, in one scan after another."""
+    setting = element.find("Data/Image/Attachment[@DataSourceTypeName]")
+    source = "" if setting is None else setting.get("DataSourceTypeName")
+    lens = element.find("Data/Image//*[@NumericalAperture]")
+    aperture = None if lens is None else lens.get("NumericalAperture")
+    active = "ATLConfocalSettingDefinition/DetectorList/Detector[@IsActive='1']"
+    detectors = element.findall(f"Data/Image//LDM_Block_Sequential_List/{active}")
+    detectors = detectors or element.findall(f"Data/Image/Attachment/{active}")
+    kinds = [detector.get("ScanType", "") for detector in detectors]
+    if len(kinds) != len(cameras):  # then any channel may be that of the transmitted light
+        source, kinds = "" if "TLD" in kinds else source, [""] * len(cameras)
+    said = [(c.get("ContrastingMethodName"), c.get("EmissionWavelength")) for c in cameras]
+    return [
+        optics(source, kind, method, aperture=aperture, wavelength=emission)
+        for kind, (method, emission) in zip(kinds, said, strict=True)
+    ]
+
+
+def _channel_names(channels: Sequence[Element], cameras: Sequence[dict[str, str]]) -> list[str]:
     """The lookup table's name, and for a camera the contrast method and filter cube too.
 
-    Channels that share a table are listed in order. Any that still share a name are numbered.
+    Any that still share a name are numbered.
     """
-    unused, names = element.findall("Data/Image//WideFieldChannelInfo"), []
-    for channel in channels:
+    names = []
+    for channel, details in zip(channels, cameras, strict=True):
         name = channel.get("LUTName", "")
-        if (details := next((d for d in unused if d.get("LUT", "") == name), None)) is not None:
-            unused.remove(details)
+        if details:
             method, cube = details.get("ContrastingMethodName", ""), details.get("FluoCubeName", "")
             name = f"{name}--{method}--{cube}"
         names.append(name)

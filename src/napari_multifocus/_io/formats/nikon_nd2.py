@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._model.errors import warn
+from ..._model.metadata import Optics
 from ..units import MICROMETRE, UNCALIBRATED, Step, step, time_step
 from .file_wells import labelled_wells
 from .gaps import MISSING, without_gaps
@@ -24,6 +25,7 @@ from .image import (
     stamp,
     unsupported,
 )
+from .optics import optics
 from .planes import ReadPlane, plane_pixels
 from .stage import field_origin
 
@@ -88,7 +90,17 @@ def _image(path: Path, position: int) -> Image:
             times = [note.time.relativeTimeMs / 1000 for note in notes]
             steps["T"] = time_step(times, steps.get("T", UNCALIBRATED))
             origin = _origin(file, int(numbers.flat[0]), shape, steps)
-    return Image([pixels], axes + "CYXS", (path,), steps, names, None, origin, colours)
+    described, light = (steps, names, None, origin, colours), [*map(_optics, channels)]
+    return Image([pixels], axes + "CYXS", (path,), *described, optics=light)
+
+
+def _optics(channel: Any) -> Optics:
+    """Where the file is silent nd2 gives one flag, or says that a camera saw fluorescence."""
+    flags, emission = channel.microscope.modalityFlags, channel.channel.emissionLambdaNm
+    guess = ["brightfield" if channel.volume.componentCount == 3 else "fluorescence"]
+    silent = flags == guess or (flags == ["fluorescence", "camera"] and not emission)
+    aperture = channel.microscope.objectiveNumericalAperture
+    return optics(*([] if silent else flags), aperture=aperture, wavelength=emission)
 
 
 def _frames(path: Path, loops: dict[str, int], count: int, position: int) -> tuple[str, np.ndarray]:

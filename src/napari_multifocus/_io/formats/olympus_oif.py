@@ -25,6 +25,7 @@ from .image import (
     unsupported,
 )
 from .lookup_tables import ramp_colour
+from .optics import optics
 from .planes import ReadPlane, plane_pixels
 
 _PLANE = re.compile(r"_((?:[A-Z]\d+)+)\.tif$")  # a reference picture ends in -R001.tif
@@ -100,8 +101,17 @@ def _image(path: Path) -> Image:
     opened = partial(_opened, path, names, [stamp(file) for file in sources[1:]])
     pixels = plane_pixels(path, opened, numbers, shape, dtype, together=CHUNK_BYTES)
     steps = _steps(settings.get("Reference Image Parameter", {}), declared)
+    channels = _channels(settings)
+    names = [
+        str(c.get("CH Name", "") if c.get("DyeName", "") in _NO_DYE else c["DyeName"])
+        for c in channels
+    ]
+    light = [
+        optics("confocal", name=str(c.get("CH Name")), wavelength=c.get("EmissionWavelength"))
+        for c in channels
+    ]
     return Image(
-        [pixels], axes + "YX", sources, steps, _channel_names(settings), channel_colours=colours
+        [pixels], axes + "YX", sources, steps, names, channel_colours=colours, optics=light
     )
 
 
@@ -145,13 +155,9 @@ def _steps(picture: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[str,
     return steps
 
 
-def _channel_names(settings: Mapping[str, Any]) -> list[str]:
+def _channels(settings: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     return [
-        str(
-            channel.get("CH Name", "")
-            if channel.get("DyeName", "") in _NO_DYE
-            else channel["DyeName"]
-        )
+        channel
         for title, channel in settings.items()
         if re.fullmatch(r"GUI Channel \d+ Parameters", title) and channel.get("CH Activate")
     ]

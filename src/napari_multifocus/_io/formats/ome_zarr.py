@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from . import tiff_metadata
 from .file_wells import well_name, well_places
 from .image import UNNAMED, Image, Scene, WellPlace, damaged, read_errors
 from .lookup_tables import known_colour
+from .optics import of_ome
 from .zarr_chunks import zarr_levels
 
 SUFFIXES = (".zarr",)
@@ -165,6 +167,8 @@ def _image(path: Path, group: Any, element: Element | None, absent: Sequence[str
         {letter: (start, steps[letter][1]) for letter, start in zip(axes, origin, strict=True)},
         [*filter(None, map(known_colour, colours))],
     )
+    if element is not None:
+        image = replace(image, optics=of_ome(element, element))
     if element is None or any(origin):
         return image
     return tiff_metadata.with_planes(image, element.findall("{*}Pixels")[0])

@@ -25,6 +25,7 @@ from . import micro_manager, scanimage, tiff_metadata
 from .gaps import MISSING, without_gaps
 from .image import UNNAMED, Image, Pixels, Scene, damaged, read_errors, stamp
 from .ome_sets import has_planes, opened, wells
+from .optics import of_ome
 from .tiff_colours import as_shown
 from .tiff_pages import file_of, page_pixels
 
@@ -81,7 +82,7 @@ def _ome_scenes(
         raise damaged(path, f"it declares {len(described)} images, but has {len(found)}")
     record = ome.findtext(f".//{{*}}CommentAnnotation[@Namespace='{KEY}']/{{*}}Value")
     made = {
-        element: _scene(path, series.name, partial(_ome_image, path, series, element, record))
+        element: _scene(path, series.name, partial(_ome_image, path, series, element, ome, record))
         for element, series in zip(held, found, strict=True)
     }
     for number, element in enumerate(described):
@@ -114,11 +115,15 @@ def _load(outcome: Image | FusionError, messages: list[str]) -> Image:
     return outcome
 
 
-def _ome_image(path: Path, series: Any, element: Element, record: str | None) -> Image:
+def _ome_image(
+    path: Path, series: Any, element: Element, ome: Element, record: str | None
+) -> Image:
     named = {uuid.get("FileName", "") for uuid in element.iterfind(".//{*}UUID")}
     whole = len(named) < 2 or all((path.parent / name).is_file() for name in named)
     image = tiff_metadata.with_ome(_image(path, series, whole), element)
-    return as_shown(replace(image, record=record), series, described=True)
+    return as_shown(
+        replace(image, record=record, optics=of_ome(element, ome)), series, described=True
+    )
 
 
 def _tagged_image(path: Path, tiff: Any, series: Any) -> Image:

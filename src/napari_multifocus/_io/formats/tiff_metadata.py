@@ -1,6 +1,7 @@
 """Calibration, position and channels, from wherever each kind of TIFF keeps them."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -24,6 +25,7 @@ from ..units import (
 from . import micro_manager
 from .image import UNNAMED, Image
 from .lookup_tables import packed_colour, ramp_colour
+from .optics import of_imagej, of_metamorph, optics
 from .stage import field_origin, stood_still
 
 _MICROMETRES = {2: 25_400.0, 3: 10_000.0, 4: 1000.0, 5: 1.0}  # in each TIFF resolution unit
@@ -111,6 +113,7 @@ def with_tags(image: Image, tiff: Any, series: Any) -> Image:
         },
         channel_names=_channel_labels(notes.get("Labels"), sizes),
         channel_colours=[ramp_colour(t.T) for t in tables if np.shape(t) == (3, 256)],
+        optics=of_imagej(str(notes.get("Info", "")), notes.get("Labels"), sizes.get("C", 1)),
     )
     return micro_manager.with_notes(image, tiff, series) if tiff.is_micromanager else image
 
@@ -119,11 +122,16 @@ def _with_lsm(image: Image, info: Mapping[str, Any]) -> Image:
     steps = {a: step(info.get(f"VoxelSize{a}", 0) * 1e6, MICROMETRE) for a in "ZYX"}
     steps["T"] = time_step(info.get("TimeStamps", ()), step(info.get("TimeIntervall"), "s"))
     channels = info.get("ChannelColors") or {}
+    lens = re.search(r"x/(\d\.\d+)", str((info.get("ScanInformation") or {}).get("Objective")))
     return replace(
         image,
         steps=steps,
         channel_names=channels.get("ColorNames", ()),
         channel_colours=[colour[:3] for colour in channels.get("Colors", ())],
+        optics=[
+            optics("confocal" * bool(re.match(r"ChS?\d", n)), name=n, aperture=lens and lens[1])
+            for n in channels.get("ColorNames", ())
+        ],
     )
 
 
@@ -176,6 +184,8 @@ def _with_stk(image: Image, info: Mapping[str, Any], page: Any) -> Image:
     if one_field and (dates := info.get("DatetimeCreated")) is not None:
         steps["T"] = time_step((dates - dates[0]) / np.timedelta64(1, "s"))
     lights = {p["value"] for p in info.get("PlaneProperty", ()) if p["name"] == "_IllumSetting_"}
+    light = [of_metamorph({p["name"]: p["value"] for p in info.get("PlaneProperty", ())})]
+    image = replace(image, optics=light if len(lights) == 1 else ())
     return replace(image, steps=steps, origin=origin, channel_names=list(lights))
 
 
@@ -200,6 +210,7 @@ def _with_metaseries(image: Image, series: Any) -> Image:
     if len(heights) > 1:
         steps["Z"] = step((heights[1] - heights[0]) / (count - 1), MICROMETRE)
     lights = {plane.get("_IllumSetting_", "") for plane in planes}
+    image = replace(image, optics=[of_metamorph(info)] if len(lights) == 1 else ())
     return replace(image, steps=steps, origin=origin, channel_names=list(lights))
 
 

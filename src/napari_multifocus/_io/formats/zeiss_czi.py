@@ -95,10 +95,10 @@ def _image(path: Path, blocks: list[Subblock], xml: Element, scene: Element | No
         origin["Z"] = (focus[0], MICROMETRE)
     czi_metadata.compare_with_plan(path, xml, dict(zip(axes, numbers.shape, strict=True)), blocks)
     used = sorted({block.starts.get("C", 0) for block in blocks})
-    names, colours = czi_metadata.channels(xml, used)
+    names, colours, optics = czi_metadata.channels(xml, used)
     colours = colours if samples == 1 else []
     described = steps, names, None, origin, colours, offsets, heights
-    return Image([pixels], axes + "YXS", (path,), *described)
+    return Image([pixels], axes + "YXS", (path,), *described, optics=optics)
 
 
 def _planes(blocks: Sequence[Subblock]) -> list[list[int]]:
