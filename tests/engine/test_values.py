@@ -102,5 +102,29 @@ def test_tiles_that_are_ready_together_are_fused_row_by_row(monkeypatch):
 
     monkeypatch.setattr(TileFuser, "_fuse", noting)
     with da.core.config.set(num_workers=1):
-        mf.fuse(da.from_array(S, (1, 48, 64)), "max", tile=8).compute()
+        mf.fuse(da.from_array(S, (1, 48, 64)) + 1, "max", tile=8).compute()
     assert order == sorted(order), "dask no longer takes the last of state['ready'] first"
+
+
+@pytest.mark.parametrize("methods", [["unstained", "adaptive"], ["haar", "adaptive"]])
+def test_each_channel_can_have_its_own_method(methods):
+    stack = mf.Stack(np.array([S, S[::-1]]), "CZYX")
+    result = mf.fuse(stack, methods, smoothing=0, tile=24)
+    assert_array_equal(result.image[0], mf.fuse(S, methods[0]).image)
+    assert_array_equal(result.image[1], mf.fuse(S[::-1], smoothing=0).image)
+    assert result.settings["method"] == methods
+    assert_array_equal(mf.fuse(stack, **result.settings).image, result.image)
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"method": ["max"] * 3}, "3 methods for 2 channels"),
+        ({"method": ["max", "min"], "reference_channel": 0}, "cannot have methods of their own"),
+        ({"method": ["max", "min"], "levels": 5}, "no option 'levels'"),
+        ({"method": ["adaptive", mf.methods.Adaptive(levels=5)]}, "share one value"),
+    ],
+)
+def test_methods_that_do_not_fit_the_channels(settings, said):
+    with pytest.raises(mf.FusionError, match=said):
+        mf.fuse(np.array([S, S]), axes="CZYX", **settings)

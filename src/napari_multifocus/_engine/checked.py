@@ -1,6 +1,7 @@
 """Refusing at once what cannot be fused, or is so large that it would be tried for days."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from .._model import FusionError, Stack, as_stack
@@ -8,6 +9,7 @@ from .._model.axes import require_z
 from .._model.errors import warn
 from .._model.planes import check_within, plane_range
 from .._model.stack import MOST_BYTES, MOST_PIXELS_A_SIDE
+from ..methods import Method
 from .regions import crop
 from .volumes import reference_index
 
@@ -66,6 +68,20 @@ def check_reference(stack: Stack, reference: int | None) -> None:
     warn(
         f"The stack ({stack.axes}) has one channel, so the reference channel has no effect. {mend}"
     )
+
+
+def check_methods(stack: Stack, methods: Sequence[Method], reference: int | None) -> None:
+    channels = stack.sizes.get("C", 1)
+    if len(methods) not in (1, channels):
+        raise FusionError(
+            f"There are {len(methods)} methods for {channels} channel{'s' * (channels > 1)}. "
+            "Give one method, or one for each channel."
+        )
+    if reference is not None and len(set(methods)) > 1:
+        raise FusionError(
+            "All channels follow the reference channel, so they cannot have methods of their own. "
+            "Give one method, or leave out the reference channel."
+        )
 
 
 def check_measured(flags: list[bool], each: int) -> list[str]:

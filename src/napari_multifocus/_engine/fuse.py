@@ -19,6 +19,7 @@ from . import survey
 from .alignment.plan import AlignmentPlan
 from .checked import (
     check_measured,
+    check_methods,
     check_reference,
     check_tile_count,
     checked_source,
@@ -31,7 +32,7 @@ from .sheets import SheetCache, SheetPlan, VolumeInput, check_fits
 from .source import Graph, Readers
 from .spill import clear_temporary_folder
 from .tiles import TileFuser
-from .tiling import Tiling, chunks_of, grown, plan_tiles
+from .tiling import Tiling, chunks_of, grown, shared_tiles
 from .volumes import Volume, Window, volumes
 
 _clear_once = cache(clear_temporary_folder)
@@ -110,41 +111,51 @@ def fuse_lazily(stack: Any, settings: Settings, cache: SheetCache | None = None)
     """
     _clear_once()
     settings = settings.completed()
-    method, channel = settings.method, settings.reference_channel
+    channel, methods = settings.reference_channel, list(dict.fromkeys(settings.methods))
     with recorded_notes() as notes:
         whole, reference, used = checked_source(stack, settings.axes, channel, settings.planes)
         check_reference(whole, reference)
-        warn_of_all(method.idle_options())
-    if method.sheet:
-        check_fits(method.sheet, whole, used)
+        check_methods(whole, settings.methods, reference)
+        for method in methods:
+            warn_of_all(method.idle_options())
+            if method.sheet:
+                check_fits(method.sheet, whole, used)
     source = select_planes(whole, used)
 
     image_axes = source.axes.replace("Z", "")
     map_axes = "".join(a for a in image_axes if a != "S" and (a != "C" or reference is None))
     first = next(volumes(source, reference))
-    tiling = plan_tiles(source, first, method, settings.tile, resampled=settings.corrects)
+    tilings = shared_tiles(source, first, methods, settings.tile, resampled=settings.corrects)
     volume_count = np.prod([source.sizes[a] for a in map_axes if a not in "YX"], dtype=object)
-    check_tile_count(tiling.count * volume_count)
+    check_tile_count(tilings[0].count * volume_count)
 
     dtype = source.dtype.newbyteorder("=")
-    fuser = TileFuser(method, tiling.halo, used, dtype, image_axes, map_axes, tiling.at_once)
-    graph = Graph(source, next(volumes(source, 0)) if settings.corrects else first, tiling.cuts())
+    wide = np.result_type(*(method.result_dtype(dtype) for method in methods))
+    largest = next(volumes(source, 0)) if settings.corrects else first
+    graph = Graph(source, largest, [cut for tiling in tilings for cut in tiling.cuts()])
     alignment = AlignmentPlan(graph, settings, reference)
-    parts = list(volumes(source, reference))
-    padding = [_padding(graph, volume, fuser) for volume in parts]
-    sources = [
-        _source(graph, *pair, alignment, tiling, fuser) for pair in zip(parts, padding, strict=True)
-    ]
-    if method.sheet and len(used) > 1:
-        run = reference, used, settings.align, settings.match_brightness
-        fitted = SheetPlan(graph, method, method.sheet, tiling, used, cache, run).add(sources)
-    else:
-        fitted = [_fitted_state(graph, reader, ranges, fuser) for _, reader, ranges in sources]
-    tiles = [
-        tile
-        for each in zip(sources, fitted, padding, strict=True)
-        for tile in _add_tiles(graph, *each, tiling, fuser, bool(settings.match_brightness))
-    ]
+    tiles = []
+    for method, tiling in zip(methods, tilings, strict=True):
+        fuser = TileFuser(
+            method, tiling.halo, used, dtype, wide, image_axes, map_axes, tiling.at_once
+        )
+        parts = [
+            volume
+            for volume in volumes(source, reference)
+            if len(methods) == 1 or settings.methods[volume.spans["C"].start] == method
+        ]
+        padding = [_padding(graph, volume, fuser) for volume in parts]
+        sources = [
+            _source(graph, *pair, alignment, tiling, fuser)
+            for pair in zip(parts, padding, strict=True)
+        ]
+        if method.sheet and len(used) > 1:
+            run = reference, used, settings.align, settings.match_brightness
+            fitted = SheetPlan(graph, method, method.sheet, tiling, used, cache, run).add(sources)
+        else:
+            fitted = [_fitted_state(graph, reader, ranges, fuser) for _, reader, ranges in sources]
+        for each in zip(sources, fitted, padding, strict=True):
+            tiles += _add_tiles(graph, *each, tiling, fuser, bool(settings.match_brightness))
 
     if dtype.kind == "f" or is_masked(source.data) or source.missing_planes:
         flags = List(*(graph.add(FOR_WARNINGS, getitem, task, "measured") for *_, task in tiles))
@@ -154,12 +165,13 @@ def fuse_lazily(stack: Any, settings: Settings, cache: SheetCache | None = None)
         blocks = {v.block_index(index, axes): (getitem, task, name) for v, index, task in tiles}
         return graph.array(name, blocks, chunks_of(source, first, tiling, axes), dtype)
 
+    has_height = all(method.gives_height for method in methods)
     channel = channel if isinstance(channel, str) else reference
     return Fusion(
-        image=output("image", image_axes, dtype),
+        image=output("image", image_axes, wide),
         decision=output("decision", map_axes, np.uint16),
-        height=output("height", map_axes, np.float32) if method.gives_height else None,
-        confidence=output("confidence", map_axes, np.float32) if method.gives_height else None,
+        height=output("height", map_axes, np.float32) if has_height else None,
+        confidence=output("confidence", map_axes, np.float32) if has_height else None,
         settings=replace(settings, axes=whole.axes, reference_channel=channel).plain(),
         map_axes=map_axes,
         plane_count=whole.sizes["Z"],

@@ -1,7 +1,8 @@
 """The arguments of a run, as one checked value."""
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
@@ -58,11 +59,11 @@ class Settings:
             name: value for name, value in arguments.items() if name in RUN_ARGUMENTS
         }
         options = {k: v for k, v in arguments.items() if k not in own and k != "method"}
-        if "method" not in arguments and not options:
+        method = arguments.get("method", NOT_CHOSEN)
+        if isinstance(method, str) and method == NOT_CHOSEN and not options:
             return cls(**own)
-        method = make_method(arguments.get("method", Adaptive.name), options)
         own = {"align": None, "match_brightness": False} | own
-        return cls(methods=(method,), **own)
+        return cls(methods=_methods(Adaptive() if method == NOT_CHOSEN else method, options), **own)
 
     @property
     def method(self) -> Method:
@@ -85,8 +86,10 @@ class Settings:
     def plain(self) -> dict[str, Any]:
         """The arguments for `fuse` as they come back from JSON. `tile` changes no result."""
         own = {name: getattr(self, name) for name in RUN_ARGUMENTS if name != "tile"}
-        options = {k: _plain(v) for method in self.methods for k, v in asdict(method).items()}
-        return {"method": self.method.name if self.methods else NOT_CHOSEN} | own | options
+        names = [method.name for method in self.methods] or [NOT_CHOSEN]
+        values = _option_values(self.methods)
+        options = {name: _plain(each.pop()) for name, each in values.items() if len(each) == 1}
+        return {"method": names if len(set(names)) > 1 else names[0]} | own | options
 
     def changed_options(self) -> dict[str, Any]:
         """The methods' options that are not at their defaults."""
@@ -115,6 +118,27 @@ def method_of(result: Fusion) -> Method | None:
 
 RUN_ARGUMENTS = tuple(each.name for each in fields(Settings) if each.name != "methods")
 """Those that are neither the method nor one of its options."""
+
+
+def _methods(given: Any, options: dict[str, Any]) -> tuple[Method, ...]:
+    """An option goes to each of several methods that has it."""
+    if not (isinstance(given, list | tuple) and given):
+        return (make_method(given, options),)
+    plain = [make_method(each, {}) for each in given]
+    make_method(plain[0], {k: v for k, v in options.items() if k not in _option_values(plain)})
+    methods = [make_method(m, {k: options[k] for k in options.keys() & vars(m)}) for m in plain]
+    for name in Settings(methods=tuple(methods)).changed_options():
+        if len(_option_values(methods)[name]) > 1:
+            raise FusionError(f"The channels' methods must share one value of the option {name}.")
+    return tuple(methods)
+
+
+def _option_values(methods: Sequence[Method]) -> dict[str, set[Any]]:
+    values = defaultdict(set)
+    for method in methods:
+        for name, value in asdict(method).items():
+            values[name].add(value)
+    return values
 
 
 def _plain(value: Any) -> Any:

@@ -55,6 +55,7 @@ class TileFuser:
     halo: int
     planes: range
     dtype: np.dtype
+    image_dtype: np.dtype
     image_axes: str
     map_axes: str
     at_once: int | None = None
@@ -83,7 +84,7 @@ class TileFuser:
         tile = replace(tile, out=self._out(reader, core, outs))
         single = len(self.planes) == 1 and self.method.needs_two_planes
         fused = _only_plane(tile) if single else self.method.fuse_tile(tile)
-        image = to_dtype(fused.image[(..., *tile.core)], self.dtype)
+        image = to_dtype(fused.image[(..., *tile.core)], self.image_dtype)
         maps = {"decision": fused.decision[tile.core].astype(np.uint16, copy=False)}
         if self.method.gives_height:
             assert fused.height is not None

@@ -1,6 +1,7 @@
 """Cutting the picture into tiles."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import psutil
@@ -122,6 +123,16 @@ def plan_tiles(
     evenly = 2 * tall.count == square.count and tall.count % threads == 0
     fits = needs(2 * edge, edge) <= budget
     return tall if halo and evenly and fits and not stack.is_lazy else square
+
+
+def shared_tiles(
+    stack: Stack, volume: Volume, methods: Sequence[Method], tile: int | None, *, resampled: bool
+) -> list[Tiling]:
+    """For each method, with its own halo but the same cores, so that they make one array."""
+    own = [plan_tiles(stack, volume, method, tile, resampled=resampled) for method in methods]
+    least = min(own, key=lambda tiling: (tiling.edge, tiling.tall))
+    edge = _round_up(least.edge, math.lcm(*(method.grid for method in methods)))
+    return [replace(tiling, edge=edge, tall=least.tall) for tiling in own]
 
 
 def _cost(tiling: Tiling) -> tuple[int, int]:

@@ -225,6 +225,10 @@ class Method(ABC):
         """Roughly the memory that it needs per pixel of each plane, besides the tile itself."""
         return 16.0 * (channels + 1)
 
+    def result_dtype(self, dtype: np.dtype) -> np.dtype:
+        """That of its image, for a stack of this one."""
+        return dtype
+
     def needs_ranges(self, dtype: np.dtype) -> bool:
         """Whether `Tile.ranges` must be filled in, which costs one more pass over the stack."""
         return False
