@@ -12,9 +12,8 @@ import tifffile
 from numpy.testing import assert_array_equal
 from scipy import ndimage
 
-from napari_multifocus import figure, fuse, open_stack
+from napari_multifocus import figure, fuse, open_result, open_stack, read_settings, write_settings
 from napari_multifocus._batch import one as batch
-from napari_multifocus._io import open_result, read_settings, write_settings
 from napari_multifocus.methods import METHODS
 from napari_multifocus.metrics import evaluate
 from small_scenes import clear_cells

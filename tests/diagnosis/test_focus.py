@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import napari_multifocus as mf
-from napari_multifocus._analysis import focus_profile
+from napari_multifocus import focus_profile
 from support import two_halves
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_multifocus as mf
-from napari_multifocus._analysis import depth_coloured, relief
+from napari_multifocus import depth_coloured, relief
 from napari_multifocus._figures.depth_colours import depth_colours
 from napari_multifocus._figures.relief import filled_height
 from support import two_halves

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_multifocus as mf
-from napari_multifocus._analysis import preview
+from napari_multifocus import preview
 from napari_multifocus._engine.settings import Settings
 from napari_multifocus._interactive import time_estimate
 from napari_multifocus._interactive.on_demand import OnDemand

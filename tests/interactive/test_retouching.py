@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_multifocus as mf
-from napari_multifocus._analysis import retouch
+from napari_multifocus import retouch
 from napari_multifocus._interactive.retouch import AUTOMATIC, FEATHER, Retoucher
 from support import Watched, two_halves
 

@@ -14,14 +14,13 @@ import zarr
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from napari_multifocus import Fusion, FusionError, Stack, fuse
+from napari_multifocus import Fusion, FusionError, Stack, fuse, read_settings
 from napari_multifocus._figures.methods_text import methods_text
 from napari_multifocus._io import (
     is_result,
     open_levels,
     open_result,
     open_stack,
-    read_settings,
     save,
     scene_names,
 )

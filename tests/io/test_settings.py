@@ -2,8 +2,7 @@ import json
 
 import pytest
 
-from napari_multifocus import FusionError, fuse
-from napari_multifocus._io import read_settings, write_settings
+from napari_multifocus import FusionError, fuse, read_settings, write_settings
 
 SETTINGS = {"method": "pixel-clarity", "reference_channel": "Grün", "planes": "1:4", "radius": 3}
 

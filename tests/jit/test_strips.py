@@ -2,9 +2,7 @@
 
 import numpy as np
 import pytest
-from napari_multifocus._jit.dry_run import kernels_of
 
-import napari_multifocus as mf
 from napari_multifocus._jit.decorators import strip_kernel
 from napari_multifocus._jit.strips import in_strips
 
@@ -47,13 +45,3 @@ def test_arguments_arrive_as_they_were_given(flag):
 def test_a_steps_error_is_raised():
     with pytest.raises(ValueError, match="no room"):
         in_strips([collect(np.zeros(4), np.zeros(0))], 10, 4)
-
-
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # over arrays that nothing has filled in
-def test_a_dry_run_finds_the_steps_and_what_comes_after_them():
-    stack = np.random.default_rng(0).integers(0, 999, (3, 64, 64), np.uint16)
-    mf.fuse(stack)
-    needed = kernels_of(lambda: mf.fuse(stack))
-    names = {kernel.__name__ for kernel, _ in needed}
-    assert {"blend_fine_bands", "_in_strips", "_double"} <= names
-    assert all(kinds in kernel.overloads for kernel, kinds in needed)

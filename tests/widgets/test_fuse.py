@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QLabel, QMessageBox
 from scipy import ndimage
 
 import napari_multifocus as mf
-from napari_multifocus._io import read_settings
+from napari_multifocus import read_settings
 from napari_multifocus._widgets.fuse import preview
 from support import Watched, two_halves
 
