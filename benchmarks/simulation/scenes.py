@@ -8,6 +8,7 @@ import numpy as np
 from skimage import color, data
 
 from benchmarks.simulation import specimens
+from benchmarks.simulation.drawn import drawn
 from benchmarks.simulation.microscope import (
     Camera,
     Optics,
@@ -81,7 +82,8 @@ def load(name: str) -> Scene:
     if not file.exists():
         file.parent.mkdir(parents=True, exist_ok=True)
         unfinished = file.with_suffix(".part.npz")
-        np.savez(unfinished, **vars((SCENES | specimens.LAYERED | specimens.OTHERS)[name]()))
+        make = (SCENES | specimens.LAYERED | specimens.OTHERS).get(name, lambda: drawn(name))
+        np.savez(unfinished, **vars(make()))
         unfinished.replace(file)
         transfer.cache_clear()
     with np.load(file) as arrays:

@@ -1,0 +1,94 @@
+"""Scenes whose optics, noise, density, step and number of planes are drawn at random."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+from skimage import data
+
+from benchmarks.simulation import microscope, specimens
+from benchmarks.simulation.microscope import FULL, Camera, Optics, Scene
+
+Random = np.random.Generator
+
+
+def _between(rng: Random, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _optics(rng: Random, confocal: bool = False) -> Optics:
+    aberration = rng.choice([0, rng.uniform(0, 0.5)])
+    return Optics(_between(rng, 0.2, 0.7), _between(rng, 0.15, 0.8), aberration, confocal)
+
+
+def _camera(rng: Random, low: float, high: float) -> Camera:
+    return Camera(photons := _between(rng, low, high), rng.uniform(400, 3000) / photons, 100)
+
+
+def _picture(rng: Random) -> np.ndarray:
+    pictures = data.grass, data.gravel, data.brick, data.camera, data.moon, data.coins
+    return np.rot90(pictures[rng.integers(len(pictures))](), rng.integers(4))
+
+
+def _planes(rng: Random, least: int = 7) -> int:
+    return int(rng.integers(least, 25))
+
+
+def _nuclei(rng: Random, seed: int) -> Scene:
+    """Grainy balls at all depths, in a confocal stack that fades with depth or in widefield."""
+    planes, radius, optics = _planes(rng, 12), rng.uniform(6, 22), _optics(rng, rng.random() < 0.6)
+    grain = 1 + 1.2 * ndimage.gaussian_filter(rng.normal(size=(FULL, FULL)), 1.5)
+    stack, sharp = np.zeros((planes, 1, FULL, FULL)), np.zeros((1, FULL, FULL))
+    for depth in rng.uniform(2, planes - 3, 4):
+        balls = specimens.discs(int(_between(rng, 2, 12000 / radius**2)), radius, rng) * grain
+        own = microscope.image_surface(
+            balls[None] / 3, np.full((FULL, FULL), depth), planes, optics
+        )
+        stack, sharp = stack + own[0], sharp + own[1]
+    fading = np.exp(-rng.uniform(0, 0.08) * optics.confocal * np.arange(planes))
+    stack = stack * fading[:, None, None, None] + 0.02
+    return microscope.record(stack, sharp + 0.02, sharp[0] * np.nan, _camera(rng, 30, 2000), seed)
+
+
+def _layered(rng: Random, seed: int) -> Scene:
+    others = [specimens.BUSY, {"shell": 0.6, "granules": 0.8}, {"upper_sheet": 0.7}]
+    height, camera = microscope.hills(14, 70, seed) + 9, Camera(_between(rng, 12, 200), 6, 100)
+    cell, gap = rng.uniform(12, 40), rng.uniform(5, 8)
+    return specimens.layered(height, 32, cell, camera, seed, gap=gap, **others[rng.integers(3)])
+
+
+KINDS: dict[str, Callable[[Random, int], Scene]] = {
+    "section": lambda rng, seed: microscope.section(
+        _picture(rng),
+        _planes(rng),
+        rng.uniform(40, 90),
+        _optics(rng),
+        _camera(rng, 800, 9000),
+        seed,
+    ),
+    "sheet": lambda rng, seed: microscope.surface(
+        _picture(rng), _planes(rng), 60, _optics(rng, seed % 2), _camera(rng, 30, 3000), seed
+    ),
+    "fibres": lambda rng, seed: microscope.neurites(
+        _planes(rng), _optics(rng, seed % 2), _camera(rng, 80, 3000), seed
+    ),
+    "spots": lambda rng, seed: specimens.spots(
+        int(_between(rng, 100, 4000)), _planes(rng, 12), _optics(rng), _camera(rng, 150, 2000), seed
+    ),
+    "nuclei": _nuclei,
+    "layers": _layered,
+    "clear-cells": lambda rng, seed: specimens.unstained(
+        int(rng.integers(9, 16)),
+        _optics(rng),
+        rng.uniform(0.2, 0.7),
+        rng.uniform(0, 0.05),
+        _camera(rng, 2000, 20000),
+        seed,
+    ),
+}
+
+
+def drawn(name: str) -> Scene:
+    """`name` is a kind and a seed, as in "spots 3"."""
+    kind, seed = name.split()
+    return KINDS[kind](np.random.default_rng([int(seed), *kind.encode()]), int(seed))
