@@ -69,7 +69,7 @@ def test_padding_with_an_interpolated_edge_leaves_no_dark_rim(move, order):
 def test_a_black_ground_is_no_padding():
     spot = np.exp(-(np.hypot(*np.ogrid[-32:32, -32:32]) ** 2) / 50)
     stack = np.array([ndimage.gaussian_filter(4000 * spot, z) for z in range(5)]).astype(np.uint16)
-    assert_array_equal(mf.fuse(stack, "mean").image, np.rint(stack.mean(0)))
+    assert_array_equal(mf.fuse(stack, "mean").image, stack.mean(0).astype("f4"))
 
 
 def test_a_channel_in_one_plane_is_passed_through():

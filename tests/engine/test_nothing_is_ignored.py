@@ -71,7 +71,7 @@ def test_a_plane_that_was_not_recorded_is_never_used():
     data = S.copy()
     data[2] = 60000
     stack = mf.Stack(data, missing_planes=[2])
-    assert_array_equal(mf.fuse(stack, "mean").image, np.rint(S[[0, 1, 3, 4]].mean(0)))
+    assert_array_equal(mf.fuse(stack, "mean").image, S[[0, 1, 3, 4]].mean(0))
     assert_array_equal(mf.fuse(stack, "max", planes="1:").image, S[[1, 3, 4]].max(0))
     assert set(np.unique(mf.fuse(stack, "sharpest-plane").decision)) == {1, 3}
 

@@ -33,7 +33,7 @@ def test_channels_have_their_colours_and_contrast_at_full_resolution(monkeypatch
 
 def test_a_photograph_is_left_as_it_is_and_a_time_point_can_be_chosen():
     movie = np.random.default_rng(0).integers(0, 200, (2, 3, 9, 8, 3), np.uint8)
-    result = mf.fuse(movie, "mean", axes="TZYXS")
+    result = mf.fuse(movie, "median", axes="TZYXS")
     assert_array_equal(mf.figure(result, position={"T": 1}), result.image[1])
 
 

@@ -7,6 +7,7 @@ import napari_multifocus as mf
 from support import texture, two_halves
 
 S = two_halves()
+TIMES = {"std": 0, "sum": len(S)}  # how often an offset counts
 pytestmark = pytest.mark.parametrize("method", mf.methods.METHODS)
 
 
@@ -34,11 +35,11 @@ def assert_is_plane(image, plane, method):
     ],
 )
 def test_other_ranges_and_types_decide_alike(method, dtype, gain, offset):
-    plain = mf.fuse(S, method)
+    plain, native = mf.fuse(S, method), np.dtype(dtype).newbyteorder("=")
     result = mf.fuse((S * float(gain) + offset).astype(dtype), method)
-    assert result.image.dtype == np.dtype(dtype).newbyteorder("=")
+    assert result.image.dtype == mf.methods.METHODS[method]().result_dtype(native)
     assert np.mean(result.decision == plain.decision) > 0.97
-    counts = (result.image.astype(float) - offset * (method != "std")) / gain
+    counts = (result.image.astype(float) - offset * TIMES.get(method, 1)) / gain
     assert np.median(np.abs(counts - plain.image)) < 4
 
 
@@ -46,14 +47,15 @@ def test_eight_bit_values_decide_alike_in_either_dtype(method):
     narrow = mf.fuse((S // 16).astype(np.uint8), method)
     wide = mf.fuse(S // 16, method)
     np.testing.assert_array_equal(wide.decision, narrow.decision)
-    np.testing.assert_array_equal(np.minimum(wide.image, 255), narrow.image)
+    most = 255 * max(TIMES.get(method, 1), 1)
+    np.testing.assert_array_equal(np.minimum(wide.image, most), narrow.image)
 
 
 @pytest.mark.parametrize("low", [0, 245])
 def test_nothing_wraps(method, low):
     stack = np.random.default_rng(1).integers(low, low + 11, (5, 48, 64)).astype(np.uint8)
     image = mf.fuse(stack, method).image
-    assert np.abs(image.astype(int) - (low + 5) * (method != "std")).max() < 100
+    assert np.abs(image.astype(int) - (low + 5) * TIMES.get(method, 1)).max() < 100
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 37), (31, 1), (47, 53), (3, 1501)])
@@ -79,7 +81,8 @@ def test_any_shape_keeps_its_size_and_the_source_is_untouched(method, shape):
 )
 def test_equal_planes_give_that_plane(method, plane, planes, dtype):
     plane = plane.astype(dtype)
-    assert_is_plane(mf.fuse([plane] * planes, method).image, plane, method)
+    expected = plane.astype(float) * planes if method == "sum" else plane
+    assert_is_plane(mf.fuse([plane] * planes, method).image, expected, method)
 
 
 def test_missing_pixels_do_not_spread(method):

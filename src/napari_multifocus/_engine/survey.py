@@ -1,6 +1,7 @@
 """Whole-stack quantities. They are found once per volume, and never depend on the tiling."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -37,21 +38,32 @@ def add_ranges(
 
 
 def sample_windows(shape: tuple[int, int]) -> list[Window]:
-    """Up to 16 windows, spread evenly over the picture."""
-    sides = []
-    for spans in map(Tiling(shape, _SAMPLE_EDGE, 0).spans, (0, 1)):
-        if len(spans) > _SAMPLES_A_SIDE:
-            middles = (np.arange(_SAMPLES_A_SIDE) + 0.5) * len(spans) / _SAMPLES_A_SIDE
-            spans = [spans[int(index)] for index in middles]
-        sides.append(spans)
-    return [(rows, columns) for rows in sides[0] for columns in sides[1]]
+    """The windows that `add_learning` needs readers for. They cover the picture."""
+    return list(Tiling(shape, 4 * _SAMPLE_EDGE, 0).cores().values())
 
 
 def add_learning(
     graph: Graph, readers: Sequence[tuple[Any, Window]], method: Method, ranges: Any
 ) -> Any:
-    """A task that gives what the method learns from these windows."""
-    samples = [graph.add("sample", read_tile, *pair, 0, ranges) for pair in readers]
+    """A task that gives what the method learns from up to 16 small windows, spread evenly.
+
+    A method that can `summarise` a window learns from the summaries of the whole picture instead.
+    """
+    if summarise := getattr(method, "summarise", None):
+        tiles = (Task(None, read_tile, *pair, 0, ranges) for pair in readers)
+        return graph.add(
+            "learn", method.learn, List(*(graph.add("sum", summarise, t) for t in tiles))
+        )
+    sides = []
+    for spans in map(Tiling(graph.shape, _SAMPLE_EDGE, 0).spans, (0, 1)):
+        if len(spans) > _SAMPLES_A_SIDE:
+            middles = (np.arange(_SAMPLES_A_SIDE) + 0.5) * len(spans) / _SAMPLES_A_SIDE
+            spans = [spans[int(index)] for index in middles]
+        sides.append(spans)
+    samples = []
+    for rows, columns in product(*sides):
+        reader = next(r for r, (y, x) in readers if rows.start < y.stop and columns.start < x.stop)
+        samples.append(graph.add("sample", read_tile, reader, (rows, columns), 0, ranges))
     return graph.add("learn", method.learn, List(*samples))
 
 

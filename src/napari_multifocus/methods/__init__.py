@@ -10,7 +10,8 @@ from .._model.planes import listed
 from ._base import DEFINED, Method, SheetOptions, option
 from ._tile import Fused, Tile
 from .adaptive import Adaptive, SharpestPlane
-from .projections import Max, Mean, Median, Min, Std
+from .best_plane import BestPlane
+from .projections import Max, Mean, Median, Min, Std, Sum
 from .published.dwt_sparse import DwtSparse
 from .published.morphological_wavelet import Haar, MorphologicalHaar, MorphologicalWavelet
 from .published.nsct import Nsct
@@ -23,6 +24,7 @@ __all__ = [
     "METHODS",
     "Adaptive",
     "Band",
+    "BestPlane",
     "Dwt",
     "DwtSparse",
     "Fused",
@@ -43,6 +45,7 @@ __all__ = [
     "SheetOptions",
     "Sidwt",
     "Std",
+    "Sum",
     "Surface",
     "Tile",
     "Unstained",
@@ -54,6 +57,7 @@ _REGISTERED: tuple[type[Method], ...] = (
     SharpestPlane,
     Surface,
     Unstained,
+    BestPlane,
     MorphologicalWavelet,
     PixelClarity,
     DwtSparse,
@@ -67,6 +71,7 @@ _REGISTERED: tuple[type[Method], ...] = (
     RatioPyramid,
     Max,
     Min,
+    Sum,
     Mean,
     Median,
     Std,

@@ -1,4 +1,4 @@
-"""The maximum, minimum, mean, median and standard deviation along Z.
+"""The maximum, minimum, sum, mean, median and standard deviation along Z.
 
 With RGB or a reference channel, `max` and `min` take all channels from the plane where the guide
 is brightest or darkest, so that no colour arises that the specimen does not have.
@@ -54,8 +54,34 @@ class Mean(_Projection):
     name = "mean"
     summary = "The average along Z. Least noise, but as blurred as the stack is deep."
 
+    def result_dtype(self, dtype: np.dtype) -> np.dtype:
+        return np.result_type(dtype, np.float32)  # which is float64 where float32 would round
+
     def fuse_tile(self, tile: Tile) -> Fused:
         return _with_nearest_plane(tile, _mean(tile.channels, tile.missing))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sum(_Projection):
+    """The sum of the measured planes. Its decision is the brightest plane."""
+
+    name = "sum"
+    summary = "Every count along Z, added up. For measuring how much light there is."
+
+    def result_dtype(self, dtype: np.dtype) -> np.dtype:
+        """OME has no 64-bit integers, and float64 is exact for sums of 32-bit ones."""
+        if dtype.kind == "f" or dtype.itemsize > 2:
+            return np.dtype(np.float64)
+        return np.dtype(np.int32 if dtype.kind == "i" else np.uint32)
+
+    def fuse_tile(self, tile: Tile) -> Fused:
+        total = np.zeros(tile.channels[:, 0].shape)
+        for z in range(tile.channels.shape[1]):
+            measured = True if tile.missing is None else ~tile.missing[:, z]
+            np.add(total, tile.channels[:, z], out=total, where=measured)
+        if tile.samples == 4:  # alpha stays what it is
+            total[3::4] = tile.channels[3::4].max(1)
+        return Fused(total, _first_best(tile.guide, np.greater))
 
 
 @dataclass(frozen=True, kw_only=True)
