@@ -9,7 +9,7 @@ from .._model import FusionError
 from .._model.planes import listed
 from ._base import DEFINED, Method, SheetOptions, option
 from ._tile import Fused, Tile
-from .adaptive import Adaptive, SharpestPlane
+from .adaptive import Adaptive
 from .best_plane import BestPlane
 from .projections import Max, Mean, Median, Min, Std, Sum
 from .published.dwt_sparse import DwtSparse
@@ -18,6 +18,7 @@ from .published.nsct import Nsct
 from .published.pixel_clarity import PixelClarity
 from .published.pyramid_and_lifting import IntegerWavelet, LaplacianPyramid
 from .published.toolbox import Dwt, RatioPyramid, Sidwt
+from .sharpest_plane import SharpestPlane
 from .surface import Band, Surface, Unstained
 
 __all__ = [
