@@ -11,13 +11,14 @@ import numpy as np
 
 from ..methods import Method
 from ..methods._tile import Fused, Range, Tile
+from .following import light_kept
 from .frames import missing as gaps
 from .frames.checks import lattice_of
 from .frames.outliers import ClippedReader
 from .frames.padding import Padding
 from .source import Reader
 from .tiling import grown, within
-from .volumes import Window
+from .volumes import Volume, Window
 
 
 def read_tile(
@@ -66,6 +67,11 @@ class TileFuser:
         names = "image", "decision", "height", "confidence"
         return names if self.method.writes_in_place else ()
 
+    def follows(self, volume: Volume) -> bool:
+        """Whether other channels go where a reference channel is in focus."""
+        chooses = self.method.gives_height or self.method.keeps_pixels
+        return chooses and len(self.planes) > 1 and volume.size("C") > 1 == volume.size("S")
+
     def __call__(self, *arguments: Any) -> dict[str, np.ndarray]:
         with _turns(self.at_once) if self.at_once else nullcontext():
             return self._fuse(*arguments)
@@ -108,6 +114,8 @@ class TileFuser:
                 [s.start for s in core],
             )
             blocks["lattice"] = lattice_of(guides, tile.core, origin, reader.shape)
+        if self.follows(reader.volume):
+            blocks["kept"] = np.array([*map(light_kept, tile.channels[(..., *tile.core)], image)])
         blocks["measured"] = np.array(tile.missing is None or not tile.missing.all())
         return blocks | {"image": reader.volume.from_channels(image, self.image_axes)}
 
