@@ -86,18 +86,3 @@ def _stacked(planes: Sequence[Any]) -> Array:
             )
     lazy = any(isinstance(plane, da.Array) for plane in arrays)
     return (da if lazy else np.ma if any(map(is_masked, arrays)) else np).stack(arrays)
-
-
-def xarray_calibration(
-    data: Any, axes: str
-) -> tuple[dict[str, float], dict[str, str | None], dict[str, float]]:
-    """Steps, units and origin from an xarray's evenly spaced coordinates."""
-    scale, units, origin = {}, {}, {}
-    for letter, dim in zip(axes, data.dims, strict=True):
-        if letter in "CS" or dim not in data.coords or data.coords[dim].dtype.kind not in "uif":
-            continue
-        steps = np.diff(np.asarray(data.coords[dim], float))
-        if steps.size and steps[0] and np.allclose(steps, steps[0], rtol=1e-3, atol=0):
-            scale[letter], units[letter] = steps[0], data.coords[dim].attrs.get("units")
-            origin[letter] = float(data.coords[dim][0])
-    return scale, units, origin

@@ -1,10 +1,13 @@
 """The colours that channels are shown in."""
 
 import re
+from bisect import bisect
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 from .errors import FusionError
+from .metadata import Optics
 
 _NAMED = {
     "red": "#FF0000",
@@ -18,6 +21,17 @@ _NAMED = {
     "grey": "#FFFFFF",
 }
 _UNCHOSEN = ("green", "magenta", "cyan", "yellow", "red", "blue")
+_DYES = {
+    "white": r"bright.?field|phase|transmi|\b(trans|bf|dic|tl|ph\d?|t.?pmt)\b",
+    "blue": r"dapi|hoechst|bfp|blue",
+    "cyan": r"cfp|cerulean|turquoise|cyan",
+    "yellow": r"yfp|venus|citrine|yellow",
+    "green": r"gfp|fitc|fluorescein|neon|calcein|gcamp|cy.?2|green",
+    "magenta": r"cy.?[57]|draq|irfp|(far|deep).?red|magenta",
+    "red": r"rfp|tritc|cy.?3|cherry|tomato|scarlet|rhodamine|propidium|(\b|ds|tx|texas)red\b",
+}
+_SPECTRUM = ("blue", "cyan", "green", "yellow", "red", "magenta")
+_EMITTED, _EXCITED = (472, 497, 545, 565, 655), (425, 465, 510, 535, 625)  # nm, between those
 
 
 def hex_colour(colour: Any) -> str:
@@ -48,9 +62,30 @@ def colour_name(colour: str) -> str | None:
     return next((name for name, code in _NAMED.items() if code == colour), None)
 
 
-def shown_colours(chosen: Sequence[str], channels: int) -> tuple[str, ...]:
-    """The chosen colours or, if there are none, ones that tell the channels apart."""
-    if chosen:
-        return tuple(chosen)
-    names = ["white"] if channels == 1 else (_UNCHOSEN * channels)[:channels]
-    return tuple(_NAMED[name] for name in names)
+def shown_colours(
+    chosen: Sequence[str], channels: int, names: Sequence[str] = (), optics: Sequence[Optics] = ()
+) -> tuple[str, ...]:
+    """The chosen colours. Otherwise the dyes', as far as those tell the channels apart.
+
+    Examples
+    --------
+    >>> [colour_name(c) for c in shown_colours((), 4, ["DAPI", "Alexa 568", "RFP", "tubulin"])]
+    ['blue', 'red', 'green', 'magenta']
+    """
+    if chosen or channels == 1:
+        return tuple(chosen) or (_NAMED["white"],)
+    dyes = list(map(_dye_colour, names or [""] * channels, optics or [Optics()] * channels))
+    spare = cycle([name for name in _UNCHOSEN if name not in dyes] or _UNCHOSEN)
+    return tuple(_NAMED[d if d and d not in dyes[:n] else next(spare)] for n, d in enumerate(dyes))
+
+
+def _dye_colour(name: str, optics: Optics) -> str | None:
+    words = name.lower().replace("_", " ")
+    if optics.contrast not in (None, "fluorescence"):
+        return "white"
+    if dye := next((colour for colour, form in _DYES.items() if re.search(form, words)), None):
+        return dye
+    if optics.wavelength:
+        return _SPECTRUM[bisect(_EMITTED, optics.wavelength)]
+    laser = re.search(r"(?<!\d)(3[5-9]\d|[4-7]\d\d)(?!\d)", words)
+    return _SPECTRUM[bisect(_EXCITED, int(laser[0]))] if laser else None

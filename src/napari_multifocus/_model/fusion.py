@@ -12,6 +12,7 @@ from .metadata import ALONG, Metadata
 from .planes import in_ranges
 from .running import Progress, run
 from .version import __version__
+from .xarrays import as_xarray
 
 MAPS = ("decision", "height", "confidence", "retouched")
 PER_PLANE = ("transforms", "gains", "guessed")
@@ -95,6 +96,10 @@ class Fusion(Metadata):
         """Every array that this result has, by attribute name."""
         found = {name: getattr(self, name) for name in ARRAYS}
         return {name: array for name, array in found.items() if array is not None}
+
+    def to_xarray(self) -> Any:
+        """The image as an xarray, with its coordinates, their units and its channels' names."""
+        return as_xarray(self.image, self)
 
     def compute(self, progress: Progress | None = None, *, local: bool = False) -> "Fusion":
         """The same result with numpy arrays, all from one pass over the stack.

@@ -9,12 +9,13 @@ from typing import Any, TypeVar
 import dask.array as da
 import numpy as np
 
-from .arrays import Array, as_array, xarray_calibration
-from .axes import axes_from_names, check_picture, checked_axes, guessed_axes
+from .arrays import Array, as_array
+from .axes import check_picture, checked_axes, guessed_axes
 from .colours import hex_colour
 from .errors import FusionError, Note, warn
 from .metadata import ALONG, Metadata, Optics
 from .provenance import note_sources, sources_of
+from .xarrays import axes_of, calibration_of, channel_names_of, is_xarray
 
 MOST_PIXELS_A_SIDE = 1_000_000
 MOST_BYTES = 16 * 10**12
@@ -32,7 +33,8 @@ class Stack(Metadata):
     Parameters
     ----------
     data : array or list of planes
-        numpy, dask, zarr or xarray. Lazy data stays lazy, and nothing is copied or changed.
+        numpy, dask, zarr or xarray. Lazy data stays lazy, and nothing is copied or changed. An
+        xarray brings its axes, channel names, steps and units.
     axes : str, optional
         One letter per axis: ``Z``, ``Y``, ``X``, ``C`` (channel), ``S`` (RGB samples), and any
         other letter for an axis that is looped over. Guessed for ``ZYX`` and ``ZYXS``.
@@ -93,12 +95,24 @@ class Stack(Metadata):
         optics: Sequence[Optics] | None = None,
         notes: Sequence[Note] = (),
     ) -> None:
-        if axes is None and hasattr(data, "dims"):
-            axes = axes_from_names(data.dims)
-        array = as_array(data)
+        data = data.xarray_dask_data if hasattr(type(data), "xarray_dask_data") else data  # bioio
+        try:
+            array = as_array(data)
+            data.__getitem__  # noqa: B018, since dask would only miss it on reading
+        except FusionError:
+            raise
+        except (TypeError, ValueError, AttributeError) as error:
+            raise FusionError(
+                f"This {type(data).__name__} is not an image ({error}). Pass a Stack, an array or "
+                "a list of planes."
+            ) from error
+        if axes is None and is_xarray(data):
+            axes = axes_of(data)
         letters = guessed_axes(array.shape) if axes is None else checked_axes(axes, array.shape)
-        if scale is None and hasattr(data, "coords"):
-            scale, found_units, starts = xarray_calibration(data, letters)
+        if channel_names is None and is_xarray(data) and "C" in letters:
+            channel_names = channel_names_of(data, data.dims[letters.index("C")])
+        if scale is None and is_xarray(data):
+            scale, found_units, starts = calibration_of(data, letters)
             origin = starts if origin is None else origin
             units = found_units if units is None else units
         if isinstance(origin, _Own) and len(origin) != len(letters):
