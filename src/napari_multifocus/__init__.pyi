@@ -3,11 +3,13 @@ from ._diagnosis.advice import Advice, advise
 from ._diagnosis.focus_profile import focus_profile
 from ._engine import align_stack, fuse
 from ._figures.depth_colours import depth_coloured
-from ._figures.figure import figure
+from ._figures.figure import figure, shared_contrast
+from ._figures.methods_text import methods_text
 from ._figures.relief import relief
 from ._interactive.preview import preview
 from ._interactive.retouch import retouch
 from ._io import open_result, open_stack, save, scene_names
+from ._io.figures import movie, save_figure
 from ._io.settings import read_settings, write_settings
 from ._model import Fusion, FusionError, FusionWarning, Note, Optics, Stack
 from ._model.version import __version__
@@ -33,7 +35,9 @@ __all__ = [
     "focus_profile",
     "fuse",
     "methods",
+    "methods_text",
     "metrics",
+    "movie",
     "open_result",
     "open_stack",
     "preview",
@@ -41,7 +45,9 @@ __all__ = [
     "relief",
     "retouch",
     "save",
+    "save_figure",
     "scene_names",
+    "shared_contrast",
     "surface_area",
     "write_settings",
 ]

@@ -1,7 +1,8 @@
 """Turning counts into colours for display."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,15 @@ def default_limits(picture: np.ndarray) -> tuple[float, float]:
     colours = np.atleast_3d(picture)[..., :3]
     is_photograph = colours.shape[2] == 3 and picture.dtype == np.uint8
     return (0, 255) if is_photograph else display_limits(colours)
+
+
+def shared_limits(found: Iterable[tuple[Any, Sequence[float]]]) -> dict[Any, tuple[float, float]]:
+    """One pair for each channel, from many pictures'. A glaring few of them do not dim the rest."""
+    pairs: dict[Any, list[Sequence[float]]] = {}
+    for channel, pair in found:
+        pairs.setdefault(channel, []).append(pair)
+    ends = {channel: np.sort(each, 0) for channel, each in pairs.items()}
+    return {c: (float(e[len(e) // 7, 0]), float(e[-1 - len(e) // 7, 1])) for c, e in ends.items()}
 
 
 def sampled_limits(array: Array, axes: str, channel: int) -> tuple[float, float]:

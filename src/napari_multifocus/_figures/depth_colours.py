@@ -7,6 +7,7 @@ import numpy as np
 
 from .._engine.regions import checked_position
 from .._model import Fusion
+from .._model.units import sensible
 from .composite import DisplaySettings, composite, sample, to_bytes
 from .lettering import font
 from .relief import MIN_CONFIDENCE, filled_height
@@ -80,13 +81,14 @@ def tinted(
     looks: Mapping[int, DisplaySettings] | None,
     invert: bool | None,
     step: int,
+    ends: tuple[float, float] | None = None,
 ) -> tuple[np.ndarray, tuple[float, float]]:
     """Every `step`-th pixel in the colour of its height, and the heights of the two end colours."""
     from scipy import ndimage
 
     planes, certain = filled_height(result, at, min_confidence, step)
     height = planes * np.float32(result.z_step)
-    low, high = np.quantile(sample(height[certain]), [0.002, 0.998]).tolist()
+    low, high = ends or np.quantile(sample(height[certain]), [0.002, 0.998]).tolist()
     high = max(high, low + abs(result.z_step))
     shade = composite(result, at, looks, step)
     # Colour is shading too in a brightfield picture; in fluorescence, any lit channel counts.
@@ -105,8 +107,10 @@ def tinted(
 
 def above_scale(picture: np.ndarray, result: Fusion, low: float, high: float) -> np.ndarray:
     unit = result.z_unit or ("planes" if abs(result.z_step) == 1 else "uncalibrated")
-    width = max(picture.shape[1], _NARROWEST_SCALE)
-    strip = _scale_strip(width, low, high, f"Height ({unit})")
+    width, (span, shown) = max(picture.shape[1], _NARROWEST_SCALE), sensible((high - low, unit))
+    strip = _scale_strip(
+        width, *(z * span / (high - low) for z in (low, high)), f"Height ({shown})"
+    )
     return np.concatenate([np.pad(picture, [(0, 0), (0, width - picture.shape[1]), (0, 0)]), strip])
 
 

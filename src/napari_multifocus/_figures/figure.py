@@ -1,8 +1,9 @@
 """A result as a picture for a slide or a paper."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from .._engine.volumes import looped_axes
 from .._model import Fusion, FusionError, Progress
 from .._model.colours import hex_colour, rgb, shown_colours
 from .._model.errors import warn
-from .._transforms.colour import grey
-from .composite import DisplaySettings, composite, default_limits, to_bytes
+from .composite import DisplaySettings, composite, default_limits, shared_limits, to_bytes
 from .depth_colours import above_scale, tinted
-from .lettering import font
+from .lettering import bar_of, lettered
 from .relief import MIN_CONFIDENCE
 
+USUAL_DPI = 300
+_COLUMN = 85  # millimetres: a journal's
+_READABLE = 800  # pixels along the longer side
 _MOST_PIXELS = 2**28
 _BAND = 2**22  # pixels that are coloured at a time
 
@@ -28,11 +31,16 @@ def figure(
     position: Mapping[str, int] | None = None,
     channels: Sequence[int | str] | None = None,
     colours: Sequence[Any] | None = None,
-    contrast_limits: Sequence[Any] | None = None,
-    scale_bar: bool | float = False,
+    contrast_limits: Sequence[Any] | Mapping[Any, Any] | None = None,
+    scale_bar: bool | float | str = False,
     depth: bool = False,
+    region: Mapping[str, slice] | None = None,
+    panels: bool = False,
+    width: int | None = None,
+    width_mm: float | None = None,
+    dpi: float | None = None,
 ) -> np.ndarray:
-    """The fused image at full resolution, with its channels added up in their colours.
+    """The fused image, with its channels added up in their colours.
 
     It is for looking at. To measure, use ``result.image``.
 
@@ -44,15 +52,26 @@ def figure(
     channels : list, optional
         Those to show, by name or by number from 0. By default all.
     colours : list, optional
-        One for each channel that is shown, as in `Stack`. By default the result's own.
-    contrast_limits : pair, or list of pairs, optional
+        One for each channel that is shown, as in `Stack`. By default the result's own, or those
+        of its dyes.
+    contrast_limits : pair, list of pairs, or dict of pairs by channel, optional
         The counts that become black and full colour, for all channels or for each. By default
-        they take in all but the most extreme 0.1% of each channel's pixels.
-    scale_bar : bool or float
-        True for a bar of a round length, or its length in the unit of the pixel size.
+        they take in all but the most extreme 0.1% of each channel's pixels. See `shared_contrast`.
+    scale_bar : bool, float or "auto"
+        True for a bar of a round length, or its length, in the unit of the pixel size or in the
+        one that the bar is labelled in. With "auto", an unknown pixel size is only warned of.
     depth : bool
         Colour the picture by the height of the first channel that is shown, and add a strip below
         it that gives the height of each colour.
+    region : dict, optional
+        The pixels to show, such as ``{"Y": slice(0, 200), "X": slice(100, 300)}``.
+    panels : bool
+        Each channel by itself under its name, and then their merge.
+    width : int, optional
+        Of the whole figure, in pixels. By default each pixel stays one pixel, except that a small
+        picture with any lettering is enlarged by a whole factor to at least 800.
+    width_mm, dpi : float, optional
+        The printed width instead. Where one is given, the other is 85 mm or 300 dpi by default.
 
     Returns
     -------
@@ -65,69 +84,154 @@ def figure(
     >>> figure(fuse(stack, "max", axes="CZYX"), colours=["cyan", "red"]).shape
     (48, 64, 3)
     """
+    result = in_region(result, region)
+    at, looks = looks_of(result, position, channels, colours, contrast_limits, depth)
+    width = pixels_wide(width, width_mm, dpi)
+    return drawn(result, at, looks, scale_bar, depth, panels=panels, width=width)
+
+
+def shared_contrast(results: Iterable[Fusion]) -> dict[int | str, tuple[float, float]]:
+    """One `contrast_limits` for the figures of all these results, so that they can be compared.
+
+    It is by channel name, or by number where there is none, and from each first time point.
+    """
+    return shared_limits(
+        (name, default_limits(picture_at(result.image, result.axes, {"C": number})))
+        for result in results
+        for number, name in enumerate(result.channel_names or range(result.sizes.get("C", 1)))
+    )
+
+
+def in_region(result: Fusion, region: Mapping[str, slice] | None) -> Fusion:
     if not isinstance(result, Fusion):
-        raise FusionError(f"figure takes a result of fuse, not a {type(result).__name__}.")
-    count = result.image.shape[result.axes.index("C")] if "C" in result.axes else 1
+        raise FusionError(f"This takes a result of fuse, not a {type(result).__name__}.")
+    try:
+        spans = {a.upper(): range(result.sizes[a.upper()])[s] for a, s in (region or {}).items()}
+        if all(a in "YX" and len(span) and span.step == 1 for a, span in spans.items()):
+            return crop_result(result, {a: slice(s.start, s.stop) for a, s in spans.items()})
+    except (AttributeError, LookupError, TypeError, ValueError):
+        pass
+    raise FusionError(
+        f"region must be like {{'Y': slice(0, 200), 'X': slice(100, 300)}}, and lie within "
+        f"{result.sizes['Y']} rows and {result.sizes['X']} columns. It is {region!r}."
+    )
+
+
+def pixels_wide(width: int | None, width_mm: float | None, dpi: float | None) -> int | None:
+    for name, value in {"width": width, "width_mm": width_mm, "dpi": dpi}.items():
+        if value is not None and not (isinstance(value, Real) and 1 <= value < 1e6):
+            raise FusionError(f"{name} must be a number from 1 to a million, not {value!r}.")
+    if width_mm is None and dpi is None:
+        return width and int(width)
+    if width is not None:
+        raise FusionError("Give either the width in pixels, or width_mm and dpi.")
+    return math.ceil((width_mm or _COLUMN) / 25.4 * (dpi or USUAL_DPI) - 0.5) or 1
+
+
+def looks_of(
+    result: Fusion,
+    position: Mapping[str, int] | None = None,
+    channels: Sequence[int | str] | None = None,
+    colours: Sequence[Any] | None = None,
+    contrast_limits: Any = None,
+    depth: bool = False,
+) -> tuple[Mapping[str, int] | None, dict[int, DisplaySettings]]:
+    """`figure`'s arguments as the position and the looks that `drawn` takes."""
+    count = result.sizes.get("C", 1)
     if channels is None:
         channels = [(position or {})["C"]] if "C" in (position or {}) else range(count)
     numbers = [_number(result, count, channel) for channel in channels]
     if colours is not None and (depth or "S" in result.axes):
         shown = "shows height in colour" if depth else "is of an RGB picture"
         warn(f"The figure {shown}, so the colours that were given have no effect.")
-    own = shown_colours(result.channel_colours, count)
+    own = shown_colours(result.channel_colours, count, result.channel_names, result.optics)
     codes = [own[n] for n in numbers] if colours is None else list(map(hex_colour, colours))
     if not numbers or len(codes) != len(numbers):
         raise FusionError(
             f"Give one colour for each channel: there are {len(numbers)}, not {len(codes)}."
         )
+    if isinstance(contrast_limits, Mapping):
+        keys = [[*result.channel_names[n : n + 1], n] for n in numbers]
+        found = [
+            next((contrast_limits[k] for k in own if k in contrast_limits), None) for own in keys
+        ]
+        if all(pair is None for pair in found):
+            raise FusionError(f"contrast_limits names none of the channels {[k[0] for k in keys]}.")
+        pairs: Sequence[Any] = [_pairs(pair, 1)[0] for pair in found]
+    else:
+        pairs = _pairs(contrast_limits, len(numbers))
     ramp = np.linspace(0, 1 / 255, 256, dtype=np.float32)[:, None]
     looks = {
         number: DisplaySettings(limits, 1.0, ramp * np.array(rgb(code), np.float32))
-        for number, code, limits in zip(
-            numbers, codes, _pairs(contrast_limits, len(numbers)), strict=True
-        )
+        for number, code, limits in zip(numbers, codes, pairs, strict=True)
     }
-    at = {**(position or {}), "C": numbers[0]} if "C" in result.axes else position
-    return drawn(result, at, looks, scale_bar, depth)
+    return {**(position or {}), "C": numbers[0]} if "C" in result.axes else position, looks
 
 
 def drawn(
     result: Fusion,
     position: Mapping[str, int] | None,
     looks: Mapping[int, DisplaySettings],
-    scale_bar: bool | float,
-    depth: bool,
+    scale_bar: bool | float | str,
+    depth: bool | tuple[float, float],
     progress: Progress | None = None,
+    *,
+    panels: bool = False,
+    width: int | None = None,
+    stamp: str = "",
 ) -> np.ndarray:
-    """`figure`, with each channel's look given in full. `position` names the height's channel."""
-    sizes = dict(zip(result.axes, result.image.shape, strict=True))
-    at = checked_position(sizes, position)
-    if sizes["Y"] * sizes["X"] > _MOST_PIXELS:
+    """`figure`, with each channel's look given in full, and a `stamp` in the first corner.
+
+    `position` names the height's channel, and `depth` may be the heights of the two end colours.
+    """
+    at, rows, columns = checked_position(result.sizes, position), *map(result.sizes.get, "YX")
+    if panels and (depth or len(looks) < 2):
+        raise FusionError("Panels need two or more channels in their own colours. Leave them out.")
+    names = result.channel_names or [f"Channel {n + 1}" for n in range(max(looks) + 1)]
+    shown = [(names[n], [n]) for n in looks if panels] + [("Merge" * panels, list(looks))]
+    across = len(shown) if len(shown) < 5 else 3
+    is_lettered = scale_bar or depth or panels or stamp
+    side = columns * (math.ceil(_READABLE / max(rows, columns)) if is_lettered else 1)
+    side = side if width is None else max(int(width / (across + (across - 1) / 50)), 1)
+    size, gap = (side, max(round(rows * side / columns), 1)), side // 50
+    if (most := max(math.prod(size) * len(shown), rows * columns)) > _MOST_PIXELS:
         raise FusionError(
-            f"A figure is made in memory, and this one would be {sizes['X']:,} x {sizes['Y']:,} "
-            f"pixels. The limit is {_MOST_PIXELS:,} in all. Crop the stack to the part that you "
-            "want to show."
+            f"A figure is made in memory, and this one needs {most:,} pixels. The limit is "
+            f"{_MOST_PIXELS:,}. Give a region, or a smaller width."
         )
-    bar = _bar(result, scale_bar)
+    bar = bar_of(result, scale_bar)
     one = crop_result(result, region_at({a: at.pop(a) for a in looped_axes(result.axes)}))
-    if not depth:
-        one = replace(one, decision=np.zeros(()), height=None, confidence=None, retouched=None)
-    one = one.compute(progress)
+    one = for_drawing(one, depth).compute(progress)
     if depth:
         white = {number: replace(look, colours=None) for number, look in looks.items()}
-        picture, heights = tinted(one, at, MIN_CONFIDENCE, white, None, 1)
-        return above_scale(_with_bar(picture, bar), result, *heights)
+        ends = depth if isinstance(depth, tuple) else None
+        picture, heights = tinted(one, at, MIN_CONFIDENCE, white, None, 1, ends)
+        return above_scale(lettered(picture, size, bar, stamp), result, *heights)
     looks = {
         n: replace(
             look, limits=look.limits or default_limits(picture_at(one.image, one.axes, {"C": n}))
         )
         for n, look in looks.items()
     }
-    picture, rows = np.empty((sizes["Y"], sizes["X"], 3), np.uint8), max(_BAND // sizes["X"], 1)
-    for top in range(0, sizes["Y"], rows):
-        band = (slice(None),) * one.axes.index("Y") + (slice(top, top + rows),)
-        picture[band[-1]] = to_bytes(composite(replace(one, image=one.image[band]), at, looks))
-    return _with_bar(picture, bar)
+    down, band = size[1] + gap, max(_BAND // columns, 1)
+    whole = math.ceil(len(shown) / across) * down - gap, width or across * (side + gap) - gap
+    sheet, picture = np.full((*whole, 3), 255, np.uint8), np.empty((rows, columns, 3), np.uint8)
+    for place, (name, numbers) in enumerate(shown):
+        for top in range(0, rows, band):
+            part = crop_result(one, {"Y": slice(top, top + band)})
+            picture[top : top + band] = to_bytes(
+                composite(part, at, {n: looks[n] for n in numbers})
+            )
+        y, x = place // across * down, place % across * (whole[1] - side) // max(across - 1, 1)
+        own = bar if place == len(shown) - 1 else None, f"{stamp * (place == 0)}  {name}".strip()
+        sheet[y : y + size[1], x : x + side] = lettered(picture, size, *own)
+    return sheet
+
+
+def for_drawing(result: Fusion, depth: object) -> Fusion:
+    """Without the maps that would be computed or read for nothing."""
+    bare: dict[str, Any] = {"map_axes": "", "height": None, "confidence": None, "retouched": None}
+    return result if depth else replace(result, decision=np.zeros(()), **bare)
 
 
 def _number(result: Fusion, count: int, channel: int | str) -> int:
@@ -152,46 +256,3 @@ def _pairs(limits: Sequence[Any] | None, count: int) -> Sequence[Any]:
         f"contrast_limits must be a pair (low, high), or one for each of the {count} channels, "
         f"not {limits!r}."
     )
-
-
-def _bar(result: Fusion, length: bool | float) -> tuple[int, str] | None:
-    """Its length in pixels, and its caption."""
-    if length is False or length is None:
-        return None
-    x = result.axes.index("X")
-    step, unit = abs(result.scale[x]), result.units[x]
-    width = step * result.image.shape[x]
-    if unit is None:
-        raise FusionError(
-            "A scale bar needs the pixel size, and this result has none. Type it into the Fuse "
-            "widget, give a Stack its scale and units, or leave the bar out."
-        )
-    if length is True:
-        power = 10.0 ** math.floor(math.log10(width / 4))
-        length = max(k * power for k in (1, 2, 5) if k == 1 or k * power <= width / 4)
-    elif not (isinstance(length, int | float | np.number) and step <= length <= 0.9 * width):
-        raise FusionError(
-            f"A scale bar of {length!r} does not fit. Give a length from {step:.3g} to "
-            f"{0.9 * width:.3g} {unit}, or True."
-        )
-    return max(round(length / step), 1), f"{length:g} {unit}"
-
-
-def _with_bar(picture: np.ndarray, bar: tuple[int, str] | None) -> np.ndarray:
-    """In the lower right corner: white, or black on a bright ground."""
-    from PIL import Image, ImageDraw
-
-    if bar is None:
-        return picture
-    (length, caption), (rows, columns, _) = bar, picture.shape
-    line = max(min(rows, columns) // 26, 10)
-    right, bottom = columns - min(line, columns // 20), rows - min(line, rows // 20)
-    left, top = right - length, max(bottom - max(line // 4, 2), 0)
-    ground = picture[max(top - 2 * line, 0) : bottom, left:right]
-    ink = "black" if grey(np.moveaxis(ground, -1, 0)).mean() > 128 else "white"
-    sheet = Image.fromarray(picture)
-    draw, letters = ImageDraw.Draw(sheet), font(line)
-    draw.rectangle((left, top, right - 1, bottom - 1), ink)
-    middle = min((left + right) / 2, columns - 1 - letters.getlength(caption) / 2)
-    draw.text((middle, top - line // 2), caption, ink, letters, anchor="ms")
-    return np.array(sheet)
