@@ -13,6 +13,7 @@ from ._io.figures import movie, save_figure
 from ._io.settings import read_settings, write_settings
 from ._model import Fusion, FusionError, FusionWarning, Note, Optics, Stack
 from ._model.version import __version__
+from ._mosaic.stitch import stitch
 from ._surface.area import surface_area
 from ._surface.flatten import flatten
 from .metrics import evaluate
@@ -48,6 +49,7 @@ __all__ = [
     "save_figure",
     "scene_names",
     "shared_contrast",
+    "stitch",
     "surface_area",
     "write_settings",
 ]

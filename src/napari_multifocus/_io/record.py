@@ -78,6 +78,8 @@ def plain_value(value: Any) -> Any:
     """For `json.dumps`: numpy's numbers as Python's, and anything else, such as a unit, as text."""
     if is_dataclass(value):
         return vars(value)
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return np.where(np.isnan(value), np.array(None), value).tolist()  # JSON has no NaN
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 

@@ -56,6 +56,16 @@ class Fusion(Metadata):
         With `align`: the planes that had nothing to lock on to and took their neighbours' motion.
     gains : float64 array (..., [channels,] planes) or None
         With `match_brightness`: what each plane was multiplied by.
+    tile_positions : (M, 2) array or None
+        Of a stitched result: the pixel at which each tile's first pixel lies, in the tiles' order.
+        It is NaN for a tile that failed before its place was known.
+    flat_field : (channels, Y, X) array or None
+        If stitching corrected shading: a small copy of the gain that each tile was divided by, for
+        each channel or colour.
+    dark_levels : (channels,) array or None
+        The camera's offset, which was taken off before that and then put back.
+    tile_gains : (channels, M) array or None
+        If some tiles were brighter than the rest: what each was also multiplied by.
     version : str
         The release of this package that fused it.
     """
@@ -75,6 +85,10 @@ class Fusion(Metadata):
     transforms: Array | None = None
     guessed: Array | None = None
     gains: Array | None = None
+    tile_positions: Array | None = None
+    flat_field: Array | None = None
+    dark_levels: Array | None = None
+    tile_gains: Array | None = None
     version: str = __version__
 
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -86,6 +100,9 @@ class Fusion(Metadata):
             if len(getattr(self, name)) != self.sizes.get(letter, letter == "C"):
                 vars(self)[name] = ()
         vars(self)["tile_offsets"] = tuple((float(y), float(x)) for y, x in self.tile_offsets)
+        for name in ("tile_positions", "flat_field", "dark_levels", "tile_gains"):
+            if (value := getattr(self, name)) is not None:
+                vars(self)[name] = np.array(value, float)  # None, from a file, becomes NaN
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -31,7 +31,8 @@ def write(source: Fusion | Stack, path: Path, fingerprint: str | None, progress:
     content = content_of(source, fingerprint, interleaved=True)
     large = content.parts[0].longest_side >= PYRAMID_FROM
     start = _FUSING if content.is_lazy else 0
-    levels = level_count(content.parts[0]) if large else 1
+    is_stitched = isinstance(source, Fusion) and source.tile_positions is not None
+    levels = level_count(content.parts[0]) if large or is_stitched else 1
     pyramids, record = _gather(content, levels, path.parent, share(progress, 0, start))
 
     report, written = share(progress, start, 1), 0
