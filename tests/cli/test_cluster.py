@@ -15,6 +15,7 @@ from napari_multifocus import fuse
 from napari_multifocus._engine import source
 from napari_multifocus._io import open_result, open_stack, save
 from napari_multifocus._io.write import ome_tiff
+from small_scans import cut, grid, in_focus_at, picture
 from small_scenes import two_sheets
 from support import two_halves
 
@@ -111,3 +112,14 @@ def test_each_field_of_a_plate_is_one_task(multifocus, cluster):
     assert "5 fused, 0 skipped, 1 failed" in printed
     assert cluster.scheduler.n_tasks == before + 6
     assert_same_files("p.zarr/C/2/1", "here/C02_field_2_fused.ome.tif")
+
+
+def test_a_scan_is_stitched_on_the_cluster(multifocus, cluster):
+    Path("scan").mkdir()
+    for n, tile in enumerate(cut(picture(), grid()[1])):
+        tifffile.imwrite(f"scan/tile{n}.tif", in_focus_at(tile, 2))
+    multifocus("fuse scan --grid 2x3 -o here.tif")
+    before = cluster.scheduler.n_tasks
+    multifocus(f"fuse scan --grid 2x3 -o there.tif --scheduler {cluster.scheduler_address}")
+    assert cluster.scheduler.n_tasks > before + 6
+    assert_same_files("there.tif", "here.tif")

@@ -16,7 +16,7 @@ from support import two_halves
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"]
 PAGES += sorted((ROOT / "docs").glob("*.md"))
-NEEDS_MORE = ("add_fusion", "Client(", "stitcher")  # these have tests of their own
+NEEDS_MORE = ("add_fusion", "Client(")  # these have tests of their own
 
 
 def blocks(page, language):
@@ -50,20 +50,6 @@ def test_an_example_runs_and_writes_what_it_names(code, folder):
     exec(code, {"__name__": "__main__"})
     for name in re.findall(r'"(\w+\.ome\.\w+)"', code):
         assert mf.open_stack(folder / name).sizes["X"] == 128
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_fused_tiles_go_into_multiview_stitcher(folder):
-    planes = two_halves((64, 160))
-    for left, stage in ((0, 500), (64, 500 + 32 + 1.5)):  # the stage is three pixels out
-        tile, units = planes[..., left : left + 96], dict.fromkeys("YX", "µm")
-        stack = mf.Stack(tile, "ZYX", [1, 0.5, 0.5], units, origin={"X": stage})
-        mf.save(stack, f"tiles/{left}.ome.tif")
-    names = {}
-    exec(*blocks(ROOT / "docs" / "plates.md", "python"), names)
-    mosaic, whole = np.asarray(names["mosaic"]).squeeze(), mf.fuse(planes).image
-    assert abs(mosaic.shape[1] - 160) <= 1
-    assert np.corrcoef(mosaic[:63, :159].ravel(), whole[:63, :159].ravel())[0, 1] > 0.9
 
 
 def test_the_readme_s_commands(folder):

@@ -13,6 +13,7 @@ from .._io.folders.exports import GENERAL, Export, export_files, group
 from .._io.folders.instruments import own_rule
 from .._io.folders.metamorph import is_run, run_files
 from .._io.folders.names import names_a_plane, natural_order, pattern
+from .._io.folders.tile_places import is_configuration
 from .._io.formats import vendor
 from .._io.formats.files import base_name, is_image, is_result, stack_scenes
 from .._io.formats.image import Image
@@ -21,7 +22,7 @@ from .._io.scenes import PathLike, absolute, find_scenes
 from .._model import FusionError
 from .._model.errors import collected_warnings
 from .._model.labels import well_in
-from .job import FIGURE_ENDING, Job
+from .job import FIGURE_ENDING, ONE_PLANE, Job
 
 _SYSTEM_FOLDERS = (".", "__MACOSX", "$RECYCLE", "System Volume Information")
 
@@ -49,6 +50,7 @@ def find_stacks(
     loose: dict[Path, dict[Path, None]] = defaultdict(dict)
     for given in inputs:
         path = absolute(given)
+        path = path.parent if is_configuration(path) and path.exists() else path
         matches = [path] if path.exists() else _matches(given)
         if not matches:
             why = f"Nothing is called or matches '{given}'. Check the spelling."
@@ -149,10 +151,9 @@ class _Search:
             if len(export.fields) == 1 and field.name == next(iter(field.files)).parent.name:
                 stem = prefix[:-1] if field.name == folder.name else prefix + field.name
             flat = len(field.values("Z")) < 2 and "Z" not in self.axes
-            why = "It was recorded in one plane, so there is no z-stack to fuse."
             own = tuple(field.files)
             jobs.append(
-                Job(folder, own, stem or folder.name, number, error=why * flat, field=field)
+                Job(folder, own, stem or folder.name, number, error=ONE_PLANE * flat, field=field)
             )
         return jobs
 

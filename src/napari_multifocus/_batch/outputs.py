@@ -11,13 +11,15 @@ from pathlib import Path
 from .._io.formats.files import SUFFIXES, base_name
 from .._io.saving import WRITERS
 from .._io.scenes import PathLike, absolute, find_scenes
-from .._io.write.plate import holds_plate
+from .._io.write.plate import field_name, holds_plate
 from .._model import FusionError
 from .._model.axes import require_z
 from .._model.errors import collected_warnings
+from .._model.labels import well_in
 from .inputs import find_stacks, safe
-from .job import Job
+from .job import Job, StitchOptions
 from .places import in_plate, is_of_wells
+from .scans import as_tiles, gathered
 
 FORMATS = {"ome-tiff": ".ome.tif", "ome-zarr": ".ome.zarr", "png": ".png"}
 """The endings of the outputs in a folder, by the name of their format."""
@@ -33,6 +35,7 @@ def plan(
     scene: int | str | None = None,
     axes: str | None = None,
     names: str | None = None,
+    stitch: StitchOptions | None = None,
 ) -> list[Job]:
     """Find the stacks, and give each an output that no other has. Only headers are read.
 
@@ -41,6 +44,7 @@ def plan(
     `axes`, if the user gave them, help to tell a file that is a stack from one that is a plane.
     `names` is their naming rule, as for `open_stack`.
     """
+    how = stitch or StitchOptions()
     target = absolute(output)
     if format is not None and format not in FORMATS:
         raise FusionError(f"There is no format {format!r}. Choose one of: {', '.join(FORMATS)}.")
@@ -58,14 +62,22 @@ def plan(
             raise FusionError(f"The name '{target.name}' is not that of {format}. Drop the format.")
     elif target.is_file():
         raise FusionError(f"'{target}' is a file. Name a folder, or a file that ends in .ome.tif.")
-    found = find_stacks(inputs, axes, expect_one=names_file, names=names)
+    found = find_stacks(inputs, axes, expect_one=names_file and not how.wanted, names=names)
+    found = [replace(job, stitch=how) for job in (as_tiles(found, how) if how.wanted else found)]
     chosen = found
     if scene is not None and any(job.field for job in found):
         chosen = [j for j in found if not j.field or str(scene) in (j.field.name, str(j.scene))]
         if not any(job.field for job in chosen):
             raise FusionError(f"There is no field {scene!r}. To list them, use --dry-run alone.")
+    if how.wanted:
+        chosen = [job for whole in chosen for job in _by_scene(whole, scene, axes)]
+        scans = gathered(chosen, how, axes)
+        is_of_plate = any(well_in(job.part) for job in scans) and len(scans) > 1
+        if target.suffix.lower() == ".zarr" and (is_of_plate or holds_plate(target)):
+            return list(map(_in_well, gathered(in_plate(chosen, target, names), how, axes)))
+        chosen = [replace(job, stitch=how) for job in scans]
     count = sum(not job.ignored for job in chosen)
-    if target.suffix.lower() == ".zarr":
+    if target.suffix.lower() == ".zarr" and not how.wanted:
         every = [job for whole in chosen for job in _by_scene(whole, None, axes)]
         if count > 1 or holds_plate(target) or (scene is None and is_of_wells(every)):
             placed = in_plate(every, target, names)
@@ -77,7 +89,7 @@ def plan(
         )
     jobs = []
     for whole in _told_apart(chosen):
-        for job in _by_scene(whole, scene, axes):
+        for job in [whole] if how.wanted else _by_scene(whole, scene, axes):
             tag = f"_scene{job.scene}_{safe(job.scene_name)}" if job.scene_name else ""
             if names_file:
                 stem = base_name(target)
@@ -86,6 +98,12 @@ def plan(
                 name = target / f"{job.stem}{tag}_fused{FORMATS[format or 'ome-tiff']}"
             jobs.append(replace(job, output=target if names_file and scene is not None else name))
     return jobs
+
+
+def _in_well(job: Job) -> Job:
+    """A stitched well has one field."""
+    is_scan = job.tiles and job.plate
+    return replace(job, output=job.output.with_name(field_name(0, job.cycle))) if is_scan else job
 
 
 def _only(jobs: list[Job], scene: int | str) -> list[Job]:
@@ -151,7 +169,8 @@ def _by_scene(job: Job, scene: int | str | None, axes: str | None) -> list[Job]:
                 job.field.check()
                 return [job]
             found = find_scenes(job.files, whole=len(job.files) > 1).each
-            if len(found) == 1 < len(job.files) and not axes:  # --dry-run must show that it fails
+            # --dry-run must show that it fails
+            if len(found) == 1 < len(job.files) and not (axes or job.stitch.wanted):
                 image = found[0].load()
                 require_z(image.axes, image.shape, image.sources)
                 job = replace(job, left_out=tuple(sorted({*job.files} - {*image.sources})))

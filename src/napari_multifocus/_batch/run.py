@@ -9,7 +9,7 @@ Examples
 """
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -17,11 +17,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._engine.settings import Settings
+from .._io.folders.tile_places import configuration_in
 from .._io.write.plate import begin_plate, list_field
 from .._model import FusionError, Progress
 from .._model.running import active_client, map_on_cluster
-from .job import Job
+from .._mosaic.layout import neighbours
+from .job import Job, short_path
 from .one import BatchOptions, Outcome, fuse_job
 
 _ADVISE_EVERY = 20
@@ -45,7 +49,8 @@ def run_batch(
 ) -> Iterator[Outcome]:
     """Fuse each job as the iterator is advanced, going on past those that fail.
 
-    On a cluster, each field of an export is one task. Other stacks are shared out tile by tile.
+    On a cluster, each field of an export and each tile of a scan is one task.
+    Other stacks are shared out tile by tile.
 
     Parameters
     ----------
@@ -129,7 +134,7 @@ def _fetched(job: Job, future: Any) -> Outcome:
 def _listed(outcome: Outcome) -> Outcome:
     job = outcome.job
     try:
-        if job.plate and outcome.status != "failed":
+        if job.plate and (outcome.status != "failed" or (job.tiles and job.output.exists())):
             list_field(job.output, job.cycle, job.well.plate_shape if job.well else None)
     except FusionError as error:
         return replace(outcome, status="failed", message=str(error))
@@ -138,6 +143,21 @@ def _listed(outcome: Outcome) -> Outcome:
 
 def _identity(path: Path) -> str:
     return os.path.realpath(path).casefold()
+
+
+def stitching_advice(outcomes: Sequence[Outcome]) -> str:
+    """Empty, unless fields overlap that the user has said nothing about."""
+    fields = defaultdict(list)
+    for each in (each for each in outcomes if each.job.stitch.wanted is None):
+        folder = each.job.place if each.job.place.is_dir() else each.job.place.parent
+        fields[folder, each.box and each.box[2:]].append(each.box)
+    for (folder, shape), boxes in fields.items():
+        places = np.array([box[:2] for box in boxes if box])
+        pairs = neighbours(places, shape) if shape else []
+        is_scan = any((abs(places[i] - places[j]) / shape).max() > 0.3 for i, j in pairs)
+        if is_scan or (shape and configuration_in(folder)):
+            return f"Fields in '{short_path(folder)}' overlap, like the tiles of a scan."
+    return ""
 
 
 def summary(outcomes: Sequence[Outcome]) -> str:

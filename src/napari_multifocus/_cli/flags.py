@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from .._batch.job import StitchOptions
 from .._model import FusionError
 from ..methods import METHODS
 from ..methods._base import Option
@@ -77,6 +78,49 @@ Scheduler = Annotated[
         "see the inputs and the output under the same paths.",
     ),
 ]
+Stitch = Annotated[
+    bool | None,
+    typer.Option(
+        "--stitch/--no-stitch",
+        help="Make one picture of the tiles in each folder, well or file of positions. By default "
+        "only a file that calls itself a mosaic is stitched.",
+        show_default=False,
+    ),
+]
+Grid = Annotated[
+    str | None,
+    text_flag("--grid", "ROWSxCOLUMNS", "Stitch tiles that have no positions, such as 3x4."),
+]
+Overlap = Annotated[
+    str | None,
+    text_flag("--overlap", "SHARE", "Of tiles in a grid, such as 0.1. By default it is found."),
+]
+FlatField = Annotated[
+    str,
+    text_flag(
+        "--flat-field",
+        "auto|estimate|none|PATH",
+        "How stitching corrects shading: from the overlaps, or with a picture of an empty field. "
+        "The default, auto, estimates it unless the method keeps measured pixels.",
+    ),
+]
+
+
+def stitch_options(
+    wanted: bool | None, grid: str | None, overlap: str | None, flat_field: str
+) -> StitchOptions:
+    sides = re.fullmatch(r"\s*(\d{1,6})\s*[xX\N{MULTIPLICATION SIGN}*,]\s*(\d{1,6})\s*", grid or "")
+    if grid is not None and not sides:
+        raise FusionError(f"--grid must be the rows and the columns, such as 3x4, not {grid!r}.")
+    share = re.fullmatch(r"\s*(\d*[.,]?\d+)\s*(%?)\s*", overlap or "")
+    if overlap is not None and not share:
+        raise FusionError(f"--overlap must be a share, such as 0.1 or 10%, not {overlap!r}.")
+    return StitchOptions(
+        wanted,
+        (int(sides[1]), int(sides[2])) if sides else None,
+        float(share[1].replace(",", ".")) / (100 if share[2] else 1) if share else None,
+        flat_field,
+    )
 
 
 def fuse_arguments(**flags: Any) -> dict[str, Any]:

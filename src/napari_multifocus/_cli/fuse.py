@@ -10,7 +10,7 @@ import typer
 from .._batch.job import Job, short_path
 from .._batch.one import Outcome
 from .._batch.outputs import FORMATS, plan
-from .._batch.run import run_batch, summary
+from .._batch.run import run_batch, stitching_advice, summary
 from .._engine.settings import RUN_ARGUMENTS, Settings
 from .._io.settings import made_from, read_settings
 from ..methods import METHODS
@@ -56,6 +56,10 @@ def command(
     match_brightness: flags.MatchBrightness = None,
     tile: flags.Tile = None,
     scene: flags.Scene = None,
+    stitch: flags.Stitch = None,
+    grid: flags.Grid = None,
+    overlap: flags.Overlap = None,
+    flat_field: flags.FlatField = "auto",
     names: Annotated[
         str | None,
         flags.text_flag(
@@ -108,6 +112,7 @@ def command(
     \b
     multifocus fuse embryo.ome.tif -o embryo_fused.ome.tif
     multifocus fuse night/ -o fused/ --reference-channel DAPI
+    multifocus fuse tiles/ -o section.ome.tif --stitch
     multifocus fuse 'day2/*.nd2' -o fused/ --settings embryo_fused.ome.tif
     """
     chosen = {} if settings is None else read_settings(settings)
@@ -124,7 +129,10 @@ def command(
     )
     chosen |= flags.method_arguments(chosen.get("method", "adaptive"), options)
     asked = Settings.of(chosen)
-    jobs = plan(inputs, output, format=format, scene=scene, axes=asked.axes, names=names)
+    tiles = flags.stitch_options(stitch, grid, overlap, flat_field)
+    jobs = plan(
+        inputs, output, format=format, scene=scene, axes=asked.axes, names=names, stitch=tiles
+    )
     origin = () if settings is None else made_from(settings)
     how: dict[str, Any] = {
         "axes": axes,
@@ -142,6 +150,7 @@ def command(
             outcomes.append(outcome)
             report(_grouping(outcome))
             _report_notes(outcome)
+        _mention_stitching(outcomes)
         raise typer.Exit(int(any(outcome.status == "failed" for outcome in outcomes)))
     try:
         with scheduler_at(scheduler):
@@ -152,10 +161,16 @@ def command(
         report_problem(f"Stopped: {summary(outcomes)} Run the same command again to go on.")
         raise typer.Exit(130) from None
     failed = [outcome for outcome in outcomes if outcome.status == "failed"]
+    _mention_stitching(outcomes)
     report(summary(outcomes))
     if failed and len(outcomes) > 1:
         report("Failed:\n" + "\n".join(f"  {outcome.job.label}" for outcome in failed))
     raise typer.Exit(1 if failed else 0)
+
+
+def _mention_stitching(outcomes: Sequence[Outcome]) -> None:
+    if said := stitching_advice(outcomes):
+        report_problem(f"advice   {said} For one picture, add: --stitch")
 
 
 def _grouping(outcome: Outcome) -> str:

@@ -14,6 +14,7 @@ from .shading import Shading
 from .tiles import Tile, in_order
 
 _CHUNK = 1024
+_SKIRT = np.array([[-32], [32]])  # how far heights go on beyond the tiles
 _BAND = 128  # rows that are blended at a time, so that they stay in the processor's cache
 
 
@@ -61,6 +62,8 @@ class Mosaic:
 
     def cut(self, name: str, out: np.ndarray, outer: Any, start: np.ndarray) -> None:
         """Whole tiles first, to fill what the seams leave open at corners."""
+        if name == "height":
+            out.fill(-np.inf)
         for boxes in (self.boxes, self.cores):
             for n, taken, put in self.parts(boxes, start, out.shape[-2:]):
                 if getattr(self.tiles[n].result, name) is None:
@@ -69,6 +72,14 @@ class Mosaic:
                 out[put] = self.tiles[n].array(name)[outer][taken]
                 if name in ("height", "decision") and self.lifts[n]:
                     out[put] += self.lifts[n] if name == "height" else round(self.lifts[n])
+        if name == "height" and np.isneginf(out).any():  # a cliff would count as a slope
+            for n, _, put in self.parts(self.boxes + _SKIRT, start, out.shape[-2:]):
+                heights, corner = self.tiles[n].array(name)[outer], start - self.boxes[n, 0]
+                gaps = np.nonzero(np.isneginf(out[put][0]))
+                places = zip(gaps, put[1:], corner, heights.shape[1:], strict=True)
+                nearest = ((g + s.start + at).clip(0, side - 1) for g, s, at, side in places)
+                out[put][0][gaps] = heights[0][*nearest] + self.lifts[n]
+            out[np.isneginf(out)] = 0
 
     def mix(self, out: np.ndarray, index: tuple[int, ...], start: np.ndarray) -> None:
         """One plane of the picture, with weights that fall to the tiles' edges if it is blended."""
@@ -76,7 +87,7 @@ class Mosaic:
         near = self.parts(self.boxes, start, out.shape)
         planes = {n: self.tiles[n].array()[index] for n, *_ in near}
         sides = self.boxes[0, 1] - self.boxes[0, 0]
-        ramps = [(np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5).astype(kind) ** 2 for n in sides]
+        ramps = [(n / 2 - abs(np.arange(n) - (n - 1) / 2)).astype(kind) ** 2 for n in sides]
         limits = np.iinfo(out.dtype) if out.dtype.kind in "iu" else None
         for top in range(0, len(out), _BAND):
             band = out[top : top + _BAND]

@@ -19,7 +19,7 @@ FLAT_FIELDS = ("auto", "estimate", "none")
 
 @dataclass(frozen=True, eq=False)
 class FlatField:
-    """One of `FLAT_FIELDS`, or the user's `pixels` as (C, S, Y, X) and the `files` they are from."""
+    """One of `FLAT_FIELDS`, or the user's `pixels` as (C, S, Y, X) and their `files`."""
 
     choice: str
     pixels: np.ndarray | None = None
@@ -44,21 +44,24 @@ def as_result(tile: Any, is_whole: bool = False) -> Fusion:
     return unfused(tile) if isinstance(tile, Stack) else tile
 
 
-def check_alike(results: Mapping[str, Fusion]) -> None:
-    """`results` are by their titles."""
+def check_alike(tiles: Mapping[str, Fusion | Stack]) -> None:
+    """`tiles` are by their titles. Some may have more planes than others."""
 
-    def described(result: Fusion) -> dict[str, Any]:
-        places = map(result.axes.index, "YX")
-        return {
-            "pixel size": [f"{result.scale[at]:.4g} {result.units[at] or 'px'}" for at in places],
-            "channels": result.channel_names or [result.sizes.get("C", 1)],
-            "size": [f"{letter} {size}" for letter, size in result.sizes.items()],
-            "type": [result.image.dtype.name],
-            "z step": [f"{result.z_step:.2g} {result.z_unit or 'planes'}"],
-            "maps": [result.map_axes, "no heights" if result.height is None else "heights"],
+    def described(tile: Fusion | Stack) -> dict[str, Any]:
+        steps = dict(zip(tile.axes, zip(tile.scale, tile.units, strict=True), strict=True))
+        z = (tile.z_step, tile.z_unit) if isinstance(tile, Fusion) else steps.get("Z", (1, None))
+        found = {
+            "pixel size": [f"{steps[a][0]:.4g} {steps[a][1] or 'px'}" for a in "YX"],
+            "channels": tile.channel_names or [tile.sizes.get("C", 1)],
+            "size": [f"{a} {size}" for a, size in tile.sizes.items() if a != "Z"],
+            "z step": [f"{z[0]:.2g} {z[1] or 'planes'}"],
         }
+        if isinstance(tile, Stack):
+            return found | {"type": [tile.dtype.name], "axes": [tile.axes]}
+        heights = "no heights" if tile.height is None else "heights"
+        return found | {"type": [tile.image.dtype.name], "maps": [tile.map_axes, heights]}
 
-    (title, first), *others = ((title, described(each)) for title, each in results.items())
+    (title, first), *others = ((title, described(each)) for title, each in tiles.items())
     for other, own in others:
         for what in (what for what in own if own[what] != first[what]):
             a, b = (", ".join(map(str, each[what])) for each in (first, own))

@@ -161,6 +161,7 @@ def _refined(a: np.ndarray, b: np.ndarray, shift: Any, product: np.ndarray, step
     patch = (..., *map(slice, start, start + _PATCH))
     reach = np.full(2, step // 2 + 2)
     scores = _correlation(_detail(p[patch], 1)[0], _detail(q[patch], 1)[0], 0 * reach, reach)[0]
-    at, fraction, across = _summit(scores, np.array(np.unravel_index(scores.argmax(), scores.shape)))
+    best = np.array(np.unravel_index(scores.argmax(), scores.shape))
+    at, fraction, across = _summit(scores, best)
     change = across @ (whole + at - reach + fraction - shift) * (scores[*at] > 0.3)
     return shift + change.clip(-step / 5, step / 5)

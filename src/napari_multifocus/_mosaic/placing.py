@@ -84,7 +84,7 @@ def place(
 
 
 def _best(
-    layouts: Sequence[Layout], trial: Callable[[np.ndarray], dict[Pair, Match]], shape: Sequence[int]
+    layouts: Sequence[Layout], trial: Callable[[np.ndarray], dict[Pair, Match]], shape: Any
 ) -> Layout:
     """The first that surely matches. Or else the stated one, unless another is clearly better."""
     merits = []
@@ -175,13 +175,13 @@ def first_planes(
     tiles: Mapping[int, Tile], placed: Placement, stated: np.ndarray
 ) -> tuple[np.ndarray, bool]:
     """Where each tile's first plane lies, in planes, and whether the overlaps had to tell."""
-    steps = {}
+    steps, maps = {}, ("height", "confidence")
     for i, j in placed.matched if next(iter(tiles.values())).result.height is not None else ():
         shift = (placed.positions[j] - placed.positions[i]).astype(int)
         shape = tiles[i].array().shape[-2:]
         every = max(min(shape) // 128, 2)
         (a, a_is_sure), (b, b_is_sure) = (
-            [tiles[n].moments(name)[0][part][..., ::every, ::every] for name in ("height", "confidence")]
+            [tiles[n].moments(name)[0][part][..., ::every, ::every] for name in maps]
             for n, part in zip((i, j), overlap(shift, shape), strict=True)
         )
         found = (a - b)[np.minimum(a_is_sure, b_is_sure) > 0.5]
@@ -191,4 +191,5 @@ def first_planes(
     if max(misses, default=0) < 0.6:
         return stated, False
     weights = np.ones((len(steps), 1, 1))
-    return solved(stated[:, None], list(steps), [*steps.values()], weights, placed.pairs)[:, 0], True
+    found = solved(stated[:, None], list(steps), [*steps.values()], weights, placed.pairs)
+    return found[:, 0], True

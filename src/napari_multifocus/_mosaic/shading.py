@@ -48,7 +48,7 @@ def _legendre(pixels: np.ndarray, side: int) -> np.ndarray:
 
 
 def _cells(pixels: np.ndarray, part: tuple[Any, ...], cell: Any) -> tuple[np.ndarray, list[Any]]:
-    """The mean of each cell of a part, which is NaN if it is saturated; and their rows and columns."""
+    """The mean of each cell of a part, or NaN if saturated; and the cells' rows and columns."""
     every = max(min(cell) // 12, 1)
     seen = pixels[part][::every]
     size = np.minimum(np.maximum(cell // (every, 1), 1), seen.shape)
@@ -77,7 +77,7 @@ def shading_of(
         for side, n, part in zip(sides, pair, overlap(shift, shape), strict=True):
             if (abs(shift) < shape).all():
                 means, places = _cells(tiles[n].moments()[0][channel], part, cell)
-                lens = terms_at(places) if flat is None else _cells(flat, part, cell)[0].reshape(1, -1)
+                lens = terms_at(places) if flat is None else _cells(flat, part, cell)[0].ravel()
                 side.append(np.vstack([means.ravel(), lens]))
     if not sides[0]:
         return None if flat is None else Shading(flat / flat.mean(), 0.0)

@@ -5,6 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,7 @@ def stitch(
     Returns
     -------
     Fusion
-        With no M, and with `tile_positions`. Tiles move by whole pixels. What none covers is 0,
+        With no M, and with `tile_positions`. Tiles move by whole pixels. What none covers is black,
         and has confidence 0. Lazy tiles are fused now, once, and give a lazy picture.
 
     Examples
@@ -162,18 +163,18 @@ class Stitching:
         starts = zip(own["axes"], own["origin"], own["scale"], strict=True)
         own |= {
             "origin": tuple(at + moves.get(a, 0) * step for a, at, step in starts),
-            "name": os.path.commonprefix([r.name for r in results]) if results[1:] else first.name,
-            "sources": tuple(dict.fromkeys([*(s for r in results for s in r.sources), *flat.files])),
+            "sources": tuple(dict.fromkeys(chain(*(r.sources for r in results), flat.files))),
             "notes": self._notes_of(tiles),
             "missing_planes": (),
         }
         if results[1:]:
-            own["name"] = own["name"].rstrip("0123456789_- ") or "tiles"
+            shared = os.path.commonprefix([r.name for r in results])  # noqa: RUF071 (no paths)
+            own["name"] = shared.rstrip("0123456789_- ") or "tiles"
         if shading:
             step = [math.ceil(side / 32) for side in shape]
             even = binned(np.ones(shape, np.float32), *step)
-            gains = [binned(shading[c].gain, *step) if c in shading else even for c in channels]
-            own["flat_field"] = np.array(gains, float).round(4)
+            small = [binned(shading[c].gain, *step) if c in shading else even for c in channels]
+            own["flat_field"] = np.array(small, float).round(4)
             own["dark_levels"] = [shading[c].dark if c in shading else 0 for c in channels]
         if gains:
             own["tile_gains"] = [gains.get(c, np.ones(len(self.titles))) for c in channels]

@@ -67,7 +67,7 @@ class Tile:
         return [array[np.unravel_index(n, array.shape[:-4])] for n in chosen]
 
 
-def unfused(picture: Stack) -> Fusion:
+def unfused(picture: Stack, settings: Settings | None = None) -> Fusion:
     """A picture with no Z, as the result of a stack of one plane."""
     sizes = {a: size for a, size in picture.sizes.items() if a != "S"}
     decision = np.broadcast_to(np.uint16(0), tuple(sizes.values()))
@@ -76,7 +76,7 @@ def unfused(picture: Stack) -> Fusion:
         da.zeros(decision.shape, dtype=np.uint16) if picture.is_lazy else decision,
         None,
         None,
-        settings=Settings.of({"method": "adaptive"}).plain(),
+        settings=(settings or Settings()).completed().plain(),
         map_axes="".join(sizes),
         plane_count=1,
         **picture.arguments(),
@@ -116,7 +116,7 @@ def kept(
 
 def overlap(shift: np.ndarray, shape: Sequence[int], margin: Any = 0) -> list[tuple[Any, ...]]:
     """What two tiles share, as an index into each, if the second lies at `shift` from the first."""
-    ends = [(np.maximum(s - margin, 0), np.clip(s + margin + shape, 0, shape)) for s in (shift, -shift)]
+    ends = [((s - margin).clip(0), (s + margin + shape).clip(0, shape)) for s in (shift, -shift)]
     return [(..., *map(slice, start, stop)) for start, stop in ends]
 
 
