@@ -38,6 +38,7 @@ nav:
       - spots.md
       - alignment.md
       - plates.md
+      - stitching.md
       - large-stacks.md
       - figures.md
   - Reference:

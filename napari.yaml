@@ -46,6 +46,9 @@ contributions:
     - id: napari-multifocus.epithelium
       python_name: napari_multifocus.viewer._plugin.samples:epithelium_layers
       title: Simulate a layered confocal z-stack
+    - id: napari-multifocus.tile_scan
+      python_name: napari_multifocus.viewer._plugin.samples:tile_scan_layers
+      title: Simulate a tile scan
   widgets:
     - command: napari-multifocus.fuse
       display_name: Fuse z-stack
@@ -100,3 +103,6 @@ contributions:
     - command: napari-multifocus.epithelium
       key: epithelium
       display_name: Epithelium (simulated confocal z-stack with several layers)
+    - command: napari-multifocus.tile_scan
+      key: tile_scan
+      display_name: Tile scan (simulated mosaic of nine z-stacks)

@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 
 import instrument_exports as exports
 import napari_multifocus as mf
 from napari_multifocus._widgets.wells import WellsDialog
+from small_scans import assert_placed, cut, grid, picture
 from support import two_halves
 
 
@@ -26,32 +28,44 @@ def test_the_batch_widget_shows_the_grouping_before_it_starts(dock, until, tmp_p
     assert "C02 field 2: 11 files by Yokogawa; T 1, C 3, Z 5" in widget.log.value
 
 
-def test_the_fused_tiles_of_one_file_lie_in_place(viewer, dock, press, tmp_path):
-    planes = two_halves((48, 112))
-    tiles = np.stack([planes[..., 48:], planes[..., :64]])
-    stack = mf.Stack(
-        tiles, "MZYX", [1, 1, 2, 2], origin={"X": 596}, tile_offsets=[(0, 0), (0, -48)]
-    )
+@pytest.mark.parametrize("axes", ["MZYX", "MYX"])
+def test_a_mosaic_comes_out_as_one_picture_in_its_place(viewer, dock, press, tmp_path, axes):
+    planes = two_halves((64, 272))
+    planes, whole = (planes, mf.fuse(planes, "adaptive").image) if "Z" in axes else [planes[2]] * 2
+    tiles = np.stack([planes[..., 112:], planes[..., :160]])
+    places = {"origin": {"X": 724}, "tile_offsets": [(0, 0), (1, -109)]}
+    stack = mf.Stack(tiles, axes, {"Y": 2, "X": 2}, **places)
     viewer.open(mf.save(stack, tmp_path / "scan.ome.tif"), plugin="napari-multifocus")
     widget = dock("Fuse z-stack")
-    press(widget.fuse_button, widget)
 
     def check():
         (layer,) = [layer for layer in viewer.layers if layer.visible]
-        assert layer.extent.world[:, -1].tolist() == [500, 722]
-        assert np.corrcoef(np.ravel(layer.data), mf.fuse(planes).image.ravel())[0, 1] > 0.99
+        assert layer.multiscale
+        assert layer.extent.world[:, -1].tolist() == [500, 1042]
+        assert np.corrcoef(np.ravel(layer.data[0]), whole.ravel())[0, 1] > 0.98
+        outlines = viewer.layers[-1]
+        assert outlines.name.endswith("tile outlines")
+        assert [box[:, 1].min() for box in outlines.data] == [111.5, -0.5]
         return layer
 
-    mosaic = check()
-    assert viewer.scene.camera.center[-1] == 611
-    press(widget.showing.after)
-    assert [layer.name for layer in viewer.layers if layer.visible] == ["scan fused"]
-    viewer.layers["scan decision"].paint((1, 0, 24, 8), 5)
-    assert mosaic.data[24, 8] == planes[4, 24, 8] != mf.fuse(planes).image[24, 8]
-    viewer.layers["scan decision"].undo()
-    press(widget.showing.tiles)
-    check()
-    viewer.layers["scan fused"].save(str(tmp_path / "out.ome.tif"), plugin="napari-multifocus")
+    for _ in range(2):
+        press(widget.fuse_button, widget)
+    assert sum("outlines" in layer.name for layer in viewer.layers) == 1
+    check().save(str(tmp_path / "out.ome.tif"), plugin="napari-multifocus")
+    if "Z" in axes:
+        widget.stitch.value = False
+        press(widget.fuse_button, widget)
+        assert viewer.layers["scan fused"].data.shape == (2, 1, 64, 160)
     viewer.layers.clear()
     viewer.open(tmp_path / "out.ome.tif", plugin="napari-multifocus")
     check()
+
+
+def test_the_batch_widget_stitches_a_folder(dock, press, tmp_path):
+    for n, tile in enumerate(cut(picture(), grid()[1])):
+        mf.save(mf.Stack(tile, "YX"), tmp_path / f"scan/tile_r{n // 3}_c{n % 3}.tif")
+    widget = dock("Batch")
+    widget.inputs.value, widget.output.value = str(tmp_path / "scan"), str(tmp_path / "out")
+    widget.stitch.value = True
+    press(widget.run_button, widget)
+    assert_placed(mf.open_result(tmp_path / "out/scan_fused.ome.tif"), grid()[1])

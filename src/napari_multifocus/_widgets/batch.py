@@ -9,10 +9,10 @@ from magicgui.widgets import CheckBox, LineEdit, TextEdit
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
-from .._batch.job import Job
+from .._batch.job import Job, StitchOptions
 from .._batch.one import Outcome
 from .._batch.outputs import FORMATS, plan
-from .._batch.run import run_batch, summary
+from .._batch.run import run_batch, stitching_advice, summary
 from .._engine.settings import Settings
 from .._model import FusionError
 from .common.controls import Choice, Text, button, column, main_button, row, show, tip
@@ -39,6 +39,13 @@ class BatchWidget(Panel):
         self.output.native.setPlaceholderText("A folder for the results")
         self.axes.native.setPlaceholderText("As each file says")
         self.format = Choice([(_FORMAT_TITLES.get(name, name), name) for name in FORMATS])
+        self.stitch = Choice(
+            [
+                ("Files that are mosaics", None),
+                ("Each folder or well too", True),
+                ("Nothing", False),
+            ]
+        )
         self.overwrite = CheckBox(
             text="Replace existing results",
             tooltip=tip("Otherwise, stacks that are already done are skipped."),
@@ -71,6 +78,7 @@ class BatchWidget(Panel):
                 help="Only if the files are not grouped rightly: a rule such as "
                 "{well}_s{field}_w{C}_z{Z}.tif.",
             ),
+            row("Stitch", self.stitch, help="Which tiles become one picture."),
             self.overwrite,
             self.settings_line,
             self.settings_button,
@@ -81,7 +89,7 @@ class BatchWidget(Panel):
         self._ticking = self.new_timer(250, self._tick)
         self._tick()
         self._grouping, self._typing = self.new_task(), self.new_timer(400, self.show_grouping)
-        for control in (self.inputs, self.output, self.axes, self.names, self.format):
+        for control in (self.inputs, self.output, self.axes, self.names, self.format, self.stitch):
             control.changed.connect(lambda *_: self._typing.start())
 
     def settings(self) -> Settings:
@@ -115,6 +123,7 @@ class BatchWidget(Panel):
             format=None if self.format.value == "ome-tiff" else self.format.value,
             axes=self.axes.value.strip() or None,
             names=self.names.value.strip() or None,
+            stitch=StitchOptions(self.stitch.value),
         )
 
     def fuse_all(self) -> None:
@@ -148,7 +157,8 @@ class BatchWidget(Panel):
 
     def _finished(self, _: None) -> str:
         self._write_log()
-        return summary(self.outcomes)
+        said = stitching_advice(self.outcomes)
+        return summary(self.outcomes) + f" {said} For one picture, change Stitch." * bool(said)
 
     def _tick(self) -> None:
         """Keep up with the worker, and with a Fuse widget that may come and go."""
@@ -186,7 +196,7 @@ class BatchWidget(Panel):
 
 
 def _name(job: Job) -> str:
-    scene = job.field.name if job.field else job.scene_name
+    scene = job.field.name if job.field else job.scene_name or job.part
     return f"{job.place.name}, {scene}" if scene else job.place.name
 
 

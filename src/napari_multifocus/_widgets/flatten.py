@@ -111,7 +111,7 @@ class FlattenTools:
         if self._result.is_empty and self.height.value != _OF_THE_RESULT and fuse is not None:
             return fuse.stack.source()
         if (source := self._result.tag().shown.source()) is None:
-            raise FusionError("Flattening needs the stack, which has been deleted. Open it again.")
+            raise FusionError("Flattening needs the stack to be open, and fused without stitching.")
         return source
 
     def _offer(self) -> None:

@@ -130,7 +130,8 @@ class SheetTools:
     def _shown(self) -> FusionLayers | None:
         """The chosen stack's result, if that has a sheet."""
         shown = self._source and fusion_layers_of(self._viewer.layers, self._source.layers)
-        return shown if shown and (method := method_of(shown.result)) and method.sheet else None
+        method = method_of(shown.result) if shown and not shown.is_stitched else None
+        return shown if method and method.sheet else None
 
     def _add(self, made: LayerData, old: Layer | None = None) -> Layer:
         layer = place(self._viewer, made, old)

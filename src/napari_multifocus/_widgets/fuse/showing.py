@@ -7,7 +7,7 @@ from magicgui.widgets import PushButton, Widget
 
 from ...viewer._results.fusion_layers import FusionLayers, layers_of
 from ...viewer._results.layer_list import redraw
-from ..common.controls import Choice, beside, button, column, row, show, tip
+from ..common.controls import Choice, beside, column, row, show, tip
 from ..common.panel import Panel
 
 KEY = "Shift-B"
@@ -27,14 +27,12 @@ class ShowingRows:
         for each, to_result in ((self.before, False), (self.after, True)):
             each.tooltip = tip("Before or after fusing. Shift+B flips between them.")
             each.native.clicked.connect(lambda _=False, to=to_result: self.flip(to))
-        self.tiles = button("Tiles", self._show_tiles, "All the fused tiles, each in its place.")
-        for each in (self.before, self.after, self.tiles):
             each.native.setCheckable(True)
             each.native.setStyleSheet(_PRESSED)
         self.maps = Choice()
         self.maps.tooltip = tip("The channel whose decision, height and confidence are layers.")
         self.maps.changed.connect(self._maps_chosen)
-        switch = row("Show", self.before, self.after, self.tiles)
+        switch = row("Show", self.before, self.after)
         self.box = column(switch, beside(self.maps, turn_over))
         self._updating = panel.new_timer(0, self.update)
         panel.listen(self._viewer.layers.events, self._layer_event)
@@ -55,21 +53,13 @@ class ShowingRows:
         self.before.enabled = self._turn_over.enabled = bool(stack)
         self.after.enabled = bool(layers_of(self._viewer.layers, shown, "image"))
         self.before.native.setChecked(self._canvas.showing(stack))
-        tiles = layers_of(self._viewer.layers, shown, "tiles")
-        own = [layer for layer in layers_of(self._viewer.layers, shown) if layer not in tiles]
+        own = layers_of(self._viewer.layers, shown)
         self.after.native.setChecked(self._canvas.showing(own))
-        self.tiles.native.setChecked(self._canvas.showing(tiles))
-        show(self.tiles, bool(tiles))
         channels = shown.map_channels
         entries = [(f"Maps of {shown.channel_name(c)}", c or 0) for c in channels]
         self.maps.offer(entries, shown.maps_of)
         show(self.maps, len(channels) > 1 and shown.maps_of is not None)
         show(self._turn_over, shown.fused.height is not None)
-
-    def _show_tiles(self) -> None:
-        if (shown := self._result()) is not None:
-            self._canvas.show_result(shown, role="tiles")
-        self.update()
 
     def _update_soon(self) -> None:
         self._updating.start()

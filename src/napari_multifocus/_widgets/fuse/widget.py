@@ -65,6 +65,11 @@ class FuseWidget(Panel):
             text="Fuse each time point when it is viewed",
             tooltip=tip("See a long time-lapse at once. Such a result cannot be retouched."),
         )
+        self.stitch = CheckBox(
+            value=True,
+            text="Stitch the tiles",
+            tooltip=tip("Make one picture of this mosaic. Otherwise its tiles lie along a slider."),
+        )
         self.metrics = {
             name: CheckBox(text=text, tooltip=tip(f"Add a layer that shows, from 0 to 1, {what}."))
             for name, (text, what) in _QUALITY_MAPS.items()
@@ -92,6 +97,7 @@ class FuseWidget(Panel):
             self.channel.box,
             self.planes.box,
             self.alignment.box,
+            self.stitch,
             self.method.fold,
             self.sheet.fold,
             self.extras,
@@ -160,16 +166,17 @@ class FuseWidget(Panel):
     def _fuse(self, sheets: SheetCache) -> None:
         with self.reporting_errors():
             self.calibration.apply()
-            source, settings = self.stack.source(), Settings.of(self.settings())
+            source, settings = self._mosaic() or self.stack.source(), Settings.of(self.settings())
             earlier = fusion_layers_of(self.viewer.layers, source.layers)
             maps_of = (earlier and earlier.maps_of) or 0
             job = LayerRun(
                 source,
                 settings,
                 metrics=[name for name, box in self.metrics.items() if box.value],
-                lazy=self.lazy.value and _is_time_lapse(source),
+                lazy=self.lazy.value and _is_time_lapse(source) and not self._mosaic(),
                 position=position_on_view(self.viewer, source),
                 sheets=sheets,
+                stitch=self.stitch.value,
                 maps_of=min(maps_of, source.stack.sizes.get("C", 1) - 1),
             )
             self.tidy_other_panels()
@@ -177,6 +184,11 @@ class FuseWidget(Panel):
             self._forget_advice()
             start = time.perf_counter()
             self.run(partial(_work, job), partial(self._fused, job, start), source.layers)
+
+    def _mosaic(self) -> Source | None:
+        """The stack, if it is to be stitched. Then it needs no Z."""
+        source = self.stack.source_if_any(needs_z=False)
+        return source if source and source.stack.tile_offsets and self.stitch.value else None
 
     def save_settings(self, path: Path) -> None:
         with self.reporting_errors():
@@ -190,7 +202,7 @@ class FuseWidget(Panel):
 
     def copy_as_python(self) -> None:
         with self.reporting_errors():
-            script = python_script(self.stack.source(), self.settings())
+            script = python_script(self.stack.source(), self.settings(), self.stitch.value)
             QApplication.clipboard().setText(script)  # type: ignore[union-attr]
             self.notice.report("A script that repeats this run is on the clipboard.")
 
@@ -214,6 +226,8 @@ class FuseWidget(Panel):
             return f"{told} Your retouching is kept."
         if retouched:
             return f"{told} Your retouching does not fit it, so the earlier layers are kept too."
+        if shown.is_stitched:
+            return f"{told} It is stitched, and on disk only for now: save it to keep it."
         if shown.keep is not None:
             return (
                 f"{told} It is too large for memory, and on disk only for now: save it to keep it."
@@ -250,6 +264,7 @@ class FuseWidget(Panel):
         self.channel.fit(source)
         timed = source is not None and _is_time_lapse(source)
         show(self.lazy, timed)
+        show(self.stitch, bool(source and source.stack.tile_offsets))
         self.extras.set_title("Quality maps and time-lapse" if timed else "Quality maps")
         self._forget_advice()
         if not self.busy:
@@ -326,7 +341,8 @@ def _is_time_lapse(source: Source) -> bool:
 
 
 def _work(job: LayerRun, report: Report) -> FusionLayers:
-    compile_first(job.source.stack, job.settings, report)
+    if "Z" in job.source.axes:
+        compile_first(job.source.stack, job.settings, report)
     report.stage("Aligning and fusing…" if job.settings.align else "Fusing…")
     shown = job.fuse(report)
     report.stage("Making the quality maps…" if job.metrics else report.text)

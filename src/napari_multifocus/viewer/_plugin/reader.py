@@ -157,7 +157,8 @@ def _result_layers(path: Path) -> list[LayerData]:
     result = _io.open_result(path)
     sizes = dict(zip(result.axes + "Z", (*result.image.shape, result.plane_count), strict=True))
     scale, units = (*result.scale, result.z_step), (*result.units, result.z_unit)
-    levels = result_levels(path, result) if _is_large(sizes) else {}
+    is_large = _is_large(sizes) or result.tile_positions is not None
+    levels = result_levels(path, result) if is_large else {}
     smallest = levels.get("image", [result.image])[-1]
     layout = _layout(sizes, scale, units, (*result.origin, result.z_origin))
     return FusionLayers(result, layout, levels).layer_data(partial(_look, smallest, result))

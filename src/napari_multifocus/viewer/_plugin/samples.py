@@ -1,6 +1,8 @@
-"""File > Open Sample: three simulated z-stacks, drawn here and put out of focus."""
+"""File > Open Sample: simulated z-stacks, drawn here and put out of focus."""
 
 from typing import Any
+
+import numpy as np
 
 from ..._model import Stack
 from .reader import stack_layers
@@ -40,6 +42,23 @@ def layered_epithelium() -> Stack:
         ("junctions", "nuclei"),
         name="simulated epithelium",
     )
+
+
+def tile_scan() -> Stack:
+    """The pond water as nine tiles, through a lens with dark corners and on a stage that errs."""
+    whole, rng = pond_water(), np.random.default_rng(0)
+    said = np.indices((3, 3)).reshape(2, -1).T * (180, 248)
+    y, x = np.ogrid[-1:1:230j, -1:1:294j]
+    lamp = np.exp(-0.16 * (y**2 + (x - 0.15) ** 2), dtype=np.float32)[..., None]
+    places = said + rng.integers(0, 11, said.shape)
+    tiles = [(whole.data[:, y : y + 230, x : x + 294] * lamp).astype(np.uint8) for y, x in places]
+    scale, units = (1, *whole.scale), (None, *whole.units)
+    name = "simulated tile scan"
+    return Stack(np.stack(tiles), "MZYXS", scale, units, name=name, tile_offsets=said.tolist())
+
+
+def tile_scan_layers() -> list[Any]:
+    return stack_layers(tile_scan())
 
 
 def epithelium_layers() -> list[Any]:

@@ -16,7 +16,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from .._stacks.layout import Layout
-from .fusion_layers import PASSING, PICTURES, FusionLayers, layers_of, results_in, tag_of
+from .fusion_layers import PASSING, FusionLayers, layers_of, results_in, tag_of
 from .map_display import QUALITY, VEIL
 
 _COVERING = ("translucent", "translucent_no_depth", "opaque")
@@ -136,11 +136,9 @@ class Canvas:
         with self.changing():
             self._viewer.layers.remove(old)
 
-    def show_result(
-        self, shown: FusionLayers, channels: Sequence[bool] = (), role: str = "image"
-    ) -> None:
+    def show_result(self, shown: FusionLayers, channels: Sequence[bool] = ()) -> None:
         """The fused image from the top, with the channels that are marked True, or else all."""
-        if fused := layers_of(self._viewer.layers, shown, role):
+        if fused := layers_of(self._viewer.layers, shown, "image"):
             self.prepare_for(shown)
             self.show(_marked(fused, channels), self.stack_of(shown))
 
@@ -166,7 +164,7 @@ class Canvas:
             if layer in stack:
                 self._aside.difference_update(own)
                 self.set_visible(own, False)
-            elif tag and tag.shown is shown and tag.role in PICTURES:
+            elif tag and tag.shown is shown and tag.role == "image":
                 self.set_visible(stack, False)
         if tag:
             self._turned()

@@ -15,7 +15,6 @@ from ..._model import Array, Fusion, Stack
 from ..._model.fusion import fused_metadata
 from ..._model.metadata import PER_AXIS
 from ..._model.planes import plane_range
-from ..._mosaic.pasted import corner, mosaic_levels
 from .._stacks.colormaps import WHITE, colour_of
 from .._stacks.layout import Layout
 from .._stacks.source import Source
@@ -25,8 +24,6 @@ from .painter import Painter
 KEY = "multifocus"
 PASSING = "multifocus_passing"
 """The metadata key of layers, such as previews, that are never offered as stacks."""
-PICTURES = ("image", "tiles")
-"""The roles of the layers that show the fused image, and not a map."""
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 Displays: TypeAlias = Callable[[int | None], dict[str, Any]]
 METRIC_TITLES = {"qabf": "Q^AB/F", "piella_qw": "Qw", "gradient_similarity": "gradient similarity"}
@@ -84,6 +81,10 @@ class FusionLayers:
         return bool(self.patches) or bool(self.painter and self.painter.chosen is not None)
 
     @property
+    def is_stitched(self) -> bool:
+        return self.fused.tile_positions is not None
+
+    @property
     def map_channels(self) -> Sequence[int | None]:
         """Those that have maps of their own, or just None if all share them."""
         return self.layout.channels(self.fused.decision, self.fused.map_axes)
@@ -107,8 +108,12 @@ class FusionLayers:
     def recalibrate(self, source: Source) -> None:
         """Follow the stack's new pixel size and z step."""
         own = fused_metadata(source.stack)
+        if self.is_stitched:  # it has no M, and a corner of its own
+            kept = [own["axes"].index(letter) for letter in self.fused.axes]
+            own |= {name: tuple(own[name][at] for at in kept) for name in PER_AXIS}
+            own["origin"] = tuple(np.divide(self.fused.origin, self.fused.scale) * own["scale"])
         changes = {name: own[name] for name in (*PER_AXIS, "z_step", "z_unit", "z_origin")}
-        self.fused, self.layout = replace(self.fused, **changes), source.layout
+        self.fused, self.layout = replace(self.fused, **changes), layout_of(self.fused, source)
         if self.painter is not None:
             self.painter.relabel(replace(self.painter.result, **changes))
 
@@ -116,9 +121,9 @@ class FusionLayers:
         return [alive() for alive in self.source_layers] == list(layers)
 
     def source(self) -> Source | None:
-        """The stack that was fused, if its layers still exist."""
+        """The stack that was fused, if its layers still exist and it was not stitched."""
         layers = [layer for alive in self.source_layers if (layer := alive()) is not None]
-        if not layers or len(layers) < len(self.source_layers):
+        if not layers or len(layers) < len(self.source_layers) or self.is_stitched:
             return None
         return Source(layers, self.result.settings["axes"])
 
@@ -160,12 +165,11 @@ class FusionLayers:
         return offset - reach, offset + reach
 
     def layer_data(self, looks: Displays) -> list[LayerData]:
-        """The fused image, and above it the maps, hidden. A mosaic's tiles are shown in place."""
+        """The fused image, and above it the maps, hidden. So are a scan's outlines."""
         result = self.result
         made = []
         for channel, data, options in self._layers("image", "fused", result.image, result.axes):
-            visible = not result.tile_offsets
-            made.append((data, options | looks(channel) | {"visible": visible}, "image"))
+            made.append((data, options | looks(channel) | {"visible": True}, "image"))
         labels = self.painter.labels if self.painter else result.decision
         shift = None if self.painter else lambda decision: decision + np.uint16(1)
         for _, data, options in self._layers("decision", "decision", labels, change=shift):
@@ -183,14 +187,26 @@ class FusionLayers:
                 if role in self.metrics:
                     options["metadata"] |= {"metric": role, "value": self.metrics[role][1]}
                 made.append((data, options | QUALITY, "image"))
-        return made + list(self._mosaic(looks) if result.tile_offsets else ())
+        return made + ([self._outlines()] if self.is_stitched else [])
 
-    def _mosaic(self, looks: Displays) -> Iterator[LayerData]:
-        levels, axes = mosaic_levels(lambda: self.result), self.result.axes.replace("M", "")
-        start = {a: slice(at, None) for a, at in zip("YX", corner(self.result), strict=True)}
-        for channel, data, options in self._layers("tiles", "fused tiles", levels, axes):
-            options |= self.layout.placement(axes, start) | looks(channel)
-            yield data, options | {"visible": True, "cache": False}, "image"  # it is retouched
+    def _outlines(self) -> LayerData:
+        """The tiles are all of one size, and the last ends where the picture does."""
+        corners = np.asarray(self.fused.tile_positions) - 0.5
+        size = [self.fused.sizes[letter] - 0.5 for letter in "YX"] - np.nanmax(corners, 0)
+        numbers = np.flatnonzero(np.isfinite(corners).all(1))
+        boxes = list(corners[numbers, None] + size * [(0, 0), (0, 1), (1, 1), (1, 0)])
+        name = self.name(None, "tile outlines")
+        options = self.layout.placement("YX") | {
+            "name": name,
+            "visible": False,
+            "face_color": "transparent",
+            "edge_color": "#e3a008",
+            "edge_width": float(size.max()) / 150,
+            "features": {"tile": numbers},
+            "text": {"string": "{tile}", "color": "#e3a008"},
+            "metadata": {KEY: Tag(self, "outlines", None, None, name)},
+        }
+        return boxes, options, "shapes"
 
     def _qualities(self) -> Iterator[tuple[str, str, Array, str]]:
         if self.result.confidence is not None:
@@ -204,24 +220,20 @@ class FusionLayers:
         self,
         role: str,
         title: str,
-        array: Array | list[Array],
+        array: Array,
         axes: str | None = None,
         change: Callable[[Array], Array] | None = None,
     ) -> Iterator[tuple[int | None, Any, dict[str, Any]]]:
         """Each layer of an array, or of its levels: its channel, data and common arguments."""
         axes = axes or self.result.map_axes
-        levels = array if isinstance(array, list) else [array]
+        levels = [array]
         if role in self.levels:
             stored = enumerate(self.levels[role])
             levels = [self.patches.over_level(self.fused, role, each, n) for n, each in stored]
         levels = [change(level) if change else level for level in levels]
         channels = self.layout.channels(levels[0], axes)
         for channel in channels:
-            if (
-                role not in PICTURES
-                and self.maps_of is not None
-                and channel not in (None, self.maps_of)
-            ):
+            if role != "image" and self.maps_of is not None and channel not in (None, self.maps_of):
                 continue
             data = [self.layout.data(level, axes, channel) for level in levels]
             if role == "decision" and self.painter is not None:
@@ -254,6 +266,17 @@ class Tag:
         return f"<{self.role} of a fusion with {self.shown.result.settings}>"
 
 
+def layout_of(result: Fusion, source: Source) -> Layout:
+    """The source's. A stitched picture begins at its own corner, and not at the first tile's."""
+    layout = source.layout
+    if result.tile_positions is None:
+        return layout
+    first = dict(zip("YX", result.tile_positions[0], strict=True))
+    return replace(
+        layout, translate=layout.translate - layout.scale * [first.get(a, 0) for a in layout.dims]
+    )
+
+
 def channel_name(result: Any, channel: int | None) -> str:
     names = result.channel_names
     return "" if channel is None else names[channel] if names else f"channel {channel}"
@@ -270,6 +293,8 @@ def layer_name(result: Any, channel: int | None, title: str = "") -> str:
 def tag_in(data: Any, metadata: Mapping[str, Any], multiscale: bool) -> Tag | None:
     """A copy of a layer has the same metadata, but other data, and is no longer the result."""
     tag = metadata.get(KEY)
+    if isinstance(tag, Tag) and tag.role == "outlines":  # napari keeps shapes in its own way
+        return tag
     return tag if isinstance(tag, Tag) and (data[0] if multiscale else data) is tag.data else None
 
 

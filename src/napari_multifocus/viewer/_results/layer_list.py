@@ -17,7 +17,6 @@ from .canvas import Canvas
 from .fusion_layers import (
     KEY,
     PASSING,
-    PICTURES,
     Displays,
     FusionLayers,
     LayerData,
@@ -43,14 +42,13 @@ def show(viewer: ViewerModel, source: Source, shown: FusionLayers) -> list[Layer
         earlier = None
     layers = lay_out(viewer, shown, source.look, earlier)
     for layer, tag in tagged(layers):
-        if tag.role in PICTURES:
+        if tag.role == "image":
             _copy_range(source.layer_of(tag.channel), layer)
-    tiles = layers_of(layers, shown, "tiles")
-    canvas.show_result(shown, role="tiles" if tiles else "image")
-    if tiles and earlier is None:
-        fit_view(viewer, tiles[0])
+    canvas.show_result(shown)
+    if shown.is_stitched and not (earlier and earlier.is_stitched):
+        fit_view(viewer, layers[0])
     viewer.layers.selection.active = layers[0]
-    return [layer for layer in layers if layer not in tiles]
+    return layers
 
 
 def redraw(viewer: ViewerModel, shown: FusionLayers) -> list[Layer]:
@@ -70,7 +68,7 @@ def lay_out(
     tags = [options["metadata"][KEY] for _, options, _ in made]
     reused = [old.pop((tag.role, tag.channel), None) for tag in tags]
     for at, tag in enumerate(tags):  # one channel's map makes way for another's
-        spare = next((key for key in old if key[0] == tag.role not in PICTURES), None)
+        spare = next((key for key in old if key[0] == tag.role != "image"), None)
         if reused[at] is None and spare and shown.maps_of is not None:
             reused[at] = old.pop(spare)
     with Canvas.of(viewer).changing():
@@ -106,6 +104,7 @@ def place(viewer: ViewerModel, made: LayerData, old: Layer | None = None) -> Lay
         if old is not None:
             viewer.layers.move(len(viewer.layers) - 1, viewer.layers.index(old))
             canvas.replace(old, layer)
+            layer.name = options["name"]  # which was taken until now
         return layer
 
 
@@ -162,7 +161,9 @@ def _use_canvas_context() -> None:
 
 
 def _can_take(layer: Layer, made: LayerData) -> bool:
-    data, options, _ = made
+    data, options, kind = made
+    if kind == "shapes":
+        return False
     if layer.multiscale and options["multiscale"]:
         return [level.shape for level in layer.data] == [level.shape for level in data]
     if layer.multiscale or options["multiscale"]:

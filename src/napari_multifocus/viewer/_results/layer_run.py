@@ -14,14 +14,16 @@ from ..._engine.settings import Settings
 from ..._engine.sheets import SheetCache
 from ..._engine.volumes import looped_axes
 from ..._interactive.on_demand import OnDemand
-from ..._model import FusionError, Progress
+from ..._io.write.content import share
+from ..._model import Fusion, FusionError, Progress
+from ..._mosaic.stitch import stitch
 from ...methods import Method
 from ...metrics import metric_maps
 from .._plugin.reader import result_levels
 from .._stacks.source import Source, certain_axes, image_layers, unwrapped
 from .._stacks.viewport import position_on_view
 from . import disk_store
-from .fusion_layers import METRIC_TITLES, FusionLayers
+from .fusion_layers import METRIC_TITLES, FusionLayers, layout_of
 from .layer_list import show
 from .painter import Painter
 
@@ -34,6 +36,7 @@ def add_fusion(
     axes: str | None = None,
     metrics: Sequence[str] = (),
     lazy: bool = False,
+    stitch: bool = True,
     store: Path | str | None = None,
     progress: Progress | None = None,
     **settings: Any,
@@ -41,7 +44,7 @@ def add_fusion(
     """Fuse a layer, and add the result and its maps over it.
 
     The stack is hidden under its result. Fusing the same layers again updates those layers, and
-    keeps what was painted on the decision. A mosaic also gets a picture of its tiles in place.
+    keeps what was painted on the decision.
 
     Parameters
     ----------
@@ -57,6 +60,8 @@ def add_fusion(
         the overall value in its name and in ``metadata["value"]``.
     lazy : bool
         Fuse each time point only when it is viewed.
+    stitch : bool
+        Make one picture of a mosaic. To retouch its tiles, keep them apart along a slider.
     store : path, optional
         Write the result to this OME-Zarr store and show it from there. A result that is too large
         for memory goes to a temporary one.
@@ -81,7 +86,13 @@ def add_fusion(
     names = (metrics,) if isinstance(metrics, str) else tuple(metrics)
     position = position_on_view(viewer, source)
     job = LayerRun(
-        source, Settings.of({"method": method, **settings}), names, lazy, store, position
+        source,
+        Settings.of({"method": method, **settings}),
+        names,
+        lazy,
+        store,
+        position,
+        stitch=stitch,
     )
     return show(viewer, source, job.measure(job.fuse(progress), progress))
 
@@ -98,6 +109,11 @@ class LayerRun:
     position: dict[str, int] = field(default_factory=dict)
     sheets: SheetCache = field(default_factory=SheetCache)
     maps_of: int | None = None
+    stitch: bool = True
+
+    @property
+    def stitches(self) -> bool:
+        return self.stitch and bool(self.source.stack.tile_offsets)
 
     def __post_init__(self) -> None:
         for name in self.metrics:
@@ -105,6 +121,11 @@ class LayerRun:
                 raise FusionError(
                     f"There is no quality map {name!r}. Choose from: {', '.join(METRIC_TITLES)}."
                 )
+        if self.stitches and (self.lazy or self.metrics):
+            raise FusionError(
+                "A stitched picture has no quality maps, and is made all at once. Leave those "
+                "options out, or keep the tiles apart (stitch=False in a script)."
+            )
         if self.lazy and (self.metrics or self.store):
             raise FusionError(
                 "Quality maps, and a result that goes to disk, need every time point. So they "
@@ -120,6 +141,12 @@ class LayerRun:
 
     def _fuse(self, progress: Progress | None) -> FusionLayers:
         source = self.source
+        if self.stitches:  # into a store, which has every resolution
+            stack, report = source.stack, progress or (lambda done, total: None)
+            tiles = _engine.fuse_lazily(stack, self.settings) if "Z" in stack.axes else stack
+            return self._stored(
+                stitch(tiles, progress=share(report, 0, 0.7)), share(report, 0.7, 1)
+            )
         if self.lazy and looped_axes(source.axes):
             on_demand = OnDemand(source.stack, self.settings, self.sheets)
             if disk_store.is_too_large(on_demand.bytes_each, source.stack):
@@ -142,13 +169,16 @@ class LayerRun:
                 "Quality maps are held in memory, and this result goes to disk. "
                 "Leave them out, or crop the stack."
             )
+        return self._stored(result, progress)
+
+    def _stored(self, result: Fusion, progress: Progress | None) -> FusionLayers:
         path, scratch = disk_store.store(result, self.store, progress)
         stored = _io.open_result(path)
         levels = result_levels(path, stored)
         arrays: dict[str, Any] = stored.arrays()
         return FusionLayers(
             replace(result, **arrays, notes=stored.notes),
-            source.layout,
+            layout_of(result, self.source),
             levels,
             keep=scratch,
         )

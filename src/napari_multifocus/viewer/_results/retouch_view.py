@@ -37,6 +37,8 @@ class RetouchView:
         self._viewer, self._canvas = viewer, Canvas.of(viewer)
         self.shown, self._channel, self._ended = shown, channel, ended
         source = shown.source()
+        if shown.is_stitched:
+            raise FusionError("A stitched picture cannot be retouched. Fuse it without stitching.")
         if source is None or not all(layer in viewer.layers for layer in source.layers):
             raise FusionError("Retouching needs the stack. Open it and fuse it, then paint.")
         self.source: Source = source

@@ -33,8 +33,9 @@ def pointed_at(viewer: ViewerModel) -> Group | None:
         return next(group for group in candidates(viewer) if selected[0] in group)
     active = viewer.layers.selection.active
     tag = None if active is None else tag_of(active)
-    source = None if tag is None else tag.shown.source()
-    return source.layers if source and all(x in viewer.layers for x in source.layers) else None
+    layers = [alive() for alive in tag.shown.source_layers] if tag else []
+    present = tuple(x for x in layers if x is not None and x in viewer.layers)
+    return present if present and len(present) == len(layers) else None
 
 
 def _is_hidden_scene(viewer: ViewerModel, layer: Layer) -> bool:

@@ -35,19 +35,20 @@ def axes_from_file(source: Source, axes: str) -> str | None:
     return axes if len(axes) == len(source.axes) and len(source.layers) == 1 else None
 
 
-def python_script(source: Source, settings: Mapping[str, Any]) -> str:
+def python_script(source: Source, settings: Mapping[str, Any], stitch: bool = True) -> str:
     """A script that repeats a run: on the file if the source is all of one, else on the layers."""
-    origin = source.origin
+    origin, is_mosaic = source.origin, bool(source.stack.tile_offsets)
     channels = [origin_of(layer).channel or 0 for layer in source.layers]
     is_whole = math.prod(origin.sizes.values()) == math.prod(source.stack.shape)
     if origin.path and is_whole and channels == list(range(len(channels))):
         in_file = {**settings, "axes": axes_for_file(source)}
         typed = TYPED_STEPS.get(source.layers[0], {})
         steps = {a: step for a, step in origin.steps.items() if step[1]} | typed if typed else {}
-        return _file_script(Path(origin.path), origin.scene, in_file, steps)
+        return _file_script(Path(origin.path), origin.scene, in_file, steps, stitch and is_mosaic)
     named = [f"viewer.layers[{layer.name!r}]" for layer in source.layers]
     layers = named[0] if len(named) == 1 else f"[{', '.join(named)}]"
-    call = _call_text("add_fusion", ["viewer", layers], {**settings, "axes": source.axes})
+    own = {"axes": source.axes, "stitch": stitch if is_mosaic else None}
+    call = _call_text("add_fusion", ["viewer", layers], {**settings, **own})
     return (
         "# For napari's console (Window > Console).\n"
         f"from napari_multifocus.viewer import add_fusion\n\nlayers = {call}\n"
@@ -62,7 +63,11 @@ def _call_text(function: str, arguments: Sequence[str], settings: Mapping[str, A
 
 
 def _file_script(
-    path: Path, scene: int | str | None, settings: Mapping[str, Any], steps: Mapping[str, Any]
+    path: Path,
+    scene: int | str | None,
+    settings: Mapping[str, Any],
+    steps: Mapping[str, Any],
+    stitch: bool,
 ) -> str:
     """A script that fuses a file and saves the result beside it, with these steps if any."""
     scale, units = ({letter: step[n] for letter, step in steps.items()} for n in (0, 1))
@@ -71,6 +76,7 @@ def _file_script(
     options = "".join(f", {k}={v!r}" for k, v in opening.items() if v is not None)
     stem = path.stem.removesuffix(".ome")
     fusing = _call_text("mf.fuse", ["stack"], {**settings, "axes": None})
+    fusing += "\nresult = mf.stitch(result)" * stitch
     return (
         "import dataclasses\n\n" * bool(steps) + "import napari_multifocus as mf\n\n"
         f"stack = mf.open_stack({str(path)!r}{options})\n"
