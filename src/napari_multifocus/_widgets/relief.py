@@ -9,8 +9,8 @@ from magicgui.widgets import FloatSpinBox
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from .._analysis import depth_coloured, relief
-from .._figures.relief import MIN_CONFIDENCE, Relief
+from .._figures.depth_colours import depth_coloured
+from .._figures.relief import MIN_CONFIDENCE, Relief, relief
 from ..viewer._results.canvas import TemporaryView
 from ..viewer._results.figures import as_displayed, depth_picture_data, relief_data
 from ..viewer._results.fusion_layers import Tag
