@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._transforms import bands
 from ._base import Method
 from ._tile import Fused, Tile
 
 _PATCH = 32  # pixels a side
 _ABOVE_NOISE = (2.2, 3.5, 9.0)  # for detail of 2, 4 and 8 pixels: what noise alone never reaches
+_NOISE_GAINS = (2 / 9, 2 / 36, 2 / 144)  # their energy in white noise of variance 1
 _GAPS = (1, 2, 4, 8)
 _REVERSED = 0.3
 
@@ -27,6 +29,8 @@ class Detail:
         square of that, so that one bright speck does not outvote the cells.
     sharpest
         The same weights, each in the plane where its patch has a clear peak.
+    excess
+        What those patches have beyond their noise, or might have.
     reversal : (sizes, gaps, planes)
         How far the detail before a plane is the opposite of that after it.
     patches : (sizes,)
@@ -36,6 +40,7 @@ class Detail:
     energy: np.ndarray
     specimen: np.ndarray
     sharpest: np.ndarray
+    excess: np.ndarray
     reversal: np.ndarray
     patches: np.ndarray
 
@@ -69,40 +74,43 @@ class Detail:
 
 
 def detail_of(planes: np.ndarray) -> Detail:
-    """Of finite float32 planes (Z, Y, X): the Laplacian after halving once, twice and thrice."""
-    grid, found = [max(size // _PATCH, 1) for size in planes.shape[1:]], []
-    planes = np.pad(planes, [(0, 0), *((0, max(24 - n, 0)) for n in planes.shape[1:])], "edge")
-    for level, threshold in enumerate(_ABOVE_NOISE, 1):
-        even = planes[:, : planes.shape[1] // 2 * 2, : planes.shape[2] // 2 * 2]
-        if level == 1:  # a chequerboard of single pixels is noise, since no lens passes it
-            rows = even[:, ::2] - even[:, 1::2]
-            noise = _patch_means(np.square(rows[..., ::2] - rows[..., 1::2]), grid) / 4
-            noise = np.maximum(noise, np.median(noise, 1, keepdims=True))
-        rows = even[:, ::2] + even[:, 1::2]
-        planes = rows[..., ::2] + rows[..., 1::2]
-        band = np.zeros_like(planes)
-        band[:, 1:-1, 1:-1] = np.diff(planes[..., 1:-1], 2, 1) + np.diff(planes[:, 1:-1], 2, 2)
-        energy = _patch_means(np.square(band), grid)
-        held = energy[:, (energy > threshold * 20 * 4**level * noise + 1e-10).any(0)]
-        contrast = np.sqrt(held.max(0))
-        peaked = held.max(0) > 2 * held.min(0)
-        reversal = np.zeros((len(_GAPS), len(band)))
+    """Of finite planes (Z, Y, X): a band-pass after halving once, twice and thrice."""
+    if any(short := [-size % _PATCH for size in planes.shape[1:]]):
+        planes = np.pad(planes, [(0, 0), *((0, n) for n in short)], "symmetric")
+    even, odd = (planes[:, start::2].astype(np.float32, "C") for start in (0, 1))
+    add, less = even + odd, even - odd
+    # No lens passes a chequerboard of single pixels, so it is noise or, if strong, a hot pixel.
+    chequer = less[..., ::2] - less[..., 1::2]
+    some = np.abs(chequer[:, ::5, ::7]).ravel()
+    limit = 2.5 * np.partition(some, -1 - some.size // 100)[-1 - some.size // 100]
+    tame = chequer.clip(-limit, limit)
+    planes = (add[..., ::2] + add[..., 1::2] - np.abs(chequer - tame)) / 4
+    noise = _patch_energy(tame, _PATCH // 2) / 4
+    noise = np.maximum(noise, np.sort(noise)[:, [noise.shape[1] // 2]])
+    energies, reversals = [], np.zeros((3, len(_GAPS), len(planes)))
+    for level, reversal in enumerate(reversals, 1):
+        planes = planes if level == 1 else bands.reduce(planes, bands.BOX)
+        band, side = planes - bands.smooth(planes), _PATCH >> level
+        band[:, [0, -1]] = band[..., [0, -1]] = 0
+        energies.append(_patch_energy(band, side))
         for opposed, gap in zip(reversal, _GAPS, strict=True):
-            opposed[gap:-gap] = -np.einsum("zyx,zyx->z", band[: -2 * gap], band[2 * gap :])
-        sharpest = np.bincount(held.argmax(0), contrast * peaked, len(band))
-        total = energy.mean(1) * band[0].size
-        found.append((total, (held / contrast).sum(1), sharpest, reversal, len(contrast)))
-    return Detail(*map(np.array, zip(*found, strict=True)))
+            opposed[gap:-gap] = (
+                np.einsum("zyx,zyx->z", band[: -2 * gap], band[2 * gap :]) / -(side**2)
+            )
+    energy, noise = np.array(energies), np.multiply.outer(_NOISE_GAINS, noise)
+    held = (energy > np.reshape(_ABOVE_NOISE, (3, 1, 1)) * noise + 1e-13).any(1, keepdims=True)
+    peak = energy.max(1, keepdims=True) + 1e-30
+    at_peak = held & (energy + 1e-30 == peak) & (peak > 2 * energy.min(1, keepdims=True))
+    specimen, sharpest = (held * energy / peak**0.5).sum(2), (at_peak * peak**0.5).sum(2)
+    excess = (held.any(0) * np.maximum(energy - noise, noise / 8)).sum(2)
+    return Detail(energy.sum(2), specimen, sharpest, excess, reversals, held.sum((1, 2)))
 
 
-def _patch_means(values: np.ndarray, grid: Sequence[int]) -> np.ndarray:
-    """(Z, patches). Products with the patches' weights are far quicker than sums over them."""
-    rows, columns = (
-        np.eye(count, dtype=np.float32)[np.arange(size) * count // size]
-        for size, count in zip(values.shape[1:], grid, strict=True)
-    )
-    means = (rows / rows.sum(0)).T @ values @ (columns / columns.sum(0))
-    return means.reshape(len(values), -1).astype(float)
+def _patch_energy(values: np.ndarray, side: int) -> np.ndarray:
+    """(Z, patches): the mean of their squares."""
+    rows = values.reshape(len(values), -1, side, values.shape[2])
+    columns = np.einsum("zayx,zayx->zax", rows, rows).reshape(len(values), -1, side)
+    return np.einsum("zpx->zp", columns).astype(float) / side**2
 
 
 @dataclass(frozen=True, kw_only=True)
