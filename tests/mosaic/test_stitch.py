@@ -8,6 +8,7 @@ import napari_multifocus as mf
 from benchmarks.simulation import scans
 from benchmarks.simulation.scenes import DATA
 from napari_multifocus._io.opening import open_levels
+from napari_multifocus._io.write.pyramid import halved
 from napari_multifocus._mosaic import blending, matching
 from small_scans import TILE, assert_placed, covered, cut, grid, in_focus_at, picture
 from support import Watched, needs_data
@@ -111,7 +112,7 @@ def test_height_runs_on_across_tiles_that_began_at_different_heights(stated):
 def test_lazy_tiles_are_read_once_and_saved_as_a_pyramid(tmp_path, monkeypatch, name):
     tiles = np.stack([[(t * LAMP).astype(np.uint16)] * 2 for t in TILES])[:, :, None]
     expected = mf.stitch(mf.fuse(mf.Stack(tiles, "MTZYX", tile_offsets=SAID), "adaptive"))
-    monkeypatch.setattr(blending, "_CHUNK", 128)
+    monkeypatch.setattr(blending, "_CHUNK", {"Y": 128, "X": 128})
     monkeypatch.setattr("napari_multifocus._mosaic.stitch.MOST_BYTES_IN_MEMORY", 0)
     source = Watched(tiles)
     stack = mf.Stack(source.as_dask((1, 1, 1, *TILE)), "MTZYX", tile_offsets=SAID)
@@ -120,7 +121,8 @@ def test_lazy_tiles_are_read_once_and_saved_as_a_pyramid(tmp_path, monkeypatch, 
     for kept in ("image", "height", "confidence", "tile_positions", "flat_field", "dark_levels"):
         assert_array_equal(getattr(saved, kept), getattr(expected, kept), kept)
     assert saved.notes == expected.notes
-    assert len(open_levels(tmp_path / name)) == 2
+    _, smaller = open_levels(tmp_path / name)
+    assert_array_equal(smaller, halved(expected.image, "TYX", labels=False))
 
 
 def test_tiles_that_do_not_overlap_stay_where_the_stage_put_them():

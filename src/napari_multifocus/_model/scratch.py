@@ -1,5 +1,6 @@
-"""Names for scratch folders that say whose they are, so that a killed run's can be cleared."""
+"""Scratch arrays, and folders whose names say whose they are, to be cleared if that run dies."""
 
+import math
 import os
 import platform
 import re
@@ -7,9 +8,34 @@ import shutil
 import zlib
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
+import numpy as np
 import psutil
+
+
+class Stored:
+    """An array in a new file. It is mapped only while it is used, so its pages do not add up.
+
+    Its `owner` is whatever keeps the folder there.
+    """
+
+    def __init__(self, folder: Path, shape: tuple[int, ...], dtype: Any, owner: Any = None) -> None:
+        self.path, self.shape, self.dtype, self.owner = folder / uuid4().hex, shape, dtype, owner
+        with self.path.open("wb") as file:
+            file.truncate(size := math.prod(shape) * np.dtype(dtype).itemsize)
+            if hasattr(os, "posix_fallocate"):  # a full disk must be an error, and no crash
+                os.posix_fallocate(file.fileno(), 0, size)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.memmap(self.path, self.dtype, "r", shape=self.shape)
+
+    def __getitem__(self, region: Any) -> np.ndarray:
+        return np.array(np.asarray(self)[region])
+
+    def __setitem__(self, region: Any, chunk: np.ndarray) -> None:
+        np.memmap(self.path, self.dtype, "r+", shape=self.shape)[region] = chunk
 
 
 def scratch_name(prefix: str) -> str:

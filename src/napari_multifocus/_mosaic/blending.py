@@ -13,7 +13,7 @@ from .layout import neighbours
 from .shading import Shading
 from .tiles import Tile, in_order
 
-_CHUNK = 1024
+_CHUNK = {"Y": 512, "X": 4096, "S": 4}  # as the writers take them
 _SKIRT = np.array([[-32], [32]])  # how far heights go on beyond the tiles
 _BAND = 128  # rows that are blended at a time, so that they stay in the processor's cache
 
@@ -40,7 +40,7 @@ class Mosaic:
     blend: bool
 
     def lazy(self, name: str, sizes: Mapping[str, int], dtype: Any) -> da.Array:
-        chunks = [_CHUNK if a in "YXS" else 1 for a in sizes]
+        chunks = [_CHUNK.get(letter, 1) for letter in sizes]
         shared = dask.delayed(self, name=f"tiles-{id(self)}-{uuid4().hex}", traverse=False)
         return da.map_blocks(
             _chunk,
@@ -72,14 +72,14 @@ class Mosaic:
                 out[put] = self.tiles[n].array(name)[outer][taken]
                 if name in ("height", "decision") and self.lifts[n]:
                     out[put] += self.lifts[n] if name == "height" else round(self.lifts[n])
-        if name == "height" and np.isneginf(out).any():  # a cliff would count as a slope
+        if name == "height" and (out == -np.inf).any():  # a cliff would count as a slope
             for n, _, put in self.parts(self.boxes + _SKIRT, start, out.shape[-2:]):
                 heights, corner = self.tiles[n].array(name)[outer], start - self.boxes[n, 0]
-                gaps = np.nonzero(np.isneginf(out[put][0]))
+                gaps = np.nonzero(out[put][0] == -np.inf)
                 places = zip(gaps, put[1:], corner, heights.shape[1:], strict=True)
                 nearest = ((g + s.start + at).clip(0, side - 1) for g, s, at, side in places)
                 out[put][0][gaps] = heights[0][*nearest] + self.lifts[n]
-            out[np.isneginf(out)] = 0
+            out[out == -np.inf] = 0
 
     def mix(self, out: np.ndarray, index: tuple[int, ...], start: np.ndarray) -> None:
         """One plane of the picture, with weights that fall to the tiles' edges if it is blended."""

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import dask.array as da
 import numpy as np
@@ -16,25 +15,10 @@ from .._engine.spill import Scratch
 from .._model import Fusion, FusionError, Progress, Stack
 from .._model.errors import recorded_notes
 from .._model.running import run
+from .._model.scratch import Stored
 
 LAYERS = ("image", "decision", "height", "confidence")
 MOST_BYTES_IN_MEMORY = 2**28
-
-
-@dataclass(frozen=True)
-class _Stored:
-    """An array in a file. It is mapped only while it is used, so its pages do not add up."""
-
-    path: Path
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    owner: Scratch | None
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        return np.memmap(self.path, self.dtype, "r", shape=self.shape)
-
-    def __setitem__(self, region: tuple[slice, ...], chunk: np.ndarray) -> None:
-        np.memmap(self.path, self.dtype, "r+", shape=self.shape)[region] = chunk
 
 
 def in_order(array: np.ndarray, axes: str) -> np.ndarray:
@@ -104,11 +88,7 @@ def kept(
     if folder is None:
         return result.compute(progress)
     lazy = {name: a for name, a in result.arrays().items() if isinstance(a, da.Array)}
-    stored: dict[str, Any] = {}
-    for name, array in lazy.items():
-        stored[name] = _Stored(folder / uuid4().hex, array.shape, array.dtype, owner)
-        with stored[name].path.open("wb") as file:
-            file.truncate(array.nbytes)
+    stored: dict[str, Any] = {n: Stored(folder, a.shape, a.dtype, owner) for n, a in lazy.items()}
     with recorded_notes() as notes:
         run((), [(lazy[name], stored[name]) for name in lazy], progress)
     return replace(result, **stored).with_notes(*notes)

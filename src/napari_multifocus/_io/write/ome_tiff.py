@@ -2,6 +2,7 @@
 
 A TIFF is written from start to end by one process, while tiles are fused in any order and by many.
 So a small result is gathered in memory first, and a large one on disk beside the output.
+A stitched one is already at hand in any order, and goes straight to the file.
 """
 
 import itertools
@@ -10,11 +11,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import tifffile
 
 from ..._model import Fusion, FusionError, Progress, Stack
-from ..._model.running import thread_count
+from ..._model.running import run, thread_count
+from ..._model.scratch import Stored
 from ..record import SOFTWARE, Record
 from ..units import MICROMETRE
 from .content import Content, Part, content_of, share
@@ -30,17 +33,20 @@ _FUSING = 0.75  # its share of the progress bar
 def write(source: Fusion | Stack, path: Path, fingerprint: str | None, progress: Progress) -> None:
     content = content_of(source, fingerprint, interleaved=True)
     large = content.parts[0].longest_side >= PYRAMID_FROM
-    start = _FUSING if content.is_lazy else 0
     is_stitched = isinstance(source, Fusion) and source.tile_positions is not None
     levels = level_count(content.parts[0]) if large or is_stitched else 1
-    pyramids, record = _gather(content, levels, path.parent, share(progress, 0, start))
+    start = _FUSING if content.is_lazy and not is_stitched else 0
+    if is_stitched:  # each level is made while the one before it is written
+        pyramids, record = [[part.data] for part in content.parts], content.record
+    else:
+        pyramids, record = _gather(content, levels, path.parent, share(progress, 0, start))
 
     report, written = share(progress, start, 1), 0
-    total = sum(math.prod(array.shape) for arrays in pyramids for array in arrays)
+    total = sum(part.data.size for part in content.parts) * sum(0.25**n for n in range(levels))
 
     def count(tile: np.ndarray) -> None:
         nonlocal written
-        report(written, total)
+        report(min(written, int(total)), int(total))
         written += tile.size
 
     size = sum(part.data.size * stored_dtype(part.data.dtype).itemsize for part in content.parts)
@@ -49,9 +55,14 @@ def write(source: Fusion | Stack, path: Path, fingerprint: str | None, progress:
     with tifffile.TiffWriter(path, bigtiff=big, byteorder="<", ome=False) as tiff:
         for part, arrays in zip(content.parts, pyramids, strict=True):
             for level, array in enumerate(arrays):
+                smaller = None
+                if len(arrays) == level + 1 < levels:
+                    sizes = zip(part.axes, array.shape, strict=True)
+                    shape = tuple(math.ceil(n / 2) if a in "YX" else n for a, n in sizes)
+                    arrays.append(smaller := Stored(path.parent, shape, array.dtype))
                 tile = tuple(min(EDGE, 16 * math.ceil(part.layout.size(a) / 16)) for a in "YX")
                 tiff.write(
-                    _tiles(array, part.axes, tile, count),
+                    _tiles(array, part, tile, count, smaller),
                     shape=array.shape,
                     tile=tile,
                     subifds=None if level else levels - 1,
@@ -100,18 +111,33 @@ def _page_options(part: Part, level: int) -> dict[str, Any]:
 
 
 def _tiles(
-    array: Any, axes: str, tile: tuple[int, ...], count: Callable[[np.ndarray], None]
+    array: Any,
+    part: Part,
+    tile: tuple[int, ...],
+    count: Callable[[np.ndarray], None],
+    smaller: Stored | None,
 ) -> Iterator[np.ndarray]:
-    y = axes.index("Y")
-    wide = 8 * tile[1]  # several tiles are read at once
+    """On the way, it fills in the `smaller` level."""
+    y = part.axes.index("Y")
+    is_lazy = isinstance(array, da.Array)
+    wide = (64 if is_lazy else 8) * tile[1]  # several tiles are read at once
     starts = range(0, array.shape[y], tile[0]), range(0, array.shape[y + 1], wide)
     for plane in np.ndindex(array.shape[:y]):
         for top, left in itertools.product(*starts):
-            band = _as_stored(array[(*plane, slice(top, top + tile[0]), slice(left, left + wide))])
+            band = array[(*plane, slice(top, top + tile[0]), slice(left, left + wide))]
+            band = run([band], local=True)[0] if is_lazy else band
+            if smaller is not None:
+                half = halved(band, part.axes[y:], part.holds_labels)
+                rows, columns = (
+                    slice(at // 2, at // 2 + n)
+                    for at, n in zip((top, left), half.shape, strict=False)
+                )
+                smaller[*plane, rows, columns] = half
+            band = _as_stored(band)
             for start in range(0, band.shape[1], tile[1]):
-                part = band[:, start : start + tile[1]]
-                count(part)
-                yield part
+                piece = band[:, start : start + tile[1]]
+                count(piece)
+                yield piece
 
 
 def _as_stored(pixels: np.ndarray) -> np.ndarray:
