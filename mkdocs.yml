@@ -39,8 +39,10 @@ nav:
       - alignment.md
       - plates.md
       - stitching.md
+      - report.md
       - large-stacks.md
       - figures.md
+      - movies.md
   - Reference:
       - viewer.md
       - command.md

@@ -102,7 +102,7 @@ def test_the_page_in_a_browser(entries, tmp_path):
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     assert "<title>run" not in shown
     assert "&lt;script&gt;" in shown
-    assert shown.index(">stops-short</td>") < shown.index(">C05</td>")
+    assert shown.index("<b>stops-short</b>") < shown.index("<b>C05</b>")
     assert len(set(re.findall(r"background-color: (color-mix[^;]*)", shown))) > 5
 
 

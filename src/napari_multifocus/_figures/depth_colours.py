@@ -108,9 +108,8 @@ def tinted(
 def above_scale(picture: np.ndarray, result: Fusion, low: float, high: float) -> np.ndarray:
     unit = result.z_unit or ("planes" if abs(result.z_step) == 1 else "uncalibrated")
     width, (span, shown) = max(picture.shape[1], _NARROWEST_SCALE), sensible((high - low, unit))
-    strip = _scale_strip(
-        width, *(z * span / (high - low) for z in (low, high)), f"Height ({shown})"
-    )
+    factor = span / (high - low)
+    strip = _scale_strip(width, low * factor, high * factor, f"Height ({shown})")
     return np.concatenate([np.pad(picture, [(0, 0), (0, width - picture.shape[1]), (0, 0)]), strip])
 
 

@@ -4,20 +4,21 @@ import base64
 import csv
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._figures.composite import composite, shared_limits, to_bytes
-from ..._figures.figure import looks_of
+from ..._engine.regions import picture_at
+from ..._figures.composite import shared_limits
 from ..._figures.methods_text import methods_text
 from ..._io.opening import file_scenes, levels_of, record_of
 from ..._io.write.atomic import replacing
-from ..._model import Fusion, FusionError, Note
+from ..._model import Fusion, FusionError, Note, Optics
 from ..._model.arrays import in_memory
+from ..._model.colours import rgb, shown_colours
 from ..._model.errors import warn
 from ..._model.labels import ROWS
 from ..._model.tables import write_csv
@@ -105,11 +106,8 @@ def _earlier(table: Path, entries: Sequence[Entry]) -> list[Entry]:
             names = [name for key, name in row.items() if name and str(key).startswith("file_")]
             files = [Path(name) for name in names or [row["output"]]]
             if row["output"] and all(file.exists() and file not in own for file in files):
-                found.append(
-                    Entry(
-                        row["input"], files, "skipped", "", row["well"], row["field"], row["plate"]
-                    )
-                )
+                place = {name: row[name] for name in ("well", "field", "plate")}
+                found.append(Entry(row["input"], files, "skipped", **place))
     return found
 
 
@@ -117,59 +115,48 @@ class _Stack:
     """An entry with what its files hold: notes, and each channel as a small picture."""
 
     def __init__(self, entry: Entry) -> None:
-        self.entry, self.notes, self.methods = entry, list(entry.notes), ""
-        self.parts, self.kind = list[Fusion](), tuple[Any, ...]()
-        self.limits: dict[Any, tuple[float, float]] = {}
-        if entry.status == "failed":
-            self.notes.insert(0, Note("failed", entry.message))
-            return
+        self.entry, self.notes, self.method, self.methods = entry, list(entry.notes), "", ""
+        self.pictures, self.kind = dict[Any, np.ndarray](), tuple[Any, ...]()
+        self.limits, self.colours, self.optics = dict[Any, Any](), list[str](), list[Optics]()
         try:
-            for file in entry.files:
-                self._read(file)
+            if entry.status == "failed":
+                raise FusionError(entry.message)
+            for file in (file for file in entry.files if file.suffix.lower() != ".mp4"):
+                self._read(file_scenes(file)[0].load())
         except FusionError as error:
-            self.notes.append(Note("failed", str(error)))
+            self.notes.insert(0, Note("failed", str(error)))
         self.figures = figures_in(self.notes)
 
-    figures: Sequence[dict[str, float]] = ()
-
-    def _read(self, file: Path) -> None:
-        image = None if file.suffix.lower() == ".mp4" else file_scenes(file)[0].load()
-        if (
-            image is None
-            or (record := record_of(image)) is None
-            or "settings" not in record.attributes
-        ):
+    def _read(self, image: Any) -> None:
+        if (record := record_of(image)) is None or "settings" not in record.attributes:
             return
-        levels, known = levels_of(image), dict(record.attributes)
-        y, x = map(known["axes"].index, "YX")
+        levels, x = levels_of(image), record.attributes["axes"].index("X")
         level = next((a for a in levels[::-1] if a.shape[x] >= _THUMBNAIL), levels[0])
-        whole = Fusion(level, np.zeros(()), None, None, **known)
-        kept = [a for a in whole.axes if a in "CYXS"]
-        pixels = in_memory(level[tuple(slice(None) if a in kept else 0 for a in whole.axes)])
-        step = -(-max(level.shape[y], level.shape[x]) // _THUMBNAIL)
-        is_photograph = "S" in kept and pixels.dtype == np.uint8
-        for axis in map(kept.index, "YX"):
-            cut = np.moveaxis(pixels, axis, 0)
-            size = min(step, len(cut))
-            cut = cut[: len(cut) // size * size]
-            pixels = np.moveaxis(sum(cut[n::size] / np.float32(size) for n in range(size)), 0, axis)
-        small = replace(whole, image=np.nan_to_num(pixels), axes="".join(kept))
-        names = whole.channel_names or [
-            len(self.limits) + n for n in range(whole.sizes.get("C", 1))
-        ]
-        for number, name in enumerate(names):
-            values = small.image.take(number, kept.index("C")) if "C" in kept else small.image
-            low, high = (0, 255) if is_photograph else np.quantile(values, [0.01, 0.998]).tolist()
-            self.limits[name] = low, high
-        self.parts.append(small)
-        self.notes = list(dict.fromkeys([*self.notes, *whole.notes]))
-        self.methods, self.kind = methods_text(whole), (*self.limits, levels[0].shape, level.dtype)
+        saved = Fusion(level, np.zeros(()), None, None, **record.attributes)
+        first = in_memory(level[tuple(slice(None if a in "CYXS" else 1) for a in saved.axes)])
+        for number in range(saved.sizes.get("C", 1)):
+            name = saved.channel_names[number] if saved.channel_names else len(self.pictures)
+            picture = np.atleast_3d(picture_at(first, saved.axes, {"C": number}))[..., :3]
+            step = min(-(-max(picture.shape) // _THUMBNAIL), *picture.shape[:2])
+            for _ in "YX":  # the mean of each block
+                cut = picture[: len(picture) // step * step].astype(np.float32)
+                picture = cut.reshape(-1, step, *cut.shape[1:]).mean(1).swapaxes(0, 1)
+            self.pictures[name] = picture = np.nan_to_num(picture)
+            is_photograph = picture.shape[2] == 3 and level.dtype == np.uint8
+            self.limits[name] = (0, 255) if is_photograph else np.quantile(picture, [0.01, 0.998])
+        self.colours += saved.channel_colours
+        self.optics += saved.optics or [Optics()] * saved.sizes.get("C", 1)
+        self.notes = list(dict.fromkeys([*self.notes, *saved.notes]))
+        self.method, self.methods = (
+            " ".join(np.ravel(saved.settings["method"])),
+            methods_text(saved),
+        )
+        self.kind = *self.pictures, levels[0].shape, level.dtype
 
     def row(self) -> dict[str, Any]:
         entry, kinds = self.entry, {note.kind for note in self.notes}
         files = [str(file.resolve()) for file in entry.files if entry.status != "failed"]
         best = max(self.figures, key=lambda each: each["confidence"], default={})
-        method = self.parts[0].settings["method"] if self.parts else ""
         said = [note.message for note in self.notes if note.kind != FIGURES]
         said += ["It was saved without being checked."] * (not kinds & {FIGURES, "empty", "failed"})
         return {
@@ -181,7 +168,7 @@ class _Stack:
             "flags": " ".join(flag for flag in _FLAGS if flag in kinds),
             "plate": entry.plate,
             **{name: best.get(name, "") for name in ("plane", "confidence", "sharpness")},
-            "method": method if isinstance(method, str) else " ".join(method),
+            "method": self.method,
             "notes": " ".join(said),
             **{f"brightness_{c}": float(f"{high:.5g}") for c, (_, high) in self.limits.items()},
             **{f"file_{c}": file for c, file in zip(self.limits, files, strict=False) if files[1:]},
@@ -191,20 +178,16 @@ class _Stack:
         """A JPEG in base 64."""
         from imagecodecs import jpeg8_encode
 
-        if not self.parts:
+        if not self.pictures:
             return ""
-        first, names = self.parts[0], tuple(map(str, self.limits))
-        if len(self.parts) > 1:
-            axes, colours = first.axes.replace("C", ""), [p.channel_colours for p in self.parts]
-            shape = [first.sizes[a] for a in axes]
-            image = np.array([part.image.reshape(shape) for part in self.parts])
-            own: dict[str, Any] = {"channel_names": names, "channel_colours": sum(colours, ())}
-            first = replace(first, image=image, axes=f"C{axes}", **own)
-        pairs = [
-            (low, max(high, np.nextafter(low, np.inf)))
-            for low, high in map(limits.__getitem__, self.limits)
-        ]
-        picture = to_bytes(composite(first, {}, looks_of(first, contrast_limits=pairs)[1]))
+        names, light = [*map(str, self.pictures)], np.zeros(())
+        colours = shown_colours(
+            self.colours * (len(self.colours) == len(names)), len(names), names, self.optics
+        )
+        for (name, picture), colour in zip(self.pictures.items(), colours, strict=False):
+            low, high = limits[name]
+            light = light + ((picture - low) / (high - low or 1)).clip(0, 1) * rgb(colour)
+        picture = light.clip(0, 255).astype(np.uint8)
         return base64.b64encode(jpeg8_encode(np.ascontiguousarray(picture), level=70)).decode()
 
 
