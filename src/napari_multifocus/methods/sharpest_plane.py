@@ -69,13 +69,14 @@ def _close_holes(tile: Tile, blend: Fused, near: tuple[slice, slice]) -> None:
 
     some, lost = tile.channels[..., ::4, ::4], smooth(top - chosen, 2)
     tops, floor = light(some.max(1)), around(ndimage.minimum_filter, light(some.min(1)))
-    mean = light(planes.mean(1, np.result_type(planes.dtype, np.float32)))
     body = (
         (lost > _STRONG * (around(ndimage.maximum_filter, tops) - floor) + 2 * noise)
-        & (smooth(top - mean, 2) > _THIN * spread)
         & (chosen - floor < lost / 3)  # on a dark ground, unlike a fringe in brightfield
         & (top - around(ndimage.minimum_filter, tops) > lost / 2)  # and with an end, unlike a flash
     )
+    if body.any():
+        mean = light(planes.mean(1, np.result_type(planes.dtype, np.float32)))
+        body &= smooth(top - mean, 2) > _THIN * spread
     wanted = np.where(body, top, light(blend.image[(..., *near)]))
 
     lack, least = wanted - chosen, _HOLE * spread + noise
