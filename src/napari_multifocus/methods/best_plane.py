@@ -94,9 +94,8 @@ def detail_of(planes: np.ndarray) -> Detail:
         band[:, [0, -1]] = band[..., [0, -1]] = 0
         energies.append(_patch_energy(band, side))
         for opposed, gap in zip(reversal, _GAPS, strict=True):
-            opposed[gap:-gap] = (
-                np.einsum("zyx,zyx->z", band[: -2 * gap], band[2 * gap :]) / -(side**2)
-            )
+            both = np.einsum("zyx,zyx->z", band[: -2 * gap], band[2 * gap :])
+            opposed[gap:-gap] = -both / side**2
     energy, noise = np.array(energies), np.multiply.outer(_NOISE_GAINS, noise)
     held = (energy > np.reshape(_ABOVE_NOISE, (3, 1, 1)) * noise + 1e-13).any(1, keepdims=True)
     peak = energy.max(1, keepdims=True) + 1e-30
