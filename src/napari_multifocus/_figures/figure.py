@@ -184,7 +184,7 @@ def drawn(
 
     `position` names the height's channel, and `depth` may be the heights of the two end colours.
     """
-    at, rows, columns = checked_position(result.sizes, position), *map(result.sizes.get, "YX")
+    at, (rows, columns) = checked_position(result.sizes, position), (result.sizes[a] for a in "YX")
     if panels and (depth or len(looks) < 2):
         raise FusionError("Panels need two or more channels in their own colours. Leave them out.")
     names = result.channel_names or [f"Channel {n + 1}" for n in range(max(looks) + 1)]

@@ -29,7 +29,7 @@ def save_figure(result: Fusion, path: PathLike, *, overwrite: bool = False, **lo
     `overwrite` is as for `save`.
     """
     path = _checked(path, *_FORMATS)
-    picture = figure(result, **{"scale_bar": "auto"} | looks)
+    picture = figure(result, scale_bar=looks.pop("scale_bar", "auto"), **looks)
     write_picture(picture, path, result.sources, overwrite=overwrite, dpi=looks.get("dpi"))
     return path
 

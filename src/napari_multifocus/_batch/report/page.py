@@ -106,8 +106,8 @@ def _earlier(table: Path, entries: Sequence[Entry]) -> list[Entry]:
             names = [name for key, name in row.items() if name and str(key).startswith("file_")]
             files = [Path(name) for name in names or [row["output"]]]
             if row["output"] and all(file.exists() and file not in own for file in files):
-                place = {name: row[name] for name in ("well", "field", "plate")}
-                found.append(Entry(row["input"], files, "skipped", **place))
+                place = row["well"], row["field"], row["plate"]
+                found.append(Entry(row["input"], files, "skipped", "", *place))
     return found
 
 
