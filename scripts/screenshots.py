@@ -114,8 +114,15 @@ def main() -> None:
 
     relief.tidy_up()
     viewer.layers.clear()
-    viewer.open_sample(PLUGIN, "epithelium")
+    viewer.open_sample(PLUGIN, "tile_scan")
     fuse.shown_in(viewer)
+    fuse.fuse()
+    settle(fuse)
+    viewer.layers[-1].visible = True
+    shoot(viewer, "tile-scan", fuse)
+
+    viewer.layers.clear()
+    viewer.open_sample(PLUGIN, "epithelium")
     fuse.method.choice.value, fuse.channel.choice.value = "surface", 0
     fuse.method.options["offset"].value = "0,4"
     fuse.fuse()

@@ -142,6 +142,14 @@ def test_each_well_of_a_plate_is_one_picture(tmp_path):
     assert "2 skipped" in fuse("scan", "-o", "plate.ome.zarr", "--grid", "2x3")
 
 
+def test_wells_and_other_series_in_one_folder_are_scans_of_their_own():
+    for name in ("B02_f", "C03_f", "liver_", "lung_"):
+        stacks(f"{'plate' if 'f' in name else 'scan'}/{name}{{n}}.ome.tif")
+    fuse("plate", "scan", "-o", "out", "--stitch")
+    for name in ("plate_B02", "plate_C03", "scan_liver", "scan_lung"):
+        check(f"out/{name}_fused.ome.tif")
+
+
 def test_a_failed_tile_is_a_named_hole_until_it_is_mended(tmp_path):
     stacks()
     (tmp_path / "scan/tile_1.ome.tif").write_bytes(b"II*\0 and no more")

@@ -76,6 +76,13 @@ def test_each_channel_s_shading_is_corrected_above_the_camera_s_offset(flat):
     assert abs(covered(plain, light, ACTUAL)[0] / expected - 1).mean() > 0.03
 
 
+def test_two_tiles_with_dark_edges_get_no_bowl_in_their_middle():
+    lamp = np.exp(-0.3 * (X - 0.05) ** 6)
+    light = 2000 + 0.1 * (WHOLE - 2000.0)
+    result = mf.stitch([t * lamp for t in cut(light, ACTUAL[:2])], positions=SAID[:2])
+    assert np.divide(*covered(result, light, ACTUAL[:2])).std() < 0.015
+
+
 def test_one_brighter_tile_is_evened_out():
     tiles = [(tile * (1.2 if n == 2 else 1)).astype(np.uint16) for n, tile in enumerate(TILES)]
     result = mf.stitch(tiles, positions=SAID)
@@ -129,6 +136,11 @@ def test_tiles_that_do_not_overlap_stay_where_the_stage_put_them():
     with pytest.warns(mf.FusionWarning, match="overlap no other"):
         result = mf.stitch(TILES[:2], positions=[(0, 0), (0, 130)])
     assert result.tile_positions.tolist() == [[0, 0], [0, 130]]
+
+
+def test_tiles_that_match_only_each_other_are_named():
+    result = mf.stitch(TILES[:5], positions=[*SAID[:3], *np.add(SAID[3:5], (60, 0))])
+    assert said(result, "unmatched-tiles").endswith("not the rest: tile 3, tile 4.")
 
 
 PAIR = [mf.Stack(tile, "YX") for tile in TILES[:2]]

@@ -46,6 +46,9 @@ def test_a_mosaic_comes_out_as_one_picture_in_its_place(viewer, dock, press, tmp
         outlines = viewer.layers[-1]
         assert outlines.name.endswith("tile outlines")
         assert [box[:, 1].min() for box in outlines.data] == [111.5, -0.5]
+        outlines.visible = True
+        assert outlines.visible & layer.visible
+        outlines.visible = False
         return layer
 
     for _ in range(2):

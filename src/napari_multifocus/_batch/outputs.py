@@ -15,7 +15,6 @@ from .._io.write.plate import field_name, holds_plate
 from .._model import FusionError
 from .._model.axes import require_z
 from .._model.errors import collected_warnings
-from .._model.labels import well_in
 from .inputs import find_stacks, safe
 from .job import Job, StitchOptions
 from .places import in_plate, is_of_wells
@@ -72,7 +71,7 @@ def plan(
     if how.wanted:
         chosen = [job for whole in chosen for job in _by_scene(whole, scene, axes)]
         scans = gathered(chosen, how, axes)
-        is_of_plate = any(well_in(job.part) for job in scans) and len(scans) > 1
+        is_of_plate = sum(not job.ignored for job in scans) > 1 or is_of_wells(chosen)
         if target.suffix.lower() == ".zarr" and (is_of_plate or holds_plate(target)):
             return list(map(_in_well, gathered(in_plate(chosen, target, names), how, axes)))
         chosen = [replace(job, stitch=how) for job in scans]

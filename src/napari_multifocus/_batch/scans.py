@@ -14,7 +14,7 @@ from .._io.folders.tile_places import cell_in, configuration_in, read_configurat
 from .._io.formats.files import base_name
 from .._model import FusionError
 from .._model.errors import collected_warnings
-from .._model.labels import DYE, cycle_in, well_in
+from .._model.labels import DYE, WELL, cycle_in, well_in
 from .job import ONE_PLANE, Job, StitchOptions, open_job
 
 _WITHIN_A_TILE = re.compile(rf"(?<![A-Za-z])(?:(?i:ch(?:an(?:nel)?)?|time)|[cwtz])[ _]?\d+|{DYE}")
@@ -23,24 +23,25 @@ _WITHIN_A_TILE = re.compile(rf"(?<![A-Za-z])(?:(?i:ch(?:an(?:nel)?)?|time)|[cwtz
 def as_tiles(jobs: Sequence[Job], how: StitchOptions) -> list[Job]:
     """The stacks that were found, with pictures that were taken for planes as tiles instead."""
     flat = Path(str(how.flat_field)).expanduser().resolve()
-    beside = Counter(job.place.parent for job in jobs if job.place.is_dir() and not job.field)
+    alike = Counter(key for job in jobs if job.files[1:] and not job.field for key in _kinds(job))
     loose: dict[Path, dict[Path, Job]] = defaultdict(dict)
     found = []
     for job in jobs:
         files = [file for file in job.files if file.resolve() != flat]
+        has_cell = bool(files and cell_in(files[0].stem))
         if job.field:  # to the general rule, the c of r1_c2 is a channel
-            is_loose = job.field.rule is GENERAL and not job.field.well and cell_in(files[0].stem)
+            is_loose = job.field.rule is GENERAL and not job.field.well and has_cell
         elif len(job.files) > 1:
-            is_loose = beside[job.place.parent] < 2 or _holds_tiles(job, how)
-            is_loose &= not names_a_plane(files[0]) or bool(cell_in(files[0].stem))
+            is_loose = max(alike[key] for key in _kinds(job)) < 2 or _holds_tiles(job, how)
+            is_loose &= not names_a_plane(files[0]) or has_cell
         else:
             is_loose = job.place.is_file() and job.ignored in ("", "a single picture")
         if not is_loose:
             found += [replace(job, error="") if job.error == ONE_PLANE else job] * bool(files)
             continue
         for file in files:
-            own = job if len(job.files) == 1 else Job(file, (file,), base_name(file))
-            loose[file.parent][file] = own
+            alone = Job(file, (file,), base_name(file))
+            loose[file.parent][file] = job if len(job.files) == 1 else alone
     for own in loose.values():
         tiles = defaultdict(list)
         for file in sorted(own, key=natural_order):
@@ -49,6 +50,11 @@ def as_tiles(jobs: Sequence[Job], how: StitchOptions) -> list[Job]:
         for files in tiles.values() if is_split else ([file] for file in own):
             found.append(replace(own[files[0]], files=tuple(files)))
     return found
+
+
+def _kinds(job: Job) -> list[tuple[Path, Any]]:
+    """Folders that each hold one tile's planes are named alike, or hold equally many."""
+    return [(job.place.parent, each) for each in (pattern(job.place), len(job.files))]
 
 
 def _tile_named(file: Path) -> tuple[str, Any]:
@@ -114,7 +120,8 @@ def _scans(place: Path, well: str, jobs: list[Job], how: StitchOptions) -> Itera
     by_well = len(set(wells.values())) < len(jobs) or not how.grid  # A1 may be a tile of a grid
     for job in jobs:
         own = "" if job.field or job.scene_name else wells[job] * by_well
-        kind = "" if job.field or job.scene_name else pattern(Path(base_name(job.place) + ".x"))
+        name = re.sub(WELL, "", base_name(job.place)) + "_.tif"
+        kind = "" if job.field or job.scene_name else pattern(Path(name))
         series[own, kind * by_well].append(job)
     scans = {key: each for key, each in series.items() if len(each) > 1}
     if not scans and not any(own for own, _ in series):  # such as left.tif and right.tif

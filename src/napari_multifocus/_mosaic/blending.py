@@ -53,7 +53,7 @@ class Mosaic:
             name=f"stitched-{uuid4().hex}",
         )
 
-    def parts(self, boxes: np.ndarray, start: Any, size: Any) -> Iterator[tuple[int, Any, Any]]:
+    def parts(self, boxes: np.ndarray, start: Any, size: Any) -> Iterator[tuple[Any, ...]]:
         """The boxes that reach into a window, with an index into the tile and one into that."""
         low, high = np.maximum(boxes[:, 0], start), np.minimum(boxes[:, 1], start + size)
         for n in np.flatnonzero((low < high).all(1)):
@@ -81,7 +81,7 @@ class Mosaic:
                 out[put][0][gaps] = heights[0][*nearest] + self.lifts[n]
             out[out == -np.inf] = 0
 
-    def mix(self, out: np.ndarray, index: tuple[int, ...], start: np.ndarray) -> None:
+    def mix(self, out: np.ndarray, index: Any, start: np.ndarray) -> None:
         """One plane of the picture, with weights that fall to the tiles' edges if it is blended."""
         kind, shading = np.result_type(out.dtype, np.float32), self.shading.get(index[-2:])
         near = self.parts(self.boxes, start, out.shape)

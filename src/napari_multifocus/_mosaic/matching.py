@@ -121,7 +121,7 @@ def _correlation(p: np.ndarray, q: np.ndarray, centre: Any, reach: Any) -> tuple
     products = products.take(shifts[0], 0, mode="wrap").take(shifts[1], 1, mode="wrap")
     energy = 1.0
     for own, other, sign in ((p, q, 1), (q, p, -1)):
-        sums, sides = np.square(own), []
+        sums, sides = np.square(own), list[np.ndarray]()
         for s, n, m in zip(shifts, own.shape, other.shape, strict=True):
             start, stop = (sign * s).clip(0, n), (sign * s + m).clip(0, n)
             running = np.zeros((n + 1, sums.shape[1]))

@@ -35,7 +35,7 @@ def _terms(shape: tuple[int, ...]) -> np.ndarray:
     """
     size = _DEGREE + 1
     degrees = np.add.outer(range(size), range(size)).ravel()
-    plain = (np.eye(size**2) * 0.3 * 0.3**degrees)[(degrees > 0) & (degrees <= _DEGREE)]
+    plain = (np.eye(size**2) * 0.3 * 0.42**degrees)[(degrees > 0) & (degrees <= _DEGREE)]
     nodes = np.linspace(-1, 1, size)
     squares = np.add.outer(*((nodes * side) ** 2 for side in shape)) / np.square(shape).sum()
     inverse = np.linalg.inv(legvander(nodes, _DEGREE))
@@ -94,7 +94,7 @@ def shading_of(
         _cells(tile.moments()[0][channel], whole, 2 * cell)
         for tile in spread_out(list(tiles.values()), _MOST_TILES)
     ]
-    if len(inside) >= 6:
+    if len(inside) >= 2:
         lens = terms_at(inside[0][1]).reshape(-1, *inside[0][0].shape)
         more = _common_slopes(np.array([means for means, _ in inside]) - dark, lens)
         normal, right = normal + more[0], right + more[1]
@@ -113,7 +113,7 @@ def tile_gains(
     cell, steps = np.maximum(np.array(shape) // _CELLS, 4), {}
     for pair in placed.matched:
         shift = (placed.positions[pair[1]] - placed.positions[pair[0]]).astype(int)
-        seen = []
+        seen: list[Any] = []
         for n, part in zip(pair, overlap(shift, shape), strict=True):
             light = np.array([_cells(m[channel], part, cell)[0] for m in tiles[n].moments()])
             if shading:
@@ -121,7 +121,7 @@ def tile_gains(
             seen.append(light.reshape(len(light), -1))
         known = (seen[0] > 0) & (seen[1] > 0)
         if known.mean() > 0.9:  # the dark has no gain
-            ratios = np.log(np.divide(*seen, out=np.ones_like(seen[0]), where=known))
+            ratios = np.log(np.divide(seen[0], seen[1], out=np.ones_like(seen[0]), where=known))
             low, middle, high = np.percentile(ratios, [25, 50, 75])
             steps[pair] = middle * (abs(middle) > max(high - low, _FAINTEST) / 2)
     gains = np.ones(len(placed.positions))

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._engine.settings import Settings, method_of
 from .._engine.spill import Scratch
@@ -102,7 +103,7 @@ def stitch(
     fusing = 0.7 if size else 0.0
     for n, result in enumerate(results):
         own = share(report, fusing * n / len(results), fusing * (n + 1) / len(results))
-        results[n] = kept(result, scratch and scratch.folder, own, scratch)
+        results[n] = kept(result, scratch.folder if scratch else None, own, scratch)
     each = {n: Tile(results[0], n) if is_whole else Tile(results[n]) for n in range(count)}
     made = how.stitched(each, share(report, fusing, 1 if size else 0.5))
     return made if size else made.compute(share(report, 0.5, 1), local=True)
@@ -221,7 +222,14 @@ class Stitching:
         lost = "Placed by the stage and their neighbours, since"
         warn_of_all(note(apart, "Placed by the stage, since they overlap no other tile"))
         warn_of_all(note(textured - matched, f"{lost} their overlaps do not match"))
-        return note(touching - matched - textured, f"{lost} their overlaps hold nothing to match")
+        links = np.reshape(placed.matched, (-1, 2)).T.astype(int)
+        graph = sparse.coo_array((np.ones(links.shape[1]), links), (len(self.titles),) * 2)
+        groups = sparse.csgraph.connected_components(graph, directed=False)[1]
+        adrift = {n for n in matched if groups[n] != np.bincount(groups).argmax()}
+        return [
+            *note(touching - matched - textured, f"{lost} their overlaps hold nothing to match"),
+            *note(adrift, f"{lost} they match each other but not the rest"),
+        ]
 
 
 def _sentence(

@@ -69,7 +69,7 @@ def unfused(picture: Stack, settings: Settings | None = None) -> Fusion:
 
 def lazy_bytes(results: Sequence[Fusion]) -> int:
     arrays = (getattr(result, name) for result in results for name in LAYERS)
-    return sum(array.nbytes for array in arrays if isinstance(array, da.Array))
+    return sum(int(array.nbytes) for array in arrays if isinstance(array, da.Array))
 
 
 def check_room(folder: Path, size: int) -> None:
@@ -106,7 +106,8 @@ def binned(pixels: np.ndarray, rows: int, columns: int) -> np.ndarray:
     height, width = height // rows, width // columns
     blocks = pixels[..., : height * rows, : width * columns]
     lines = blocks.reshape(*outer, height, rows, width * columns).sum(-2, dtype=np.float32)
-    return sum(lines[..., n::columns] for n in range(columns)) / np.float32(rows * columns)
+    total: Any = sum(lines[..., n::columns] for n in range(columns))
+    return total / np.float32(rows * columns)
 
 
 def spread_out(items: Sequence[Any], count: int) -> list[Any]:

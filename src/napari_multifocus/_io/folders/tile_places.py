@@ -40,7 +40,7 @@ def read_configuration(path: Path) -> dict[tuple[str, int | None], tuple[float, 
         text = stored.decode("utf-16" if stored[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeError:
         text = stored.decode("cp1252", "replace")
-    places = {}
+    places: dict[tuple[str, str], tuple[float, float]] = {}
     for number, line in enumerate(map(str.strip, text.splitlines()), 1):
         if line.lstrip('"').startswith("#") or not (";" in line.rstrip(";") or "\t" in line):
             continue

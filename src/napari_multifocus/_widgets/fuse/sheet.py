@@ -129,7 +129,7 @@ class SheetTools:
 
     def _shown(self) -> FusionLayers | None:
         """The chosen stack's result, if that has a sheet."""
-        shown = self._source and fusion_layers_of(self._viewer.layers, self._source.layers)
+        shown = fusion_layers_of(self._viewer.layers, self._source.layers) if self._source else None
         method = method_of(shown.result) if shown and not shown.is_stitched else None
         return shown if method and method.sheet else None
 

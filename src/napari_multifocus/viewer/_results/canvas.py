@@ -310,7 +310,8 @@ class Canvas:
             return
 
         def is_edge_on(layer: Layer) -> bool:
-            shape = (1,) * dims.ndim + tuple(layer.data.shape[: layer.ndim])
+            sides = getattr(layer.data, "shape", (2, 2))  # shapes are a list
+            shape = (1,) * dims.ndim + tuple(sides[: layer.ndim])
             return _is_flat(layer) and any(shape[axis - dims.ndim] == 1 for axis in dims.displayed)
 
         if back := [x for x in self._aside if x in self._viewer.layers and not is_edge_on(x)]:
