@@ -3,7 +3,7 @@
     python -m benchmarks.speed.stitching FOLDER [TILES ...]
 
 The specimen repeats every three tiles, so the files are links to nine stacks of 10 x 2048 x 2048.
-400 tiles need about 55 GB in FOLDER while they are stitched.
+400 tiles need 20 GB of scratch files in FOLDER, and room for the output.
 """
 
 import os

@@ -8,6 +8,10 @@ from numpy.testing import assert_array_equal
 import napari_multifocus as mf
 from commands import fuse
 from microscope_files import czi, mm_position, nd2
+from napari_multifocus._batch.job import StitchOptions
+from napari_multifocus._batch.outputs import plan
+from napari_multifocus._batch.run import run_batch
+from napari_multifocus._engine.settings import Settings
 from small_scans import assert_placed, cut, grid, picture
 
 WHOLE, (SAID, ACTUAL) = picture(), grid()
@@ -161,6 +165,19 @@ def test_a_failed_tile_is_a_named_hole_until_it_is_mended(tmp_path):
     stacks()
     fuse("scan", "-o", "out", "--stitch")
     check()
+
+
+@pytest.mark.parametrize("share", [0.2, 0.55, 0.8])
+def test_a_scan_that_is_cancelled_leaves_nothing(tmp_path, share):
+    def progress(job, done, total):
+        if done > share * total:
+            raise TimeoutError
+
+    stacks()
+    jobs = plan(["scan"], "out", stitch=StitchOptions(True))
+    with pytest.raises(TimeoutError):
+        list(run_batch(jobs, Settings.of({"method": "max"}), progress=progress))
+    assert not list((tmp_path / "out").iterdir())
 
 
 def test_a_flat_field_picture_among_the_tiles_is_no_tile(tmp_path):
