@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_multifocus as mf
-from support import two_halves
+from support import no_sheet, two_halves
 
 
 def assert_same(tiled, whole):
@@ -19,6 +19,7 @@ def assert_same(tiled, whole):
             np.testing.assert_array_equal(found, expected, err_msg=name)
 
 
+@no_sheet
 @pytest.mark.parametrize("method", mf.methods.METHODS)
 @settings(max_examples=4)
 @given(st.data())

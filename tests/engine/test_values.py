@@ -11,7 +11,7 @@ import napari_multifocus as mf
 from napari_multifocus._engine.settings import NOT_CHOSEN, Settings
 from napari_multifocus._engine.tiles import TileFuser
 from napari_multifocus.methods import Fused, Method, SheetOptions
-from support import two_halves
+from support import no_sheet, two_halves
 
 S = two_halves()
 OPTICS = mf.Optics("brightfield", False, 0.75), mf.Optics("fluorescence", True, 1.4, 520.0)
@@ -106,6 +106,7 @@ def test_tiles_that_are_ready_together_are_fused_row_by_row(monkeypatch):
     assert order == sorted(order), "dask no longer takes the last of state['ready'] first"
 
 
+@no_sheet
 @pytest.mark.parametrize("methods", [["unstained", "adaptive"], ["haar", "adaptive"]])
 def test_each_channel_can_have_its_own_method(methods):
     stack = mf.Stack(np.array([S, S[::-1]]), "CZYX")

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import napari_multifocus as mf
-from support import texture, two_halves
+from support import no_sheet, texture, two_halves
 
 S = two_halves()
 TIMES = {"std": 0, "sum": len(S)}  # how often an offset counts
-pytestmark = pytest.mark.parametrize("method", mf.methods.METHODS)
+pytestmark = [pytest.mark.parametrize("method", mf.methods.METHODS), no_sheet]
 
 
 def assert_is_plane(image, plane, method):

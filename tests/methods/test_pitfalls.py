@@ -102,7 +102,7 @@ def test_prefer_gives_a_faint_bar_and_the_texture_beside_it(method, prefer, way)
 def test_unstained_finds_the_plane_of_least_contrast():
     stack = clear_cells()
     assert np.mean(np.abs(mf.fuse(stack, "unstained").height - 5) < 0.5) > 0.98
-    assert np.mean(np.abs(mf.fuse(stack).height - 5) < 1) < 0.1
+    assert np.mean(np.abs(mf.fuse(stack, "adaptive").height - 5) < 1) < 0.1
     defocused = mf.fuse(stack, "unstained", offset=3, combine="nearest").image
     assert np.mean(defocused == stack[8]) > 0.98
 

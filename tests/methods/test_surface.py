@@ -10,7 +10,7 @@ import napari_multifocus as mf
 from benchmarks.simulation.scenes import psnr
 from napari_multifocus.methods import Surface, Tile
 from small_scenes import dome, exposed, layer, two_sheets
-from support import DATA, Watched, needs_data
+from support import DATA, Watched, needs_data, no_sheet
 
 STACK, TRUTH, HEIGHT = two_sheets()
 
@@ -53,6 +53,7 @@ def test_a_very_dim_sheet_is_found():
     assert on(mf.fuse(exposed(layer(HEIGHT, gain=0.045)[0]), "surface"), HEIGHT) > 0.9
 
 
+@no_sheet
 def test_confidence_is_low_in_a_hole_that_shows_another_sheet_and_in_noise():
     height = dome((256, 256), drop=2)
     away = np.hypot(*(np.indices(height.shape) - 128))
@@ -110,7 +111,7 @@ def test_what_does_not_fit_is_refused_before_any_reading(options, message):
 )
 def test_thickness_and_combine_with_an_offset_for_each_channel(combine, thickness, reduce):
     both = np.stack([STACK, np.random.default_rng(0).integers(0, 999, STACK.shape, np.uint16)])
-    options = {"combine": combine, "thickness": thickness, "offset": [0, -3]}
+    options = {"combine": combine, "thickness": thickness * (thickness > 1), "offset": [0, -3]}
     result = mf.fuse(both, "surface", axes="CZYX", reference_channel=0, **options)
     assert_array_equal(result.height, mf.fuse(STACK, "surface").height)
     for channel, image, offset in zip(both, result.image, options["offset"], strict=True):
@@ -148,6 +149,7 @@ def movie(gains, shifts):
     return exposed(np.array(frames)), height + np.reshape(shifts, (-1, 1, 1))
 
 
+@no_sheet
 def test_a_movie_stays_on_its_sheet_through_brightening_drift_and_a_blank_frame():
     stack, height = movie(
         [(1, 0), (1, 1), (0.7, 5), (0, 0), (0.7, 5), (0.7, 5)], [0, 1, 2, 2, 2, 8]
@@ -172,6 +174,7 @@ def test_settings_repeat_the_run_from_a_file(tmp_path):
     assert_array_equal(mf.fuse(STACK, **result.settings).image, result.image)
 
 
+@no_sheet
 @needs_data
 def test_the_real_wing_disc_and_the_sheet_over_it():
     stack = mf.open_stack(DATA / "stacks" / "wing-disc.tif")

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 from dask.task_spec import List, Task
 
-from .._model import FusionError, Stack
+from .._model import FusionError, Note, Stack
 from ..methods import Method, SheetOptions
 from ..methods.surface import Band, cues
 from ..methods.surface.sheet import Sheet, find_sheet
 from .source import Graph, Reader, Readers
+from .survey import sample_windows
 from .tiles import read_tile
 from .tiling import Tiling, grown
 from .volumes import Volume, Window
@@ -109,6 +110,10 @@ class SheetPlan:
             for t in (*range(first, len(frames)), *range(first - 1, -1, -1)):
                 before = None if t == first else sheets[frames[t - 1 if t > first else t + 1]]
                 sheets[frames[t]] = self._sheet(sources[frames[t]], self._points(t), before)
+        for number, (_, reader, ranges) in enumerate(sources):
+            windows = sample_windows(self.graph.shape)
+            samples = List(*map(reader, windows)), windows, ranges
+            self.graph.add_warnings(_warnings, self.method, sheets[number], *samples)
         return [self._bands(volume, sheets[n]) for n, (volume, _, _) in enumerate(sources)]
 
     def _points(self, t: int) -> np.ndarray:
@@ -157,6 +162,13 @@ class SheetPlan:
 
 def _evidence(method: Method, reader: Reader, core: Window, ranges: Any) -> np.ndarray:
     return method.evidence(read_tile(reader, core, cues.HALO, ranges))
+
+
+def _warnings(
+    method: Method, sheet: Sheet, readers: list[Reader], windows: list[Window], ranges: Any
+) -> list[Note]:
+    pairs = zip(readers, windows, strict=True)
+    return method.sheet_warnings(sheet, (read_tile(*pair, 0, ranges) for pair in pairs))
 
 
 def _joined(parts: list[np.ndarray], across: int) -> np.ndarray:

@@ -3,14 +3,14 @@
 import numbers
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Self, cast
 from weakref import WeakValueDictionary
 
 import numpy as np
 
-from .._model import FusionError
+from .._model import FusionError, Note
 from ._tile import Fused, Tile
 
 
@@ -123,6 +123,7 @@ class SheetOptions:
     thickness: float = 0.0
 
 
+_GUESSED = 0.25  # confidence
 DEFINED: WeakValueDictionary[str, type["Method"]] = WeakValueDictionary()
 """Every method by its name, also a third party's, so that its results' settings lead back to it."""
 
@@ -206,6 +207,14 @@ class Method(ABC):
     def evidence(self, tile: Tile) -> np.ndarray:
         """For a `sheet`: float32 (Y, X, Z) in the core's cells of 8 x 8, in units of noise."""
         raise NotImplementedError
+
+    def sheet_warnings(self, sheet: Any, samples: Iterable[Tile]) -> list[Note]:
+        """For a `sheet`: what is wrong with the one found. `samples` are read on demand."""
+        message = (
+            "Most of the sheet was guessed, since there is too little texture to follow. Trust it "
+            "only where the confidence is high. Points in through, or a cropped stack, may help."
+        )
+        return [Note("guessed-sheet", message)] * bool(np.median(sheet.confidence) < _GUESSED)
 
     def planes_used(self, sheet: Any) -> float:
         """For a `sheet`: the thickness that it takes if the user gives none."""

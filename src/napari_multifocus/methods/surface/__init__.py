@@ -6,12 +6,13 @@
 3. `sampling` takes each tile's pixels from around those heights.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
+from ..._model import Note
 from .._base import Method, SheetOptions, option
 from .._tile import Fused, Tile
 from . import cues
@@ -155,6 +156,15 @@ class Unstained(Surface):
 
     def evidence(self, tile: Tile) -> np.ndarray:
         return cues.reversal(tile)
+
+    def sheet_warnings(self, sheet: Sheet, samples: Iterable[Tile]) -> list[Note]:
+        """Cells need not fill the field, so it is enough that what there is reverses."""
+        found = [cues.clearness(cues.guide_of(tile)) for tile in samples]
+        message = (
+            "The contrast does not reverse along Z, as it would in clear cells. So unstained takes "
+            "the wrong planes, and erases fluorescence. If that is what this is, use adaptive."
+        )
+        return [Note("not-clear", message)] * (cues.clear_share(found) < cues.CLEAR / 2)
 
     def planes_used(self, sheet: Sheet) -> float:
         """Few, since the contrast on either side of the focus would cancel."""

@@ -4,6 +4,8 @@ Evidence is a cue's excess over its noise, in units of that noise. It never foll
 which would lead to a glowing shell or to yolk.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._jit.rows import as_rows
@@ -17,6 +19,10 @@ from ..adaptive._kernels.scan import scan
 
 CELL = 8
 HALO = 4 * CELL
+CLEAR = 0.055  # the share of detail that reverses in clear cells, and in nothing else
+_DIM = 5  # the evidence below which light is dim
+_CHANCE = 6  # cells' worth of the mean detail, which noise in a small picture can reach
+_GAPS = (1, 2, 3, 5, 8, 12, 18)  # planes
 _REVERSAL_GAIN = 3  # clear cells leave few planes empty, so their noise is overrated
 
 
@@ -24,15 +30,17 @@ def texture(tile: Tile) -> np.ndarray:
     """Detail of about 4 and 8 pixels, both at once.
 
     A glow has only the finer, from its noise. Where it crosses a plane it has only the coarser.
+    The finer counts for more, except in dim light, where a glow's noise has as much as a sheet.
     """
     guides = working_pixels(tile, slice(tile.guides[0], tile.guides[-1] + 1))
     numbers = tuple(range(len(guides)))
     found = scan(as_rows(guides), numbers)
     fine = bands.reduce(found.reduced[0], bands.BOX)
     coarse = bands.reduce(bands.detail_energy(np.ascontiguousarray(found.guide.planes)), bands.BOX)
-    energy = np.sqrt(fine * np.sqrt(fine * coarse))
-    noise = _noise(energy, tile)
-    return _in_core((energy - noise) / noise, tile)
+    both = np.sqrt(fine * coarse)
+    usual, if_dim = (e / _noise(e, tile) - 1 for e in np.sqrt([fine * both, coarse * both]))
+    dim = np.clip(2 - bands.smooth(usual.max(0)) / _DIM, 0, 1)
+    return _in_core(usual + dim * (if_dim - usual), tile)
 
 
 def reversal(tile: Tile) -> np.ndarray:
@@ -59,6 +67,46 @@ def reversal_and_energy(tile: Tile) -> list[tuple[np.ndarray, np.ndarray]]:
             both = bands.reduce(both, bands.BOX)
         found.append((both[0], both[1]))
     return found
+
+
+def guide_of(tile: Tile) -> np.ndarray:
+    guides = working_pixels(tile, slice(tile.guides[0], tile.guides[-1] + 1))
+    return np.ascontiguousarray(grey(guides), np.float32)
+
+
+def clearness(planes: np.ndarray) -> np.ndarray:
+    """For four bands of a guide (Z, Y, X): how much detail reverses, might by chance, and is there.
+
+    It reverses as far as it has opposite signs on either side of a plane, and vanishes in that
+    plane. Blur, drift and the rings of a defocused spot may do the first, but not the second.
+    Noise may do both, but repeats as often as it reverses.
+    """
+    level, found = bands.reduce(planes, bands.BOX), []
+    for halvings in (3, 2, 1, 0):
+        lower = bands.reduce(level)
+        band, level = bands.smooth(level, 0.25) - bands.expand(lower, level.shape), lower
+        pairs = [(band, band)]
+        pairs += [(band[: -2 * gap], band[2 * gap :]) for gap in _GAPS if 2 * gap < len(band)]
+        energy, *across = (_pooled(one * other, halvings) for one, other in pairs)
+        reversing, repeating = np.zeros((2, *energy.shape[1:]))
+        for gap, product in zip(_GAPS, across, strict=False):
+            reversing = np.maximum(reversing, (-product - energy[gap:-gap]).max(0))
+            repeating = np.maximum(repeating, (product - energy[gap:-gap]).max(0))
+        by_chance = repeating.sum() + _CHANCE * energy.mean()
+        found.append([reversing.sum(), by_chance, energy.max(0).sum()])
+    return np.array(found, float)
+
+
+def clear_share(found: Sequence[np.ndarray]) -> float:
+    """The share that reverses in the best band, from the `clearness` of several places."""
+    reversing, by_chance, whole = np.sum(found, 0).T
+    return float(np.max((reversing > 2 * by_chance) * reversing / (whole + 1e-300)))
+
+
+def _pooled(values: np.ndarray, halvings: int) -> np.ndarray:
+    for _ in range(halvings):
+        values = bands.reduce(values, bands.BOX)
+    return bands.smooth(values)
 
 
 def _noise(energy: np.ndarray, tile: Tile) -> np.ndarray:
