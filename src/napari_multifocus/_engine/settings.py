@@ -14,6 +14,8 @@ from .._model.planes import plane_text
 from ..methods import Adaptive, Method, make_method
 
 NOT_CHOSEN = "auto"
+FLICKER = "flicker"
+"""The `match_brightness` that leaves a smooth rise and fall along Z as it is."""
 ALIGNMENTS = {"translation": "shift", "similarity": "shift, scale and rotation"}
 
 
@@ -47,8 +49,9 @@ class Settings:
         check("reference_channel", is_channel, "a channel's number or its name")
         kinds = " or ".join(f"{name!r} ({what})" for name, what in ALIGNMENTS.items())
         check("align", self.align in (NOT_CHOSEN, *ALIGNMENTS), f"None, {kinds}")
-        is_switch = type(self.match_brightness) is bool or self.match_brightness == NOT_CHOSEN
-        check("match_brightness", is_switch, "true or false")
+        match = self.match_brightness
+        is_switch = type(match) is bool or (type(match) is str and match in (NOT_CHOSEN, FLICKER))
+        check("match_brightness", is_switch, f"True or False, {FLICKER!r} or {NOT_CHOSEN!r}")
         is_edge = type(self.tile) is int and self.tile > 0
         check("tile", is_edge, "a number of pixels, such as 512")
 

@@ -5,16 +5,19 @@ the part of the specimen that both show unsaturated, and that is evenly lit.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from .thumbnails import Thumbnail
+from ..frames.checks import block_means
+from ..frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
+from .flicker import MOST_GAIN, find_flicker
+from .thumbnails import Thumbnail, reduced
 from .track import Track
 
-_MOST_FLICKER = 4.0  # a plane that differs from the rest by more is a dropped frame
 _UNEVEN, _LEAST_SHARE = 0.2, 0.03  # the logarithm of a ratio, and the share of a plane that has it
+_SHUTTERED, _SHUTTERED_SHARE = 0.75, 0.06  # the same, where brightness may be signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,24 +26,75 @@ class Brightness:
     Attributes
     ----------
     gains : (C, Z)
-        What brings each plane to the brightness of the median one.
+        What brings each plane into line with the others.
     uneven : bool (C, Z, Y, X) or None
         The parts of planes that no gain can mend, in cells of `factor` pixels a side.
+    black : (C,) or None
+        The level that the gains leave as it is, if that is not 0.
+    top : float or None
+        The level of saturated pixels, which a gain below 1 would turn grey.
+    is_general : bool
+        Whether most planes flicker.
     """
 
     gains: np.ndarray
     uneven: np.ndarray | None = None
     factor: int = 1
+    black: np.ndarray | None = None
+    top: float | None = None
+    is_general: bool = False
 
 
-def find_brightness(thumbnails: Sequence[Thumbnail], track: Track | None) -> Brightness:
+def find_brightness(
+    thumbnails: Sequence[Thumbnail], track: Track | None, only_flicker: bool
+) -> Brightness:
+    """Bring every plane to the median one, or with `only_flicker` to a smooth course along Z."""
     light = np.stack([thumbnail.light for thumbnail in thumbnails], axis=1).astype(np.float64)
     factor = thumbnails[0].light_factor
     if track is not None:
         light = _aligned(light, track.transforms, factor)
+    if only_flicker:
+        top = max(thumbnail.top or 0 for thumbnail in thumbnails) or None
+        return replace(steadied(light), factor=factor, top=top)
     uneven = np.array([uneven_parts(planes) for planes in light])
     gains = np.array([_gains(planes) for planes in np.where(uneven, np.nan, light)])
     return Brightness(gains, uneven if uneven.any() else None, factor)
+
+
+def steadied(light: np.ndarray) -> Brightness:
+    """What undoes the flicker and the odd frames of small planes (C, Z, Y, X), and nothing else."""
+    uneven = np.array([_spoilt_parts(planes) for planes in light])
+    found = [find_flicker(planes) for planes in np.where(uneven, np.nan, light)]
+    return Brightness(
+        np.array([each.gains for each in found]),
+        uneven if uneven.any() else None,
+        black=np.array([each.black for each in found]),
+        is_general=any(each.is_general for each in found),
+    )
+
+
+def _spoilt_parts(planes: np.ndarray) -> np.ndarray:
+    """Where a few planes are shaded from one side, as behind a shutter, or wholly burnt out."""
+    count, known = len(planes), np.isfinite(planes)
+    spoilt, shares = np.zeros(planes.shape, bool), known.mean((1, 2))
+    spoilt[(shares <= 0.02) & (np.median(shares) > 0.5)] = True
+    if count < 3 or not known.any():
+        return spoilt
+    before, after = np.r_[2, : count - 1], np.r_[1:count, count - 3]
+    blocks = block_means(np.where(known, planes, planes[known].max()), 8)
+    is_dark = blocks < _SHUTTERED * np.minimum(blocks[before], blocks[after])
+    for z in np.flatnonzero(is_dark.any(1) & ~is_dark.all(1)):
+        three = planes[[before[z], z, after[z]]]
+        part = uneven_parts(three)[1] & np.isfinite(three).all(0)
+        if part.mean() > _SHUTTERED_SHARE and part.sum() > part[1:-1, 1:-1].sum():
+            one, own, other = (np.median(plane[part]) for plane in three)
+            is_abrupt = min(one, other) - own > 3 * abs(one - other)
+            if spread_along_z(planes) > MOST_SPREAD or skew(planes) > LEAST_SKEW:
+                # Between layers, and beside what comes into focus, the ground is left.
+                is_abrupt &= own < np.nanquantile(three[::2], 0.02)
+            if is_abrupt and own < _SHUTTERED * min(one, other):
+                spoilt[z] = uneven_parts(three)[1]
+    return spoilt & (spoilt.any((1, 2)).sum() <= max(count // 5, 1))
 
 
 def uneven_parts(planes: np.ndarray) -> np.ndarray:
@@ -73,14 +127,12 @@ def uneven_parts(planes: np.ndarray) -> np.ndarray:
 def _aligned(light: np.ndarray, transforms: np.ndarray, factor: int) -> np.ndarray:
     from scipy import ndimage
 
-    middle = (factor - 1) / 2
-    enlarge = np.array([[factor, 0, middle], [0, factor, middle], [0, 0, 1]])
     out = light.copy()
     for z, matrix in enumerate(transforms):
         if (matrix != np.eye(3)).any():
-            reduced = np.linalg.solve(enlarge, matrix @ enlarge)[:2]
+            small = reduced(matrix, factor)[:2]
             for channel, plane in enumerate(light[:, z]):
-                out[channel, z] = ndimage.affine_transform(plane, reduced, order=1, cval=np.nan)
+                out[channel, z] = ndimage.affine_transform(plane, small, order=1, cval=np.nan)
     return out
 
 
@@ -88,7 +140,7 @@ def _gains(planes: np.ndarray) -> np.ndarray:
     known = np.isfinite(planes)
     means = np.nansum(planes, axis=(1, 2)) / np.maximum(known.sum((1, 2)), 1)
     usual = np.median(means)
-    lit = np.flatnonzero((means > usual / _MOST_FLICKER) & (means < usual * _MOST_FLICKER))
+    lit = np.flatnonzero((means > usual / MOST_GAIN) & (means < usual * MOST_GAIN))
     gains = np.ones(len(planes))
     if len(lit):
         levels = [1.0]

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from dask.task_spec import List
 
-from ..._model import Array
-from ..settings import Settings
+from ..._model import Array, Note
+from ..._model.running import run
+from ..settings import FLICKER, Settings
 from ..source import Graph, Reader, Readers
 from ..volumes import Volume, looped_axes, volumes
 from .brightness import Brightness, find_brightness
@@ -16,6 +17,8 @@ from .pairs import measure_motion
 from .reader import AlignedReader
 from .thumbnails import make_thumbnail, reduction
 from .track import Track, find_track, pairs_to_measure
+
+_HARMFUL = -0.1
 
 
 class AlignmentPlan:
@@ -58,16 +61,22 @@ class AlignmentPlan:
             arrays[name] = self._graph.array(name, blocks, chunks, dtype)
         return arrays
 
+    def compute(self) -> tuple[Any, Any]:
+        """The `Track` and `Brightness` found at the first position, there and then."""
+        found = next(iter(self._found.values()))
+        block = {(0,): (_boxed, *found)}
+        return run([self._graph.array("found", block, [[1]], object)], local=True)[0][0]
+
     def _position(self, volume: Volume) -> tuple[int, ...]:
         return tuple(volume.spans[letter].start for letter in self._looped)
 
     def _measure(self, volume: Volume, reference: int | None) -> tuple[Any, Any]:
         graph, planes = self._graph, volume.size("Z")
         factor = reduction(graph.shape, planes)
-        thumbnails = []
+        thumbnails, guide = [], (reference, bool(self._settings.align))
         for z in range(planes):
             plane = graph.reader(replace(volume, spans=volume.spans | {"Z": slice(z, z + 1)}))
-            thumbnails.append(graph.add("thumbnail", make_thumbnail, plane, factor, reference))
+            thumbnails.append(graph.add("thumbnail", make_thumbnail, plane, factor, *guide))
         track = gains = None
         if self._settings.align:
             how = (graph.shape, self._settings.align == "similarity")
@@ -76,9 +85,25 @@ class AlignmentPlan:
                 for i, j in pairs_to_measure(planes)
             ]
             track = graph.add("track", find_track, List(*thumbnails), List(*motions), *how)
+            graph.add_warnings(_refusal, track)
         if self._settings.match_brightness:
-            gains = graph.add("gains", find_brightness, List(*thumbnails), track)
+            only_flicker = self._settings.match_brightness == FLICKER
+            gains = graph.add("gains", find_brightness, List(*thumbnails), track, only_flicker)
         return track, gains
+
+
+def _boxed(*found: Any) -> np.ndarray:
+    box = np.empty(1, object)
+    box[0] = found
+    return box
+
+
+def _refusal(track: Track) -> list[Note]:
+    message = (
+        "The planes were left unaligned, since the motion that was found would have doubled edges. "
+        "If they do move, align a narrower range of planes."
+    )
+    return [Note("unaligned", message)] * (track.gain.share < _HARMFUL)
 
 
 def _corrected(source: Reader, track: Track | None, light: Brightness | None) -> Reader:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._jit.buffers import allocate
 from ..._transforms.warp import covered, footprint, mark_outside, warp
+from ..frames.hot_pixels import without_hot_pixels
 from ..source import Reader
 from ..volumes import Volume, Window
 from .brightness import Brightness
@@ -37,12 +38,18 @@ class AlignedReader:
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
         gains, still = self._channel_gains(), np.tile(np.eye(3), (self.volume.size("Z"), 1, 1))
         transforms = still if self.transforms is None else self.transforms
-        uneven = self._uneven(window)
+        uneven, black = self._uneven(window), self._black()
         if (transforms == np.eye(3)).all() and (gains == 1).all() and uneven is None:
             return self.source.read(window)
         rows, columns = needed = footprint(transforms, window, self.shape)
         channels, gaps = self.source.read(needed)
         count, planes = channels.shape[:2]
+        if (transforms != np.eye(3)).any():
+            channels = without_hot_pixels(channels)
+        if self.light and self.light.top:  # dimmed, a saturated place would be flat and grey
+            burnt = (channels >= self.light.top) & (gains < 1)[..., None, None]
+            burnt &= ~burnt.all(1, keepdims=True)
+            gaps = (burnt if gaps is None else gaps | burnt) if burnt.any() else gaps
         shape = (planes, count, window[0].stop - window[0].start, window[1].stop - window[1].start)
         (out,) = allocate(shape, dtype=channels.dtype)
         if channels.strides[0] == channels.itemsize:
@@ -54,6 +61,8 @@ class AlignedReader:
                 plane, touched = np.where(gaps[:, z], 0, plane), np.empty(shape[1:], np.float32)
                 warp(gaps[:, z], *place, touched, any_tap=True)
                 missing[z] = touched > 0
+            if black is not None and (gains[:, z] != 1).any():
+                plane = plane + black * (1 / gains[:, z, None, None] - 1)
             warp(plane, *place, out[z], gains=gains[:, z])
             mark_outside(covered(matrix, window, self.shape), missing[z])
         everywhere = np.broadcast_to(missing, shape).swapaxes(0, 1)
@@ -71,6 +80,12 @@ class AlignedReader:
                 np.arange(span.start, span.stop) // self.light.factor, axis, mode="clip"
             )
         return cells.repeat(self.volume.size("S"), 0) if cells.any() else None
+
+    def _black(self) -> np.ndarray | None:
+        if self.light is None or self.light.black is None:
+            return None
+        black = self.light.black[self.volume.spans.get("C", slice(None))]
+        return black.repeat(self.volume.size("S"))[:, None, None] if black.any() else None
 
     def _channel_gains(self) -> np.ndarray:
         """(channels, Z) for this volume. The samples of RGB share a gain, and alpha has none."""

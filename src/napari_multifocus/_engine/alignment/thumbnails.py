@@ -29,14 +29,20 @@ class Thumbnail:
     details : list of (factor, float32 array)
         Band-passed copies of the guide, from fine to coarse, each of unit strength. A pixel of one
         covers `factor` pixels a side.
+    strengths : list of float
+        What each of them was divided by, in counts.
     light : (C, Y, X)
         Each channel's brightness in counts, NaN where it is saturated or missing.
     light_factor : int
+    top : float or None
+        The level at which it is saturated, if it is.
     """
 
     details: list[tuple[int, np.ndarray]]
+    strengths: list[float]
     light: np.ndarray
     light_factor: int
+    top: float | None
 
 
 def reduction(shape: tuple[int, int], planes: int) -> int:
@@ -45,7 +51,18 @@ def reduction(shape: tuple[int, int], planes: int) -> int:
     return max(1, min(math.ceil(max(max(shape) / _LONGEST_SIDE, for_memory)), min(shape) // 8))
 
 
-def make_thumbnail(reader: Reader, factor: int, reference: int | None) -> Thumbnail:
+def reduced(matrix: np.ndarray, factor: int) -> np.ndarray:
+    """A transform of the picture, for a copy that is reduced by `factor`."""
+    if (matrix == np.eye(3)).all():
+        return matrix
+    middle = (factor - 1) / 2
+    enlarge = np.array([[factor, 0, middle], [0, factor, middle], [0, 0, 1]])
+    return np.linalg.solve(enlarge, matrix @ enlarge)
+
+
+def make_thumbnail(
+    reader: Reader, factor: int, reference: int | None, with_details: bool = True
+) -> Thumbnail:
     """From the reader of a single plane. Without a reference channel, all channels guide."""
     height, width = (size // factor * factor for size in reader.shape)
     step = max(_PIXELS_A_READ // (width * factor), 1) * factor
@@ -59,14 +76,26 @@ def make_thumbnail(reader: Reader, factor: int, reference: int | None) -> Thumbn
         if is_outlier(plane, *supported_range(plane, GLANCE)).any():
             plane[is_outlier(plane, *supported_range(plane))] = np.nan
     small = small.reshape(-1, reader.volume.size("S"), *small.shape[1:])
-    greys = grey(small.swapaxes(0, 1))
-    guides = greys if reference is None else greys[[reference]]
-    guide = reduce(np.add, map(_standardised, guides))
-    light_factor = max(1, min(max(guide.shape) // _BRIGHTNESS_SIDE, min(guide.shape)))
-    light = _binned(greys, light_factor)
-    if (saturated := _saturated(small, channels.dtype)) is not None:
-        light[_binned(saturated, light_factor) > 0] = np.nan
-    return Thumbnail(_details(guide, factor), light, light_factor * factor)
+    light, light_factor, top = light_of(small, channels.dtype)
+    if not with_details:
+        return Thumbnail([], [], light, light_factor * factor, top)
+    greys = grey((small if reference is None else small[[reference]]).swapaxes(0, 1))
+    units, spreads = zip(*map(_standardised, greys), strict=True)
+    details, strengths = _details(reduce(np.add, units), factor)
+    strengths = [strength * sum(spreads) for strength in strengths]
+    return Thumbnail(details, strengths, light, light_factor * factor, top)
+
+
+def light_of(pictures: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, int, float | None]:
+    """A `Thumbnail`'s light, its factor and its top, for (N, S, Y, X) that came in this dtype."""
+    shape = pictures.shape[2:]
+    factor = max(1, min(max(shape) // _BRIGHTNESS_SIDE, min(shape)))
+    light = grey(np.array([_binned(each, factor) for each in pictures.swapaxes(0, 1)[:3]]))
+    if (top := _saturation(pictures[:, :3], dtype)) is not None:
+        light[_binned(np.any(pictures[:, :3] >= top - 1, axis=1).view(np.uint8), factor) > 0] = (
+            np.nan
+        )
+    return light, factor, top
 
 
 def _binned(pixels: np.ndarray, factor: int) -> np.ndarray:
@@ -95,33 +124,34 @@ def _binned_plainly(pixels: np.ndarray, factor: int) -> np.ndarray:
     return total
 
 
-def _saturated(small: np.ndarray, dtype: np.dtype) -> np.ndarray | None:
-    """Where a colour sits at the top of a camera's range: 255, 4095 and so on."""
-    colours = small[:, :3]
-    top = np.fmax.reduce(colours, axis=None)
-    clipped = dtype.kind != "f" and top >= 255 and math.log2(top + 1).is_integer()
-    return np.any(colours >= top - 1, axis=1) if clipped else None
+def _saturation(colours: np.ndarray, dtype: np.dtype) -> float | None:
+    """The top of a camera's range, such as 255 or 4095, if a colour sits there."""
+    top = float(np.fmax.reduce(colours, axis=None))
+    return top if dtype.kind != "f" and top >= 255 and math.log2(top + 1).is_integer() else None
 
 
-def _standardised(picture: np.ndarray) -> np.ndarray:
-    """float32 with mean 0 and spread 1, whatever the magnitude. Gaps get the mean."""
-    known = np.isfinite(picture)
-    if not known.all():
+def _standardised(picture: np.ndarray) -> tuple[np.ndarray, float]:
+    """float32 with mean 0 and spread 1, and the spread that it had. Gaps get the mean."""
+    if not np.isfinite(mean := picture.mean()):
+        known = np.isfinite(picture)
         picture = np.where(known, picture, picture[known].mean() if known.any() else 0)
-    picture = picture - picture.mean()
-    picture /= np.abs(picture).mean() or 1
-    return picture.astype(np.float32, copy=False)
+        mean = picture.mean()
+    picture = picture - mean
+    spread = float(np.abs(picture).mean())
+    picture /= spread or 1
+    return picture.astype(np.float32, copy=False), spread
 
 
-def _details(guide: np.ndarray, factor: int) -> list[tuple[int, np.ndarray]]:
+def _details(guide: np.ndarray, factor: int) -> tuple[list[tuple[int, np.ndarray]], list[float]]:
     """Bands without shading, which stays with the camera, and without the finest noise."""
-    details = []
+    details, strengths = [], []
     while True:
         half = bands.reduce(guide)
         shading = bands.expand(bands.smooth(half), guide.shape)
         band = np.subtract(bands.smooth(guide, 0.25), shading, out=shading)
-        band /= np.abs(band[::2]).mean() or 1
+        strengths.append(float(np.abs(band[::2]).mean()))
+        band /= strengths[-1] or 1
         details.append((factor, band))
         if min(half.shape) < _SHORTEST_BAND:
-            return details
+            return details, strengths
         guide, factor = half, 2 * factor

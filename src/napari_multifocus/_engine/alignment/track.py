@@ -1,11 +1,13 @@
 """From the motions between pairs of planes to one transform per plane."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
+from ..frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
+from .agreement import Gain, agreement, gain
 from .pairs import Motion, as_matrix, measure_motion, radius
 from .thumbnails import Thumbnail
 
@@ -15,14 +17,24 @@ _SINGLE_CHANCE = 8.0  # and the score of any one pair
 _NOT_WORTH_RESAMPLING = 0.3  # pixels
 _ENOUGH_FOR_A_HABIT = 5
 _WILD = 2.5  # uncertainty, in pixels of the finest thumbnail, past which a motion is no measurement
+_WILD_IN_SECTIONS = 0.5  # there, coarse detail moves with the specimen's shape
+UNANIMOUS = 0.6  # as a `Gain` is for true motion
+SURE = 0.08  # a `Gain` that no slanting or rounded specimen brings
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """(Z, 3, 3) matrices from the middle plane to each, and which of them had to be guessed."""
+    """(Z, 3, 3) matrices from the middle plane to each, and which of them had to be guessed.
+
+    `gain` is how much better the planes agree. If they would agree less, they are left as they are.
+    A stack that `glows` has only bright detail on a dark ground, or does not keep its light.
+    """
 
     transforms: np.ndarray
     guessed: np.ndarray
+    keeps_light: bool
+    glows: bool
+    gain: Gain
 
 
 def pairs_to_measure(planes: int) -> list[tuple[int, int]]:
@@ -36,8 +48,12 @@ def find_track(
     shape: tuple[int, int],
     similarity: bool,
 ) -> Track:
-    """Fit all the pairs at once, and keep only the kinds of motion that are plainly there."""
-    planes, wild = len(thumbnails), (_WILD * thumbnails[0].details[0][0]) ** 2
+    """Fit all the pairs at once, and keep the least motion that is plainly there and helps."""
+    light = np.stack([thumbnail.light for thumbnail in thumbnails], axis=1)
+    kept = [planes for planes in light if spread_along_z(planes) < MOST_SPREAD]
+    keeps_light, glows = bool(kept), all(skew(planes) > LEAST_SKEW for planes in kept)
+    planes, wild = len(thumbnails), _WILD if keeps_light else _WILD_IN_SECTIONS
+    wild = (wild * thumbnails[0].details[0][0]) ** 2
     measured = dict(zip(pairs_to_measure(planes), motions, strict=True))
 
     def trusted() -> dict[tuple[int, int], Motion]:
@@ -59,9 +75,24 @@ def find_track(
         and _beyond_chance(links, kind, reach)
         for index in kind
     ]
-    poses = _fit(links, planes, reach, real)
-    matrices = [as_matrix(1 + complex(*p[2:]) / reach, complex(*p[:2]), shape) for p in poses]
-    return Track(np.array(matrices), guessed)
+    still = Track(np.tile(np.eye(3), (planes, 1, 1)), guessed, keeps_light, glows, Gain())
+    if not real or min(thumbnails[0].details[0][1].shape) < 16:
+        return still
+    best, unmoved = still, agreement(thumbnails, still.transforms)
+    shifts, so_far = [index for index in real if index in _SHIFT], unmoved
+    for free in [shifts] * bool(shifts) + [real] * (real != shifts):
+        poses = _fit(links, planes, reach, free)
+        matrices = [as_matrix(1 + complex(*p[2:]) / reach, complex(*p[:2]), shape) for p in poses]
+        tried = agreement(thumbnails, np.array(matrices))
+        share, unanimity = gain(so_far, tried)
+        is_plain = free == shifts and keeps_light  # the least likely to be the specimen's shape
+        needed = SURE if glows and free != shifts else 0
+        if share > needed and (is_plain or unanimity > UNANIMOUS):
+            best = replace(still, transforms=np.array(matrices), gain=gain(unmoved, tried))
+            so_far = tried
+    if best is still:
+        return replace(still, guessed=guessed & False, gain=min(gain(unmoved, tried), Gain()))
+    return best
 
 
 def _parameters(motion: Motion, reach: float) -> np.ndarray:

@@ -1,0 +1,182 @@
+"""Undoing only the flicker and the odd frames, and never brightness that is signal.
+
+A lamp or a shutter multiplies the whole picture, and does so abruptly. A specimen's own brightness
+changes smoothly along Z, or else differently from place to place.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from math import comb
+
+import numpy as np
+
+from ..frames.checks import block_means
+from ..frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
+
+MOST_GAIN = 4.0  # a plane that differs from the rest by more is a dropped frame
+_LEAST, _LEAST_IF_GLOWING = 0.006, 0.03  # the flicker worth undoing, as a standard deviation
+_MOST_IF_GLOWING = 0.15  # more than that is more likely the specimen's layers
+_ODD, _ODD_AT_AN_END = 3, 6  # times that, and times the steps between the planes around it
+_UNEXPLAINED = 0.4  # the share of a change that may differ from place to place
+_ROUGH = 0.6  # how like noise flicker must be along Z, where 1 is white noise
+
+
+@dataclass(frozen=True, eq=False)
+class Flicker:
+    """Each plane's gain, about the camera's `black`. `is_general` unless only a few are odd."""
+
+    gains: np.ndarray
+    black: float = 0.0
+    is_general: bool = False
+
+
+def find_flicker(planes: np.ndarray) -> Flicker:
+    """From one channel's small planes (Z, Y, X), with NaN where they are clipped or missing."""
+    gains, seen = np.ones(len(planes)), np.flatnonzero(np.isfinite(planes).mean((1, 2)) > 0.02)
+    if len(seen) < 2 or (whole := _filled(planes[seen])) is None:
+        return Flicker(gains)
+    means = whole.mean((1, 2))
+    around = np.median([np.r_[means[1], means[:-1]], means, np.r_[means[1:], means[-2]]], 0)
+    lit = means > np.maximum(around / MOST_GAIN, 0)
+    if lit.sum() < 2:
+        return Flicker(gains)
+    light = _Light(whole[lit], seen[lit])
+    found = light.odd_frames()
+    mended = (whole[lit] - found.black) * found.gains[:, None, None] + found.black
+    if (found.gains == 1).all() or _Light(mended, seen[lit]).general():
+        found = light.general() or found
+    gains[seen[lit]] = found.gains
+    return Flicker(gains, found.black, found.is_general)
+
+
+def _filled(planes: np.ndarray) -> np.ndarray | None:
+    """With the usual picture in the gaps, at the brightness that the rest of each plane has."""
+    known = np.isfinite(planes)
+    if known.all():
+        return planes
+    if skew(planes) > LEAST_SKEW:  # the light of a saturated spot shows around it in other planes
+        from scipy import ndimage
+
+        near = ndimage.maximum_filter(~known.all(0), max(planes.shape[1:]) // 4)
+        return None if near.all() else np.where(near, planes[:, ~near].min(), planes)
+    levels = [1.0]
+    for one, other in pairwise(range(len(planes))):
+        before, after = (planes[z][known[one] & known[other]].sum() for z in (one, other))
+        levels.append(levels[-1] * (after / before if min(before, after) > 0 else 1))
+    scale, count = np.reshape(levels, (-1, 1, 1)), known.sum(0)
+    usual = np.nansum(planes / scale, 0) / np.maximum(count, 1)
+    usual[count == 0] = usual[count > 0].mean()
+    return np.where(known, planes, usual * scale) if np.isfinite(usual).all() else None
+
+
+class _Light:
+    def __init__(self, planes: np.ndarray, places: np.ndarray) -> None:
+        self.planes, self.places = planes, places
+        self.blocks = block_means(planes, 8)
+        self.means = self.blocks.mean(1)
+        self.glows = skew(planes) > LEAST_SKEW
+        self.least = _LEAST_IF_GLOWING if self.glows or len(planes) < 4 else _LEAST
+
+    def general(self) -> Flicker | None:
+        """Most planes are off: all are brought to the simplest curve that their brightness fits."""
+        count = len(self.means)
+        bends = np.diff(self.means, 2)
+        if count < 7 and (self.glows or not (bends[1:] * bends[:-1] < 0).any()):
+            return None
+        order = 4 if count >= 7 else 3
+        changes = np.diff(self.blocks, order, 0) / np.sqrt(comb(2 * order, order))
+        beside = np.array([self.blocks[z : z + order + 1].mean(0) for z in range(count - order)])
+        black, unexplained = self._black(changes, beside)
+        logs = np.log(self.means - black)
+        sizes = [_scatter(logs, each) for each in (1, order)]
+        if not self.least < sizes[1] < 2.5 * sizes[0] or np.median(unexplained) > _UNEXPLAINED:
+            return None
+        keeps_light = not self.glows or spread_along_z(self.planes) < MOST_SPREAD
+        if sizes[1] < _ROUGH * (_scatter(logs, 2) if keeps_light else sizes[0]):
+            return None
+        misses = _trend(self.places, logs, sizes[1], 8 if keeps_light else 3) - logs
+        if self.glows and misses.std() > _MOST_IF_GLOWING:
+            return None
+        if not keeps_light and (count < 12 or misses.std() > 1.5 * sizes[1]):
+            return None
+        return Flicker(np.exp(misses).clip(1 / MOST_GAIN, MOST_GAIN), black, True)
+
+    def odd_frames(self) -> Flicker:
+        """Planes that stand out from steady neighbours are brought into line with them."""
+        count, odd = len(self.means), dict[int, tuple[np.ndarray, np.ndarray]]()
+        for z in range(count if count > 2 else 0):
+            near = [i for i in range(max(z - 2, 0), min(z + 3, count)) if i != z]
+            is_end = z in (0, count - 1)
+            fit = np.polyfit(self.places[near] - self.places[z], np.eye(len(near)), len(near) // 2)
+            weights = fit[-1]
+            expected = weights @ self.blocks[near]
+            if is_end and count > 3:
+                near.append(3 if z == 0 else count - 4)
+            steps = np.diff(self.means[sorted(near)]) / np.diff(self.places[sorted(near)])
+            times = _ODD_AT_AN_END if is_end else _ODD
+            change = abs(self.means[z] - expected.mean())
+            on_a_slope = len(steps) > 2 and not is_end and steps.min() * steps.max() > 0
+            unsteadiness = np.ptp(steps) / 2 if on_a_slope else np.abs(steps).max()
+            if change > times * unsteadiness and expected.mean() > 0:
+                black, (unexplained,) = self._black(self.blocks[[z]] - expected, expected[None])
+                ratio = (self.means[z] - black) / (expected.mean() - black)
+                is_odd = times * self.least < abs(np.log(ratio)) < np.log(MOST_GAIN)
+                if is_odd and unexplained < _UNEXPLAINED and self._is_no_section(z, ratio):
+                    odd[z] = self.blocks[z] - expected, expected
+        gains, black = np.ones(count), 0.0
+        if odd:
+            changes, beside = np.array(list(odd.values())).swapaxes(0, 1)
+            black = self._black(changes, beside)[0]
+            gains[list(odd)] = (beside.mean(1) - black) / (self.means[list(odd)] - black)
+        return Flicker(gains, black)
+
+    def _is_no_section(self, z: int, ratio: float) -> bool:
+        """A confocal section through a thin sheet is sharper than its neighbours as well as
+        brighter, and leaves the ground as dark as it was. Past the specimen, a stack ends dark."""
+        count = len(self.planes)
+        is_inside = 0 < z < count - 1 and count > 4
+        if ratio < 1:
+            return is_inside or not self.glows
+        sides = [self.means[z::way][:4] for way in (1, -1)]
+        falls = [-np.diff(np.r_[side, [side[-1]] * 3])[:3] for side in sides]
+        if all(b > max(0.03 * a, 3 * abs(c)) for a, b, c in falls):  # its light shows beside it
+            return False
+        near = self.planes[[z, abs(z - 1), min(z + 1, 2 * count - 3 - z)]]
+        own, *others = np.quantile(near, 0.02, axis=(1, 2))
+        ground_rises = own > max(others) * ratio**0.7 > 0
+        own, *others = np.diff(near, 2).std((1, 2))
+        return bool(own < (3 if ground_rises else 1.1 * is_inside) * ratio * max(others))
+
+    def _black(self, changes: np.ndarray, levels: np.ndarray) -> tuple[float, np.ndarray]:
+        """The level about which each row of changes is a gain, and the share left unexplained."""
+        darkest = min(float(np.quantile(self.planes, 0.01)), 0.99 * self.blocks.min())
+        blacks = np.linspace(0, max(darkest, 0) * self.glows, 33)
+        above = levels - blacks[:, None, None]
+        explained = np.einsum("zb,kzb->kz", changes, above) ** 2 / np.square(above).sum(2)
+        total = np.square(changes).sum(1) + 1e-300
+        left = np.maximum(total - explained, 0)
+        best = int(left.sum(1).argmin())
+        best *= bool(left[best].sum() < 0.5 * left[0].sum())  # or the picture is too even to tell
+        return float(blacks[best]), np.sqrt(left[best] / total)
+
+
+def _scatter(values: np.ndarray, order: int) -> float:
+    """The standard deviation of the white noise that would give such differences."""
+    return float(1.48 * np.median(np.abs(np.diff(values, order))) / comb(2 * order, order) ** 0.5)
+
+
+def _trend(places: np.ndarray, values: np.ndarray, scatter: float, price: float) -> np.ndarray:
+    """The polynomial of the lowest degree that no higher one fits better by the `price` a term."""
+    degree = min(len(values) // 2, 24) if len(values) > 6 else 0
+    powers = np.polynomial.chebyshev.chebvander(2 * places / places[-1] - 1, degree)
+    fits = []
+    for terms in range(1, degree + 2):
+        weights = np.ones(len(values))
+        for _ in range(4):  # an odd frame loses its weight
+            design = powers[:, :terms]
+            fit = design @ np.linalg.lstsq(design * weights[:, None], values * weights)[0]
+            misses = np.square((values - fit) / scatter)
+            weights = 1 / np.sqrt(1 + np.square(misses / 16))
+        cost = len(values) * np.log(np.minimum(misses, 25).mean() + 1e-9) + price * terms
+        fits.append((cost, fit))
+    return min(fits, key=lambda pair: pair[0])[1]

@@ -1,0 +1,42 @@
+"""Two physical questions about the light in one channel's planes (Z, Y, X)."""
+
+import numpy as np
+
+from ..._transforms import bands
+
+MOST_SPREAD = 0.3  # of transmitted or reflected light
+LEAST_SKEW = 0.9  # of fluorescence
+
+
+def spread_along_z(planes: np.ndarray) -> float:
+    """Does blur keep the light? The spread of the planes' means, over their height above black.
+
+    Where it is high, brightness along Z is signal, and a slanting specimen looks like drift.
+    Black is taken to be as dark as the darkest places, unless those are bright themselves.
+    """
+    known = planes[np.isfinite(planes).any((1, 2))]
+    if not len(known):
+        return 0.0
+    means = np.nanmean(known, (1, 2))
+    if len(means) > 4:  # one odd frame says nothing of the rest
+        means = np.median([means[:-2], means[1:-1], means[2:]], 0)
+    low, usual, high = np.quantile(means, [0.05, 0.5, 0.95])
+    is_lit = usual > 0 and skew(known) < LEAST_SKEW and (high - low) < MOST_SPREAD / 3 * usual
+    darkest = 0 if is_lit else np.nanquantile(known[:, ::2, ::2], 0.01)
+    return float((high - low) / max(usual - darkest, 1e-30))
+
+
+def skew(planes: np.ndarray) -> float:
+    """Is the detail bright on dark? The skew of a band-pass, which is near 0 for clear cells."""
+    if not (known := np.isfinite(planes)).any():
+        return 0.0
+    if not known.all():  # as a rule, what is not known is saturated
+        planes = np.where(known, planes, planes[known].max())[known.any((1, 2))]
+    unit = planes - planes.mean()
+    unit = np.ascontiguousarray(unit / (np.abs(unit).max() or 1), np.float32)
+    wide = bands.smooth(bands.reduce(bands.reduce(unit)))
+    band = bands.smooth(unit, 0.25) - bands.expand(
+        bands.expand(wide, bands.halved(unit.shape)), unit.shape
+    )
+    squares = np.square(band)
+    return float(np.mean(squares * band) / (float(squares.mean()) ** 1.5 + 1e-30))
