@@ -1,7 +1,8 @@
 from . import methods, metrics
 from ._diagnosis.advice import Advice, advise
 from ._diagnosis.focus_profile import focus_profile
-from ._engine import align_stack, fuse
+from ._diagnosis.fuse import fuse
+from ._engine import align_stack
 from ._figures.depth_colours import depth_coloured
 from ._figures.figure import figure, shared_contrast
 from ._figures.methods_text import methods_text

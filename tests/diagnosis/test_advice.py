@@ -1,11 +1,9 @@
-import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
 
 import napari_multifocus as mf
 import small_scenes
-from napari_multifocus.methods.adaptive._kernels import scan
 from support import DATA, Watched, needs_data, texture
 
 SHEET, TRUTH, _ = small_scenes.scene("bright")
@@ -79,26 +77,21 @@ def test_real_stacks(name, method, drifts):
     assert (settings.get("method"), "align" in settings) == (method, drifts)
 
 
-@pytest.mark.parametrize("lazy", [False, True])
-@pytest.mark.parametrize(
-    "stack", [SHEET, SHEET / 7, np.stack([SHEET / SHEET.max() * 200] * 3, -1).astype(np.uint8)]
-)
-def test_advice_needs_no_other_scan_than_the_fusion_has_compiled(stack, lazy, monkeypatch):
-    def note(*arguments):
-        variants.append(tuple(map(kernel.typeof_pyval, arguments)))
-        kernel(*arguments)
-
-    kernel, variants = scan._scan, []
-    monkeypatch.setattr(scan, "_scan", note)
-    stack = da.from_array(stack, (1, *stack.shape[1:])) if lazy else stack
-    mf.fuse(stack).compute()
-    for_fusing, variants[:] = set(variants), []
-    mf.advise(stack)
-    assert variants
-    assert set(variants) <= for_fusing
-
-
 def test_layers_are_seen_in_all_of_the_colours():
     planes = NEEDY["layers"]()
     green = np.stack([0 * planes, planes, 0 * planes], -1)
     assert "layers" in [advice.kind for advice in mf.advise(green)]
+
+
+def test_advice_keeps_the_plane_in_which_a_near_bar_is_sharp():
+    def blur(picture, planes):
+        return ndimage.gaussian_filter(picture, 1.5 * abs(planes))
+
+    ground, near = 1000 + 0.5 * texture((128, 160), 3), 1000 + 0.2 * texture((128, 160), 4)
+    bar = (abs(np.arange(160) - 80) < 8) * np.ones((128, 1))
+    stack = [
+        blur(near * bar, z - 1) + (1 - blur(bar, z - 1)) * blur(ground, z - 9) for z in range(11)
+    ]
+    stack = (stack + np.random.default_rng(0).normal(0, 5, (11, 128, 160))).astype("u2")
+    advised = {key: value for advice in mf.advise(stack) for key, value in advice.settings.items()}
+    assert np.mean(mf.fuse(stack, prefer="first", **advised).decision[:, 75:86] <= 2) > 0.9

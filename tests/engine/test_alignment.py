@@ -33,7 +33,7 @@ def test_known_drift_is_found_and_undone():
 
     assert corner_error(result.transforms, transforms, moved.shape[1:]) < 0.3
     np.testing.assert_array_equal(result.transforms[3], np.eye(3))
-    unaligned = rms(mf.fuse(moved).image[INSIDE], undisturbed)
+    unaligned = rms(mf.fuse(moved, "adaptive").image[INSIDE], undisturbed)
     assert rms(result.image[INSIDE], undisturbed) < unaligned / 5
 
 
@@ -140,7 +140,7 @@ def test_the_aligned_stack_by_itself():
 def test_a_lazy_stack_is_not_read_until_it_is_computed():
     watched = Watched(drift(still(), 1)[0])
     lazy = watched.as_dask((1, 160, 200))
-    results = mf.align_stack(lazy), mf.fuse(lazy, align="similarity")
+    results = mf.align_stack(lazy), mf.fuse(lazy, "adaptive", align="similarity")
     assert not watched.reads
     np.testing.assert_array_equal(*(result.compute().transforms for result in results))
 

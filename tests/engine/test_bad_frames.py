@@ -23,8 +23,9 @@ def test_a_bright_frame_is_named_and_mended(plane, gain):
     stack = STACK.copy()
     stack[plane] = stack[plane] * gain
     with pytest.warns(UserWarning, match=f"Plane {plane} is much brighter.*match_brightness"):
-        mf.fuse(stack)
+        mf.fuse(stack, "adaptive")
     assert score(stack, match_brightness=True) > score(STACK) - 1.5
+    assert score(stack) > score(STACK) - 1.5
 
 
 @pytest.mark.parametrize("plane", [0, 4, 8])
@@ -34,6 +35,7 @@ def test_a_partly_dark_frame_is_mended(plane, rows, gain):
     stack[plane, :rows] = 100 + (stack[plane, :rows] - 100) * gain
     lost = score(np.delete(STACK, plane, 0)) if plane == 4 else score(STACK)  # 4 is in focus
     assert score(stack, match_brightness=True) > lost - 1.5
+    assert score(stack) > lost - 1.5
 
 
 @pytest.mark.parametrize("method", ["adaptive", "sharpest-plane", "surface"])

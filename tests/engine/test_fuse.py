@@ -83,6 +83,7 @@ def test_time_points_and_channels_are_fused_each_by_itself():
 
 
 @pytest.mark.parametrize("channel", [1, -1, "actin"])
+@pytest.mark.filterwarnings("ignore:The bright structures")
 def test_all_channels_follow_the_reference(channel):
     stack = mf.Stack(TWO_CHANNELS, "ZCYX", channel_names=["dna", "actin"])
     result = mf.fuse(stack, "sharpest-plane", reference_channel=channel)
@@ -198,7 +199,7 @@ def test_slabs_of_uneven_chunks_give_the_same_result(axes, channels, monkeypatch
 
 def test_a_slice_of_a_lazy_result_reads_only_what_it_needs():
     stack = Watched(np.stack([S, OTHER]))
-    mf.fuse(stack.as_dask((1, 5, 48, 64)), axes="TZYX").image[1].compute()
+    mf.fuse(stack.as_dask((1, 5, 48, 64)), "adaptive", axes="TZYX").image[1].compute()
     assert [index[0] for index in stack.reads] == [slice(1, 2)]
 
 

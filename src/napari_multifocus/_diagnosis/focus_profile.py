@@ -75,6 +75,18 @@ class FocusProfile:
         return counts / max(float(counts.sum()), 1)
 
     @property
+    def has_a_peak(self) -> np.ndarray:
+        """The planes in which anything is sharp, even before or behind something sharper."""
+        rises = [
+            self.patches / (np.minimum.accumulate(self.patches[::k])[::k] + 1e-30) for k in (1, -1)
+        ]
+        rises[0][0] = rises[1][-1] = np.inf
+        padded = np.pad(self.patches, [(1, 1), (0, 0), (0, 0)])
+        is_peak = (self.patches >= np.maximum(padded[2:], padded[:-2])) & (np.minimum(*rises) > 1.2)
+        stands_out = self.patches > _CLEAR_ALONE / 2 * np.quantile(self.patches, 0.1, axis=0)
+        return (is_peak & stands_out).any((1, 2)) | (self.sharpest > _STRAY_SHARE)
+
+    @property
     def useful_planes(self) -> slice:
         """The planes in which the specimen is sharp, and one more at each end."""
         count = len(self.sharpest)

@@ -1,118 +1,117 @@
-"""The measurements behind advice. Each looks at the planes (Z, Y, X) of one channel of a sample."""
+"""What is measured on a sample, for choosing and for advice."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._engine.alignment.brightness import uneven_parts
-from .._engine.alignment.plan import AlignmentPlan
-from .._engine.frames.checks import block_means
-from .._engine.settings import Settings
-from .._engine.source import Graph
-from .._model import Stack
-from .._model.running import run
 from .._transforms import bands
 from ..methods import Tile
 from ..methods.surface import cues
-from ..methods.surface.sheet import find_sheet
+from ..methods.surface.sampling import sample as sample_sheet
+from ..methods.surface.sheet import find_sheet, in_pixels
+from .sample import Sample, as_grey
 
-_SECTIONED = 3  # how much further coarse brightness rises along Z than it falls
-_FLICKER = 0.02
-_MOST_PLANES_ALIGNED = 10
-
-
-def levels_of(planes: np.ndarray) -> list[np.ndarray]:
-    """A pyramid from half the resolution down to a thirty-second."""
-    levels = [bands.reduce(planes, bands.BOX)]
-    for _ in range(4):
-        levels.append(bands.reduce(levels[-1]))
-    return levels
+_PATCH = 96  # pixels a side
+_CHANCE = 14  # a correlation times a patch's side, which noise alone does not reach
+_SHARP = 0.12  # of the best pair's detail: blurred planes say little of where they lie
 
 
-def is_sectioned(levels: list[np.ndarray]) -> bool:
-    """Whether what is out of focus is dark, as in a confocal stack. Blur alone keeps the light."""
-    low, middle, high = np.quantile(levels[-1], [0, 0.4, 1], axis=0).mean((1, 2))
-    return bool(
-        high - middle > _SECTIONED * (middle - low)
-        and high - middle > 0.15 * np.ptp(levels[1], 0).mean()
+def may_move(sample: Sample) -> float:
+    """A quick look: by how many pixels four patches wander together, or apart, or the whole."""
+    is_large = min(sample.region.sizes[letter] for letter in "YX") >= 1024
+    patches = sample.places(slice(None), _PATCH * (1 + is_large))
+    found = [_steps(sum(map(_unit, pixels[:, :3]))) for pixels in patches.values()]
+    steps, weights = map(np.array, zip(*found, strict=True))
+    places = np.array([complex(*at) for at in patches])
+    outwards = np.exp(1j * np.angle(places - places.mean()))[:, None]
+    whole = _steps(sum(_unit(light[None]) for light in sample.light))
+    paths = [(steps, weights), (steps / outwards, weights), tuple(each[None] for each in whole)]
+    return max(_wandering(*path) for path in paths)
+
+
+def _wandering(steps: np.ndarray, weights: np.ndarray) -> float:
+    total = weights.sum(0)
+    mean = (steps * weights).sum(0) / (total + 1e-30)
+    path = np.r_[0, np.cumsum(mean * (total > _SHARP * total.max()))]
+    return float(np.hypot(np.ptp(path.real), np.ptp(path.imag)))
+
+
+def _unit(samples: np.ndarray) -> np.ndarray:
+    planes = as_grey(samples)
+    band = bands.smooth(planes, 0.25) - bands.expand(
+        bands.smooth(bands.reduce(planes)), planes.shape
     )
+    return band / (np.abs(band[:, ::4]).mean() or 1)
 
 
-def sheet_and_overlap(samples: np.ndarray) -> tuple[float, float]:
-    """The share of the picture that one sheet covers, and of that which another layer lies over.
+def _steps(planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From each plane to the next, as y + ix, and the height of their cross-correlation there."""
+    from scipy import fft
 
-    `samples` are (S, Z, Y, X), grey or in colour.
+    count, *shape = planes.shape
+    planes = planes * np.sqrt(np.outer(*map(np.hanning, shape)), dtype=np.float32)
+    spectra, energy = fft.rfft2(planes), np.einsum("zyx,zyx->z", planes, planes, dtype=float)
+    alike, pairs = fft.irfft2(spectra[1:] * spectra[:-1].conj(), shape), np.arange(count - 1)
+    peak = np.array(np.unravel_index(alike.reshape(count - 1, -1).argmax(1), shape))
+    top, sizes = alike[pairs, *peak], np.c_[shape]
+    steps = (peak + sizes // 2) % sizes - sizes // 2.0
+    for axis, way in enumerate(np.eye(2, dtype=int)[..., None]):
+        before, after = (alike[pairs, *((peak + k * way) % sizes)] for k in (-1, 1))
+        steps[axis] += (after - before) / 2 / np.maximum(2 * top - before - after, 1e-20)
+    by_chance = _CHANCE * np.sqrt(energy[1:] * energy[:-1] / planes[0].size)
+    return steps[0] + 1j * steps[1], top * (top > by_chance)
+
+
+@dataclass(frozen=True)
+class Layers:
     """
-    evidence = cues.texture(Tile(samples, (0, 1, 2)[: len(samples)]))
+    Attributes
+    ----------
+    sheet : float
+        The share of the picture that one sheet covers.
+    overlap : float
+        The share of that which another layer lies over or under.
+    roundness : float
+        Of the bright things on it: near 0 for the outlines of cells, and over 0.5 for spots.
+    """
+
+    sheet: float = 0.0
+    overlap: float = 0.0
+    roundness: float = 1.0
+
+
+def layers_of(window: np.ndarray) -> Layers:
+    """Counts go in as they are, so that a kernel that fusing has compiled serves here too."""
+    window = window if window.dtype in (np.uint8, np.uint16) else as_grey(window)[None]
+    evidence = cues.texture(Tile(window, (0, 1, 2)[: len(window)]))
     sheet = find_sheet(evidence, "strongest", 1, np.zeros((0, 3)), None)
     if not (sure := sheet.confidence > 0.5).any():
-        return 0.0, 0.0
-    curves, away = evidence[sure], np.arange(samples.shape[1]) - sheet.height[sure][:, None]
+        return Layers()
+    count, rows, columns = window.shape[1:]
+    curves, away = evidence[sure], np.arange(count) - sheet.height[sure][:, None]
     own = np.where(np.abs(away) <= 1.5 * max(sheet.depth, 0.8), curves, 0).max(1)
     rises = []
     for way in (1, -1):  # going outwards, how far the evidence rises again after a valley
         beyond = np.where(way * away >= 0, curves, np.inf)[:, ::way]
         rise = curves[:, ::way] - 2 * np.minimum.accumulate(beyond, 1)
         rises.append(rise.max(1))
-    return float(sure.mean()), float(np.mean(np.max(rises, 0) > np.maximum(0.25 * own, 3)))
+    overlap = np.mean(np.max(rises, 0) > np.maximum(0.25 * own, np.minimum(0.6 * own, 3)))
+    height = in_pixels(sheet.height, (slice(0, rows), slice(0, columns))).clip(0, count - 1)
+    picture = as_grey(sample_sheet(window, height, 3, "mean")[0][:, None])[0]
+    return Layers(float(sure.mean()), float(overlap), _roundness(picture))
 
 
-def reversal(levels: list[np.ndarray]) -> float:
-    """The share of detail that has opposite signs on either side of a plane, in the best band."""
-    from scipy import ndimage
-
-    shares = []
-    for level in range(3):
-        finer, coarser = levels[level : level + 2]
-        band = bands.smooth(finer, 0.25) - bands.expand(coarser, finer.shape)
-        gaps = [gap for gap in (1, 2, 4) if 4 * gap - 2 < len(band)]  # for planes close together
-        opposed = [(-band[: -2 * gap] * band[2 * gap :]) for gap in gaps]
-        both = [np.concatenate(opposed), np.square(band)]
-        for _ in range(2 - level):
-            both = [bands.reduce(each, bands.BOX) for each in both]
-        cue, energy = (ndimage.uniform_filter(each, 5, axes=(1, 2)).max(0) for each in both)
-        shares.append(cue.clip(0).sum() / (energy.sum() + 1e-9))
-    return float(max(shares))
-
-
-def flicker(planes: np.ndarray) -> np.ndarray:
-    """By what factor each plane stands out from those beside it, in dark and bright parts alike."""
-    blocks = block_means(planes, 6)
-    lit = np.flatnonzero(blocks.mean(1) > max(np.median(blocks.mean(1)) / 4, 0))
-    factors = np.ones(len(planes))
-    if len(lit) >= 3 and (blocks[lit] > 0).all():
-        logs = np.log(blocks[lit])
-        beside = np.array([np.r_[logs[2:3], logs[:-1]], np.r_[logs[1:], logs[-3:-2]]])
-        # A plane between its neighbours is on a slope. The end planes are judged less readily.
-        excess = logs - logs.clip(beside.min(0), beside.max(0))
-        excess[[0, -1]] -= excess[[0, -1]].clip(-1, 1) * (np.abs(excess[[0, -1]]) < 0.15)
-        low, usual, high = np.quantile(excess, [0.05, 0.5, 0.95], axis=1)
-        even = (low * high > 0) & (high - low < np.abs(usual)) & (np.abs(usual) > _FLICKER)
-        factors[lit] = np.exp(usual * even)
-    return factors
-
-
-def partly_dark(levels: list[np.ndarray]) -> list[int]:
-    """Planes of which a large part is dark, in a stack that is otherwise even."""
-    planes = levels[1].astype(float)
-    uneven = uneven_parts(planes)
-    odd = np.flatnonzero(uneven.mean((1, 2)) > 0.08)
-    darker = [
-        int(z) for z in odd if planes[z][uneven[z]].mean() < np.median(planes, 0)[uneven[z]].mean()
-    ]
-    return darker if len(odd) <= max(len(planes) // 10, 1) else []
-
-
-def motion(planes: np.ndarray, similarity: bool) -> float:
-    """How many pixels the corners of (C, Z, Y, X) move at most; 0 if that cannot be measured."""
-    some = planes[:, :: -(-planes.shape[1] // _MOST_PLANES_ALIGNED)]
-    graph, count = Graph(Stack(some, "CZYX"), None), some.shape[1]
-    plan = AlignmentPlan(
-        graph, Settings(align="similarity" if similarity else "translation").completed(), None
-    )
-    found = plan.arrays(range(count), count)
-    transforms, guessed = run([found["transforms"], found["guessed"]], local=True)
-    height, width = graph.shape
-    corners = np.array([[0, 0, height, height], [0, width, 0, width], [1, 1, 1, 1]])
-    moved = np.linalg.norm(transforms @ corners - corners, axis=-2)
-    # One blob that fades as another comes into focus looks like a leap.
-    leaps = np.abs(np.diff(moved, axis=-2)).max() > max(min(height, width) / 16, 16)
-    return 0.0 if leaps or guessed.mean() > 0.25 else float(moved[~guessed].max())
+def _roundness(picture: np.ndarray) -> float:
+    """The lesser curvature over the greater, wherever and at whatever size they are strongest."""
+    round_, total = 0.0, 1e-30
+    for _ in range(4):
+        if min(picture.shape) < 8:
+            break
+        down, across = np.gradient(bands.smooth(bands.smooth(picture)))
+        (yy, xy), xx = np.gradient(down), np.gradient(across, axis=1)
+        mean, apart = -(xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+        greater = np.maximum(mean + apart, 1e-9).astype(float)
+        weights = np.minimum(greater, np.quantile(greater, 0.98)) ** 3
+        round_ += np.mean(weights * np.minimum(np.abs(mean - apart) / greater, 1))
+        total, picture = total + weights.mean(), bands.reduce(picture)
+    return float(round_ / total)

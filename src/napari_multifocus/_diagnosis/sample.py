@@ -1,93 +1,164 @@
 """A bounded sample of a stack, for judging what it needs."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-import dask.array as da
 import numpy as np
 
+from .._engine.alignment.thumbnails import light_of
 from .._engine.regions import crop, region_at
+from .._engine.source import working_dtype
 from .._engine.volumes import looped_axes
 from .._model import Stack
 from .._model.running import run
 from .._transforms.colour import grey
 
-_WINDOW, _OVERVIEW = 640, 512  # pixels a side
-_MOST_PLANES, _FEWEST_PLANES, _MOST_CHANNELS = 64, 12, 4
-_MOST_PIXELS_READ = 2**29
+_MOST_VOLUMES, _MOST_CHANNELS, _MOST_PLANES, _FEWEST_PLANES = 5, 16, 64, 12
+_WINDOW, _OVERVIEW = 384, 512  # pixels a side
+_REGION, _REGION_OF_CHUNKS = 2048, 1024
+_MOST_PIXELS_READ, _MOST_IN_A_REGION, _MOST_IN_AN_OVERVIEW = 2**29, 2**27, 2**23
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Of the first time point. Its pictures are (C, Z, Y, X), grey, finite and float32.
+    """Of one time point or tile. Its arrays are (C, S, Z, Y, X), with NaN for what is missing.
 
     Attributes
     ----------
     planes : range
         Those of the stack that it holds.
-    window
-        The middle of the picture, at full resolution.
-    stored : (C, S, Z, Y, X)
-        The window with the stack's own pixels.
-    overview
-        Every `step`-th pixel of the picture; or the window, if reading all would take long.
+    region : Stack
+        The middle of the picture at full resolution, in memory.
+    overview : array
+        Every `step`-th pixel of the picture; or of the region, if reading all would take long.
+    origin : (int, int)
+        Where the region begins, from the overview's corner.
     is_whole : bool
-        Whether the overview covers the picture, in every channel and at every time point.
+        Whether the overview covers the picture.
     """
 
     planes: range
-    window: np.ndarray
-    stored: np.ndarray
+    region: Stack
     overview: np.ndarray
     step: int
+    origin: tuple[int, int]
     is_whole: bool
 
+    @cached_property
+    def light(self) -> np.ndarray:
+        """(C, Z, Y, X): the overview in small cells, with NaN where it is saturated."""
+        found = [light_of(each.swapaxes(0, 1), self.region.dtype)[0] for each in self.overview]
+        return np.array(found, float)
 
-def sample_of(stack: Stack) -> Sample:
-    first = region_at(dict.fromkeys(looped_axes(stack.axes), 0)) | {"C": slice(0, _MOST_CHANNELS)}
-    part, sizes = crop(stack, first), stack.sizes
-    middle = {a: slice(max(sizes[a] - _WINDOW, 0) // 2, (sizes[a] + _WINDOW) // 2) for a in "YX"}
-    # Whatever chunk is touched is decoded whole.
-    chunk = dict(zip(part.axes, part.data.chunksize if part.is_lazy else part.shape, strict=True))
-    area = sizes["Y"] * sizes["X"]
-    touched = math.prod(min(chunk[a] + _WINDOW, sizes[a]) for a in "YX") if part.is_lazy else 1
-    affordable = max(_MOST_PIXELS_READ // (touched * part.sizes.get("C", 1)), _FEWEST_PLANES)
-    planes = range(0, sizes["Z"], math.ceil(sizes["Z"] / min(_MOST_PLANES, affordable)))
-    covers = not part.is_lazy or area <= 2 * touched
-    step = math.ceil(max(sizes["Y"], sizes["X"]) / _OVERVIEW) if covers else 1
-    every = dict.fromkeys("YX", slice(None, None, step)) if covers else middle
-    arrays = [
-        crop(part, {"Z": slice(0, None, planes.step)} | each).data for each in (middle, every)
-    ]
-    if isinstance(arrays[0], da.Array):
-        arrays = run(arrays, local=True)
-    window, overview = (_in_order(array, part.axes) for array in arrays)
-    is_whole = covers and part.shape == stack.shape
-    return Sample(planes, _as_grey(window), window, _as_grey(overview), step, is_whole)
+    def pictures(self) -> Iterator[tuple[Stack, int]]:
+        """The region, and the overview if it shows more; each with the size of its pixels."""
+        yield self.region, 1
+        if any(self.origin):
+            data, axes = self.overview, "CSZYX"
+            yield Stack(data, axes) if data.shape[1] > 1 else Stack(data[:, 0], "CZYX"), self.step
+
+    def places(self, channel: int | slice, side: int) -> dict[tuple[int, int], np.ndarray]:
+        """The most detailed square in each quarter of the region, by its corner, the best first."""
+        from scipy import ndimage
+
+        light = self.light[channel].reshape(-1, *self.light.shape[1:])[:, :: self._plane_step]
+        detail = np.nan_to_num(np.abs(np.diff(light, 2))).max(1)
+        detail = (detail / (detail.mean((1, 2), keepdims=True) + 1e-300)).sum(0)
+        cell = self.step * max(self.overview.shape[-1] // light.shape[-1], 1)
+        detail = ndimage.uniform_filter(detail, max(0.7 * side // cell, 1), mode="constant")
+        sizes = [self.region.sizes[letter] for letter in "YX"]
+        starts = [np.linspace(0, max(size - side, 0), 16).astype(int) for size in sizes]
+        middles = (
+            ((at + first + min(side, size) // 2) // cell).clip(0, most - 1)
+            for at, first, size, most in zip(starts, self.origin, sizes, detail.shape, strict=True)
+        )
+        scores, found = detail[np.ix_(*middles)], {}
+        for y, x in zip(*np.unravel_index(np.argsort(-scores, None), scores.shape), strict=True):
+            found.setdefault((y // 8, x // 8), (starts[0][y], starts[1][x]))
+        return {
+            (y, x): _in_order(crop(self.region, {"Y": slice(y, y + side), "X": slice(x, x + side)}))
+            for y, x in found.values()
+        }
+
+    def window(self, channel: int) -> np.ndarray:
+        """(S, Z, Y, X): a channel where it has most detail, in at most 64 planes."""
+        best, *_ = self.places(channel, _WINDOW).values()
+        return best[channel, :3, :: self._plane_step]
+
+    @property
+    def _plane_step(self) -> int:
+        return math.ceil(len(self.planes) / _MOST_PLANES)
 
 
-def _in_order(array: np.ndarray, axes: str) -> np.ndarray:
-    sizes = dict(zip(axes, array.shape, strict=True))
-    ordered = np.asarray(array).transpose(
-        sorted(range(array.ndim), key=lambda axis: "CSZYX".find(axes[axis]))
+def samples_of(stack: Stack, most: int = _MOST_VOLUMES) -> tuple[list[Sample], bool]:
+    """Of a few time points or tiles from first to last, and whether they hold every frame."""
+    looped = looped_axes(stack.axes)
+    shape = [stack.sizes[letter] for letter in looped]
+    count = math.prod(shape)
+    numbers = np.unique(np.linspace(0, count - 1, min(most, count)).round().astype(int))
+    samples = []
+    for number in numbers:
+        at = dict(zip(looped, map(int, np.unravel_index(number, shape)), strict=True))
+        part = crop(stack, region_at(at) | {"C": slice(0, _MOST_CHANNELS)})
+        samples.append(_sample(part, len(numbers)))
+    has_all = len(numbers) == count and stack.sizes.get("C", 1) <= _MOST_CHANNELS
+    return samples, has_all and samples[0].planes.step == 1
+
+
+def _sample(part: Stack, shared_by: int) -> Sample:
+    sizes = part.sizes
+    depth, area = sizes.get("C", 1) * sizes.get("S", 1), sizes["Y"] * sizes["X"]
+    covers, every = True, 1
+    if part.is_lazy:  # whatever chunk is touched is decoded whole
+        chunk = dict(zip(part.axes, part.data.chunksize, strict=True))
+        touched = math.prod(min(chunk[a] + _REGION_OF_CHUNKS, sizes[a]) for a in "YX")
+        covers = area <= 2 * touched
+        each = (area if covers else touched) * sizes.get("C", 1) * shared_by
+        every = math.ceil(sizes["Z"] / max(_MOST_PIXELS_READ // each, _FEWEST_PLANES))
+    part = crop(part, {"Z": slice(0, None, every)})
+    count = depth * part.sizes["Z"]
+    side = min(
+        _REGION if covers else _REGION_OF_CHUNKS,
+        max(math.isqrt(_MOST_IN_A_REGION // shared_by // count), _WINDOW // 2),
     )
-    return ordered.reshape([sizes.get(letter, 1) for letter in "CSZYX"])
+    middle = {a: slice(max(sizes[a] - side, 0) // 2, (sizes[a] + side) // 2) for a in "YX"}
+    region = crop(part, middle)
+    seen = part if covers else region
+    small = _OVERVIEW if seen.shape == region.shape else 2 * _OVERVIEW
+    small = min(small, max(math.isqrt(_MOST_IN_AN_OVERVIEW // count), 64))
+    step = math.ceil(math.sqrt(seen.sizes["Y"] * seen.sizes["X"]) / small)
+    overview = crop(seen, dict.fromkeys("YX", slice(None, None, step)))
+    if part.is_lazy and seen.shape == region.shape:
+        region = replace(region, data=run([region.data], local=True)[0])
+        overview = crop(region, dict.fromkeys("YX", slice(None, None, step)))
+    elif part.is_lazy:
+        arrays = run([region.data, overview.data], local=True)
+        region, overview = replace(region, data=arrays[0]), replace(overview, data=arrays[1])
+    origin = (middle["Y"].start, middle["X"].start) if covers else (0, 0)
+    return Sample(range(0, sizes["Z"], every), region, _in_order(overview), step, origin, covers)
 
 
-def _as_grey(array: np.ndarray) -> np.ndarray:
-    """Wide types are brought to about 12 bits. 0 stays 0, so that ratios mean what they did."""
-    pixels = grey(array.swapaxes(0, 1))
-    if array.dtype.kind != "f" and array.itemsize <= 2:
-        return pixels.astype(np.float32, order="C")
-    out = np.zeros(pixels.shape, np.float32)
-    for planes, scaled in zip(pixels, out, strict=True):
-        some = planes[:, ::5, ::5].astype(float)
-        if (some := some[np.isfinite(some)]).size:
-            low, usual, high = np.quantile(some, [0.001, 0.5, 0.999])
-            span = (high - low) or np.ptp(some) or 1
-            origin = low if abs(usual) > 1000 * span else 0  # float32 would lose the detail
-            tame = np.where(
-                np.isfinite(planes), planes.clip(low - 20 * span, high + 20 * span), usual
-            )
-            scaled[...] = (tame - np.float64(origin)) * (4000 / span)
-    return out
+def _in_order(stack: Stack) -> np.ndarray:
+    order = sorted(range(len(stack.axes)), key=lambda axis: "CSZYX".find(stack.axes[axis]))
+    array = stack.data.transpose(order).reshape([stack.sizes.get(a, 1) for a in "CSZYX"])
+    array = array.astype(working_dtype(array.dtype), copy=False)
+    if array.dtype.kind == "f" or np.ma.is_masked(array) or stack.missing_planes:
+        array = np.ma.masked_invalid(array.astype(np.result_type(array, np.float32))).filled(np.nan)
+        array[:, :, list(stack.missing_planes)] = np.nan
+    return np.asarray(array)
+
+
+def as_grey(samples: np.ndarray) -> np.ndarray:
+    """From (S, Z, Y, X) to finite float32. Wide types are brought to about 12 bits."""
+    planes = grey(samples)
+    if samples.dtype.kind != "f" and samples.itemsize <= 2:
+        return planes.astype(np.float32, order="C")
+    some = planes[:, ::5, ::5].astype(float)
+    if not (some := some[np.isfinite(some)]).size:
+        return np.zeros(planes.shape, np.float32)
+    low, usual, high = np.quantile(some, [0.001, 0.5, 0.999])
+    span = (high - low) or np.ptp(some) or 1
+    tame = np.where(np.isfinite(planes), planes.clip(low - 20 * span, high + 20 * span), usual)
+    return np.ascontiguousarray((tame - np.float64(low)) * (4000 / span), np.float32)

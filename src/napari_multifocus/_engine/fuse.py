@@ -1,4 +1,4 @@
-"""`fuse`: check the arguments, and build the graph that leads from a stack to a result."""
+"""Checking the arguments of a run, and building the graph that leads from a stack to a result."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 from dask.task_spec import List, Task
 
-from .._model import Fusion, as_stack
+from .._model import Fusion
 from .._model.arrays import is_masked
 from .._model.errors import recorded_notes, warn_of_all
 from .._model.fusion import fused_metadata
 from .._model.running import FOR_WARNINGS, IN_TURN
-from ..methods import Method
 from . import survey
 from .alignment.plan import AlignmentPlan
 from .checked import (
@@ -25,6 +24,7 @@ from .checked import (
     checked_source,
     select_planes,
 )
+from .following import add_losses
 from .frames.checks import warnings_of
 from .frames.padding import RIM, add_padding, only_plane_warnings, unpadded
 from .settings import Settings
@@ -38,74 +38,8 @@ from .volumes import Volume, Window, volumes
 _clear_once = cache(clear_temporary_folder)
 
 
-def fuse(
-    stack: Any,
-    method: str | Method = "adaptive",
-    *,
-    axes: str | None = None,
-    reference_channel: int | str | None = None,
-    planes: slice | str | None = None,
-    align: str | None = None,
-    match_brightness: bool = False,
-    tile: int | None = None,
-    **options: Any,
-) -> Fusion:
-    """Fuse a z-stack into one image that is sharp everywhere.
-
-    Parameters
-    ----------
-    stack : Stack, array or list of planes
-        numpy, dask, zarr or xarray. It is never changed. NaN and infinity count as missing.
-    method : str or Method
-        A name from ``methods.METHODS``, or an object such as ``methods.Adaptive(levels=5)``.
-    axes : str, optional
-        One letter per axis, in any order: ``Z``, ``Y``, ``X``, ``C`` (channel), ``S`` (RGB or
-        RGBA samples), and any other for an axis that is looped over, such as ``T``. By default
-        the stack's own, ``ZYX`` for 3-D, or ``ZYXS`` for 4-D ending in 3 or 4.
-    reference_channel : int or str, optional
-        Focus is judged on this channel and all channels follow it. By default each channel is
-        judged by itself. RGB is always judged as one, so that no false colour arises.
-    planes : slice or str, optional
-        The planes to use, such as ``slice(2, 10)`` or ``"2:10"``. The maps keep the whole
-        stack's numbering.
-    align : {"translation", "similarity"}, optional
-        Undo shifts between the planes, or shifts, scale and rotation. The middle plane stays put.
-    match_brightness : bool
-        Undo flicker with one gain per plane. Leave it off for fluorescence, where brightness is
-        signal.
-    tile : int, optional
-        The tile edge in pixels, by default chosen from the memory at hand. It never changes the
-        result.
-    **options
-        The method's own options.
-
-    Returns
-    -------
-    Fusion
-        With numpy arrays if the stack is in memory. Otherwise with dask arrays, and no pixel has
-        been read yet.
-
-    Raises
-    ------
-    FusionError
-        Before any work, if the input cannot be fused.
-
-    Examples
-    --------
-    >>> stack = np.random.default_rng(0).integers(0, 4000, (5, 48, 64), dtype=np.uint16)
-    >>> result = fuse(stack, "sharpest-plane")
-    >>> result.image.shape, result.image.dtype.name
-    ((48, 64), 'uint16')
-    """
-    source = as_stack(stack, axes)
-    options |= {"reference_channel": reference_channel, "planes": planes, "tile": tile}
-    options |= {"method": method, "align": align, "match_brightness": match_brightness}
-    result = fuse_lazily(source, Settings.of(options))
-    return result if source.is_lazy else result.compute(local=True)
-
-
 def fuse_lazily(stack: Any, settings: Settings, cache: SheetCache | None = None) -> Fusion:
-    """`fuse`, but lazy even for a stack in memory, so that the caller can show progress.
+    """Lazy even for a stack in memory. What `settings` leave open is the usual method, or off.
 
     A `cache` serves one stack, whose pixels must not have changed since it was filled.
     """
@@ -234,6 +168,8 @@ def _add_tiles(
     if fuser.method.checks_frames and len(fuser.planes) > 1:
         lattice = List(*(graph.add(FOR_WARNINGS, getitem, task, "lattice") for *_, task in tiles))
         graph.add_warnings(warnings_of, lattice, len(tiling.spans(1)), fuser.planes, matched)
+    if fuser.follows(volume):
+        add_losses(graph, volume, (task for *_, task in tiles))
     return tiles
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .._engine.settings import Settings
+from .._engine.settings import NOT_CHOSEN, Settings
 from .._model import FusionError
 from .._model.planes import listed, plane_text
 from .formats.files import SUFFIXES
@@ -19,7 +19,10 @@ _MOST_BYTES, _MOST_DIGITS = 2**20, 18
 
 
 def read_settings(path: PathLike) -> dict[str, Any]:
-    """The arguments for `fuse` that a settings file or an earlier result holds."""
+    """The arguments for `fuse` that a settings file or an earlier result holds.
+
+    A file that names no method means ``"adaptive"``, as it always did.
+    """
     path = Path(path).expanduser()
     if _is_image(path):
         record = read_record(path)
@@ -45,7 +48,7 @@ def read_settings(path: PathLike) -> dict[str, Any]:
         Settings.of(settings)
     except FusionError as error:
         raise FusionError(f"In the settings of '{path}': {error}") from None
-    return settings
+    return settings if "method" in settings else {"method": "adaptive"} | settings
 
 
 def made_from(path: Path) -> list[str]:
@@ -64,6 +67,7 @@ def write_settings(settings: Mapping[str, Any], path: PathLike) -> None:
     if _is_image(path):
         raise FusionError(f"'{path.name}' is an image's name. End a settings file's in .json.")
     plain = {k: plane_text(v) if isinstance(v, slice) else v for k, v in settings.items()}
+    plain = plain if "method" in plain else {"method": NOT_CHOSEN} | plain
     stored = {"format": FORMAT, "software": SOFTWARE, "settings": plain}
     text = json.dumps(stored, indent=2, ensure_ascii=False, default=plain_value)
     Settings.of(json.loads(text)["settings"])

@@ -1,0 +1,186 @@
+"""What `auto` chooses, against labels; the margins of its thresholds; and how well it mends.
+
+python -m benchmarks.quality.choices [choices] [margins] [mends]
+
+The real stacks' labels are model-labelled, by looking at the pictures.
+"""
+
+import sys
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+import napari_multifocus as mf
+from benchmarks.quality.alignment import INTERIOR, as_counts
+from benchmarks.simulation import drawn, scenes, specimens
+from benchmarks.tables import print_table
+from napari_multifocus._diagnosis import choosing
+from napari_multifocus._diagnosis.measurements import layers_of
+from napari_multifocus._engine.settings import Settings
+from napari_multifocus._transforms.warp import warp
+from napari_multifocus.methods.surface.cues import CLEAR
+
+# What should happen to each stack. A word with a question mark may or may not.
+REAL = {
+    "algae": "aligned", "pcb": "aligned", "fly": "aligned", "metal-bracket.tif": "aligned",
+    "smear.tif": "aligned", "adipose-section.tif": "matched", "neurons-phase.tif": "aligned?",
+    "hela-brightfield.tif": "unstained", "mouse-embryo-brightfield.tif": "unstained",
+    "wing-disc.tif": "offered", "epithelium-timelapse.tif": "offered", "skeleton.tif": "aligned?",
+    "microtubules.czi": "offered?", "worm-embryo-membranes.tif": "offered?", "nucleus.tif": "",
+    "mitosis.tif": "", "neuron.tif": "", "nuclei-layers.tif": "", "root-nuclei.tif": "",
+    "vesicles.tif": "", "centrioles.tif": "", "one-nucleus.tif": "", "pseudoscorpion.tif": "",
+}  # fmt: skip
+SIMULATED = dict.fromkeys(scenes.SCENES, "") | dict.fromkeys(specimens.LAYERED, "offered")
+SIMULATED |= dict.fromkeys(specimens.OTHERS, "") | {"tilted-section": "offered?"}
+SIMULATED |= {"unstained": "unstained", "culture": "unstained"}
+DRAWN = {
+    f"{kind} {seed}": {"layers": "offered", "clear-cells": "unstained"}.get(kind, "")
+    for kind in drawn.KINDS
+    for seed in range(5)
+}
+
+
+def binned(a: np.ndarray) -> np.ndarray:
+    a = a[:, :, : a.shape[2] // 2 * 2, : a.shape[3] // 2 * 2]
+    return (sum(a[:, :, y::2, x::2] / 4 for y in (0, 1) for x in (0, 1))).astype(a.dtype)
+
+
+def dimmed(a: np.ndarray) -> np.ndarray:
+    """To a quarter of the counts above the darkest, with the noise that thinning adds."""
+    return a.min() + np.random.default_rng(0).binomial(a - a.min(), 0.25).astype(a.dtype)
+
+
+VARIANTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "cropped": lambda a: a[:, :, : a.shape[2] * 3 // 4, a.shape[3] // 4 :],
+    "binned": binned,
+    "reversed": lambda a: a[:, ::-1],
+    "dimmed": dimmed,
+}
+
+
+def cases() -> Iterator[tuple[str, str, mf.Stack, str]]:
+    """A group, a name, a stack and its label. The variants have lost the files' metadata."""
+    for name, label in REAL.items() if scenes.DATA.exists() else ():
+        axes = "TZYX" if "timelapse" in name else None
+        stack = mf.open_stack(scenes.DATA / "stacks" / name, axes=axes)
+        yield "Real, as they are", name, stack, label
+        data = np.asarray(stack.data[0] if axes else stack.data)
+        data = np.moveaxis(data, 1, 0) if "C" in stack.axes else data[None]
+        data = data[:, :, :1500, 3000:4800] if name == "algae" else data
+        for variant, change in VARIANTS.items():
+            yield f"Real, {variant}", name, mf.Stack(change(data), "CZYXS"[: data.ndim]), label
+    for group, labels in (("Benchmark scenes", SIMULATED), ("Drawn at random", DRAWN)):
+        for name, label in labels.items():
+            data = scenes.load(name).stack
+            yield group, name, mf.Stack(data, "ZYXS"[: data.ndim]), label
+
+
+def chosen(stack: mf.Stack) -> set[str]:
+    settings, notes = choosing.choose(stack, Settings())
+    done = {
+        "unstained": any(method.name == "unstained" for method in settings.methods),
+        "aligned": settings.align,
+        "matched": settings.match_brightness,
+        "offered": any(note.kind == "layers" for note in notes),
+    }
+    return {word for word, is_so in done.items() if is_so}
+
+
+def choice_rows() -> Iterator[list[object]]:
+    counts, wrong = Counter[str](), defaultdict(list)
+    for group, name, stack, label in cases():
+        counts[group] += 1
+        found = chosen(stack) - {word[:-1] for word in label.split() if word[-1] == "?"}
+        wanted = {word for word in label.split() if word[-1] != "?"}
+        wrong[group] += [f"{name} {word}" for word in found - wanted]
+        wrong[group] += [f"{name} not {word}" for word in wanted - found]
+    for group, count in counts.items():
+        yield [group, count, len(wrong[group]), "; ".join(wrong[group])]
+
+
+def margin_rows() -> Iterator[list[object]]:
+    """Each measure on both sides of its threshold, among the stacks that get as far as it."""
+    limits = {
+        "Share that reverses": CLEAR,
+        "Unanimity on drift, in transmitted or reflected light": choosing.UNANIMOUS,
+        "Gain from aligning, in optical sections": choosing.SURE,
+        "Roundness": choosing.MOST_ROUNDNESS,
+        "Share that is overlapped": choosing.LEAST_OVERLAP,
+    }
+    values = defaultdict(list)
+    for group, _, stack, label in cases():
+        if "?" in label or group.split()[-1] in VARIANTS:
+            continue
+        diagnosis = choosing.Diagnosis(stack, Settings(), 1)
+        (sample,) = diagnosis.samples
+        values["Share that reverses", label == "unstained"] += [choosing.reversing([sample], 0)]
+        track, _, pixels = diagnosis.trial(sample.region)
+        if not track.glows and pixels:
+            values[list(limits)[1], label == "aligned"] += [track.gain.unanimity]
+        if not track.keeps_light:
+            jitter = np.random.default_rng(0).uniform(-2, 2, (len(sample.planes), 2)).cumsum(0)
+            moved = mf.Stack(shifted(sample.window(0)[0], jitter), "ZYX")
+            values[list(limits)[2], False] += [track.gain.share]
+            values[list(limits)[2], True] += [diagnosis.trial(moved)[0].gain.share]
+        if not track.keeps_light and (own := layers_of(sample.window(0))).sheet > 0.5:
+            if own.overlap > choosing.LEAST_OVERLAP:
+                values["Roundness", label != "offered"] += [own.roundness]
+            if own.roundness < choosing.MOST_ROUNDNESS:
+                values["Share that is overlapped", label == "offered"] += [own.overlap]
+    for name, limit in limits.items():
+        below, above = (values[name, side] or [np.nan] for side in (False, True))
+        yield [name, *(f"{value:.3f}" for value in (max(below), limit, min(above)))]
+
+
+def shifted(stack: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    planes, out = stack.reshape(*stack.shape[:3], -1), np.empty_like(stack)
+    window = slice(0, stack.shape[1]), slice(0, stack.shape[2])
+    for z, (y, x) in enumerate(shifts - shifts[len(stack) // 2]):
+        matrix = np.array([[1, 0, y], [0, 1, x], [0, 0, 1]])
+        into = np.moveaxis(out[z].reshape(planes.shape[1:]), -1, 0)
+        warp(np.moveaxis(planes[z], -1, 0), (0, 0), matrix, window, into)
+    return out
+
+
+def spoilt(stack: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Creeping by 6 px, jitter, a bright frame, a part-dark frame and flicker."""
+    count, odd = len(stack), rng.integers(1, len(stack) - 1)
+    yield shifted(stack, np.outer(np.linspace(0, 6, count), [0.6, 0.8]))
+    yield shifted(stack, rng.uniform(-2, 2, (count, 2)).cumsum(0))
+    yield as_counts((stack.T * np.where(np.arange(count) == odd, 1.6, 1)).T, stack.dtype)
+    dark = stack.copy()
+    dark[odd, : stack.shape[1] // 3] //= 3
+    yield dark
+    gains = rng.uniform(0.92, 1.08, count)
+    yield as_counts((stack.T * gains / gains.mean()).T, stack.dtype)
+
+
+def mend_rows() -> Iterator[list[object]]:
+    """The loss in dB against the clean stack: with `adaptive`, and with `auto`."""
+    names = [*scenes.SHARED, "oversampled", "jpeg", "confocal", "spots", "very-dim", "unstained"]
+    for seed, name in enumerate([*names, "sheet 1", "fibres 1", "nuclei 0", "nuclei 2"]):
+        scene, row = scenes.load(name), []
+        clean = mf.fuse(scene.stack)
+        for stack in (scene.stack, *spoilt(scene.stack, np.random.default_rng(seed))):
+            images = (mf.fuse(stack, m).image for m in (clean.settings["method"], "auto"))
+            row.append([scenes.psnr(scene.truth[INTERIOR], image[INTERIOR]) for image in images])
+        losses = np.subtract(row[0], row[1:])
+        yield [name, *(f"{before:.1f} → {after:.1f}" for before, after in losses)]
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", mf.FusionWarning)
+    faults = ["Creep", "Jitter", "Bright frame", "Part-dark frame", "Flicker"]
+    tables = {
+        "choices": (["Stacks", "Tried", "Unlike the label", "Which"], choice_rows),
+        "margins": (["Measure", "Most below", "Threshold", "Least above"], margin_rows),
+        "mends": (["Scene", *faults], mend_rows),
+    }
+    for header, rows in map(tables.__getitem__, sys.argv[1:] or tables):
+        print_table(header, rows())
+
+
+if __name__ == "__main__":
+    main()

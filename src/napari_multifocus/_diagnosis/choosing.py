@@ -1,0 +1,230 @@
+"""What `auto` does: from a sample of a stack to the settings of its run, with the reasons.
+
+The file's word comes first and then physics. A correction is tried on the sample before it is
+chosen. Only what keeps every structure is ever chosen: one sheet is offered, and no more.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._engine.alignment.brightness import Brightness, steadied
+from .._engine.alignment.plan import AlignmentPlan
+from .._engine.alignment.track import SURE, UNANIMOUS, Track
+from .._engine.checked import checked_source, select_planes
+from .._engine.frames.light import MOST_SPREAD, skew, spread_along_z
+from .._engine.settings import FLICKER, NOT_CHOSEN, Settings
+from .._engine.source import Graph
+from .._model import Note, Stack
+from .._model.errors import collected_warnings
+from .._model.planes import in_words
+from ..methods import Adaptive, Method, Unstained
+from ..methods.surface import cues
+from .measurements import layers_of, may_move
+from .sample import Sample, as_grey, samples_of
+
+SMALLEST_SIDE = 24  # pixels; a smaller picture gets the usual method
+MOST_SKEW = 2.0  # of clear cells
+_WORTH_A_TRIAL = 0.8  # pixels
+_LEAST_DRIFT, _LEAST_IF_GLOWING = 0.9, 3.0  # pixels; live cells and slanted light cones give less
+LEAST_SHEET, LEAST_OVERLAP, MOST_ROUNDNESS = 0.5, 0.03, 0.4
+_SHEET_IF_BLURRED, _OVERLAP_IF_BLURRED = 0.9, 0.35  # then hairs and steps overlap too
+LAYERS = (
+    "There is a sheet of cells with other layers over or under it, and the default method shows "
+    "them all. The method surface takes the one sheet alone."
+)
+_UNSEEN = "Every frame was checked for flicker as it was fused. The gains show any that had some."
+_NOT_CLEAR = ("fluorescence", "reflected", "darkfield")
+
+
+class Diagnosis:
+    """Of one stack, as far as `settings` use it. Nothing is read until it is needed."""
+
+    def __init__(self, stack: Stack, settings: Settings, volumes: int = 5) -> None:
+        with collected_warnings():  # fusing gives them
+            whole, self.reference, self.used = checked_source(
+                stack, settings.axes, settings.reference_channel, settings.planes
+            )
+        self.stack, self._volumes = select_planes(whole, self.used), volumes
+        sizes = self.stack.sizes
+        self.can_tell = sizes["Z"] > 1 and min(sizes["Y"], sizes["X"]) >= SMALLEST_SIDE
+
+    @cached_property
+    def _sampled(self) -> tuple[list[Sample], bool]:
+        return samples_of(self.stack, self._volumes) if self.can_tell else ([], True)
+
+    @property
+    def samples(self) -> list[Sample]:
+        return self._sampled[0]
+
+    @cached_property
+    def drift(self) -> tuple[str, Note] | None:
+        """The least `align` that mends it, and what to say."""
+        if not (found := self._trials.values()):
+            return None
+        scales = any((track.transforms[:, :2, :2] != np.eye(2)).any() for track, *_ in found)
+        pixels = max(pixels for *_, pixels in found)
+        how = "shifting, scaling and turning" if scales else "shifting"
+        message = f"The planes drifted by up to {pixels:.0f} px, and were aligned by {how} them."
+        return "similarity" if scales else "translation", Note("drift", message)
+
+    @cached_property
+    def _trials(self) -> dict[int, tuple[Track, Brightness, float]]:
+        """For the samples that are surely the better for aligning."""
+        trials = {}
+        for number, sample in enumerate(self.samples):
+            if may_move(sample) > _WORTH_A_TRIAL:
+                tried = (self.trial(*picture) for picture in sample.pictures())
+                if found := next((each for each in tried if _is_drift(each[0], each[2])), None):
+                    trials[number] = found
+        return trials
+
+    def trial(self, picture: Stack, step: int = 1) -> tuple[Any, Any, float]:
+        """The engine's `Track` and `Brightness`, and by how many pixels a corner moves."""
+        both = Settings(align="similarity", match_brightness=FLICKER)
+        has_it = (self.reference or 0) < picture.sizes.get("C", 1)
+        plan = AlignmentPlan(Graph(picture, None), both, self.reference if has_it else None)
+        with collected_warnings():
+            track, light = plan.compute()
+        height, width = picture.sizes["Y"], picture.sizes["X"]
+        corners = np.array([[0, 0, height, height], [0, width, 0, width], [1, 1, 1, 1]])
+        moved = np.linalg.norm(np.ptp(track.transforms @ corners, axis=0), axis=0)
+        return track, light, step * float(moved.max())
+
+    def frames(self, aligned: bool) -> list[Note]:
+        """What is wrong with the light of the frames that were sampled."""
+        trials, notes = self._trials if aligned else {}, list[Note]()
+        for number, sample in enumerate(self.samples):
+            light = trials[number][1] if number in trials else steadied(sample.light)
+            planes = [self.used[z] for z in sample.planes]
+            if sample.planes.step == 1:  # or else the neighbours are too far apart to tell
+                notes += _frame_notes(light, planes)
+        flicker = [note for note in notes if note.kind == "flicker"]
+        return flicker[:1] or list(dict.fromkeys(notes))
+
+    def sheet_channel(self) -> int | None:
+        """The channel that best shows a sheet of cells among other things, if any does."""
+        found = []
+        for sample in self.samples[:1] if len(self.used) > 4 else ():
+            for channel, light in enumerate(sample.light[:4]):
+                if spread_along_z(light) > MOST_SPREAD:
+                    sheet, overlap = LEAST_SHEET, LEAST_OVERLAP
+                elif skew(light) > 0 and min(sample.overview.shape[-2:]) >= 128:
+                    sheet, overlap = _SHEET_IF_BLURRED, _OVERLAP_IF_BLURRED
+                else:
+                    continue
+                own = layers_of(sample.window(channel))
+                if own.sheet > sheet and own.overlap > overlap and own.roundness < MOST_ROUNDNESS:
+                    found.append((own.sheet, channel))
+        return max(found)[1] if found else None
+
+    def corrected(self, asked: Settings) -> tuple[Settings, list[Note]]:
+        """With the corrections that are not chosen yet."""
+        notes = []
+        if asked.align == NOT_CHOSEN:
+            asked = replace(asked, align=self.drift[0] if self.drift else None)
+            notes += self.drift[1:] if self.drift else ()
+        if asked.match_brightness == NOT_CHOSEN:
+            notes += (frames := self.frames(bool(asked.align)))
+            if not (frames or self._sampled[1]):
+                notes.append(Note("checked", _UNSEEN))
+            asked = replace(
+                asked, match_brightness=(bool(frames) or not self._sampled[1]) and FLICKER
+            )
+        return asked, notes
+
+
+_UNSEEN = (
+    "Every frame was checked for flicker as it was fused; gains other than 1 show any that had."
+)
+
+
+def choose(stack: Stack, asked: Settings, offers: bool = True) -> tuple[Settings, list[Note]]:
+    """Settings in which all is chosen, and notes of what was and why. What was asked for stays."""
+    if asked == asked.completed():
+        return asked, []
+    diagnosis = Diagnosis(stack, asked)
+    settings, notes = diagnosis.corrected(asked)
+    if not asked.methods:
+        methods, note = choose_methods([diagnosis])
+        settings, notes = replace(settings, methods=methods), [note, *notes]
+        if offers and diagnosis.sheet_channel() is not None:
+            notes.append(Note("layers", LAYERS))
+    return settings, notes
+
+
+def choose_methods(stacks: Sequence[Diagnosis]) -> tuple[tuple[Method, ...], Note]:
+    """One for each channel, or one for all, from stacks that have the same channels."""
+    first = stacks[0]
+    count, reasons = first.stack.sizes.get("C", 1), defaultdict(list)
+    channels = range(count) if first.reference is None else [first.reference]
+    found = [_method(stacks, channel) for channel in channels]
+    for channel, (method, reason) in zip(channels, found, strict=True):
+        name = (first.stack.channel_names or [f"channel {c}" for c in range(count)])[channel]
+        reasons[method.name, reason].append(name)
+    sentences = [
+        f"The method {method} was chosen{f' for {_and(names)}' * (len(reasons) > 1)}, since {why}."
+        for (method, why), names in reasons.items()
+    ]
+    methods = tuple(method for method, _ in found)
+    return methods[: None if len(set(methods)) > 1 else 1], Note("chosen", " ".join(sentences))
+
+
+def _method(stacks: Sequence[Diagnosis], channel: int) -> tuple[Method, str]:
+    optics = stacks[0].stack.optics
+    if optics and (said := optics[channel].contrast) in _NOT_CLEAR:
+        return Adaptive(), f"the file says that this is {said}{' light' * (said == 'reflected')}"
+    samples = [s for each in stacks for s in each.samples if channel < len(s.light)]
+    if not (samples := [sample for sample in samples if len(sample.planes) > 2]):
+        return Adaptive(), "it is the usual one, and there is too little to tell more from"
+    if np.median([spread_along_z(sample.light[channel]) for sample in samples]) > MOST_SPREAD:
+        return Adaptive(), "brightness rises and falls along Z, as in fluorescence"
+    if np.median([skew(sample.light[channel]) for sample in samples]) > MOST_SKEW:
+        return Adaptive(), "the detail is bright on dark, as in fluorescence"
+    if reversing(samples, channel) > cues.CLEAR:
+        return Unstained(), "contrast reverses through the focus, as it does in clear cells"
+    return Adaptive(), "contrast is greatest in focus"
+
+
+def reversing(samples: Sequence[Sample], channel: int) -> float:
+    """The share of detail that reverses. An empty field has little detail, and so little say."""
+    sums = []
+    for sample in samples:
+        window = sample.window(channel)
+        found = cues.clearness(as_grey(window))
+        if window.dtype.kind == "f" or window.itemsize > 2:  # back to one scale for all
+            found *= np.square(np.nan_to_num(sample.light[channel]).std() / 1000)
+        sums.append(found)
+    return cues.clear_share(sums)
+
+
+def _frame_notes(light: Brightness, planes: Sequence[int]) -> Iterator[Note]:
+    if light.is_general:
+        most = np.abs(1 / light.gains - 1).max()
+        message = f"The light flickered by up to {most:.0%} between planes, and was evened out."
+        yield Note("flicker", message)
+    elif odd := [planes[z] for z in np.flatnonzero((light.gains != 1).any(0))]:
+        message = (
+            f"The light in {in_words(odd)} was unlike that on either side, and was matched to it."
+        )
+        yield Note("odd-frame", message)
+    if light.uneven is not None:
+        spoilt = in_words([planes[z] for z in np.flatnonzero(light.uneven.any((0, 2, 3)))])
+        message = f"Part of {spoilt} was dark or burnt out, and was taken from the nearest planes."
+        yield Note("odd-frame", message)
+
+
+def _is_drift(track: Track, pixels: float) -> bool:
+    """In optical sections only a sure gain will do, since a specimen may slant as a whole."""
+    share, unanimity = track.gain
+    if share > SURE or not track.glows:
+        return pixels > _LEAST_DRIFT and unanimity > UNANIMOUS
+    return track.keeps_light and pixels > _LEAST_IF_GLOWING and unanimity > UNANIMOUS
+
+
+def _and(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

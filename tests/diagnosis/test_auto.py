@@ -1,0 +1,192 @@
+"""The default leaves a sound stack as it is, mends a faulty one, and says what it did."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import ndimage
+
+import napari_multifocus as mf
+import small_scenes
+from benchmarks.quality import choices
+from benchmarks.simulation import specimens
+from benchmarks.simulation.microscope import Camera
+from benchmarks.simulation.scenes import psnr
+from support import DATA, Watched, needs_data, no_sheet, texture
+
+SHEET, TRUTH, _ = small_scenes.scene("bright")
+CLEAR, INSIDE = small_scenes.clear_cells(), np.s_[12:-12, 12:-12]
+NOTHING = {"method": "adaptive", "align": None, "match_brightness": False}
+
+
+def lit(gains, stack=SHEET):
+    return (stack * np.reshape(gains, (-1, 1, 1))).astype(np.uint16)
+
+
+def kinds(result):
+    return [note.kind for note in result.notes]
+
+
+def thin_sheet():
+    """One confocal plane holds nearly all the light."""
+    picture = ndimage.gaussian_filter(texture((128, 128)), 1).clip(0)
+    shares = np.reshape([0, 0, 0.01, 0.12, 1, 0.12, 0.01, 0, 0], (-1, 1, 1))
+    return np.random.default_rng(0).poisson(500 + shares * picture / 4).astype(np.uint16)
+
+
+SOUND = {
+    **{name: lambda name=name: small_scenes.scene(name)[0] for name in ("bright", "dim", "beads")},
+    "fading": lambda: lit(np.exp(-0.25 * np.arange(10))),
+    "rising and falling": lambda: lit(1 + 0.5 * np.sin(np.linspace(0, np.pi, 10))),
+    "thin sheet": thin_sheet,
+    "layers": lambda: small_scenes.two_sheets()[0],
+    "noise": lambda: np.random.default_rng(0).integers(0, 999, (8, 64, 64), np.uint16),
+}
+JITTER = np.random.default_rng(1).uniform(-2, 2, (10, 2)).cumsum(0)
+FAULTY = {
+    "creep": (lambda: choices.shifted(SHEET, np.outer(range(10), [0.3, 0.4])), "drift"),
+    "jitter": (lambda: choices.shifted(SHEET, JITTER), "drift"),
+    "bright": (lambda: lit([1, 1, 1, 1, 1.6, 1, 1, 1, 1, 1]), "odd-frame"),
+    "dark": (lambda: lit([1, 1, 1, 1, 0.5, 1, 1, 1, 1, 1]), "odd-frame"),
+    "flicker": (lambda: lit([1, 1.08, 0.93, 1.05, 0.95, 1.07, 0.9, 1, 1.08, 0.94]), "flicker"),
+}
+
+
+@pytest.mark.filterwarnings("ignore:Plane 4 is much brighter")
+@pytest.mark.parametrize("name", SOUND)
+def test_a_stack_that_needs_nothing_comes_out_as_from_adaptive(name):
+    result, plain = mf.fuse(stack := SOUND[name]()), mf.fuse(stack, "adaptive")
+    assert result.settings == plain.settings
+    assert_array_equal(result.image, plain.image)
+    assert ("layers" in kinds(result)) == (name == "layers")
+
+
+@pytest.mark.filterwarnings("ignore:Plane 4 is much brighter")
+@pytest.mark.parametrize("name", FAULTY)
+def test_a_fault_is_mended_and_named_and_the_settings_repeat_it(name):
+    make, kind = FAULTY[name]
+    result = mf.fuse(stack := make())
+    images = mf.fuse(SHEET).image, result.image, mf.fuse(stack, "adaptive").image
+    clean, mended, left = (psnr(TRUTH[INSIDE], image[INSIDE]) for image in images)
+    assert left < clean - 1.5 < mended
+    assert kinds(result) == ["chosen", kind]
+    assert result.settings["align"] == ("translation" if kind == "drift" else None)
+    assert_array_equal(mf.fuse(stack, **result.settings).image, result.image)
+
+
+def test_an_odd_frame_is_matched_to_a_fading_stack_and_the_others_are_left():
+    gains = np.exp(-0.06 * np.arange(10))
+    gains[6] *= 1.7
+    found = mf.fuse(lit(gains)).gains
+    assert found[6] == pytest.approx(1 / 1.7, 0.02)
+    assert (np.delete(found, 6) == 1).all()
+
+
+def test_an_odd_frame_at_a_time_point_that_was_not_sampled_is_mended_too():
+    movie = np.repeat(SHEET[None], 12, 0)
+    movie[1] = FAULTY["bright"][0]()
+    result = mf.fuse(movie, axes="TZYX")
+    assert np.argwhere(result.gains != 1).tolist() == [[1, 4]]
+    assert_array_equal(result.image[0], mf.fuse(SHEET).image)
+
+
+@no_sheet
+def test_each_channel_gets_its_own_method_for_all_time_points():
+    beads = small_scenes.scene("beads")[0]
+    beads = np.pad(beads, [(0, 2), (0, 160), (0, 160)], "symmetric")[tuple(map(slice, CLEAR.shape))]
+    empty = np.random.default_rng(0).poisson(CLEAR.mean(), CLEAR.shape).astype(CLEAR.dtype)
+    data = np.array([[empty, beads], [CLEAR, beads], [CLEAR, beads]])
+    result = mf.fuse(mf.Stack(data, "TCZYX", channel_names=["Brightfield", "DAPI"]))
+    assert result.settings["method"] == ["unstained", "adaptive"]
+    assert "unstained was chosen for Brightfield" in result.notes[0].message
+    assert np.abs(result.height[1, 0] - 5).mean() < 0.2
+    assert_array_equal(result.image[1, 1], mf.fuse(beads).image)
+
+
+def test_the_file_is_believed_before_the_pixels():
+    assert mf.fuse(CLEAR).settings["method"] == "unstained"
+    result = mf.fuse(mf.Stack(CLEAR, "ZYX", optics=[mf.Optics("fluorescence")]))
+    assert result.settings["method"] == "adaptive"
+    assert "the file says" in result.notes[0].message
+
+
+@pytest.mark.parametrize("named", [{"method": "adaptive"}, {"smoothing": 1.0}])
+def test_naming_a_method_or_an_option_turns_choosing_off(named):
+    stack = choices.shifted(CLEAR, np.resize(JITTER, (len(CLEAR), 2)))
+    watched = Watched(stack)
+    result = mf.fuse(watched.as_dask((1, 64, 64)), **named)
+    assert result.settings.items() >= NOTHING.items()
+    assert not watched.reads
+    assert mf.fuse(FAULTY["jitter"][0](), align="auto", **named).settings["align"]
+
+
+def test_a_correction_that_is_turned_off_stays_off():
+    assert mf.fuse(FAULTY["jitter"][0](), align=None).transforms is None
+    assert mf.fuse(FAULTY["flicker"][0](), match_brightness=False).gains is None
+
+
+def test_settings_files_without_a_method_give_what_they_gave(tmp_path):
+    (tmp_path / "old.json").write_text('{"format": 1, "settings": {"planes": "0:9"}}')
+    assert (
+        mf.fuse(CLEAR, **mf.read_settings(tmp_path / "old.json")).settings["method"] == "adaptive"
+    )
+    mf.write_settings({"planes": "0:9"}, tmp_path / "new.json")
+    assert (
+        mf.fuse(CLEAR, **mf.read_settings(tmp_path / "new.json")).settings["method"] == "unstained"
+    )
+
+
+def test_looking_reads_no_more_of_a_larger_stack():
+    def pixels_read(*shape):
+        watched = Watched(np.broadcast_to(np.uint16(7), shape))
+        mf.fuse(watched.as_dask((1, 1, 512, 512)), axes="TZYX")
+        return sum(watched.array[index].size for index in watched.reads)
+
+    assert 0 < pixels_read(40, 4, 8192, 8192) <= pixels_read(8, 4, 4096, 4096)
+
+
+def test_aligning_draws_no_trails_of_hot_pixels():
+    clean = choices.shifted(SHEET, np.outer(range(10), [1, 2]))
+    hot = clean.copy()
+    hot[:, [30, 50, 60], [40, 80, 60]] = 2 * SHEET.max()
+    fused, without = (mf.fuse(s, align="translation").image.astype(float) for s in (hot, clean))
+    assert np.abs(fused - without).max() < SHEET.max() / 5
+
+
+def test_methods_say_where_they_cannot_work():
+    with pytest.warns(mf.FusionWarning, match="erases fluorescence"):
+        mf.fuse(small_scenes.scene("beads")[0], "unstained")
+    with pytest.warns(mf.FusionWarning, match="Most of the sheet was guessed"):
+        mf.fuse(SOUND["noise"](), "surface")
+
+
+def test_a_very_dim_sheet_under_a_glowing_shell_is_followed_and_offered():
+    camera = Camera(14, 8, 100)
+    scene = specimens.layered(specimens.dome(8, 8), 26, 13, camera, 12, shell=0.6, gap=5)
+    assert specimens.within_a_plane(mf.fuse(scene.stack, "surface").height, scene) > 88
+    assert "layers" in kinds(mf.fuse(scene.stack))
+
+
+@needs_data
+@pytest.mark.filterwarnings("ignore:The numbering")
+@pytest.mark.parametrize("name", sorted(choices.REAL.keys() - {"algae", "pcb"}))
+def test_real_stacks_get_what_their_labels_say(name):
+    stack = mf.open_stack(DATA / "stacks" / name, axes="TZYX" if "timelapse" in name else None)
+    words = choices.REAL[name].split()
+    optional = {word[:-1] for word in words if word.endswith("?")}
+    assert choices.chosen(stack) - optional == {word for word in words if not word.endswith("?")}
+
+
+@needs_data
+def test_aligning_when_asked_doubles_no_edge():
+    stack = mf.open_stack(DATA / "stacks" / "pseudoscorpion.tif")
+    with pytest.warns(mf.FusionWarning, match="left unaligned"):
+        result = mf.fuse(stack, "adaptive", align="similarity").compute()
+    assert (result.transforms == np.eye(3)).all()
+
+
+@pytest.mark.parametrize(("side", "planes"), [(24, 5), (48, 30), (96, 9), (200, 3)])
+def test_noise_and_unrelated_pictures_are_no_clear_cells(side, planes):
+    for seed in range(8):
+        noise = np.random.default_rng(seed).normal(1000, 30, (planes, side, side))
+        stack = mf.Stack(ndimage.gaussian_filter(noise, seed % 4, axes=(1, 2)), "ZYX")
+        assert choices.chosen(stack) == set()
