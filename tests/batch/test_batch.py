@@ -110,12 +110,12 @@ def test_each_scene_gets_an_output(stack):
 
 
 def test_it_goes_past_whatever_fails(tiff, stack, tmp_path, monkeypatch):
-    def fuse(stack, real=batch.fuse, **settings):
+    def fuse(stack, settings, real=batch.fuse_lazily):
         if stack.name == "b":
             raise MemoryError
-        return real(stack, **settings)
+        return real(stack, settings)
 
-    monkeypatch.setattr(batch, "fuse", fuse)
+    monkeypatch.setattr(batch, "fuse_lazily", fuse)
     (tmp_path / "a.tif").write_text("no image")
     found = statuses(["a.tif", tiff("b.tif", stack), tiff("c.tif", stack), "*.nothing"])
     assert sorted(found) == ["failed", "failed", "failed", "fused"]
