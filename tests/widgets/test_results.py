@@ -98,7 +98,7 @@ def test_the_figure_is_as_displayed_and_needs_no_stack(viewer, widget, press, un
     assert_allclose(picture[..., 0], viewer.layers[0].data / 8000 * 255, atol=1)
     assert not picture[..., 1:].any()
     widget.saving.copy_methods_text()
-    assert "with the adaptive method" in QApplication.clipboard().text()
+    assert "The adaptive method" in QApplication.clipboard().text()
 
 
 def test_a_result_on_disk_is_retouched_window_by_window(
