@@ -100,7 +100,7 @@ class Diagnosis:
         trials, notes = self._trials if aligned else {}, list[Note]()
         for number, sample in enumerate(self.samples):
             light = trials[number][1] if number in trials else steadied(sample.light)
-            planes = [self.used[z] for z in sample.planes]
+            planes = np.array(self.used)[sample.planes]
             if sample.planes.step == 1:  # or else the neighbours are too far apart to tell
                 notes += _frame_notes(light, planes)
         flicker = [note for note in notes if note.kind == "flicker"]
@@ -124,7 +124,7 @@ class Diagnosis:
 
     def corrected(self, asked: Settings) -> tuple[Settings, list[Note]]:
         """With the corrections that are not chosen yet."""
-        notes = []
+        notes = list[Note]()
         if asked.align == NOT_CHOSEN:
             asked = replace(asked, align=self.drift[0] if self.drift else None)
             notes += self.drift[1:] if self.drift else ()
@@ -202,18 +202,18 @@ def reversing(samples: Sequence[Sample], channel: int) -> float:
     return cues.clear_share(sums)
 
 
-def _frame_notes(light: Brightness, planes: Sequence[int]) -> Iterator[Note]:
+def _frame_notes(light: Brightness, planes: np.ndarray) -> Iterator[Note]:
     if light.is_general:
         most = np.abs(1 / light.gains - 1).max()
         message = f"The light flickered by up to {most:.0%} between planes, and was evened out."
         yield Note("flicker", message)
-    elif odd := [planes[z] for z in np.flatnonzero((light.gains != 1).any(0))]:
+    elif odd := planes[(light.gains != 1).any(0)].tolist():
         message = (
             f"The light in {in_words(odd)} was unlike that on either side, and was matched to it."
         )
         yield Note("odd-frame", message)
     if light.uneven is not None:
-        spoilt = in_words([planes[z] for z in np.flatnonzero(light.uneven.any((0, 2, 3)))])
+        spoilt = in_words(planes[light.uneven.any((0, 2, 3))].tolist())
         message = f"Part of {spoilt} was dark or burnt out, and was taken from the nearest planes."
         yield Note("odd-frame", message)
 

@@ -1,6 +1,7 @@
 """What is measured on a sample, for choosing and for advice."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -20,11 +21,11 @@ def may_move(sample: Sample) -> float:
     """A quick look: by how many pixels four patches wander together, or apart, or the whole."""
     is_large = min(sample.region.sizes[letter] for letter in "YX") >= 1024
     patches = sample.places(slice(None), _PATCH * (1 + is_large))
-    found = [_steps(sum(map(_unit, pixels[:, :3]))) for pixels in patches.values()]
+    found = [_steps(pixels[:, :3]) for pixels in patches.values()]
     steps, weights = map(np.array, zip(*found, strict=True))
     places = np.array([complex(*at) for at in patches])
     outwards = np.exp(1j * np.angle(places - places.mean()))[:, None]
-    whole = _steps(sum(_unit(light[None]) for light in sample.light))
+    whole = _steps(sample.light[:, None])
     paths = [(steps, weights), (steps / outwards, weights), tuple(each[None] for each in whole)]
     return max(_wandering(*path) for path in paths)
 
@@ -44,10 +45,11 @@ def _unit(samples: np.ndarray) -> np.ndarray:
     return band / (np.abs(band[:, ::4]).mean() or 1)
 
 
-def _steps(planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _steps(channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From each plane to the next, as y + ix, and the height of their cross-correlation there."""
     from scipy import fft
 
+    planes = reduce(np.add, map(_unit, channels))
     count, *shape = planes.shape
     planes = planes * np.sqrt(np.outer(*map(np.hanning, shape)), dtype=np.float32)
     spectra, energy = fft.rfft2(planes), np.einsum("zyx,zyx->z", planes, planes, dtype=float)

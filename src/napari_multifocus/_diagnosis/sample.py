@@ -74,7 +74,7 @@ class Sample:
             ((at + first + min(side, size) // 2) // cell).clip(0, most - 1)
             for at, first, size, most in zip(starts, self.origin, sizes, detail.shape, strict=True)
         )
-        scores, found = detail[np.ix_(*middles)], {}
+        scores, found = detail[np.ix_(*middles)], dict[object, tuple[int, int]]()
         for y, x in zip(*np.unravel_index(np.argsort(-scores, None), scores.shape), strict=True):
             found.setdefault((y // 8, x // 8), (starts[0][y], starts[1][x]))
         return {

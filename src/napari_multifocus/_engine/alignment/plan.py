@@ -64,7 +64,7 @@ class AlignmentPlan:
     def compute(self) -> tuple[Any, Any]:
         """The `Track` and `Brightness` found at the first position, there and then."""
         found = next(iter(self._found.values()))
-        block = {(0,): (_boxed, *found)}
+        block: dict[Any, Any] = {(0,): (_boxed, *found)}
         return run([self._graph.array("found", block, [[1]], object)], local=True)[0][0]
 
     def _position(self, volume: Volume) -> tuple[int, ...]:

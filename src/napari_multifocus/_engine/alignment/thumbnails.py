@@ -67,8 +67,8 @@ def make_thumbnail(
     height, width = (size // factor * factor for size in reader.shape)
     step = max(_PIXELS_A_READ // (width * factor), 1) * factor
     strips = []
-    for top in range(0, height, step):
-        channels, missing = reader.read((slice(top, min(top + step, height)), slice(0, width)))
+    for row in range(0, height, step):
+        channels, missing = reader.read((slice(row, min(row + step, height)), slice(0, width)))
         pixels = channels[:, 0] if missing is None else np.where(missing, np.nan, channels)[:, 0]
         strips.append(_binned(pixels, factor))
     small = np.concatenate(strips, axis=1) if len(strips) > 1 else strips[0]
