@@ -70,5 +70,5 @@ def test_other_programs_find_each_tile_s_place_in_an_ome_tiff(tmp_path):
 
 @pytest.mark.parametrize("offsets", [[(0, 0)], [(0, 0), (1, np.nan)], ["ab", "cd"], [1, 2]])
 def test_wrong_tile_offsets(offsets):
-    with pytest.raises(mf.FusionError, match="each of the 2 tiles"):
+    with pytest.raises(mf.FusionError, match=r"tile_offsets (for 2 tiles|needs two numbers)"):
         mf.Stack(MOSAIC.data, MOSAIC.axes, tile_offsets=offsets)

@@ -135,4 +135,6 @@ def test_two_scenes():
 @needs_data
 def test_the_missing_plane_of_the_fly():
     with pytest.warns(FusionWarning, match="number 11 is missing"):
-        assert open_stack(find("stacks/fly")).shape == (36, 217, 325, 3)
+        fly = open_stack(find("stacks/fly"))
+    assert fly.shape == (37, 217, 325, 3)
+    assert len(fly.missing_planes) == 1

@@ -6,7 +6,6 @@ import sys
 import time
 
 import numpy as np
-import psutil
 import pytest
 
 import napari_multifocus as mf
@@ -57,9 +56,9 @@ def test_a_result_takes_the_room_of_a_dropped_one_but_no_larger_block():
 
 def test_a_result_that_is_kept_is_never_written_over():
     stack = two_halves((1500, 1500))
-    corner = mf.fuse(stack).height[:, :700]
+    corner = mf.fuse(stack, "adaptive").height[:, :700]
     expected = corner.copy()
-    mf.fuse(stack[::-1])
+    mf.fuse(stack[::-1], "adaptive")
     np.testing.assert_array_equal(corner, expected)
 
 
@@ -73,29 +72,38 @@ def test_blocks_of_other_sizes_make_room_for_new_ones(monkeypatch, spare):
     assert sum(map(len, spare.values())) <= most
 
 
+def number_from(code):
+    """In a process of its own that is tuned as the command's is."""
+    start = """if True:
+        import resource, psutil, numpy as np
+        from napari_multifocus._cli import _tune_process
+        from napari_multifocus._jit import buffers
+        _tune_process()"""
+    return int(subprocess.check_output([sys.executable, "-c", start + code]))
+
+
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="others give freed memory back")
-def test_what_was_freed_elsewhere_makes_room_too(monkeypatch):
-    monkeypatch.setattr(buffers, "_USUAL_BYTES", 0)
-    arrays = [np.ones(100_000, np.uint8) for _ in range(1000)]
-    arrays = arrays[49::50]  # between which the rest leave holes
-    before = psutil.Process().memory_info().rss
-    buffers.allocate(LARGE)
-    assert psutil.Process().memory_info().rss < before - 50e6
+def test_what_was_freed_elsewhere_makes_room_too():
+    code = """
+        buffers._USUAL_BYTES = 0
+        arrays = [np.ones(100_000, np.uint8) for _ in range(1000)]
+        arrays = arrays[49::50]  # between which the rest leave holes
+        before = psutil.Process().memory_info().rss
+        buffers.allocate((1024, 1024))
+        print(before - psutil.Process().memory_info().rss)
+    """
+    assert number_from(code) > 50e6
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="others have other rules")
 def test_small_arrays_are_not_cleared_anew_for_each_tile():
-    """In a process of its own, since any large array that has come and gone has that effect."""
-    code = """if True:
-        import resource, numpy as np
-        from napari_multifocus._jit.buffers import allocate
-        allocate((1024, 1024))
+    code = """
         for _ in range(3):
             before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
             [np.ones(2**19, np.uint8) for _ in range(24)]
         print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
     """
-    assert int(subprocess.check_output([sys.executable, "-c", code])) < 100
+    assert number_from(code) < 100
 
 
 @pytest.mark.parametrize(

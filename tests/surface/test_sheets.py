@@ -109,4 +109,4 @@ def test_a_preview_and_a_time_point_on_demand_show_the_sheet_of_the_whole_run():
     whole = mf.fuse(stack, **settings)
     part = mf.preview(stack, slice(0, 30), slice(150, 200), position={"T": 1}, **settings)
     assert_array_equal(part.result.image[0], whole.image[1, :30, 150:])
-    assert_array_equal(OnDemand(stack, settings).result.image[1], whole.image[1])
+    assert_array_equal(OnDemand(stack, Settings.of(settings)).result.image[1], whole.image[1])

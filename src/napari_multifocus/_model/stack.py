@@ -17,6 +17,7 @@ from .metadata import ALONG, Metadata, Optics
 from .provenance import note_sources, sources_of
 from .xarrays import axes_of, calibration_of, channel_names_of, is_xarray
 
+MOST_PLANES = 10_000
 MOST_PIXELS_A_SIDE = 1_000_000
 MOST_BYTES = 16 * 10**12
 T = TypeVar("T")

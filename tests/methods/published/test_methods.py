@@ -42,6 +42,7 @@ def test_each_half_comes_from_its_sharp_plane(method):
 
 
 @every_method
+@pytest.mark.filterwarnings("ignore:The bright structures of channel 0")
 def test_channels_follow_the_reference(method):
     # By itself, the second channel would choose the first's planes in reverse.
     stack = np.stack([S[::-1], S, S], axis=1)

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._engine.checked import MOST_PLANES
 from ..._model import FusionError
 from ..._model.errors import warn
 from ..._model.metadata import Optics
+from ..._model.stack import MOST_PLANES
 from ..formats.files import PLANE_SUFFIXES, is_result, stack_scenes
 from ..formats.image import UNNAMED, Image, Pixels, Region, extent, read_errors
 from ..units import MICROMETRE, UNCALIBRATED, Step, converted

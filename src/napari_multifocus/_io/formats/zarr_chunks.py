@@ -14,9 +14,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._engine.checked import MOST_PLANES
 from ..._model import FusionError
 from ..._model.errors import warn
+from ..._model.stack import MOST_PLANES
 from .image import (
     UNNAMED,
     Pixels,
