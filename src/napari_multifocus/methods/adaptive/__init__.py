@@ -44,10 +44,10 @@ class _FocusCurveMethod(Method):
 
     @property
     def halo(self) -> int:
-        return 6 * self.grid + 32 + 64 * (self.prefer != "contrast")
+        return 6 * self.grid + 32 + 32 * (self.prefer != "contrast")
 
     def working_bytes(self, channels: int) -> float:
-        return 1.95 + 0.4 * channels + 9 * (self.prefer != "contrast")
+        return 1.95 + 0.4 * channels + 5 * (self.prefer != "contrast")
 
     def needs_ranges(self, dtype: np.dtype) -> bool:
         return dtype.kind == "f" or dtype.itemsize > 2

@@ -1,16 +1,19 @@
 """Where a plane is not to be chosen: behind what `prefer` wants, or in a glint's glow.
 
-Most stacks need neither, so this is plain numpy for the kernels as well as for the reference.
+Most stacks need neither, so the kernels and the reference share this.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy import ndarray as Array
-from scipy import ndimage
 
+from ..._jit.buffers import allocate
+from ..._jit.decorators import row_kernel
+from ..._transforms import bands
+from ..._transforms.bands import F
 from . import parameters as p
-from .filters import at, expand, reduce, smooth
+from .filters import at, reduce
 
 
 def visibility(
@@ -24,19 +27,53 @@ def visibility(
     clear = clear_of_glow(brightness, top, energy)
     if prefer == "contrast":
         return clear
-    way = 1 if prefer == "first" else -1
-    return in_front(energy()[::way], noise)[::way] * (1 if clear is None else clear)
+    way, planes = 1 if prefer == "first" else -1, np.arange(len(brightness), dtype=np.int16)
+    (visible,) = allocate(energy().shape)
+    np.less(planes[::way, None, None], in_front(energy(), noise, way), visible)
+    return visible if clear is None else np.multiply(visible, clear, visible)
 
 
-def in_front(energy: Array, noise: Array) -> Array:
-    """1 up to the end of the first peak of the energy along Z, and 0 behind it."""
-    evidence = smooth(energy, 2) / noise - 1
-    so_far = np.maximum.accumulate(evidence)
-    peaked = (so_far > p.FRONT_FROM) & (so_far > p.FRONT_SHARE * evidence.max(0))
-    behind = np.logical_or.accumulate(peaked & (evidence < p.FRONT_VALLEY * so_far))
+def in_front(energy: Array, noise: Array, way: int) -> Array:
+    """How many planes there are, going this `way`, up to the end of the energy's first peak."""
+    evidence = bands.smooth(bands.smooth(np.ascontiguousarray(energy, F)))
+    count, rows = np.zeros(noise.shape, np.int16), np.empty((3, noise.shape[1]), F)
+    _count_in_front(evidence, np.ascontiguousarray(noise, F), way, rows, count)
     # A smooth thing shows only its edges, and those are seen a little beyond it.
-    closed = ndimage.minimum_filter(ndimage.maximum_filter(behind, (1, 9, 9)), (1, 11, 11))
-    return 1 - closed.astype(np.float32)
+    return widest(np.maximum, widest(np.minimum, count, 9), 11)
+
+
+@row_kernel
+def _count_in_front(energy: Array, noise: Array, way: int, rows: Array, count: Array) -> None:
+    least, so_far, seen = rows[0], rows[1], rows[2]
+    for y in range(len(count)):
+        floor, total = noise[y], count[y]
+        for x in range(len(total)):
+            least[x], so_far[x], seen[x] = 0, 0, 1
+        for z in range(len(energy)):
+            own = energy[z, y]
+            for x in range(len(total)):
+                least[x] = max(least[x], own[x] - floor[x])
+        for x in range(len(total)):
+            least[x] = max(p.FRONT_FROM * floor[x], p.FRONT_SHARE * least[x])
+        for z in range(len(energy)):
+            own = energy[z if way > 0 else len(energy) - 1 - z, y]
+            for x in range(len(total)):
+                excess = own[x] - floor[x]
+                so_far[x] = max(so_far[x], excess)
+                if (so_far[x] > least[x]) & (excess < F(p.FRONT_VALLEY) * so_far[x]):
+                    seen[x] = 0
+                total[x] += np.int16(seen[x])
+
+
+def widest(extreme: np.ufunc, cells: Array, size: int) -> Array:
+    """The `extreme` in a square of odd size, several times as fast as scipy's filters."""
+    for _ in "YX":
+        cells, reach = np.pad(cells, [(size // 2,) * 2, (0, 0)], "edge"), 1
+        while reach < size:
+            step = min(reach, size - reach)
+            cells, reach = extreme(cells[step:], cells[:-step]), reach + step
+        cells = cells.T.copy()
+    return cells
 
 
 def clipped(brightness: Array, top: Array) -> Array:
@@ -52,29 +89,44 @@ def clear_of_glow(brightness: Array, top: Array, energy: Callable[[], Array]) ->
     if not (level := clipped(brightness, top)).any():
         return None
     least = brightness.min(0)
-    ground = ndimage.minimum_filter(least, 17)
-    ceiling = ndimage.maximum_filter(top, 17)
+    ground, ceiling = widest(np.minimum, least, 17), widest(np.maximum, top, 17)
     glint = level & (top == ceiling) & (least - ground > p.GLINT_CORE * (top - ground))
     if not glint.any():
         return None
-    light, sharp = smooth(reduce(brightness, 2)), smooth(reduce(energy(), 3))
+    light, sharp = (_coarse(*each) for each in ((brightness, 2), (energy(), 3)))
     own = np.where(sharp >= 0.1 * sharp.max(0), light, np.inf).argmin(0)
-    y, x = np.indices(top.shape) // 4
-    excess = np.maximum(brightness - at(brightness, own[y, x]), 0) / (
-        p.GLOW * (ceiling - ground) + 1e-9
-    )
-    glowing = glint & (excess.max(0) > 10)
-    near = ndimage.maximum_filter(glowing, 9)
+    base = at(brightness, own.repeat(4, 0).repeat(4, 1)[: len(top), : top.shape[1]])
+    scale = p.GLOW * (ceiling - ground) + 1e-9
+    near = widest(np.maximum, glint & (top - base > 10 * scale), 9)
     if not near.any():
         return None
-    return expand(np.where(near, 1 / (1 + np.minimum(excess, 1e4) ** 4), 1), energy()).astype(
-        np.float32
-    )
+    clear = np.ones(brightness.shape, F)
+    excess = ((brightness[:, near] - base[near]) / scale[near]).clip(0, 1e4)
+    clear[:, near] = 1 / (1 + np.square(np.square(excess)))
+    return bands.expand(clear, energy().shape)
+
+
+def _coarse(planes: Array, halvings: int) -> Array:
+    for _ in range(halvings):
+        planes = bands.reduce(np.ascontiguousarray(planes, F))
+    return bands.smooth(planes)
 
 
 def hidden(energy: Array, noise: Array, visible: Array) -> Array:
     """The energy, with no more than the noise's where it is hidden."""
-    return np.maximum(energy * visible**4, np.minimum(energy, noise))
+    (out,) = allocate(energy.shape)
+    _hide(*(np.ascontiguousarray(each, F) for each in (energy, noise, visible)), out)
+    return out
+
+
+@row_kernel
+def _hide(energy: Array, noise: Array, visible: Array, out: Array) -> None:
+    for z in range(len(out)):
+        for y in range(len(noise)):
+            own, floor, shown, row = energy[z, y], noise[y], visible[z, y], out[z, y]
+            for x in range(len(row)):
+                square = shown[x] * shown[x]
+                row[x] = max(own[x] * (square * square), min(own[x], floor[x]))
 
 
 def hidden_from(energy: list[Array], noise: list[Array], visible: Array) -> list[Array]:

@@ -85,7 +85,7 @@ CONTRAST_GAIN = 2.9  # the contrast given back for each unit of focus that the b
 CONTRAST_FROM_SNR = 5  # the signal-to-noise ratio at which half of that is given
 GRAIN_MARGIN = 2.1  # the finest band is half removed at so many times the noise's energy
 SPOT_NOISE = 1.2  # a spot comes back if it stands out by so many times the noise
-SPOT_SHARE = 0.15  # plus this share of its range along Z, and in full at twice that
+SPOT_SHARE = 0.11  # plus this share of its range along Z, and in full at twice that
 SPOT_SHOULDER = 0.15  # the pixels beside it must stand out by this share, which a hot one's do not
 
 # What hides what

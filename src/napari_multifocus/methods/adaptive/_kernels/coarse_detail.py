@@ -26,7 +26,7 @@ def add_coarse_detail(
     for level in range(len(energy) - 1, 0 if visible else 1, -1):
         shares.insert(0, bands.expand(shares[0], energy[level - 1].shape))
     if visible:
-        shares = [a * np.square(np.square(b)) for a, b in zip(shares, visible, strict=True)]
+        shares = [a * b for a, b in zip(shares, visible, strict=True)]
     else:  # level 1's is the largest, and is expanded row by row
         shares.insert(0, shares[0])
     handed_down = energy[0][:0]

@@ -78,14 +78,14 @@ class Focus(NamedTuple):
 
 
 def add_coarse_curves(focus: Focus, visible: list[np.ndarray]) -> None:
-    """`visible` has `Focus.visible` at every level, or is empty."""
+    """`visible` has the weight that `Focus.visible` gives at each coarse level, or is empty."""
     for level in range(len(focus.energy) - 1, 0, -1):
         planes, height, width = focus.energy[level].shape
         curves = empty_curves(height, planes, width)
         in_strips([curves_step(focus, level, curves)], height, height)
         if visible:
-            shown = curves.focus * (np.square(np.square(visible[level])) + 1e-6).swapaxes(0, 1)
-            np.divide(shown, shown.max(1, keepdims=True), curves.focus)
+            shown = np.multiply(curves.focus, visible[level].swapaxes(0, 1), curves.focus)
+            shown /= shown.max(1, keepdims=True)
         focus.coarse.insert(0, curves)
 
 

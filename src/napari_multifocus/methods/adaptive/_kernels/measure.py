@@ -25,7 +25,8 @@ def measure_focus(
     rows: Rows, guides: tuple[int, ...], levels: int, least_noise: float, prefer: str, cells: Cells
 ) -> Focus:
     """Measure a tile whose noise has at least the variance `least_noise`."""
-    finest, reduced, first, guide, checkers = scan(rows, guides, cells)
+    whole, is_all = (slice(None), slice(None)), prefer != "contrast"
+    finest, reduced, first, guide, checkers = scan(rows, guides, whole if is_all else cells)
     energy = [finest, reduced[0], *_halvings(reduced[1], levels - 2)]
     pyramid = [first[0], *_halvings(first[1], levels - 2)]
     shapes = [bands.halved(rows.shape), *(each.shape for each in energy[1:])]
@@ -34,12 +35,16 @@ def measure_focus(
     del reduced, checkers  # what follows needs the room
 
     guiding = [guide, *(guide_of(channels, guides) for channels in pyramid[1:])]
-    everywhere = cache(lambda: scan(rows, guides, (slice(None), slice(None))).energy)
+    everywhere = cache(
+        lambda: np.ascontiguousarray(finest if is_all else scan(rows, guides, whole).energy)
+    )
     visible = visibility(everywhere, noise[0], guide.planes, guide.top, prefer)
     shown = [] if visible is None else _halvings(visible, levels)
+    for weights in shown[1:]:
+        np.add(np.square(np.square(weights, weights), weights), F(1e-6), weights)
     if visible is not None:
-        whole = hidden(everywhere(), noise[0], visible)
-        energy = [np.ascontiguousarray(whole[:, *cells], F), *_halvings(whole, levels)[1:]]
+        left = hidden(everywhere(), noise[0], visible)
+        energy = [np.ascontiguousarray(left[:, *cells], F), *_halvings(left, levels)[1:]]
     wide, dropped = (
         surroundings(energy[-1], noise[-1]),
         _dropped_frames(guiding[-1].planes, energy[-1]),
