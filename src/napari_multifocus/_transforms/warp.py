@@ -241,6 +241,11 @@ def _warp(
             q, r, s = p[samples:], p[2 * samples :], p[3 * samples :]
             t, w = p[4 * samples :], p[5 * samples :]
             into, x = values[samples * first :], column_of[samples * first :]
+            if step == 0:  # no change of scale either
+                u = real(np.int32(start - _ONE // 2)) * unit
+                for i in range(samples * count):
+                    into[i] = _between(k, u, p[i], q[i], r[i], s[i], t[i], w[i])
+                break
             for i in range(samples * (stop - first)):
                 u = real(np.int32(start + step * x[i] - _ONE // 2)) * unit
                 into[i] = _between(k, u, p[i], q[i], r[i], s[i], t[i], w[i])

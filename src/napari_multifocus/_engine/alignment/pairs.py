@@ -9,6 +9,7 @@ then match, and their disagreement gives the uncertainty.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -45,11 +46,14 @@ class Motion:
     ----------
     covariance : (4, 4)
         Of the real and imaginary parts of `shift` and of `turn` times the `radius`, in pixels.
+    factor : int
+        Of the band that it was measured in.
     """
 
     turn: complex
     shift: complex
     covariance: np.ndarray
+    factor: int = 1
 
 
 def radius(shape: tuple[int, int]) -> float:
@@ -67,11 +71,29 @@ def as_matrix(turn: complex, shift: complex, shape: tuple[int, int], factor: int
 
 
 def measure_motion(
-    one: Thumbnail, other: Thumbnail, shape: tuple[int, int], similarity: bool
+    one: Thumbnail,
+    other: Thumbnail,
+    shape: tuple[int, int],
+    similarity: bool,
+    first: Motion | None = None,
+    second: Motion | None = None,
 ) -> Motion | None:
-    """From coarse to fine, keeping the band that is surest. None if there is nothing to lock on."""
+    """From coarse to fine, keeping the band that is surest. None if there is nothing to lock on.
+
+    The `first` and `second` steps, by way of a plane between the two, save the search.
+    """
+    levels = [(f, a, b) for (f, a), (_, b) in zip(one.details, other.details, strict=True)][::-1]
+    if first and second:
+        factor, *pair = next(each for each in levels if each[0] <= max(first.factor, second.factor))
+        start = first.turn * second.turn, second.turn * first.shift + second.shift
+        found = _refine(pair[0], pair[1], *start, shape, factor, similarity)
+        if found and found.covariance.trace() < 4 * (first.covariance + second.covariance).trace():
+            return found
     best = None
-    for (factor, fixed), (_, moving) in zip(one.details[::-1], other.details[::-1], strict=True):
+    for factor, fixed, moving in levels:
+        is_close = best and best.covariance.trace() < (factor / 2) ** 2
+        if best and is_close and best.factor == 2 * factor > 4 * levels[-1][0]:
+            continue  # the next band but one is within reach
         start = (best.turn, best.shift) if best else (1 + 0j, factor * _whole_shift(fixed, moving))
         found = _refine(fixed, moving, *start, shape, factor, similarity)
         if found and (not best or found.covariance.trace() < best.covariance.trace()):
@@ -104,7 +126,7 @@ def _refine(
         return None
     block = next(edge for edge, from_size in _BLOCKS if min(fixed.shape) >= from_size)
     free = 4 if similarity else 2
-    design = _design(fixed.shape, block, shape, factor)[..., :free]
+    design = _design(fixed.shape, block, shape, factor)[:, :free]
     for _ in range(_MOST_STEPS):
         sums, pixels = _block_sums(fixed, moving, as_matrix(turn, shift, shape, factor), block)
         solved = _solve(sums, design) if pixels > fixed.size / 8 else None
@@ -128,11 +150,12 @@ def _refine(
     locked = correlation > max(_LEAST_SIGNIFICANCE / np.sqrt(pixels / 5 + 50), _LEAST_CORRELATION)
     # Blur that varies over the picture passes for a little motion, the more so in coarse bands.
     doubt = (0.015 + 0.03 * (1 - correlation)) * factor**1.4
-    return Motion(turn, shift, covariance + doubt**2 * np.eye(4)) if locked else None
+    return Motion(turn, shift, covariance + doubt**2 * np.eye(4), factor) if locked else None
 
 
+@lru_cache(16)
 def _design(band: tuple[int, ...], block: int, shape: tuple[int, int], factor: int) -> np.ndarray:
-    """(blocks, 2, 4): how each block moves, in x and y, with each of the four parameters."""
+    """(2, 4, blocks): how each block moves, in x and y, with each of the four parameters."""
     y, x = np.meshgrid(
         *(
             ((np.arange(0, size, block) + block / 2) * factor - whole / 2) / radius(shape)
@@ -141,7 +164,7 @@ def _design(band: tuple[int, ...], block: int, shape: tuple[int, int], factor: i
         indexing="ij",
     )
     one, zero = np.ones_like(x), np.zeros_like(x)
-    return np.moveaxis(np.array([[one, zero, x, -y], [zero, one, y, x]]).reshape(2, 4, -1), -1, 0)
+    return np.array([[one, zero, x, -y], [zero, one, y, x]]).reshape(2, 4, -1)
 
 
 def _block_sums(
@@ -168,40 +191,39 @@ def _block_sums(
 
 
 def _without_blur(moments: np.ndarray) -> np.ndarray:
-    """The moments of what a change in contrast and in blur, block by block, does not explain."""
-    for term in (2, 3):
-        moments = moments - moments[:, term, None] * moments[None, term] / (
-            moments[term, term] + 1e-6
-        )
-    return moments
+    """Of the gradients and the difference: what changes of contrast and blur do not explain."""
+    kept = moments[np.ix_(*[[0, 1, 6, 3, 2]] * 2)]
+    for _ in range(2):
+        kept = kept[:-1, :-1] - kept[:-1, -1, None] * (kept[-1, :-1] / (kept[-1, -1] + 1e-6))
+    return kept
 
 
 def _solve(moments: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """The robust least-squares step, and its covariance from the scatter of the blocks."""
     rest = _without_blur(moments)
     gradients = rest[:2, :2] - moments[4:6, 4:6]  # the difference holds as much noise as the mean
-    curvature = design.transpose(0, 2, 1) @ (np.moveaxis(gradients, -1, 0).copy() @ design)
-    pull_x, pull_y = 2 * rest[:2, 6]
-    pull = design[:, 0] * pull_x[:, None] + design[:, 1] * pull_y[:, None]
-    texture, mismatch = np.maximum(gradients.trace(), 0), np.maximum(rest[6, 6], 0)
+    bent = np.einsum("klb,ljb->kjb", gradients, design)
+    curvature = np.einsum("kib,kjb->ijb", design, bent)
+    pull = np.einsum("kib,kb->ib", design, 2 * rest[:2, 2])
+    texture, mismatch = np.maximum(gradients.trace(), 0), np.maximum(rest[2, 2], 0)
     if not texture.sum() > 0:
         return None
     # Dust on the sensor matches itself perfectly; the floor keeps it from outweighing the specimen.
     floor = 0.05 * np.average(mismatch, weights=texture) + 1e-6 * moments[2, 2].mean()
     trust = weights = 1 / (mismatch + floor)
     for _ in range(3):
-        total = np.einsum("b,bij->ij", weights, curvature)
+        total = np.einsum("b,ijb->ij", weights, curvature)
         if np.linalg.eigvalsh(total)[0] <= 1e-6 * total.trace():
             return None
-        step = np.linalg.solve(total, weights @ pull)
-        left = pull - np.einsum("bij,j->bi", curvature, step)
+        step = np.linalg.solve(total, np.einsum("ib,b->i", pull, weights))
+        left = pull - np.einsum("ijb,j->ib", curvature, step)
         used = weights
-        dissent = (left[:, 0] ** 2 + left[:, 1] ** 2) * trust / (texture + 0.1 * texture.mean())
+        dissent = (left[0] ** 2 + left[1] ** 2) * trust / (texture + 0.1 * texture.mean())
         order = dissent.argsort()
         below = np.cumsum((texture * trust)[order])
         typical = dissent[order[np.searchsorted(below, below[-1] / 2)]]  # the weighted median
         weights = trust / (1 + dissent / (10 * typical + 1e-30))
-    scatter = np.linalg.solve(total, (left * used[:, None]).T)
+    scatter = np.einsum("ij,jb->ib", np.linalg.inv(total), left * used)
     share = used * texture / (used @ texture)
     # A fit to few blocks looks too good.
     few = _SHARED_ERROR / max(1 - len(step) * (share @ share), 0.05)

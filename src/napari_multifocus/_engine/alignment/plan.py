@@ -80,10 +80,12 @@ class AlignmentPlan:
         track = gains = None
         if self._settings.align:
             how = (graph.shape, self._settings.align == "similarity")
-            motions = [
-                graph.add("motion", measure_motion, thumbnails[i], thumbnails[j], *how)
-                for i, j in pairs_to_measure(planes)
-            ]
+            pairs, found = pairs_to_measure(planes), dict[tuple[int, int], Any]()
+            for i, j in sorted(pairs, key=lambda pair: pair[1] - pair[0]):
+                steps = [found[z, z + 1] for z in range(i, j) if j - i > 1]
+                both = thumbnails[i], thumbnails[j]
+                found[i, j] = graph.add("motion", measure_motion, *both, *how, *steps)
+            motions = [found[pair] for pair in pairs]
             track = graph.add("track", find_track, List(*thumbnails), List(*motions), *how)
             graph.add_warnings(_refusal, track)
         if self._settings.match_brightness:

@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import Task
 
-from ..._model import Array, Fusion, Progress, Stack, as_stack
+from ..._model import Array, Fusion, FusionError, Progress, Stack, as_stack
 from ..._model.arrays import in_memory
 from ..._model.fusion import warn_of_guessed_planes
 from ..._model.planes import plane_range
@@ -17,7 +17,7 @@ from ..._model.running import run
 from ..._transforms.warp import footprint
 from ...methods import Mean
 from ..checked import checked_source, select_planes
-from ..settings import Settings
+from ..settings import NOT_CHOSEN, Settings
 from ..source import Graph, Reader
 from ..tiles import read_tile, to_dtype
 from ..tiling import chunks_of, plan_tiles
@@ -53,7 +53,7 @@ def align_stack(
     axes: str | None = None,
     reference_channel: int | str | None = None,
     planes: slice | str | None = None,
-    match_brightness: bool = False,
+    match_brightness: bool | str = False,
 ) -> AlignedStack:
     """Align a stack's planes with its middle one, without fusing them.
 
@@ -74,11 +74,16 @@ def align_stack(
 def align_lazily(
     stack: Stack,
     align: str | None,
-    match_brightness: bool,
+    match_brightness: bool | str,
     reference_channel: int | str | None,
     planes: slice | str | None = None,
 ) -> AlignedStack:
     """`align_stack`, but lazy even for a stack in memory, so that the caller can show progress."""
+    if NOT_CHOSEN in (align, match_brightness):
+        raise FusionError(
+            "auto is for fuse. Here, align='similarity' and match_brightness='flicker' likewise "
+            "change only what needs it."
+        )
     whole, reference, used = checked_source(stack, None, reference_channel, planes)
     source = select_planes(whole, used)
     graph = Graph(source, next(volumes(source, 0)))

@@ -100,12 +100,15 @@ def light_of(pictures: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, int, fl
 
 def _binned(pixels: np.ndarray, factor: int) -> np.ndarray:
     """Means of (C, Y, X) over whole squares."""
+    if factor % 2 == 0 and pixels.dtype == np.float32 and np.isfinite(pixels.sum()):
+        even = pixels[:, : pixels.shape[1] // 2 * 2, : pixels.shape[2] // 2 * 2]
+        return _binned(bands.reduce(np.ascontiguousarray(even), bands.BOX), factor // 2)
     if factor % 2 == 0 and pixels.dtype in (np.uint8, np.uint16):
         height, width = (size // 2 for size in pixels.shape[1:])
         half = np.empty((len(pixels), height, width), np.float32)
         rows = as_rows(pixels[:, None, : 2 * height, : 2 * width])
         halve(rows, 0, half)
-        return half if factor == 2 else _binned_plainly(half, factor // 2)
+        return half if factor == 2 else _binned(half, factor // 2)
     return _binned_plainly(pixels, factor)
 
 

@@ -7,10 +7,13 @@ _AROUND = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]).T
 
 
 def without_hot_pixels(channels: np.ndarray) -> np.ndarray:
-    """(C, Z, Y, X), with the median of its neighbours for a pixel that stands out all along Z."""
+    """(C, Z, Y, X), with the median of its neighbours for a pixel that stands out all along Z.
+
+    They are sought in the first plane, which as a rule is blurred.
+    """
     if min(channels.shape[2:]) < 3:
         return channels
-    suspects = _stand_out(channels[:, 0]) | _stand_out(channels[:, -1])
+    suspects = _stand_out(channels[:, 0])
     order = np.argsort(suspects.strides, kind="stable")[::-1]  # `nonzero` is slow in 3-D
     stored = suspects.transpose(order)
     c, y, x = np.array(np.unravel_index(np.flatnonzero(stored), stored.shape))[order.argsort()]
