@@ -139,12 +139,12 @@ def test_a_rerun_skips_only_what_is_done(tiff, stack, format):
 
 def test_an_output_from_before_an_option_existed_counts_as_done(tiff, stack):
     tiff("a.tif", stack)
-    (first,) = run(["a.tif"], settings={})
+    (first,) = run(["a.tif"], settings={"method": "adaptive"})
     text = tifffile.tiffcomment(first.job.output)
     older = re.sub(r'"prefer": ?"contrast", ?|, ?"prefer": ?"contrast"', "", text)
     assert older != text
     tifffile.tiffcomment(first.job.output, older.encode())
-    assert run(["a.tif"], settings={})[0].status == "skipped"
+    assert run(["a.tif"], settings={"method": "adaptive"})[0].status == "skipped"
     assert "other settings (prefer)" in run(["a.tif"], settings={"prefer": "last"})[0].message
 
 

@@ -28,7 +28,7 @@ def _stack(tmp_path, monkeypatch):
         ("-o a.tif --overwrite", 1, "never overwritten"),
         ("-o a.tif/out", 1, "a.tif"),
         ("-o out --scale-bar", 1, "pixel size"),
-        ("-o m.mp4", 2, "can be written"),
+        ("-o m.avi", 2, "can be written"),
         ("-o m.pdf", 2, "can be written"),
         ("-o b.tif --format png", 2, "Drop the format"),
         ("-o out --names z{Z}.tif", 2, "not named like"),

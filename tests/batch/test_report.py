@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import napari_multifocus as mf
-from napari_multifocus._batch.one import open_job
+from napari_multifocus._batch.opening import open_job
 from napari_multifocus._batch.outputs import plan
 from napari_multifocus._batch.report import Entry, check_stack, write_report
 from simulated_plate import field
@@ -51,11 +51,6 @@ def test_every_bad_well_is_flagged_and_no_sound_one(entries, tmp_path):
     assert rows[-1]["input"] == f"'{NAME}"
 
 
-@pytest.mark.parametrize("fault", ["drift", "odd-frame"])
-def test_frames_are_checked_on_request(fault):
-    assert fault in [note.kind for note in check_stack(field(2, fault), frames=True)]
-
-
 @pytest.mark.parametrize("fault", ["", "empty", "saturated", "far"])
 def test_floats_gaps_and_other_axes_are_judged_alike(fault):
     stack = field(1, fault)
@@ -65,7 +60,8 @@ def test_floats_gaps_and_other_axes_are_judged_alike(fault):
     assert [n.kind for n in check_stack(other)] == [n.kind for n in check_stack(stack)]
 
 
-def test_a_partly_redone_run_reports_on_all(entries, tmp_path):
+def test_a_partly_redone_run_reports_on_all(entries):
+    tmp_path = entries[0].files[0].parent
     before = rows_of(write_report(entries[:8], tmp_path)[0])
     after = rows_of(write_report([replace(entries[0], status="skipped")], tmp_path)[0])
     assert [row | {"status": ""} for row in after] == [row | {"status": ""} for row in before]

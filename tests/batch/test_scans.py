@@ -58,7 +58,7 @@ def test_a_folder_of_stacks_is_mentioned_rehearsed_stitched_and_then_skipped(tmp
     assert not (tmp_path / "out").exists()
     assert "1 fused" in fuse("scan", "-o", "out", "--stitch", "--figure")
     assert check().scale == (0.5, 0.5)
-    assert len(list((tmp_path / "out").iterdir())) == 2
+    assert len(list((tmp_path / "out").iterdir())) == 4  # with the figure and the report
     assert "1 skipped" in fuse("scan", "-o", "out", "--stitch")
     assert "not stitched in this way" in fuse("scan", "-o", "out", "--grid", "2x3", status=1)
 

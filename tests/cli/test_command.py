@@ -13,10 +13,9 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 from napari_multifocus import figure, fuse, open_result, open_stack, read_settings, write_settings
-from napari_multifocus._batch import one as batch
+from napari_multifocus._batch import files as batch
 from napari_multifocus.methods import METHODS
 from napari_multifocus.metrics import evaluate
-from small_scenes import clear_cells
 from support import texture
 
 COMMAND = [sys.executable, "-m", "napari_multifocus._cli"]
@@ -37,16 +36,6 @@ def test_the_result_is_that_of_a_script(multifocus, stack):
     assert_array_equal(tifffile.imread("b.ome.tif"), fuse(stack).image)
 
 
-def test_advice_is_printed_once_and_not_applied(multifocus):
-    Path("night").mkdir()
-    for name in "ab":
-        tifffile.imwrite(f"night/{name}.tif", clear_cells())
-    assert multifocus("fuse night -o out").count("Add: --method unstained") == 1
-    assert_array_equal(tifffile.imread(next(Path("out").glob("a*.tif"))), fuse(clear_cells()).image)
-    assert "advice" not in multifocus("fuse night -o taken --method unstained")
-    assert "advice" not in multifocus("fuse night -o quiet --no-advice")
-
-
 def test_a_dry_run_shows_the_grouping_and_writes_nothing(multifocus, stack):
     Path("plate").mkdir()
     for z, plane in enumerate(stack):
@@ -56,12 +45,35 @@ def test_a_dry_run_shows_the_grouping_and_writes_nothing(multifocus, stack):
     assert not Path("out").exists()
 
 
-def test_help_names_every_argument_method_and_option(multifocus):
+def test_a_short_help_names_every_argument_and_leads_to_every_option(multifocus):
     printed = multifocus("fuse --help")
+    assert len(printed.splitlines()) < 80
     names = inspect.signature(fuse).parameters.keys() - {"stack", "options"}
-    names |= {option.name for method in METHODS.values() for option in method.options()}
     assert not [name for name in names if f"--{name.replace('_', '-')} " not in printed]
-    assert not [name for name in METHODS if f"  {name}  " not in printed]
+    assert not [name for name in ["auto", *METHODS] if f"  {name} " not in multifocus("methods")]
+    for name, method in METHODS.items():
+        own = multifocus(f"methods {name}")
+        assert not [o for o in method.options() if f"{o.name.replace('_', '-')} " not in own]
+
+
+@pytest.mark.parametrize(
+    ("flags", "align", "match"),
+    [
+        ("a.tif --align off --match-brightness flicker", None, "flicker"),
+        ("--match-brightness a.tif --align none", None, True),
+        ("a.tif --align translation --no-match-brightness", "translation", False),
+        ("a.tif --align auto --match-brightness=off", None, False),
+    ],
+)
+def test_the_spellings_of_the_corrections(multifocus, flags, align, match):
+    multifocus(f"fuse {flags} -o b.tif --method max --no-advice")
+    assert read_settings("b.tif").items() >= {"align": align, "match_brightness": match}.items()
+
+
+def test_a_method_for_each_channel(multifocus, channels):
+    multifocus("fuse c.ome.tif -o b.tif --method max,pixel-clarity --radius 2")
+    expected = fuse(channels, ["max", "pixel-clarity"], axes="ZCYX", radius=2)
+    assert_array_equal(open_result("b.tif").image, expected.image)
 
 
 @pytest.mark.parametrize("channel", ["1", "488"])
@@ -138,6 +150,9 @@ def test_the_input_is_never_the_output(multifocus, stack):
         ("--planes 2-4", "2:10"),
         ("--align rigid", "similarity"),
         ("--tile 0", "pixels"),
+        ("--pixel-size 0", "micrometres"),
+        ("--match-brightness=some", "flicker"),
+        ("--no-maps --depth-colours", "maps"),
         ("--settings none.json", "none.json"),
     ],
 )

@@ -1,15 +1,19 @@
-"""One stack of a batch: where it is, where its result goes, and what to call it."""
+"""One stack of a batch: where it is, where its result goes, what is asked, and how it ended."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Literal
 
+from .._engine.settings import Settings
 from .._io.folders.field import Field
 from .._io.formats.files import base_name
 from .._io.formats.image import WellPlace
-from .._io.opening import open_stack, stack_of
-from .._model import FusionError, Stack
+from .._model import FusionError, Note
+from .._model.labels import field_in, plate_of, well_in
 from .._mosaic.layout import check_grid
 
+MOST_BYTES_LOADED = 2**28
 FIGURE_ENDING = "_figure.png"
 ONE_PLANE = "It was recorded in one plane, so there is no z-stack to fuse."
 
@@ -63,6 +67,8 @@ class Job:
         If it is a scan of several stacks: their jobs, and which well or series of its place it is.
     position : pair of float or None
         Of a tile that a TileConfiguration.txt lists.
+    is_named : bool
+        Whether the user named its output, and not a folder or a plate.
     """
 
     place: Path
@@ -82,6 +88,7 @@ class Job:
     tiles: tuple["Job", ...] = ()
     part: str = ""
     position: tuple[float, float] | None = None
+    is_named: bool = False
 
     @property
     def label(self) -> str:
@@ -95,6 +102,27 @@ class Job:
     def title(self) -> str:
         """What to call its picture, if it is stitched."""
         return f"{base_name(self.place)} {self.part or self.scene_name}".strip()
+
+    @property
+    def in_well(self) -> tuple[str, int | None]:
+        """Its well, if its files or its name give one, and its field as the instrument counts."""
+        name = self.field.name if self.field else self.part or self.scene_name or self.stem
+        well = self.well.well if self.well else self.field.well if self.field else None
+        is_position = self.scene_name[:1] == "P" and self.scene_name[1:].isdecimal()
+        well = well or (None if self.field or is_position else well_in(name))
+        number = field_in(name) if well and not self.tiles else None
+        if number is None and self.well and self.well.field is not None and not self.tiles:
+            number = self.well.field + 1
+        return well or "", number
+
+    @property
+    def plate_name(self) -> str:
+        """The output's, the instrument's, or that of the export's folder."""
+        field = self.field or (self.tiles[0].field if self.tiles else None)
+        if self.plate or not (field and field.well):
+            return base_name(self.plate) if self.plate else ""
+        names = (plate_of(part, field.well) for part in reversed(field.folder.parts))
+        return field.plate or next((n for n in names if n.lower() not in ("", "images")), "")
 
     @property
     def tile_name(self) -> str:
@@ -125,11 +153,88 @@ class Job:
         return found + "".join(f"; {file.name} is left out" for file in self.left_out)
 
 
-def open_job(job: Job, axes: str | None) -> Stack:
-    if job.field is None:
-        return open_stack(job.files, scene=job.scene, axes=axes)
-    name = " ".join(dict.fromkeys([job.place.name, job.field.name]))
-    return stack_of(job.field.load(), name, job.place, axes)
+@dataclass(frozen=True)
+class BatchOptions:
+    """What is the same for every job of a run.
+
+    Attributes
+    ----------
+    settings : Settings
+        They may come from a run on another file, so their axes apply only to files that name no
+        Z axis themselves, and to those whose names are in `made_from`.
+    axes : str, optional
+        Axes that apply to every file.
+    overwrite : bool
+        Fuse every job anew. Otherwise an output that was made from the same input with the same
+        settings is skipped, and any other existing output fails its job.
+    advice : bool
+        Give each outcome what was chosen, corrected, offered and found wrong.
+    report : bool or None
+        Whether to write one. By default there is one unless a single stack goes to a named file.
+    figure : mapping, optional
+        Arguments for `figure`, to save one with each output; or for `movie`, if that is the output.
+    pixel_size, z_step : float, optional
+        In micrometres, in place of the files' own.
+    dry_run : bool
+        Go through every check that needs no pixel, and write nothing.
+    """
+
+    settings: Settings
+    axes: str | None = None
+    made_from: Collection[str] = ()
+    overwrite: bool = False
+    advice: bool = True
+    report: bool | None = None
+    figure: Mapping[str, Any] | None = None
+    split_channels: bool = False
+    maps: bool = True
+    pixel_size: float | None = None
+    z_step: float | None = None
+    dry_run: bool = False
+
+    @property
+    def checks(self) -> bool:
+        return self.advice or self.report is not False
+
+
+@dataclass(frozen=True)
+class Ending:
+    """The report's page, if there is one, and the warnings and failure of it and of the figures."""
+
+    report: Path | None = None
+    flagged: int = 0
+    notes: tuple[str, ...] = ()
+    error: str = ""
+
+    @property
+    def summary(self) -> str:
+        flagged = f"{self.flagged} flagged. The report is {short_path(self.report or Path())}"
+        return f"{self.error} {flagged if self.report else ''}".strip()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended. `message` says why if it was not fused, and `notes` are its warnings.
+
+    Its `advice` is what was chosen, corrected, offered and found wrong; what its `group` shares
+    comes once. Its `files` hold its result, and its `box` is its field's Y, X, height and width in
+    pixels, unless it is a mosaic. The last of a run has the `ending`.
+    """
+
+    job: Job
+    status: Literal["fused", "skipped", "failed", "ignored"]
+    message: str = ""
+    notes: tuple[str, ...] = ()
+    seconds: float = 0.0
+    advice: tuple[Note, ...] = ()
+    box: tuple[float, float, int, int] | None = None
+    files: tuple[Path, ...] = ()
+    group: str = ""
+    ending: Ending = Ending()
+
+
+def is_movie(path: Path) -> bool:
+    return path.suffix.lower() == ".mp4"
 
 
 def short_path(path: Path) -> str:

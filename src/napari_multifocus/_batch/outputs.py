@@ -15,8 +15,9 @@ from .._io.write.plate import field_name, holds_plate
 from .._model import FusionError
 from .._model.axes import require_z
 from .._model.errors import collected_warnings
+from .files import tagged
 from .inputs import find_stacks, safe
-from .job import Job, StitchOptions
+from .job import Job, StitchOptions, is_movie
 from .places import in_plate, is_of_wells
 from .scans import as_tiles, gathered
 
@@ -51,13 +52,14 @@ def plan(
     names_file = target.suffix.lower() in SUFFIXES or bool(
         _FILE_ENDING.fullmatch(target.suffix) and not is_folder
     )
-    if names_file and target.suffix.lower() not in WRITERS:
+    if names_file and target.suffix.lower() not in WRITERS and not is_movie(target):
         raise FusionError(
             f"The name '{target.name}' does not end in a format that can be written. End it in "
-            ".ome.tif, .ome.zarr or .png; or, if you mean a folder, in a slash."
+            ".ome.tif, .ome.zarr, .png or .mp4; or, if you mean a folder, in a slash."
         )
     if names_file:
-        if format and WRITERS[Path("x" + FORMATS[format]).suffix] != WRITERS[target.suffix.lower()]:
+        writer = WRITERS.get(target.suffix.lower())
+        if format and WRITERS[Path("x" + FORMATS[format]).suffix] != writer:
             raise FusionError(f"The name '{target.name}' is not that of {format}. Drop the format.")
     elif target.is_file():
         raise FusionError(f"'{target}' is a file. Name a folder, or a file that ends in .ome.tif.")
@@ -90,12 +92,9 @@ def plan(
     for whole in _told_apart(chosen):
         for job in [whole] if how.wanted else _by_scene(whole, scene, axes):
             tag = f"_scene{job.scene}_{safe(job.scene_name)}" if job.scene_name else ""
-            if names_file:
-                stem = base_name(target)
-                name = target.with_name(stem + tag + target.name[len(stem) :])
-            else:
-                name = target / f"{job.stem}{tag}_fused{FORMATS[format or 'ome-tiff']}"
-            jobs.append(replace(job, output=target if names_file and scene is not None else name))
+            name = target / f"{job.stem}{tag}_fused{FORMATS[format or 'ome-tiff']}"
+            name = tagged(target, tag * (scene is None)) if names_file else name
+            jobs.append(replace(job, output=name, is_named=names_file))
     return jobs
 
 

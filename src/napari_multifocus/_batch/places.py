@@ -24,8 +24,9 @@ from .._io.write.plate import check_plate, field_name, holds_plate, stored_field
 from .._model import FusionError
 from .._model.errors import collected_warnings
 from .._model.labels import cycle_in, field_in, plate_of, well_in, well_name, wells_of
-from .job import Job, open_job
-from .one import fingerprint
+from .job import Job
+from .opening import open_job
+from .resuming import fingerprint
 
 _FROM_ZERO = ("Squid", "Micro-Manager")
 

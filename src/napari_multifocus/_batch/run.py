@@ -10,25 +10,29 @@ Examples
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 
 from .._engine.settings import Settings
 from .._io.folders.tile_places import configuration_in
 from .._io.write.plate import begin_plate, list_field
-from .._model import FusionError, Progress
+from .._model import FusionError, Note, Progress
+from .._model.errors import collected_warnings
 from .._model.running import active_client, map_on_cluster
 from .._mosaic.layout import neighbours
-from .job import Job, short_path
-from .one import BatchOptions, Outcome, fuse_job
-
-_ADVISE_EVERY = 20
+from .figures import save_figures
+from .files import results_beside, stem_of
+from .groups import OF_A_GROUP, Choice, Groups
+from .job import BatchOptions, Ending, Job, Outcome, is_movie, short_path
+from .one import NO_FIGURE, fuse_job
+from .report import Entry, write_report
 
 
 class _Cancelled(BaseException):
@@ -39,60 +43,50 @@ def run_batch(
     jobs: Sequence[Job],
     settings: Settings,
     *,
-    axes: str | None = None,
-    made_from: Collection[str] = (),
-    overwrite: bool = False,
-    advice: bool = False,
-    figure: Mapping[str, Any] | None = None,
     progress: Callable[[Job, int, int], object] | None = None,
-    dry_run: bool = False,
+    **how: Any,
 ) -> Iterator[Outcome]:
-    """Fuse each job as the iterator is advanced, going on past those that fail.
+    """Fuse each job of a `plan` as the iterator is advanced, going on past those that fail.
+
+    `how` is as in `BatchOptions`. To cancel, raise from ``progress(job, done, total)``. The figures
+    and the report are made before the last outcome is given.
 
     On a cluster, each field of an export and each tile of a scan is one task.
     Other stacks are shared out tile by tile.
-
-    Parameters
-    ----------
-    jobs : list of Job
-        From `plan`.
-    settings : Settings
-        They may come from a run on another file, so their axes apply only
-        to files that name no Z axis themselves, and to those whose names are in `made_from`.
-    axes : str, optional
-        Axes that apply to every file.
-    overwrite : bool
-        Fuse every job anew. Otherwise an output that was made from the same input with the same
-        settings is skipped, and any other existing output fails its job.
-    advice : bool
-        Look for advice in the first twenty stacks that are fused, and then in every twentieth.
-    figure : mapping, optional
-        Arguments for `figure`, to save one with each output.
-    progress : callable, optional
-        Called as ``progress(job, done, total)``. To cancel the batch, raise from it.
-    dry_run : bool
-        Go through every check that needs no pixel, and write nothing.
     """
-    options = BatchOptions(settings, axes, made_from, overwrite, figure, dry_run)
+    options, outcomes, said = BatchOptions(settings, **how), [], set[tuple[str, Note]]()
+    if options.split_channels and any(job.plate for job in jobs):
+        raise FusionError("A plate keeps its channels together. To split them, name a folder.")
+    if not options.maps and (options.figure or {}).get("depth"):
+        raise FusionError("Depth colours are drawn from the maps. Save those too.")
+    for outcome in _outcomes(jobs, options, progress):
+        new = [note for note in outcome.advice if (outcome.group, note) not in said]
+        said |= {(outcome.group, note) for note in new if note.kind in OF_A_GROUP}
+        outcome = replace(outcome, advice=tuple(new))
+        outcomes.append(outcome if options.dry_run else _listed(outcome))
+        is_last = len(outcomes) == len(jobs) and not options.dry_run
+        yield replace(outcomes[-1], ending=_ending(outcomes, options)) if is_last else outcomes[-1]
+
+
+def _outcomes(
+    jobs: Sequence[Job], options: BatchOptions, progress: Callable[[Job, int, int], object] | None
+) -> Iterator[Outcome]:
     inputs = {_identity(file): file for job in jobs if not job.ignored for file in job.files}
     tasks = dict[int, partial[Outcome]]()
     for number, job in enumerate(jobs):
         if not (job.ignored or job.error):
             places = map(_identity, [job.output, *job.output.parents])
             at_risk = [inputs[place] for place in places if place in inputs]
-            look = (
-                advice
-                and not dry_run
-                and (len(tasks) < _ADVISE_EVERY or len(tasks) % _ADVISE_EVERY == 0)
-            )
-            tasks[number] = partial(fuse_job, job, options, at_risk, look)
+            tasks[number] = partial(fuse_job, job, options, at_risk)
     for plate in {jobs[number].plate for number in tasks}:
-        if plate is not None and not dry_run:
+        if plate is not None and not options.dry_run:
             begin_plate(plate)
+    groups = Groups([jobs[number] for number in tasks], options)
     fields = [number for number in tasks if jobs[number].field]
     remote = dict.fromkeys(fields if len(fields) > 1 and active_client() else ())
-    kinds = set[str]()
-    with closing(map_on_cluster([partial(tasks[n], None) for n in remote])) as results:
+    chooses = remote and not (options.settings.methods or options.dry_run)
+    chosen = partial(_chosen, groups.choose_all() if chooses else {})
+    with closing(map_on_cluster([partial(tasks[n], chosen, None) for n in remote])) as results:
         for number, job in enumerate(jobs):
             if number not in tasks:
                 yield Outcome(job, "ignored" if job.ignored else "failed", job.ignored or job.error)
@@ -103,14 +97,40 @@ def run_batch(
                 if number in remote:
                     outcome = _fetched(job, next(results))
                 else:
-                    outcome = tasks[number](report)
+                    outcome = tasks[number](groups.choice, report)
             except _Cancelled as cancelled:
                 raise cancelled.args[0] from None
-            new = [a for a in outcome.advice if a.kind not in kinds]
-            kinds.update(a.kind for a in new)
-            new = [a for a in new if a.message not in outcome.notes]
-            outcome = replace(outcome, job=job, advice=tuple(new))
-            yield outcome if dry_run else _listed(outcome)
+            yield replace(outcome, job=job)
+
+
+def _chosen(choices: Mapping[str, Choice], group: str, _own: object) -> Choice:
+    return choices[group]
+
+
+def _ending(outcomes: Sequence[Outcome], options: BatchOptions) -> Ending:
+    stacks = [each for each in outcomes if each.status != "ignored"]
+    job = max((each.job for each in outcomes), key=lambda job: job.output != Path())
+    folder, errors, page, flagged = (job.plate or job.output).parent, [], None, 0
+    is_batch = len(stacks) > 1 or (folder.exists() and not job.is_named)
+    here = dask.config.set(scheduler="threads") if active_client() else nullcontext()
+    with collected_warnings() as notes, here:
+        try:
+            if options.figure is not None and not is_movie(job.output):
+                save_figures([o for o in stacks if o.files and NO_FIGURE not in o.message], options)
+        except FusionError as error:
+            errors.append(f"The results are saved, but not all their figures. {error}")
+        try:
+            if is_batch if options.report is None else options.report:
+                page, flagged = write_report([*map(_entry, stacks)], folder, results_beside(job))
+        except FusionError as error:
+            errors.append(f"There is no report. {error}")
+    return Ending(page, flagged, tuple(notes), " ".join(errors))
+
+
+def _entry(outcome: Outcome) -> Entry:
+    job, files = outcome.job, outcome.files
+    place = *job.in_well, job.plate_name, stem_of(job.output)
+    return Entry(job.label, files, outcome.status, outcome.message, *place)
 
 
 def _reporter(job: Job, progress: Callable[[Job, int, int], object] | None) -> Progress:
@@ -134,7 +154,7 @@ def _fetched(job: Job, future: Any) -> Outcome:
 def _listed(outcome: Outcome) -> Outcome:
     job = outcome.job
     try:
-        if job.plate and (outcome.status != "failed" or (job.tiles and job.output.exists())):
+        if job.plate and outcome.files:
             list_field(job.output, job.cycle, job.well.plate_shape if job.well else None)
     except FusionError as error:
         return replace(outcome, status="failed", message=str(error))

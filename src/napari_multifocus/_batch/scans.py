@@ -15,7 +15,8 @@ from .._io.formats.files import base_name
 from .._model import FusionError
 from .._model.errors import collected_warnings
 from .._model.labels import DYE, WELL, cycle_in, well_in
-from .job import ONE_PLANE, Job, StitchOptions, open_job
+from .job import ONE_PLANE, Job, StitchOptions
+from .opening import open_job
 
 _WITHIN_A_TILE = re.compile(rf"(?<![A-Za-z])(?:(?i:ch(?:an(?:nel)?)?|time)|[cwtz])[ _]?\d+|{DYE}")
 

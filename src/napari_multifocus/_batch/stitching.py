@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
 
 from .._io.folders.tile_places import cells_of
@@ -19,8 +20,10 @@ from .._model.scratch import clear_abandoned, scratch_name
 from .._mosaic.checked import check_alike, checked_flat_field
 from .._mosaic.layout import layouts, stage_positions
 from .._mosaic.stitch import Stitching
-from .._mosaic.tiles import Tile, check_room, kept, lazy_bytes
+from .._mosaic.tiles import Tile, check_room, kept, lazy_bytes, spread_out
 from .job import Job
+
+_CORRECTIONS = ("align", "match_brightness")
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,14 @@ class Scan:
             for n, why in sorted(self.failed.items())
         ]
 
+    def sample(self) -> Stack:
+        """Some of its tiles as one stack, to be checked together: a bare tile is no fault."""
+        tiles = [stack for n, stack in self.stacks.items() if n not in self.failed]
+        alike = spread_out([tile for tile in tiles if tile.shape == tiles[0].shape], 9)
+        data, names = da.stack([tile.data for tile in alike]), tiles[0].channel_names
+        gaps = sorted({z for tile in alike for z in tile.missing_planes})
+        return Stack(data, "M" + tiles[0].axes, channel_names=names, missing_planes=gaps)
+
     @contextmanager
     def stitched(self, job: Job, progress: Progress) -> Iterator[Fusion]:
         """The lazy picture, which can be read while this lasts. It adds to those that `failed`."""
@@ -81,7 +92,9 @@ class Scan:
             tiles = self._fused(folder, share(progress, 0, 0.85))
             made = self.how.stitched(tiles, share(progress, 0.85, 1))
             holes = (Note(n.kind, without_folders(n.message)) for n in self.holes())
-            yield replace(made, name=job.title).with_notes(*holes)
+            used = [tile.result.settings for tile in tiles.values()]  # each has its own corrections
+            most = {n: min((s[n] for s in used if s[n]), default=used[0][n]) for n in _CORRECTIONS}
+            yield replace(made, name=job.title, settings=made.settings | most).with_notes(*holes)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 

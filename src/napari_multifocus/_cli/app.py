@@ -14,7 +14,7 @@ from .._engine.spill import clear_temporary_folder
 from .._io.record import SOFTWARE
 from .._jit.cache import ON_A_MISS
 from .._model import FusionError
-from . import compare, fuse
+from . import compare, flags, fuse, methods
 from .terminal import report_problem
 
 REFUSED = 2  # the status of a command that could not start; 1 is for a batch with failures
@@ -28,8 +28,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-app.command("fuse", epilog=fuse.EPILOG, no_args_is_help=True)(fuse.command)
-app.command("compare", no_args_is_help=True)(compare.command)
+app.command("fuse", cls=flags.Command, no_args_is_help=True)(fuse.command)
+app.command("compare", cls=flags.Command, no_args_is_help=True)(compare.command)
+app.command("methods")(methods.command)
 
 
 def _show_version(asked: bool) -> None:

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from .._batch.inputs import find_stacks
-from .._batch.one import fitted_channel
+from .._batch.opening import fitted_channel
 from .._engine.settings import Settings
 from .._io import open_stack
 from .._io.write.atomic import check_destination, replacing
@@ -24,14 +24,7 @@ from .terminal import progress_bar, report, report_problem
 
 
 def command(
-    inputs: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="INPUT",
-            help="One stack: a file, a folder of planes, or the planes' files.",
-            show_default=False,
-        ),
-    ],
+    inputs: Annotated[list[str], typer.Argument(metavar="INPUT")],
     method: Annotated[
         list[str] | None,
         typer.Option(
@@ -39,7 +32,7 @@ def command(
             "--methods",
             metavar="NAME",
             help="The methods to run, with commas between them or a flag for each. "
-            f"By default all: {', '.join(METHODS)}.",
+            "By default, all but auto.",
             show_default=False,
         ),
     ] = None,

@@ -3,10 +3,11 @@
 import inspect
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from .._batch.job import StitchOptions
 from .._model import FusionError
@@ -18,92 +19,73 @@ def text_flag(name: str, metavar: str, help: str) -> Any:
     return typer.Option(name, metavar=metavar, help=help, show_default=False)
 
 
-Axes = Annotated[
-    str | None,
-    text_flag(
-        "--axes",
-        "LETTERS",
-        "One letter per axis, such as ZCYX, in place of the file's own: Z, Y, X, C (channel), "
-        "S (RGB), and any other, such as T, for an axis that is looped over.",
-    ),
-]
+def switch(name: str, help: str) -> Any:
+    return typer.Option(name, help=help, show_default=False)
+
+
+Text = str | None
+Axes = Annotated[Text, text_flag("--axes", "LETTERS", "Such as ZCYX, in place of the file's own.")]
 ReferenceChannel = Annotated[
-    str | None,
+    Text,
     text_flag(
         "--reference-channel",
         "CHANNEL",
-        "Judge focus on this channel (its number from 0, or its name) and have all channels "
-        "follow it. By default, or with 'none', each channel is judged by itself.",
+        "All channels follow this one's focus: its name, its number from 0, or none.",
     ),
 ]
-Planes = Annotated[
-    str | None,
-    text_flag("--planes", "START:STOP", "The planes to use, from 0: 2:10 is planes 2 to 9."),
-]
-Align = Annotated[
-    str | None,
-    text_flag(
-        "--align",
-        "KIND",
-        "Align the planes first: 'translation' for drift, 'similarity' for rotation and a change "
-        "of magnification too, or 'none' (the default).",
-    ),
-]
+Planes = Annotated[Text, text_flag("--planes", "START:STOP", "2:10 is planes 2 to 9, from 0.")]
+Align = Annotated[Text, text_flag("--align", "KIND", "auto, off, translation or similarity.")]
 MatchBrightness = Annotated[
-    bool | None,
-    typer.Option(
-        "--match-brightness/--no-match-brightness",
-        help="Even out flicker between planes. Off by default.",
-        show_default=False,
+    Text,
+    text_flag(
+        "--match-brightness",
+        "[KIND]",
+        "auto, off or flicker. By itself, it makes all planes equally bright.",
     ),
 ]
 Tile = Annotated[
-    int | None,
-    typer.Option(
-        metavar="PIXELS",
-        help="The tile edge, by default chosen from the free memory. It never changes the result.",
-        show_default=False,
-    ),
+    int | None, text_flag("--tile", "PIXELS", "The tile edge. It never changes the result.")
 ]
-Scene = Annotated[
-    str | None,
-    text_flag("--scene", "SCENE", "Of a file with several, only this one: number from 0, or name."),
-]
-Scheduler = Annotated[
-    str | None,
-    text_flag(
-        "--scheduler",
-        "ADDRESS",
-        "Run on the dask.distributed cluster whose scheduler is at this address. Its workers must "
-        "see the inputs and the output under the same paths.",
-    ),
-]
-Stitch = Annotated[
-    bool | None,
-    typer.Option(
-        "--stitch/--no-stitch",
-        help="Make one picture of the tiles in each folder, well or file of positions. By default "
-        "only a file that calls itself a mosaic is stitched.",
-        show_default=False,
-    ),
-]
-Grid = Annotated[
-    str | None,
-    text_flag("--grid", "ROWSxCOLUMNS", "Stitch tiles that have no positions, such as 3x4."),
-]
-Overlap = Annotated[
-    str | None,
-    text_flag("--overlap", "SHARE", "Of tiles in a grid, such as 0.1. By default it is found."),
-]
-FlatField = Annotated[
-    str,
-    text_flag(
-        "--flat-field",
-        "auto|estimate|none|PATH",
-        "How stitching corrects shading: from the overlaps, or with a picture of an empty field. "
-        "The default, auto, estimates it unless the method keeps measured pixels.",
-    ),
-]
+Scene = Annotated[Text, text_flag("--scene", "SCENE", "Only this one: name, or number from 0.")]
+Scheduler = Annotated[Text, text_flag("--scheduler", "ADDRESS", "Run on this dask cluster.")]
+_MATCHES = {"auto": "auto", "flicker": "flicker", "off": False, "none": False, "on": True}
+_HEADINGS = {
+    "output": "Output",
+    "method": "Method and corrections",
+    "axes": "Reading the input",
+    "stitch": "Tile scans",
+    "figure": "Figures and movies",
+    "overwrite": "Running",
+}
+
+
+class Command(TyperCommand):
+    """With its help in sections, and a flag whose value may be left out."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        whole = []
+        for word, after in zip(args, [*args[1:], ""], strict=False):
+            is_bare = word == "--match-brightness" and after.lower() not in _MATCHES
+            word = "--match-brightness=off" if word == "--no-match-brightness" else word
+            whole.append(word + "=on" * is_bare)
+        return super().parse_args(ctx, whole)
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections, heading = defaultdict(list), "Options"
+        for flag in self.get_params(ctx):
+            heading = _HEADINGS.get(flag.name or "", heading) if self.name == "fuse" else heading
+            if flag.param_type_name == "option" and (record := flag.get_help_record(ctx)):
+                sections[heading].append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records, col_max=28)
+
+
+def micrometres(flag: str, text: str | None) -> float | None:
+    found = re.fullmatch(r"\s*(\d*[.,]?\d+)\s*([uµ]m)?\s*", text or "")
+    if text is not None and not (found and 0 < float(found[1].replace(",", ".")) < 1e6):
+        raise FusionError(f"{flag} must be a length in micrometres, such as 0.65, not {text!r}.")
+    return found and float(found[1].replace(",", "."))
 
 
 def stitch_options(
@@ -126,9 +108,14 @@ def stitch_options(
 def fuse_arguments(**flags: Any) -> dict[str, Any]:
     """The arguments of `fuse` for those flags that were given."""
     given = {name: value for name, value in flags.items() if value is not None}
-    for name in ("reference_channel", "align"):
-        if given.get(name, "").lower() == "none":
-            given[name] = None
+    if given.get("reference_channel", "").lower() == "none":
+        given["reference_channel"] = None
+    if align := given.get("align", "").lower():
+        given["align"] = None if align in ("off", "none") else align
+    if (match := given.get("match_brightness")) is not None:
+        given["match_brightness"] = _MATCHES.get(match.lower(), match)
+    if "," in given.get("method", ""):
+        given["method"] = [name.strip() for name in given["method"].split(",")]
     if re.fullmatch("-?[0-9]{1,9}", str(given.get("reference_channel"))):
         given["reference_channel"] = int(given["reference_channel"])
     return given
@@ -136,10 +123,10 @@ def fuse_arguments(**flags: Any) -> dict[str, Any]:
 
 def with_method_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Put a flag for each option of each method in place of a command's ``**options``."""
-    users: dict[str, dict[str, Option]] = defaultdict(dict)
+    users: dict[str, list[Option]] = defaultdict(list)
     for method in METHODS.values():
         for option in method.options():
-            users[option.name][method.name] = option
+            users[option.name].append(option)
     signature = inspect.signature(command)
     parameters = list(signature.parameters.values())[:-1]
     parameters += [
@@ -151,33 +138,19 @@ def with_method_flags(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _flag(by_method: Mapping[str, Option]) -> Any:
-    """One flag for the options of one name. Their types may differ, so it takes text."""
-    alike = defaultdict(list)
-    for method, option in by_method.items():
-        alike[option].append(method)
-    uses = defaultdict(list)
-    for option, methods in alike.items():
-        allowed = "" if option.type is bool else f"{option.allowed}, "
-        use = (
-            "one flag for each point"
-            if option.type is tuple
-            else f"{allowed}by default {option.default}"
-        )
-        uses[option.help].append(f"For {', '.join(methods)}: {use}.")
-    help = " ".join(" ".join([meaning, *lines]) for meaning, lines in uses.items())
-    name = next(iter(alike)).name.replace("_", "-")
-    if all(option.type is bool for option in alike):
-        switch = typer.Option(f"--{name}/--no-{name}", help=help, show_default=False)
-        return Annotated[bool | None, switch]
-    if all(option.type is tuple for option in alike):
-        return Annotated[list[str] | None, text_flag(f"--{name}", "Z,Y,X", help)]
-    return Annotated[str | None, text_flag(f"--{name}", "VALUE", help)]
+def _flag(options: Sequence[Option]) -> Any:
+    """One hidden flag for the options of one name. Their types may differ, so it takes text."""
+    name, kinds = options[0].name.replace("_", "-"), {option.type for option in options}
+    if kinds == {bool}:
+        return Annotated[bool | None, typer.Option(f"--{name}/--no-{name}", hidden=True)]
+    flag = typer.Option(f"--{name}", hidden=True)
+    return Annotated[list[str] | None, flag] if kinds == {tuple} else Annotated[Text, flag]
 
 
-def method_arguments(method: str, flags: Mapping[str, Any]) -> dict[str, Any]:
-    """The method flags that were given, as the types that this method's options have."""
-    known = {o.name: o for o in METHODS[method].options()} if method in METHODS else {}
+def method_arguments(method: str | Sequence[str], flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The method flags that were given, as the types that these methods' options have."""
+    names = ["adaptive" if method == "auto" else method] if isinstance(method, str) else method
+    known = {o.name: o for name in names if name in METHODS for o in METHODS[name].options()}
     given = {name: value for name, value in flags.items() if value is not None}
     for name in given.keys() & known.keys():
         option = known[name]

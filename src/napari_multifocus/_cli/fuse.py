@@ -1,124 +1,109 @@
 """``multifocus fuse``"""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .._batch.job import Job, short_path
-from .._batch.one import Outcome
+from .._batch.job import Job, Outcome, is_movie, short_path
 from .._batch.outputs import FORMATS, plan
 from .._batch.run import run_batch, stitching_advice, summary
 from .._engine.settings import RUN_ARGUMENTS, Settings
 from .._io.settings import made_from, read_settings
-from ..methods import METHODS
+from .._model import FusionError
 from . import flags
 from .cluster import scheduler_at
+from .flags import Text, switch, text_flag
 from .terminal import progress_bar, report, report_problem
-
-EPILOG = "\b\nMethods:\n" + "\n".join(
-    textwrap.fill(method.summary, 76, initial_indent=f"  {name:23}", subsequent_indent=" " * 25)
-    for name, method in METHODS.items()
-)
 
 
 @flags.with_method_flags
 def command(
-    inputs: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="INPUT",
-            help="Files, folders, or patterns such as 'night/**/*.nd2'. A folder may hold stacks, "
-            "the planes of one stack, or more folders.",
-            show_default=False,
-        ),
-    ],
+    inputs: Annotated[list[str], typer.Argument(metavar="INPUT")],
     output: Annotated[
         str,
         typer.Option(
             "--output",
             "-o",
             metavar="PATH",
-            help="A folder; or, for one input, a file that ends in .ome.tif, .ome.zarr or .png. "
-            "The wells of a plate can go to one .ome.zarr.",
+            help="A folder; a plate's .ome.zarr; or for one input, a .ome.tif, .ome.zarr, .png or "
+            ".mp4 file.",
         ),
     ],
-    method: Annotated[
-        str | None,
-        flags.text_flag("--method", "NAME", "One of the methods below. The default is adaptive."),
+    format: Annotated[
+        Text, text_flag("--format", "NAME", f"In a folder: {', '.join(FORMATS)}.")
     ] = None,
-    axes: flags.Axes = None,
-    reference_channel: flags.ReferenceChannel = None,
-    planes: flags.Planes = None,
+    split_channels: Annotated[
+        bool, switch("--split-channels", "Save a file for each channel.")
+    ] = False,
+    no_maps: Annotated[bool, switch("--no-maps", "Save the image alone.")] = False,
+    with_report: Annotated[
+        bool | None, switch("--report/--no-report", "By default, for all but one named file.")
+    ] = None,
+    method: Annotated[
+        Text,
+        text_flag(
+            "--method",
+            "NAME[,NAME]",
+            "One, or one for each channel. The default is auto. With any other, the corrections "
+            "are off unless you ask. For the methods and their own flags: multifocus methods",
+        ),
+    ] = None,
     align: flags.Align = None,
     match_brightness: flags.MatchBrightness = None,
-    tile: flags.Tile = None,
-    scene: flags.Scene = None,
-    stitch: flags.Stitch = None,
-    grid: flags.Grid = None,
-    overlap: flags.Overlap = None,
-    flat_field: flags.FlatField = "auto",
-    names: Annotated[
-        str | None,
-        flags.text_flag(
-            "--names", "RULE", "How the planes are named, as in '{well}_s{field}_w{C}_z{Z}.tif'."
-        ),
-    ] = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Group and check the files, and fuse nothing.")
-    ] = False,
+    reference_channel: flags.ReferenceChannel = None,
+    planes: flags.Planes = None,
     settings: Annotated[
-        Path | None,
-        flags.text_flag(
-            "--settings",
-            "PATH",
-            "Repeat a run, from a settings file or an earlier result. Other flags override it.",
+        Path | None, text_flag("--settings", "PATH", "Those of a settings file or a result.")
+    ] = None,
+    axes: flags.Axes = None,
+    scene: flags.Scene = None,
+    names: Annotated[
+        Text, text_flag("--names", "RULE", "Of planes, such as '{well}_s{field}_z{Z}.tif'.")
+    ] = None,
+    pixel_size: Annotated[Text, text_flag("--pixel-size", "LENGTH", "In micrometres.")] = None,
+    z_step: Annotated[Text, text_flag("--z-step", "LENGTH", "In micrometres.")] = None,
+    stitch: Annotated[
+        bool | None,
+        switch(
+            "--stitch/--no-stitch",
+            "Make one picture of each folder, well or file of positions. By default, only of a "
+            "mosaic file.",
         ),
     ] = None,
-    format: Annotated[
-        str | None,
-        flags.text_flag(
-            "--format", "|".join(FORMATS), "For the outputs in a folder. The default is ome-tiff."
-        ),
+    grid: Annotated[
+        Text, text_flag("--grid", "ROWSxCOLUMNS", "For tiles with no positions, such as 3x4.")
     ] = None,
-    figure: Annotated[
-        bool, typer.Option("--figure", help="Also save each result as a colour PNG for a slide.")
-    ] = False,
-    scale_bar: Annotated[
-        bool, typer.Option("--scale-bar", help="Save that figure, with a scale bar.")
-    ] = False,
-    depth_colours: Annotated[
-        bool, typer.Option("--depth-colours", help="Save that figure, coloured by height.")
-    ] = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Fuse everything anew, replacing earlier outputs.")
-    ] = False,
+    overlap: Annotated[
+        Text, text_flag("--overlap", "SHARE", "Such as 0.1. By default it is found.")
+    ] = None,
+    flat_field: Annotated[
+        str, text_flag("--flat-field", "KIND", "auto, estimate, none, or a picture of no specimen.")
+    ] = "auto",
+    figure: Annotated[bool, switch("--figure", "Also save each result as a colour PNG.")] = False,
+    scale_bar: Annotated[bool, switch("--scale-bar", "That, with a scale bar.")] = False,
+    depth_colours: Annotated[bool, switch("--depth-colours", "That, coloured by height.")] = False,
+    overwrite: Annotated[bool, switch("--overwrite", "Fuse everything anew.")] = False,
+    dry_run: Annotated[bool, switch("--dry-run", "Only group and check the files.")] = False,
     advice: Annotated[
-        bool, typer.Option(help="Say what the stacks need, once for each kind.")
+        bool, switch("--advice/--no-advice", "Say what was chosen and found. On by default.")
     ] = True,
+    tile: flags.Tile = None,
     scheduler: flags.Scheduler = None,
     **options: Any,
 ) -> None:
     """Fuse z-stacks, each into one image that is sharp everywhere.
 
-    Reads TIFF (OME, ImageJ, STK, LSM), OME-Zarr, ND2, LIF, CZI, DV, OIB, folders and plates.
-    Each output keeps the calibration, and holds the maps and the settings that made it.
-
-    A batch goes past a bad file and then exits with status 1. Run it again, and it skips what was
-    done from the same input with the same settings.
+    An input is a file, a folder, a plate, or a pattern such as 'night/**/*.nd2'. A batch goes past
+    a bad file, and when it is run again it skips what was done.
 
     \b
     multifocus fuse embryo.ome.tif -o embryo_fused.ome.tif
-    multifocus fuse night/ -o fused/ --reference-channel DAPI
+    multifocus fuse plate/ -o fused/ --split-channels --no-maps
     multifocus fuse tiles/ -o section.ome.tif --stitch
-    multifocus fuse 'day2/*.nd2' -o fused/ --settings embryo_fused.ome.tif
     """
-    chosen = {} if settings is None else read_settings(settings)
-    if method is not None and method != chosen.get("method", "adaptive"):
-        chosen = {name: chosen[name] for name in RUN_ARGUMENTS if name in chosen}
-    chosen |= flags.fuse_arguments(
+    given = flags.fuse_arguments(
         method=method,
         axes=axes,
         reference_channel=reference_channel,
@@ -127,19 +112,35 @@ def command(
         match_brightness=match_brightness,
         tile=tile,
     )
-    chosen |= flags.method_arguments(chosen.get("method", "adaptive"), options)
-    asked = Settings.of(chosen)
+    chosen = {} if settings is None else read_settings(settings)
+    if method is not None and given["method"] != chosen.get("method"):
+        kept = set(RUN_ARGUMENTS) - ({"align", "match_brightness"} if method == "auto" else set())
+        chosen = {name: chosen[name] for name in kept if name in chosen}
+    chosen |= given
+    asked = Settings.of(chosen | flags.method_arguments(chosen.get("method", "auto"), options))
     tiles = flags.stitch_options(stitch, grid, overlap, flat_field)
-    jobs = plan(
-        inputs, output, format=format, scene=scene, axes=asked.axes, names=names, stitch=tiles
-    )
-    origin = () if settings is None else made_from(settings)
+    origin, was_stitched = ([], False) if settings is None else made_from(settings)
+    if was_stitched and tiles.wanted is None and flat_field == "auto":
+        report_problem(
+            f"warning  '{settings}' was stitched, which --settings does not repeat. Give --stitch, "
+            "--grid, --overlap or --flat-field again if that run had them."
+        )
     how: dict[str, Any] = {
         "axes": axes,
         "made_from": origin,
         "overwrite": overwrite,
         "advice": advice,
+        "report": with_report,
+        "split_channels": split_channels,
+        "maps": not no_maps,
+        "pixel_size": flags.micrometres("--pixel-size", pixel_size),
+        "z_step": flags.micrometres("--z-step", z_step),
     }
+    jobs = plan(
+        inputs, output, format=format, scene=scene, axes=asked.axes, names=names, stitch=tiles
+    )
+    if figure and any(is_movie(job.output) for job in jobs):
+        raise FusionError("A figure is drawn from a saved result, not a movie. Leave out --figure.")
     if figure or scale_bar or depth_colours:
         how["figure"] = {"scale_bar": scale_bar, "depth": depth_colours}
     outcomes: list[Outcome] = []
@@ -162,10 +163,15 @@ def command(
         raise typer.Exit(130) from None
     failed = [outcome for outcome in outcomes if outcome.status == "failed"]
     _mention_stitching(outcomes)
+    end = outcomes[-1].ending
+    for note in end.notes:
+        report_problem(f"warning  {note}")
     report(summary(outcomes))
     if failed and len(outcomes) > 1:
         report("Failed:\n" + "\n".join(f"  {outcome.job.label}" for outcome in failed))
-    raise typer.Exit(1 if failed else 0)
+    if end.summary:
+        report(end.summary)
+    raise typer.Exit(1 if failed or end.error else 0)
 
 
 def _mention_stitching(outcomes: Sequence[Outcome]) -> None:
@@ -177,7 +183,12 @@ def _grouping(outcome: Outcome) -> str:
     job = outcome.job
     if outcome.status != "fused":
         return f"{outcome.status:8} {job.label}: {outcome.message}"
-    return f"stack    {job.label} ({job.contents}) -> {short_path(job.output)}"
+    return f"stack    {job.label} ({job.contents}) -> {_files(outcome)}"
+
+
+def _files(outcome: Outcome) -> str:
+    first, *others = outcome.files
+    return ", ".join([short_path(first), *(file.name for file in others)])
 
 
 def _run(jobs: Sequence[Job], settings: Settings, **how: Any) -> Iterator[Outcome]:
@@ -196,7 +207,7 @@ def _run(jobs: Sequence[Job], settings: Settings, **how: Any) -> Iterator[Outcom
 def _report(outcome: Outcome) -> None:
     job = outcome.job
     if outcome.status == "fused":
-        report(f"fused    {job.label} -> {short_path(job.output)} ({outcome.seconds:.1f} s)")
+        report(f"fused    {job.label} -> {_files(outcome)} ({outcome.seconds:.1f} s)")
     else:
         tell = report_problem if outcome.status == "failed" else report
         tell(f"{outcome.status:8} {job.label}: {outcome.message}")
@@ -208,9 +219,9 @@ def _report_notes(outcome: Outcome) -> None:
     for note in outcome.notes:
         report_problem(f"warning  {job.label}: {note}")
     for piece in outcome.advice:
-        given = (
-            f"--{k.replace('_', '-')}" + f" {v}" * (v is not True)
-            for k, v in piece.settings.items()
-        )
-        mend = f" Add: {' '.join(given)}" if piece.settings else ""
-        report_problem(f"advice   {job.label}: {piece.message}{mend}")
+        if piece.kind == "chosen":
+            report(f"chosen   For stacks like {job.label}: {piece.message}")
+        elif piece.kind == "layers":
+            report_problem(f"advice   {job.label}: {piece.message} Add: --method surface")
+        else:
+            report_problem(f"flagged  {job.label}: {piece.message}")

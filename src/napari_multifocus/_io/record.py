@@ -25,6 +25,15 @@ FUSION, STACK = "fusion", "stack"
 
 
 @dataclass(frozen=True)
+class Mark:
+    """What a batch adds to a `Record`, and whether it saves the maps."""
+
+    fingerprint: str | None = None
+    batch: Mapping[str, Any] = field(default_factory=dict)
+    maps: bool = True
+
+
+@dataclass(frozen=True)
 class Record:
     """
     Attributes
@@ -41,6 +50,9 @@ class Record:
         The names of the files that it was made from.
     fingerprint : str or None
         Of those files, if a batch made it.
+    batch : dict
+        What that batch was `asked` for, of settings and of `output`, and the `group` of stacks
+        for which it chose the method.
     """
 
     kind: str
@@ -49,6 +61,7 @@ class Record:
     per_plane: Mapping[str, np.ndarray] = field(default_factory=dict)
     inputs: list[str] = field(default_factory=list)
     fingerprint: str | None = None
+    batch: Mapping[str, Any] = field(default_factory=dict)
 
     def plain(self) -> dict[str, Any]:
         return {
@@ -58,6 +71,7 @@ class Record:
             **self.attributes,
             "inputs": self.inputs,
             "fingerprint": self.fingerprint,
+            **({"batch": self.batch} if self.batch else {}),
             "arrays": [{"name": name, **asdict(how)} for name, how in self.layouts.items()],
             "per_plane": {name: array.tolist() for name, array in self.per_plane.items()},
         }
@@ -115,6 +129,7 @@ def parse_record(stored: str | Mapping[str, Any], path: Path) -> Record:
             {name: np.array(values) for name, values in plain["per_plane"].items()},
             plain["inputs"],
             plain["fingerprint"],
+            dict(plain.get("batch", {})),
         )
     except FusionError:
         raise

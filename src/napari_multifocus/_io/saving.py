@@ -10,6 +10,7 @@ from .._model import Fusion, FusionError, Progress, Stack
 from .._model.errors import collected_warnings
 from .formats.ome_zarr import ending
 from .opening import open_stack, read_record
+from .record import Mark
 from .scenes import PathLike
 from .write import ome_tiff, ome_zarr, png
 from .write.atomic import replacing
@@ -57,7 +58,7 @@ def save(
     --------
     >>> save(fuse(open_stack("embryo.ome.tif")), "embryo_fused.ome.tif")  # doctest: +SKIP
     """
-    return save_noting(result, path, overwrite, progress, fingerprint=None, inputs=())
+    return save_noting(result, path, overwrite, progress, Mark(), inputs=())
 
 
 def save_noting(
@@ -65,7 +66,7 @@ def save_noting(
     path: PathLike,
     overwrite: bool,
     progress: Progress | None,
-    fingerprint: str | None,
+    mark: Mark,
     inputs: Sequence[Path],
 ) -> Path:
     """`save` for a batch, which notes what it read and has other inputs to protect."""
@@ -86,7 +87,7 @@ def save_noting(
         )
     report = progress or (lambda done, total: None)
     with replacing(destination, [*result.sources, *inputs], overwrite) as new:
-        WRITERS[ending(destination)](result, new, fingerprint, report)
+        WRITERS[ending(destination)](result, new, mark, report)
         report(1000, 1000)
     return destination
 

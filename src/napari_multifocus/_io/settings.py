@@ -51,10 +51,11 @@ def read_settings(path: PathLike) -> dict[str, Any]:
     return settings if "method" in settings else {"method": "adaptive"} | settings
 
 
-def made_from(path: Path) -> list[str]:
-    """The names of the files that an earlier result was made from. A settings file has none."""
-    record = read_record(path) if _is_image(path) else None
-    return [] if record is None else record.inputs
+def made_from(path: Path) -> tuple[list[str], bool]:
+    """The names of an earlier result's inputs, and whether it was stitched."""
+    if record := read_record(path) if _is_image(path) else None:
+        return record.inputs, record.attributes.get("tile_positions") is not None
+    return [], False
 
 
 def _is_image(path: Path) -> bool:

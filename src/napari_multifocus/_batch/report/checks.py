@@ -2,31 +2,42 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import product
 
 import numpy as np
 
-from ..._diagnosis.advice import advise
+from ..._diagnosis.choosing import Diagnosis
 from ..._engine.regions import crop, loaded, region_at
+from ..._engine.settings import Settings
 from ..._engine.volumes import Volume, looped_axes
-from ..._model import FusionError, Note, Stack
-from ..._model.errors import collected_warnings
+from ..._model import Note, Stack
+from ..._model.planes import plane_range
 from ..._transforms.colour import grey
 from ...methods.best_plane import Detail, detail_of
 
 FIGURES = "figures"
 """The kind of the note that holds a channel's figures."""
-_FRAMES = ("drift", "odd-frame", "flicker", "unrelated")
 _WINDOW, _MOST_SIDE, _MOST_PLANES, _MOST_TILES = 256, 2560, 40, 9
 _ENOUGH = 60  # patches of specimen, in a quarter of the windows or more
 _AT_AN_END, _CLEAR_FOCUS = 0.4, 0.15
 _CLIPPED, _FEWEST_CLIPPED = 0.005, 20  # of the specimen's area, and in pixels
 
 
-def check_stack(stack: Stack, *, frames: bool = False) -> list[Note]:
-    """Of the middle time point. With `frames`, also of drift and odd frames, which is slower."""
-    planes = [z for z in range(stack.sizes["Z"]) if z not in stack.missing_planes]
+def check_frames(diagnosis: Diagnosis, asked: Settings) -> list[Note]:
+    """The drift and odd frames that stay in the result, since their corrections are off."""
+    notes = []
+    if asked.align is None and diagnosis.drift:
+        message = "The planes drifted, and were not aligned. That can double the edges."
+        notes.append(Note("drift", message))
+    for note in diagnosis.frames(aligned=True) if asked.match_brightness is False else ():
+        what = note.message.rpartition(", and was")[0]
+        notes.append(Note(note.kind, f"{what}. That was not corrected."))
+    return notes
+
+
+def check_stack(stack: Stack, used: str | None = None) -> list[Note]:
+    """Of the middle time point, in the planes that are `used`."""
+    planes = [z for z in plane_range(used, stack.sizes["Z"]) if z not in stack.missing_planes]
     planes = planes[:: -(-len(planes) // _MOST_PLANES)]
     notes, ends, is_empty = [], list[int | None](), True
     for number, name in enumerate(stack.channel_names or range(stack.sizes.get("C", 1))):
@@ -60,9 +71,6 @@ def check_stack(stack: Stack, *, frames: bool = False) -> list[Note]:
             "of focus, or the stack stops short of it. Acquire more planes there."
         )
         notes.append(Note("stops-short", message))
-    if frames and not is_empty:
-        with suppress(FusionError), collected_warnings():
-            notes += [Note(a.kind, a.message) for a in advise(stack) if a.kind in _FRAMES]
     return notes
 
 

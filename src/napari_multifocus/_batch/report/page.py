@@ -2,9 +2,10 @@
 
 import base64
 import csv
+import os
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -12,21 +13,27 @@ from typing import Any
 import numpy as np
 
 from ..._engine.regions import picture_at
+from ..._engine.settings import FLICKER
 from ..._figures.composite import shared_limits
 from ..._figures.methods_text import methods_text
+from ..._io.folders.names import natural_order
 from ..._io.opening import file_scenes, levels_of, record_of
+from ..._io.record import Record
 from ..._io.write.atomic import replacing
 from ..._model import Fusion, FusionError, Note, Optics
 from ..._model.arrays import in_memory
 from ..._model.colours import rgb, shown_colours
 from ..._model.errors import warn
-from ..._model.labels import ROWS
+from ..._model.labels import ROWS, field_in, well_in
+from ..._model.planes import in_words
 from ..._model.tables import write_csv
+from ..files import record_in, stem_of
+from ..job import is_movie
 from .checks import FIGURES, figures_in
 
 _FLAGS = (
     *("failed", "empty", "out-of-focus", "stops-short", "saturated", "drift", "unaligned"),
-    *("odd-frame", "flicker", "unrelated", "unmatched-tiles", "failed-tile"),
+    *("odd-frame", "flicker", "unrelated", "not-clear", "unmatched-tiles", "failed-tile"),
 )
 _STARTS = {
     ".html": b'<!DOCTYPE html>\n<meta name="generator" content="napari-multifocus report">',
@@ -39,7 +46,7 @@ _FLAT, _SOFT, _BLURRED = 0.45, 0.8, 0.4  # confidence, sharpness and both, again
 
 @dataclass(frozen=True)
 class Entry:
-    """One stack. Its `files` are its result, or one for each channel. `well` is like "B02"."""
+    """One stack. Its `files` hold its result, if it has one. `well` is like "B02"."""
 
     input: str
     files: Sequence[Path]
@@ -48,18 +55,26 @@ class Entry:
     well: str = ""
     field: int | str | None = None
     plate: str = ""
-    notes: Sequence[Note] = ()
+    stem: str = ""
 
 
-def write_report(entries: Sequence[Entry], folder: Path) -> tuple[Path, int]:
-    """Gives the page's path, and how many stacks are flagged. An earlier report's others stay."""
+def write_report(
+    entries: Sequence[Entry], folder: Path, others: Mapping[Path, Record] | None = None
+) -> tuple[Path, int]:
+    """Gives the page's path, and how many stacks are flagged.
+
+    It also has the `others` that lie there, and an earlier report's other stacks.
+    """
     from jinja2 import Environment
 
     stems = (folder / ("report" if n == 1 else f"report_{n}") for n in count(1))
     stem = next(s for s in stems if all(_is_ours(s.with_suffix(ending)) for ending in _STARTS))
     if stem.name != "report":
         warn(f"Another file has the report's name, and is kept. The report is {stem.name}.html.")
-    stacks = [_Stack(entry) for entry in [*entries, *_earlier(stem.with_suffix(".csv"), entries)]]
+    entries = [*entries, *_earlier(stem.with_suffix(".csv"), entries)]
+    entries += _unlisted(others or {}, entries)
+    entries.sort(key=lambda e: natural_order(f"{e.plate} {e.well or '~'} {e.field} {e.input}"))
+    stacks = [_Stack(entry) for entry in entries]
     _compare(stacks)
     rows = [stack.row() for stack in stacks]
     limits = shared_limits(pair for stack in stacks for pair in stack.limits.items())
@@ -97,17 +112,40 @@ def _is_ours(path: Path) -> bool:
 
 
 def _earlier(table: Path, entries: Sequence[Entry]) -> list[Entry]:
-    """The stacks of the last report that this run has not touched, if their results are there."""
+    """The last report's stacks that this run has not touched, if they are still there."""
     if not table.exists():
         return []
     found, own = [], {file.resolve() for entry in entries for file in entry.files}
+    places = {(e.well, str(e.field or ""), e.plate) for e in entries if e.well}
+    inputs, folder = {entry.input for entry in entries}, table.parent.resolve()
+    failed = {entry.input for entry in entries if not entry.files}
     with table.open(newline="", encoding="utf-8-sig", errors="replace") as lines:
         for row in csv.DictReader(lines, restval=""):
             names = [name for key, name in row.items() if name and str(key).startswith("file_")]
-            files = [Path(name) for name in names or [row["output"]]]
-            if row["output"] and all(file.exists() and file not in own for file in files):
-                place = row["well"], row["field"], row["plate"]
-                found.append(Entry(row["input"], files, "skipped", "", *place))
+            files = [Path(name) for name in names or [row["output"]] if name]
+            name, place = row["input"], (row["well"], row["field"], row["plate"])
+            if not all(f.exists() and f.is_relative_to(folder) and f not in own for f in files):
+                continue
+            is_there = place[0] or os.path.exists(name.split(", ")[0])  # noqa: PTH110 (any text)
+            if files and name not in failed:
+                found.append(Entry(name, files, "skipped", "", *place))
+            elif not files and is_there and name not in inputs and place not in places:
+                found.append(Entry(name, (), "failed", row["notes"], *place))
+    return found
+
+
+def _unlisted(results: Mapping[Path, Record], entries: Sequence[Entry]) -> list[Entry]:
+    """Those of a run that was stopped, or made no report. Their records say what they are."""
+    listed = {file.resolve() for entry in entries for file in entry.files}
+    own, stacks = {entry.stem for entry in entries}, defaultdict(list)
+    for file, record in results.items():
+        if file.resolve() not in listed and stem_of(file) not in own:
+            stacks[stem_of(file), record.attributes["name"], file.suffix].append(file)
+    found = []
+    for (stem, name, _), files in stacks.items():
+        well = well_in(stem.replace("/", "", 1)) or ""
+        field = field_in(name if "/" in stem else stem) if well else None
+        found.append(Entry(name, files, "skipped", "", well, field, entries[0].plate))
     return found
 
 
@@ -115,14 +153,17 @@ class _Stack:
     """An entry with what its files hold: notes, and each channel as a small picture."""
 
     def __init__(self, entry: Entry) -> None:
-        self.entry, self.notes, self.method, self.methods = entry, list(entry.notes), "", ""
+        self.entry, self.notes, self.method, self.methods = entry, list[Note](), "", ""
         self.pictures, self.kind = dict[Any, np.ndarray](), tuple[Any, ...]()
         self.limits, self.colours, self.optics = dict[Any, Any](), list[str](), list[Optics]()
+        if entry.status == "failed":
+            self.notes.append(Note("failed", entry.message))
         try:
-            if entry.status == "failed":
-                raise FusionError(entry.message)
-            for file in (file for file in entry.files if file.suffix.lower() != ".mp4"):
-                self._read(file_scenes(file)[0].load())
+            for file in entry.files:
+                if not is_movie(file):
+                    self._read(file_scenes(file)[0].load())
+                elif record := record_in(file):
+                    self._note(record)
         except FusionError as error:
             self.notes.insert(0, Note("failed", str(error)))
         self.figures = figures_in(self.notes)
@@ -146,16 +187,27 @@ class _Stack:
             self.limits[name] = (0, 255) if is_photograph else np.quantile(picture, [0.01, 0.998])
         self.colours += saved.channel_colours
         self.optics += saved.optics or [Optics()] * saved.sizes.get("C", 1)
-        self.notes = list(dict.fromkeys([*self.notes, *saved.notes]))
-        self.method, self.methods = (
-            " ".join(np.ravel(saved.settings["method"])),
-            methods_text(saved),
-        )
+        self._note(record)
+        if self.entry.files[1:]:  # the text is of the whole stack
+            names, bare = tuple(map(str, self.pictures)), np.zeros((len(self.pictures), 1, 1))
+            saved = replace(saved, image=bare, axes="CYX", channel_names=names)
+        if len(self.pictures) >= len(self.entry.files):
+            self.methods = methods_text(saved)
         self.kind = *self.pictures, levels[0].shape, level.dtype
+
+    def _note(self, record: Record) -> None:
+        notes, settings = record.attributes.get("notes", ()), record.attributes["settings"]
+        self.notes = list(dict.fromkeys([*self.notes, *notes]))
+        self.method = " ".join(np.ravel(settings["method"]))
+        gains, kinds = record.per_plane.get("gains"), {note.kind for note in self.notes}
+        is_known = settings.get("match_brightness") != FLICKER or kinds & {"odd-frame", "flicker"}
+        if gains is not None and not is_known and (odd := np.nonzero(gains != 1)[-1]).size:
+            message = f"The light in {in_words(sorted({*odd.tolist()}))} was evened out."
+            self.notes.append(Note("odd-frame", message))
 
     def row(self) -> dict[str, Any]:
         entry, kinds = self.entry, {note.kind for note in self.notes}
-        files = [str(file.resolve()) for file in entry.files if entry.status != "failed"]
+        files = [str(file.resolve()) for file in entry.files]
         best = max(self.figures, key=lambda each: each["confidence"], default={})
         said = [note.message for note in self.notes if note.kind != FIGURES]
         said += ["It was saved without being checked."] * (not kinds & {FIGURES, "empty", "failed"})

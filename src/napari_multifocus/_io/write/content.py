@@ -12,7 +12,7 @@ from ..._model.errors import recorded_notes
 from ..._model.fusion import MAPS, PER_PLANE, warn_of_guessed_planes
 from ..._model.running import run
 from ..layout import StoredAxes, lay_out
-from ..record import ATTRIBUTES, FUSION, STACK, Record
+from ..record import ATTRIBUTES, FUSION, STACK, Mark, Record
 from ..units import UNCALIBRATED, Step, step
 
 
@@ -92,13 +92,11 @@ class Content:
         return arrays[: len(keep)], replace(self.record, attributes=attributes, per_plane=per_plane)
 
 
-def content_of(
-    source: Fusion | Stack, fingerprint: str | None, *, interleaved: bool, maps: bool = True
-) -> Content:
+def content_of(source: Fusion | Stack, mark: Mark, *, interleaved: bool) -> Content:
     if isinstance(source, Fusion):
         kind, arrays = FUSION, {"image": (source.image, source.axes)}
         arrays |= {
-            n: (a, source.map_axes) for n, a in source.arrays().items() if maps and n in MAPS
+            n: (a, source.map_axes) for n, a in source.arrays().items() if mark.maps and n in MAPS
         }
     else:
         kind, arrays = STACK, {"image": (source.data, source.axes)}
@@ -119,7 +117,8 @@ def content_of(
         {part.name: part.layout for part in parts},
         {name: getattr(source, name) for name in ATTRIBUTES[kind]},
         inputs=[path.name for path in source.sources],
-        fingerprint=fingerprint,
+        fingerprint=mark.fingerprint,
+        batch=mark.batch,
     )
     per_plane = {name: getattr(source, name, None) for name in PER_PLANE if kind == FUSION}
     return Content(parts, {n: a for n, a in per_plane.items() if a is not None}, record)

@@ -18,7 +18,7 @@ import tifffile
 from ..._model import Fusion, FusionError, Progress, Stack
 from ..._model.running import run, thread_count
 from ..._model.scratch import Stored
-from ..record import SOFTWARE, Record
+from ..record import SOFTWARE, Mark, Record
 from ..units import MICROMETRE
 from .content import Content, Part, content_of, share
 from .ome_xml import ome_xml, stored_dtype
@@ -30,8 +30,8 @@ BIGTIFF_FROM = 2 * 2**30  # bytes before compression, leaving room for data that
 _FUSING = 0.75  # its share of the progress bar
 
 
-def write(source: Fusion | Stack, path: Path, fingerprint: str | None, progress: Progress) -> None:
-    content = content_of(source, fingerprint, interleaved=True)
+def write(source: Fusion | Stack, path: Path, mark: Mark, progress: Progress) -> None:
+    content = content_of(source, mark, interleaved=True)
     large = content.parts[0].longest_side >= PYRAMID_FROM
     is_stitched = isinstance(source, Fusion) and source.tile_positions is not None
     levels = level_count(content.parts[0]) if large or is_stitched else 1

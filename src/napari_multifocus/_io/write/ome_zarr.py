@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._model import Fusion, Progress, Stack
+from ..._model import Fusion, Optics, Progress, Stack
 from ..._model.colours import shown_colours
 from ..formats.ome_zarr import MAPS_GROUP
-from ..record import KEY
+from ..record import KEY, Mark
 from ..units import LENGTHS, TIMES
 from .content import Part, content_of
 from .pyramid import level_count, store_pyramids
@@ -18,11 +18,11 @@ _TYPES = {"T": "time", "C": "channel"}
 _SAMPLES = {"red": "FF0000", "green": "00FF00", "blue": "0000FF", "alpha": "FFFFFF"}
 
 
-def write(source: Fusion | Stack, path: Path, fingerprint: str | None, progress: Progress) -> None:
+def write(source: Fusion | Stack, path: Path, mark: Mark, progress: Progress) -> None:
     import numcodecs
     import zarr
 
-    content = content_of(source, fingerprint, interleaved=False)
+    content = content_of(source, mark, interleaved=False)
     root = zarr.create_group(path, zarr_format=2)
     groups = [root] + [root.create_group(f"{MAPS_GROUP}/{p.name}") for p in content.parts[1:]]
     pyramids, record = store_pyramids(
@@ -35,7 +35,8 @@ def write(source: Fusion | Stack, path: Path, fingerprint: str | None, progress:
     for part, group, levels in zip(content.parts, groups, pyramids, strict=True):
         name = (source.name or part.name) if group is root else part.name
         multiscale = _multiscale(part, name, len(levels))
-        group.attrs.update(multiscales=[multiscale], omero=_display(part, levels[-1]))
+        display = _display(part, levels[-1], source.optics if group is root else ())
+        group.attrs.update(multiscales=[multiscale], omero=display)
     root.attrs[KEY] = json.loads(record.text())
     for abandoned in path.rglob("*.partial"):  # by a worker that died while writing a chunk
         abandoned.unlink()
@@ -62,7 +63,7 @@ def _multiscale(part: Part, name: str, levels: int) -> dict[str, Any]:
     return {"version": "0.4", "name": name, "axes": axes, "datasets": datasets}
 
 
-def _display(part: Part, thumbnail: Any) -> dict[str, Any]:
+def _display(part: Part, thumbnail: Any, optics: tuple[Optics, ...]) -> dict[str, Any]:
     """The channels' names, with colours and contrast limits for a first look."""
     count, samples = part.layout.size("C"), part.layout.size("S")
     names = part.channel_names or [""] * count
@@ -70,7 +71,7 @@ def _display(part: Part, thumbnail: Any) -> dict[str, Any]:
         colours = list(_SAMPLES.items())[:samples]
         looks = [(f"{name} {sample}".strip(), code) for name in names for sample, code in colours]
     else:
-        codes = shown_colours(part.channel_colours, count)
+        codes = shown_colours(part.channel_colours, count, part.channel_names, optics)
         looks = [(name, code[1:]) for name, code in zip(names, codes, strict=True)]
     channels = []
     for number, (label, colour) in enumerate(looks):

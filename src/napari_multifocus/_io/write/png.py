@@ -2,12 +2,13 @@
 
 import struct
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..._model import Fusion, FusionError, Progress, Stack
-from ..record import KEY
+from ..record import KEY, Mark
 from .content import content_of, share
 
 MOST_BYTES = 2**30
@@ -15,10 +16,10 @@ _HEADER = 33  # the signature and the IHDR chunk
 _INSTEAD = "Save it as .ome.tif or .ome.zarr instead. For a slide, add a figure (--figure)."
 
 
-def write(source: Fusion | Stack, path: Path, fingerprint: str | None, progress: Progress) -> None:
+def write(source: Fusion | Stack, path: Path, mark: Mark, progress: Progress) -> None:
     import imagecodecs
 
-    content = content_of(source, fingerprint, interleaved=True, maps=False)
+    content = content_of(source, replace(mark, maps=False), interleaved=True)
     (part,) = content.parts
     layout, y = part.layout, part.axes.index("Y")
     if any(size > 1 for size in part.data.shape[:y]):
