@@ -207,6 +207,7 @@ class _Stack:
 
     def row(self) -> dict[str, Any]:
         entry, kinds = self.entry, {note.kind for note in self.notes}
+        kinds -= {"not-clear", "unrelated", "unaligned"} if "empty" in kinds else set()
         files = [str(file.resolve()) for file in entry.files]
         best = max(self.figures, key=lambda each: each["confidence"], default={})
         said = [note.message for note in self.notes if note.kind != FIGURES]
