@@ -190,3 +190,11 @@ def test_noise_and_unrelated_pictures_are_no_clear_cells(side, planes):
         noise = np.random.default_rng(seed).normal(1000, 30, (planes, side, side))
         stack = mf.Stack(ndimage.gaussian_filter(noise, seed % 4, axes=(1, 2)), "ZYX")
         assert choices.chosen(stack) == set()
+
+
+def test_auto_can_be_compared_with_a_named_method():
+    rows = mf.metrics.compare(CLEAR, ["auto", "adaptive"])
+    assert [(row.method, row.fusion.settings["method"]) for row in rows] == [
+        ("auto", "unstained"),
+        ("adaptive", "adaptive"),
+    ]

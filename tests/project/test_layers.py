@@ -20,7 +20,7 @@ from napari_multifocus._jit import buffers
 
 PACKAGE = Path(__file__).parents[2] / "src" / "napari_multifocus"
 ORDER = [
-    *("_jit", "_model", "_transforms", "methods", "_engine", "metrics", "_diagnosis"),
+    *("_jit", "_model", "_transforms", "methods", "_engine", "_diagnosis", "metrics"),
     *("_surface", "_interactive", "_figures", "_io", "_mosaic"),
     *("_batch", "_cli", "viewer", "_widgets"),
 ]

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from .. import _engine
+from .._diagnosis.choosing import choose
 from .._engine.settings import Settings
 from .._engine.warm_up import warm_up
 from .._model import Fusion, FusionError, Progress, as_stack
@@ -42,8 +43,8 @@ def compare(
     source = as_stack(stack, fuse_args.pop("axes", None))
     if not methods:
         raise FusionError("There are no methods to compare. Choose at least one.")
-    runs = [Settings.of({"method": method, **fuse_args}) for method in methods]
-    plans = [_engine.fuse_lazily(source, settings) for settings in runs]
+    runs = [choose(source, Settings.of({"method": method, **fuse_args})) for method in methods]
+    plans = [_engine.fuse_lazily(source, settings).with_notes(*notes) for settings, notes in runs]
     of_stack(source, plans[0], reference)  # a reference of the wrong shape fails before any work
 
     def report(stage: int, done: int, total: int) -> None:
@@ -51,7 +52,7 @@ def compare(
             progress(stage * _STEPS + done * _STEPS // max(total, 1), 2 * len(plans) * _STEPS)
 
     rows = []
-    for number, (settings, plan) in enumerate(zip(runs, plans, strict=True)):
+    for number, (method, (settings, _), plan) in enumerate(zip(methods, runs, plans, strict=True)):
         warm_up(source, settings)
         start = time.perf_counter()
         fusion = plan.compute(partial(report, 2 * number), local=not source.is_lazy)
@@ -60,7 +61,9 @@ def compare(
         scores = evaluate(
             _engine.planes_fused(source, fusion), fusion, reference=reference, progress=scoring
         )
-        rows.append(Row(fusion.settings["method"], seconds, scores, fusion))
+        rows.append(
+            Row(method if isinstance(method, str) else method.name, seconds, scores, fusion)
+        )
     return rows
 
 
