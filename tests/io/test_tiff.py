@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 from napari_multifocus import FusionError, FusionWarning, fuse
 from napari_multifocus._io import open_levels, open_stack, scene_names
-from napari_multifocus._io.formats import image, tiff_pages
+from napari_multifocus._io.formats import image, planes, tiff_pages
 
 STORAGE = {
     "plain": {},
@@ -43,7 +43,7 @@ def channels(stack):
 @pytest.mark.parametrize("kind", KINDS)
 def test_axes_calibration_and_channel_names(tiff, channels, kind, storage, monkeypatch):
     monkeypatch.setattr(image, "CHUNK_BYTES", 2000)  # several chunks a page
-    monkeypatch.setattr(tiff_pages, "_SMALL_PAGES", 0)
+    monkeypatch.setattr(planes, "_SMALL_PLANES", 0)
     opened = open_stack(tiff("a.tif", channels, **KINDS[kind], **STORAGE[storage]))
     assert (opened.name, opened.axes, opened.channel_names) == ("a", "ZCYX", ("DAPI", "GFP"))
     assert opened.scale == pytest.approx((1.5, 1, 0.25, 0.2))

@@ -39,8 +39,7 @@ def depth_colours(share: np.ndarray) -> np.ndarray:
 
 def reduction(result: Fusion) -> int:
     """`depth_coloured` shows every n-th pixel of a result. This is n."""
-    longest = max(result.image.shape[result.axes.index(letter)] for letter in "YX")
-    return math.ceil(longest / _MOST_PIXELS_A_SIDE)
+    return math.ceil(max(result.sizes["Y"], result.sizes["X"]) / _MOST_PIXELS_A_SIDE)
 
 
 def depth_coloured(
@@ -69,7 +68,7 @@ def depth_coloured(
     uint8 array (rows, columns, 3)
         Reduced, if the result is more than 8192 pixels a side.
     """
-    at = checked_position(dict(zip(result.axes, result.image.shape, strict=True)), position)
+    at = checked_position(result.sizes, position)
     picture, heights = tinted(result, at, min_confidence, looks, invert, reduction(result))
     return above_scale(picture, result, *heights) if colour_scale else picture
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -96,7 +97,7 @@ def shared_contrast(results: Iterable[Fusion]) -> dict[int | str, tuple[float, f
     It is by channel name, or by number where there is none, and from each first time point.
     """
     return shared_limits(
-        (name, default_limits(picture_at(result.image, result.axes, {"C": number})))
+        (name, _limits(result, number))
         for result in results
         for number, name in enumerate(result.channel_names or range(result.sizes.get("C", 1)))
     )
@@ -105,12 +106,10 @@ def shared_contrast(results: Iterable[Fusion]) -> dict[int | str, tuple[float, f
 def in_region(result: Fusion, region: Mapping[str, slice] | None) -> Fusion:
     if not isinstance(result, Fusion):
         raise FusionError(f"This takes a result of fuse, not a {type(result).__name__}.")
-    try:
+    with suppress(AttributeError, LookupError, TypeError, ValueError):
         spans = {a.upper(): range(result.sizes[a.upper()])[s] for a, s in (region or {}).items()}
         if all(a in "YX" and len(span) and span.step == 1 for a, span in spans.items()):
             return crop_result(result, {a: slice(s.start, s.stop) for a, s in spans.items()})
-    except (AttributeError, LookupError, TypeError, ValueError):
-        pass
     raise FusionError(
         f"region must be like {{'Y': slice(0, 200), 'X': slice(100, 300)}}, and lie within "
         f"{result.sizes['Y']} rows and {result.sizes['X']} columns. It is {region!r}."
@@ -207,25 +206,33 @@ def drawn(
         ends = depth if isinstance(depth, tuple) else None
         picture, heights = tinted(one, at, MIN_CONFIDENCE, white, None, 1, ends)
         return above_scale(lettered(picture, size, bar, stamp), result, *heights)
-    looks = {
-        n: replace(
-            look, limits=look.limits or default_limits(picture_at(one.image, one.axes, {"C": n}))
-        )
-        for n, look in looks.items()
-    }
+    looks = with_limits(looks, [one])
     down, band = size[1] + gap, max(_BAND // columns, 1)
     whole = math.ceil(len(shown) / across) * down - gap, width or across * (side + gap) - gap
     sheet, picture = np.full((*whole, 3), 255, np.uint8), np.empty((rows, columns, 3), np.uint8)
     for place, (name, numbers) in enumerate(shown):
+        chosen = {n: looks[n] for n in numbers}
         for top in range(0, rows, band):
             part = crop_result(one, {"Y": slice(top, top + band)})
-            picture[top : top + band] = to_bytes(
-                composite(part, at, {n: looks[n] for n in numbers})
-            )
+            picture[top : top + band] = to_bytes(composite(part, at, chosen))
         y, x = place // across * down, place % across * (whole[1] - side) // max(across - 1, 1)
         own = bar if place == len(shown) - 1 else None, f"{stamp * (place == 0)}  {name}".strip()
         sheet[y : y + size[1], x : x + side] = lettered(picture, size, *own)
     return sheet
+
+
+def with_limits(
+    looks: Mapping[int, DisplaySettings], results: Iterable[Fusion]
+) -> Mapping[int, DisplaySettings]:
+    """Contrast that is not given is shared among these results, which are read only for that."""
+    if not (lacking := [n for n, look in looks.items() if not look.limits]):
+        return looks
+    limits = shared_limits((n, _limits(result, n)) for result in results for n in lacking)
+    return {n: replace(look, limits=limits.get(n, look.limits)) for n, look in looks.items()}
+
+
+def _limits(result: Fusion, channel: int) -> tuple[float, float]:
+    return default_limits(picture_at(result.image, result.axes, {"C": channel}))
 
 
 def for_drawing(result: Fusion, depth: object) -> Fusion:
@@ -246,12 +253,10 @@ def _number(result: Fusion, count: int, channel: int | str) -> int:
 def _pairs(limits: Sequence[Any] | None, count: int) -> Sequence[Any]:
     if limits is None:
         return [None] * count
-    try:
+    with suppress(TypeError, ValueError):
         pairs = np.broadcast_to(np.array(limits, float), (count, 2))
         if np.isfinite(pairs).all() and (pairs[:, 0] < pairs[:, 1]).all():
             return pairs.tolist()
-    except (TypeError, ValueError):
-        pass
     raise FusionError(
         f"contrast_limits must be a pair (low, high), or one for each of the {count} channels, "
         f"not {limits!r}."

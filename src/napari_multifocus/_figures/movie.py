@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.regions import checked_position, crop_result, picture_at, region_at
+from .._engine.regions import checked_position, crop_result, region_at
 from .._engine.volumes import looped_axes
 from .._model import Fusion, FusionError, Progress
 from .._model.units import in_seconds, symbol
-from .composite import DisplaySettings, composite, default_limits, shared_limits
-from .figure import drawn, for_drawing
+from .composite import DisplaySettings, composite
+from .figure import drawn, for_drawing, with_limits
 from .lettering import bar_of
 
 _MOST_FRAMES, _MOST_BYTES = 8, 2**25  # computed at a time
@@ -38,18 +38,12 @@ def frames(
     scale_bar = bar_of(result, scale_bar) is not None and scale_bar  # so that it warns just once
     fixed = region_at({a: at.pop(a) for a in looped_axes(result.axes)})
     count, result = result.sizes[axis], for_drawing(result, depth)
-    heights = sorted([0, (result.plane_count - 1) * result.z_step])
+    low, high = sorted([0, (result.plane_count - 1) * result.z_step])
 
     def part(start: int, length: int = 1) -> Fusion:
         return crop_result(result, fixed | {axis: slice(start, start + length)}).compute()
 
-    if not all(look.limits for look in looks.values()):
-        limits = shared_limits(
-            (n, default_limits(picture_at(one.image, one.axes, {"C": n})))
-            for one in map(part, {0, count // 2, count - 1})
-            for n in looks
-        )
-        looks = {n: replace(look, limits=look.limits or limits[n]) for n, look in looks.items()}
+    looks = with_limits(looks, map(part, {0, count // 2, count - 1}))
     at_once = int(np.clip(_MOST_BYTES * count // result.image.nbytes, 1, _MOST_FRAMES))
     steadied = _Steadier(looks)
     for time in range(count):
@@ -59,10 +53,8 @@ def frames(
             some = part(time, at_once)
         one = crop_result(some, region_at({axis: time % at_once}))
         stamp = _stamp(result, axis, time) if time_stamp else ""
-        ends = depth and (heights[0], heights[1])
-        yield drawn(
-            steadied(one) if steady else one, at, looks, scale_bar, ends, stamp=stamp, **layout
-        )
+        one = steadied(one) if steady else one
+        yield drawn(one, at, looks, scale_bar, depth and (low, high), stamp=stamp, **layout)
 
 
 def time_axis(result: Fusion) -> str:

@@ -58,8 +58,7 @@ def relief(
     """
     from scipy import ndimage
 
-    sizes = dict(zip(result.axes, result.image.shape, strict=True))
-    at = checked_position(sizes, position)
+    sizes, at = result.sizes, checked_position(result.sizes, position)
     if min(sizes["Y"], sizes["X"]) < 2:
         raise FusionError("The picture is one pixel wide, which is too narrow for a surface.")
     step = math.ceil(max(sizes["Y"], sizes["X"]) / _MOST_TEXTURE_PIXELS_A_SIDE)
@@ -101,9 +100,7 @@ def filled_height(
     height, confidence = read(result.height), read(result.confidence)
     # The neighbours must be confident too, since noise makes lone specks of confidence.
     around = ndimage.uniform_filter(confidence, max(_NEIGHBOURHOOD // step, 3))
-    certain = np.isfinite(height) & (
-        np.minimum(confidence, np.maximum(around, 0)) >= min_confidence
-    )
+    certain = np.isfinite(height) & (np.minimum(confidence, around.clip(0)) >= min_confidence)
     if result.retouched is not None:
         certain |= read(result.retouched) > 0
     if not certain.any():

@@ -9,15 +9,10 @@ from .._model import Array
 
 @dataclass(frozen=True)
 class StoredAxes:
-    """An array's own axes, and how they are stored.
+    """An array's own axes, shape and type, and how its axes are stored.
 
-    Attributes
-    ----------
-    axes, shape, dtype
-        The array's own.
-    stored : list of pairs
-        Each stored axis in order, with the array's axes that it holds, the slowest first.
-        ``("T", "MT")`` runs through every time of every tile along T.
+    `stored` pairs each stored axis with the array's axes that it holds, the slowest first:
+    ``("T", "MT")`` runs through every time of every tile along T.
     """
 
     axes: str

@@ -109,19 +109,19 @@ def read_record(path: PathLike) -> Record | None:
 
 def is_result(path: PathLike) -> bool:
     """Whether `open_result` applies: the file is a saved `Fusion` with its maps."""
-    return _is_result(path, read_record(path))
+    return _result_record(path) is not None
 
 
-def _is_result(path: PathLike, record: Record | None) -> bool:
+def _result_record(path: PathLike) -> Record | None:
+    record = read_record(path)
     has_maps = record is not None and record.kind == FUSION and "decision" in record.layouts
-    return has_maps and not ome_zarr.is_plate(*paths_of(path))
+    return record if has_maps and not ome_zarr.is_plate(*paths_of(path)) else None
 
 
 def open_result(path: PathLike) -> Fusion:
     """The whole `Fusion` that `save` wrote, with the image and the maps as dask arrays."""
     (place,) = paths_of(path)
-    record = read_record(place)
-    if record is None or not _is_result(place, record):
+    if (record := _result_record(place)) is None:
         raise FusionError(
             f"'{place}' is not a result that this package saved as OME-TIFF or OME-Zarr. "
             "Open it with open_stack."

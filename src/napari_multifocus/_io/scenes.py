@@ -104,13 +104,8 @@ def find_scenes(source: Paths, rule: str | None = None, *, whole: bool = False) 
         found = _fields(place, [], rule, False) or stack_scenes(place)
     names = [scene.name or f"Scene {number}" for number, scene in enumerate(found)]
     counts = Counter(names)
-    return Scenes(
-        place,
-        [
-            replace(scene, name=name if counts[name] == 1 else f"{name} ({number})")
-            for number, (name, scene) in enumerate(zip(names, found, strict=True))
-        ],
-    )
+    names = [name if counts[name] == 1 else f"{name} ({n})" for n, name in enumerate(names)]
+    return Scenes(place, [replace(s, name=name) for s, name in zip(found, names, strict=True)])
 
 
 def _positions(files: Sequence[Path], rule: str | None) -> list[Scene]:

@@ -49,9 +49,8 @@ def as_array(data: Any) -> Array:
 
 
 def is_masked(data: Any) -> bool:
-    return np.ma.isMaskedArray(
-        da.utils.meta_from_array(data) if isinstance(data, da.Array) else data
-    )
+    like = da.utils.meta_from_array(data) if isinstance(data, da.Array) else data
+    return np.ma.isMaskedArray(like)
 
 
 def in_memory(array: Array) -> np.ndarray:

@@ -8,23 +8,15 @@ from .labels import naming_advice
 
 HOW_TO_NAME_AXES = "with axes= in a script, --axes in the command, or Axes in the widget"
 
-_LETTERS = {
-    "time": "T",
-    "frame": "T",
-    "channel": "C",
-    "channels": "C",
-    "ch": "C",
-    "plane": "Z",
-    "depth": "Z",
-    "slice": "Z",
-    "row": "Y",
-    "col": "X",
-    "column": "X",
-    "rgb": "S",
-    "rgba": "S",
-    "sample": "S",
-    "samples": "S",
+_NAMES = {
+    "T": ("time", "frame"),
+    "C": ("channel", "channels", "ch"),
+    "Z": ("plane", "depth", "slice"),
+    "Y": ("row",),
+    "X": ("col", "column"),
+    "S": ("rgb", "rgba", "sample", "samples"),
 }
+_LETTERS = {name: letter for letter, names in _NAMES.items() for name in names}
 _SMALLEST_PICTURE = 8  # below this, a 3-D array ending in 3 or 4 is just a narrow stack
 
 

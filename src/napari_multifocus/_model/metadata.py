@@ -72,9 +72,7 @@ class Metadata:
         """The `arguments` once an axis has been fused, or one place on it has been taken."""
         at, own = self.axes.index(letter), self.arguments()
         cut = {name: own[name][:at] + own[name][at + 1 :] for name in ("axes", *PER_AXIS)}
-        gone = [n for n, along in ALONG.items() if along == letter] + ["missing_planes"] * (
-            letter == "Z"
-        )
+        gone = [n for n, along in (ALONG | {"missing_planes": "Z"}).items() if along == letter]
         return own | cut | dict.fromkeys(gone, ())
 
     def within(self, region: Mapping[str, slice]) -> dict[str, Any]:

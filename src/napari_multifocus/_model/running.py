@@ -48,17 +48,10 @@ def run(
 ) -> list[np.ndarray]:
     """Compute arrays together, so that the work they share is done once.
 
-    Parameters
-    ----------
-    keep : dask arrays
-        These are returned as numpy arrays.
-    write : pairs of a dask array and a target
-        Each chunk is written as ``target[region] = chunk`` by whichever thread or worker made it,
-        with no lock, and then forgotten.
-    progress : callable, optional
-        See `Progress`. When a local run stops early, no task of it is still running.
-    local : bool
-        Use this machine's threads even if a dask.distributed client is active.
+    Those to `keep` are returned as numpy arrays. For those to `write`, each chunk is written as
+    ``target[region] = chunk`` by whichever thread or worker made it, with no lock, and then
+    forgotten. A `local` run uses this machine's threads even if a dask.distributed client is
+    active, and when it stops early, no task of it is still running.
     """
     graph: dict[Any, Any] = {}
     for array in [*keep, *(array for array, _ in write)]:
@@ -66,9 +59,9 @@ def run(
     results = [_out_for(array) for array in keep]
     pairs = list(zip(keep, results, strict=True))
     client = None if local else active_client()
-    writes = _add_writes(graph, write, _Writer)
+    writes = _add_writes(graph, write)
     if client is None:
-        writes += _add_writes(graph, pairs, _OutWriter)
+        writes += _add_writes(graph, pairs)
         outs = {out_key(array.name): result for array, result in pairs}
         graph |= {key: DataNode(key, out) for key, out in outs.items() if key in graph}
     needed = cull(graph, writes + [key for array in keep for key, _ in _chunks(array)])[0]
@@ -125,21 +118,14 @@ class _Writer:
         self.target = target
 
     def __call__(self, region: tuple[slice, ...], chunk: np.ndarray) -> None:
-        self.target[region] = chunk
+        if not (isinstance(self.target, np.ndarray) and np.may_share_memory(chunk, self.target)):
+            self.target[region] = chunk  # it was not made in place
 
 
-class _OutWriter(_Writer):
-    def __call__(self, region: tuple[slice, ...], chunk: np.ndarray) -> None:
-        if not np.may_share_memory(chunk, self.target):
-            self.target[region] = chunk
-
-
-def _add_writes(
-    graph: dict[Any, Any], pairs: Sequence[tuple[da.Array, Any]], kind: type[_Writer]
-) -> list[Any]:
+def _add_writes(graph: dict[Any, Any], pairs: Sequence[tuple[da.Array, Any]]) -> list[Any]:
     keys = []
     for array, target in pairs:
-        writer, name = kind(target), f"write-{uuid4().hex}"
+        writer, name = _Writer(target), f"write-{uuid4().hex}"
         for number, (chunk, region) in enumerate(_chunks(array)):
             graph[name, number] = Task((name, number), writer, region, TaskRef(chunk))
             keys.append((name, number))
@@ -171,11 +157,8 @@ def _put_in_turn(ready: list[Any], newest: int) -> None:
     Its own order is all over the picture. Then no spilled chunk can go before the end, and a stack
     that is larger than memory comes back from the disk many times over.
     """
-    places = [
-        at
-        for at in range(max(len(ready) - newest, 0), len(ready))
-        if _is_labelled(ready[at], IN_TURN)
-    ]
+    new = range(max(len(ready) - newest, 0), len(ready))
+    places = [at for at in new if _is_labelled(ready[at], IN_TURN)]
     for at, key in zip(places, sorted((ready[at] for at in places), reverse=True), strict=True):
         ready[at] = key
 
@@ -215,9 +198,7 @@ def _run_on_cluster(
 ) -> Any:
     from distributed import as_completed
 
-    places: dict[Any, list[tuple[np.ndarray, tuple[slice, ...]]]] = {
-        key: [] for key in writes + asked
-    }
+    places: dict[Any, list[Any]] = {key: [] for key in writes + asked}  # in the results
     for array, result in keep:
         for key, region in _chunks(array):
             places.setdefault(key, []).append((result, region))

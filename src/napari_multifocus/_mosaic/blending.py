@@ -20,23 +20,14 @@ _BAND = 128  # rows that are blended at a time, so that they stay in the process
 
 @dataclass(frozen=True, eq=False)
 class Mosaic:
-    """
-    Attributes
-    ----------
-    boxes, cores : (tiles, 2, 2) arrays
-        The first pixel of each tile, and the one past its last; and the same within its seams.
-    lifts : array
-        The plane of the picture that is each tile's first.
-    shading, gains : dict
-        By channel and colour: the flat field, and what each tile is multiplied by.
-    """
+    """`shading` and `gains` are by channel and colour."""
 
     tiles: list[Tile]
-    boxes: np.ndarray
-    cores: np.ndarray
-    lifts: np.ndarray
+    boxes: np.ndarray  # (tiles, 2, 2): the first pixel of each tile, and the one past its last
+    cores: np.ndarray  # the same within its seams
+    lifts: np.ndarray  # the plane of the picture that is each tile's first
     shading: Mapping[tuple[int, int], Shading]
-    gains: Mapping[tuple[int, int], np.ndarray]
+    gains: Mapping[tuple[int, int], np.ndarray]  # what each tile is multiplied by
     blend: bool
 
     def lazy(self, name: str, sizes: Mapping[str, int], dtype: Any) -> da.Array:

@@ -16,26 +16,13 @@ _NOISE_LEFT = 0.06  # the share of white noise's variance that is detail
 
 @dataclass(frozen=True, eq=False)
 class Match:
-    """
-    Attributes
-    ----------
-    shift : (2,) array
-        From the first tile to the second.
-    across : (2, 2) array
-        Projects on the directions in which the shift is known. A straight edge gives only one.
-    score : float
-        The correlation, or 0 if chance could have given it.
-    support : float
-        How many pixels the correlation rests on, in effect.
-    textured : bool
-        Whether both tiles show more than noise there.
-    """
+    """`across` projects on the directions in which the shift is known: for a straight edge, one."""
 
-    shift: np.ndarray
+    shift: np.ndarray  # from the first tile to the second
     across: np.ndarray
-    score: float = 0.0
-    support: float = 0.0
-    textured: bool = False
+    score: float = 0.0  # the correlation, or 0 if chance could have given it
+    support: float = 0.0  # how many pixels the correlation rests on, in effect
+    textured: bool = False  # whether both tiles show more than noise there
 
     @property
     def is_rich(self) -> bool:

@@ -38,31 +38,22 @@ def surface_area(result: Fusion) -> Array:
     if not isinstance(height, da.Array):
         return area(height)
     depth = {axis: min(margin, height.shape[axis] - 1) for axis in (y, x)}
-    return height.map_overlap(
-        area,
-        depth,
-        boundary="none",
-        dtype=np.float32,
-        meta=np.empty((0,) * height.ndim, np.float32),
-    )
+    meta = np.empty((0,) * height.ndim, np.float32)
+    return height.map_overlap(area, depth, boundary="none", dtype=np.float32, meta=meta)
 
 
 def _steps_in_one_unit(result: Fusion) -> list[float]:
     y, x = (result.axes.index(letter) for letter in "YX")
-    steps, units = (
-        [result.z_step, result.scale[y], result.scale[x]],
-        [result.z_unit, result.units[y], result.units[x]],
-    )
-    unknown = [
-        unit is None and (step == 1 or any(units)) for step, unit in zip(steps, units, strict=True)
-    ]
+    steps = [result.z_step, result.scale[y], result.scale[x]]
+    units = [result.z_unit, result.units[y], result.units[x]]
+    lengths = list(zip(steps, units, strict=True))
+    unknown = [unit is None and (step == 1 or any(units)) for step, unit in lengths]
     if any(unknown):
         lacking = ["the z step"] * unknown[0] + ["the pixel size"] * any(unknown[1:])
         raise FusionError(
             f"An area needs the stack's calibration, and it lacks {' and '.join(lacking)}. "
-            "Give the "
-            'sizes and fuse again: mf.Stack(data, axes, scale={"Z": 0.5, "Y": 0.2, "X": 0.2}, '
-            'units=dict.fromkeys("ZYX", "µm")). In napari, set the stack layer\'s '
+            'Give the sizes and fuse again: mf.Stack(data, axes, scale={"Z": 0.5, "Y": 0.2, '
+            '"X": 0.2}, units=dict.fromkeys("ZYX", "µm")). In napari, set the stack layer\'s '
             "scale and units."
         )
     if len(set(units)) == 1:
@@ -71,9 +62,7 @@ def _steps_in_one_unit(result: Fusion) -> list[float]:
 
     quantity = pint.get_application_registry().Quantity
     try:
-        return [
-            quantity(step, unit).m_as(units[2]) for step, unit in zip(steps, units, strict=True)
-        ]
+        return [quantity(*length).m_as(units[2]) for length in lengths]
     except pint.PintError:
         raise FusionError(
             f"The units of Z, Y and X are {units}. Give them one unit of length."
@@ -107,22 +96,17 @@ def label_areas(result: Fusion, labels: np.ndarray, channel: int | None) -> list
     _, dy, dx = _steps_in_one_unit(result)
     rows = []
     for at in np.ndindex(labels.shape[:-2]):
-        names, members, counts = np.unique(
-            labels[at].ravel(), return_inverse=True, return_counts=True
-        )
+        names, members = np.unique(labels[at].ravel(), return_inverse=True)
+        counts = np.bincount(members)
         areas, trusts = (np.bincount(members, each[at].ravel()) for each in (area, confidence))
         place = dict(zip((a for a in axes if a not in "YX"), at, strict=True))
-        rows += [
-            place
-            | {
-                "label": name,
-                f"true area ({unit}²)": true,
-                f"area from above ({unit}²)": count * abs(dy * dx),
-                "confidence": trust / count,
-            }
-            for name, true, count, trust in zip(names, areas, counts, trusts, strict=True)
-            if name
-        ]
+        columns = {
+            "label": names,
+            f"true area ({unit}²)": areas,
+            f"area from above ({unit}²)": counts * abs(dy * dx),
+            "confidence": trusts / counts,
+        }
+        rows += [place | {k: v[n] for k, v in columns.items()} for n in np.flatnonzero(names)]
     if not rows:
         raise FusionError("The labels layer is empty. Segment the fused image first.")
     return rows

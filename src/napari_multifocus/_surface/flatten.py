@@ -59,12 +59,8 @@ def flatten_lazily(stack: Stack, height: Any, offsets: Sequence[float]) -> Stack
     """`flatten`, but lazy even for a stack in memory, so that the caller can show progress."""
     stack, _, planes = checked_source(stack, None, None, None)
     steps = np.atleast_1d(np.asarray(offsets))
-    if (
-        steps.ndim > 1
-        or not steps.size
-        or steps.dtype.kind not in "uif"
-        or not np.isfinite(steps).all()
-    ):
+    is_list = steps.ndim == 1 and steps.size and steps.dtype.kind in "uif"
+    if not (is_list and np.isfinite(steps).all()):
         raise FusionError(
             f"offsets must be a list of planes, such as range(-3, 4), not {offsets!r}."
         )
@@ -79,12 +75,8 @@ def flatten_lazily(stack: Stack, height: Any, offsets: Sequence[float]) -> Stack
             own = pieces[volume.block_index(index, map_axes)]
             warned = graph.add_warnings(_clamped, own, steps.tolist(), planes)
             call = partial(_flattened, core, map_axes, steps, dtype)
-            blocks[volume.block_index(index, stack.axes)] = (
-                call,
-                graph.reader(volume, core),
-                own,
-                warned,
-            )
+            reader = graph.reader(volume, core)
+            blocks[volume.block_index(index, stack.axes)] = call, reader, own, warned
     z, chunks = stack.axes.index("Z"), chunks_of(stack, first, tiling, stack.axes)
     chunks[z], scale, units = [len(steps)], list(stack.scale), list(stack.units)
     if len(gaps := np.diff(steps.astype(float))):
@@ -151,9 +143,8 @@ def _flattened(
     _warned: object,
 ) -> np.ndarray:
     channels = reader.read(core)[0]
-    height = np.moveaxis(height, (map_axes.index("Y"), map_axes.index("X")), (-2, -1)).reshape(
-        channels.shape[2:]
-    )
+    height = np.moveaxis(height, (map_axes.index("Y"), map_axes.index("X")), (-2, -1))
+    height = height.reshape(channels.shape[2:])
     out = np.empty((len(channels), len(offsets), *height.shape), dtype)
     for index, offset in enumerate(offsets.tolist()):
         at = np.clip(height.astype(float) + offset, 0, channels.shape[1] - 1)

@@ -16,19 +16,9 @@ _MOST_SECTION_COLUMNS = 600
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """A cut through a stack along a line.
-
-    Attributes
-    ----------
-    pixels : array (Z, N) or (Z, N, S)
-    places : integer array (N, 2)
-        The row and the column of each of its columns.
-    height, confidence : arrays (N,)
-    """
-
-    pixels: np.ndarray
-    places: np.ndarray
-    height: np.ndarray
+    pixels: np.ndarray  # (Z, N) or (Z, N, S)
+    places: np.ndarray  # (N, 2): the row and the column of each of its columns
+    height: np.ndarray  # (N,)
     confidence: np.ndarray
 
 
@@ -49,6 +39,5 @@ def cross_section(
         return in_memory((part.vindex if isinstance(part, da.Array) else part)[*places.T])
 
     pixels = along(as_fused(stack, result).data, stack.axes).swapaxes(0, 1)
-    return Section(
-        pixels, places, *(along(m, result.map_axes) for m in (height_of(result), result.confidence))
-    )
+    height, confidence = (along(m, result.map_axes) for m in (height_of(result), result.confidence))
+    return Section(pixels, places, height, confidence)

@@ -31,10 +31,7 @@ class Contourlet(Transform):
     """
 
     splits: int
-
-    @property
-    def grid(self) -> int:
-        return 1
+    grid = 1
 
     @property
     def reach(self) -> int:

@@ -40,9 +40,7 @@ class HaarWavelet(Transform):
 class ShiftInvariantHaar(Transform):
     """Haar's wavelet at every position. Each pixel is rebuilt from the four blocks that hold it."""
 
-    @property
-    def grid(self) -> int:
-        return 1
+    grid = 1
 
     @property
     def reach(self) -> int:

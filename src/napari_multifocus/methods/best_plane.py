@@ -20,29 +20,16 @@ _REVERSED = 0.3
 class Detail:
     """Sums over a picture, so that those of its windows add up. Each is (sizes, planes).
 
-    Attributes
-    ----------
-    energy
-        Of the whole picture.
-    specimen
-        Of the patches that hold more than noise. A patch counts by its contrast, and not by the
-        square of that, so that one bright speck does not outvote the cells.
-    sharpest
-        The same weights, each in the plane where its patch has a clear peak.
-    excess
-        What those patches have beyond their noise, or might have.
-    reversal : (sizes, gaps, planes)
-        How far the detail before a plane is the opposite of that after it.
-    patches : (sizes,)
-        How many hold more than noise.
+    The `specimen` is the patches that hold more than noise. A patch counts by its contrast, and not
+    by the square of that, so that one bright speck does not outvote the cells.
     """
 
-    energy: np.ndarray
+    energy: np.ndarray  # of the whole picture
     specimen: np.ndarray
-    sharpest: np.ndarray
-    excess: np.ndarray
-    reversal: np.ndarray
-    patches: np.ndarray
+    sharpest: np.ndarray  # the same weights, each in the plane where its patch has a clear peak
+    excess: np.ndarray  # what those patches have beyond their noise, or might have
+    reversal: np.ndarray  # (sizes, gaps, planes): how far the detail before opposes that after
+    patches: np.ndarray  # (sizes,): how many hold more than noise
 
     def __add__(self, other: "Detail") -> "Detail":
         return Detail(*map(np.add, vars(self).values(), vars(other).values()))
@@ -120,13 +107,10 @@ class BestPlane(Method):
     summary = "The one plane that is best focused, whole. For screens of flat cells."
     keeps_pixels = True
     checks_frames = True
+    learns = True
     tile_edge = 1024
 
     def needs_ranges(self, dtype: np.dtype) -> bool:
-        return True
-
-    @property
-    def learns(self) -> bool:
         return True
 
     def summarise(self, window: Tile) -> Detail:

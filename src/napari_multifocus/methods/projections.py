@@ -6,6 +6,7 @@ is brightest or darkest, so that no colour arises that the specimen does not hav
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,8 @@ class Mean(_Projection):
         return np.result_type(dtype, np.float32)  # which is float64 where float32 would round
 
     def fuse_tile(self, tile: Tile) -> Fused:
-        return _with_nearest_plane(tile, _mean(tile.channels, tile.missing))
+        mean = _mean(tile)
+        return Fused(mean, _by_distance(tile, mean, np.less))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,10 +77,7 @@ class Sum(_Projection):
         return np.dtype(np.int32 if dtype.kind == "i" else np.uint32)
 
     def fuse_tile(self, tile: Tile) -> Fused:
-        total = np.zeros(tile.channels[:, 0].shape)
-        for z in range(tile.channels.shape[1]):
-            measured = True if tile.missing is None else ~tile.missing[:, z]
-            np.add(total, tile.channels[:, z], out=total, where=measured)
+        total, _ = _along_z(tile, np.add)
         if tile.samples == 4:  # alpha stays what it is
             total[3::4] = tile.channels[3::4].max(1)
         return Fused(total, _first_best(tile.guide, np.greater))
@@ -107,7 +106,8 @@ class Median(_Projection):
                 np.take_along_axis(ordered, i, 0)[0] for i in ((count - 1) // 2, count // 2)
             )
             medians.append(low + (high / np.float64(2) - low / np.float64(2)))
-        return _with_nearest_plane(tile, np.array(medians))
+        image = np.array(medians)
+        return Fused(image, _by_distance(tile, image, np.less))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,27 +119,18 @@ class Std(_Projection):
     needs_two_planes = False
 
     def fuse_tile(self, tile: Tile) -> Fused:
-        mean = _mean(tile.channels, tile.missing)
-        norm, count = np.zeros((2, *mean.shape))
-        for z in range(tile.channels.shape[1]):
-            measured = True if tile.missing is None else ~tile.missing[:, z]
-            np.hypot(norm, tile.channels[:, z] - mean, out=norm, where=measured)
-            count += measured
-        image, guide = norm / np.sqrt(np.maximum(count - 1, 1)), _guide(tile, mean)
+        mean = _mean(tile)
+        norm, count = _along_z(tile, np.hypot, mean)
+        image = norm / np.sqrt(np.maximum(count - 1, 1))
         if tile.samples == 4:  # alpha stays what it is
             image[3::4] = mean[3::4]
-        return Fused(
-            image, _first_best((np.abs(plane - guide) for plane in tile.guide), np.greater)
-        )
+        return Fused(image, _by_distance(tile, mean, np.greater))
 
 
-def _guide(tile: Tile, image: np.ndarray) -> np.ndarray:
-    return grey(image[tile.guides[0] : tile.guides[-1] + 1])
-
-
-def _with_nearest_plane(tile: Tile, image: np.ndarray) -> Fused:
-    guide = _guide(tile, image)
-    return Fused(image, _first_best((np.abs(plane - guide) for plane in tile.guide), np.less))
+def _by_distance(tile: Tile, image: np.ndarray, beats: Callable[..., np.ndarray]) -> np.ndarray:
+    """The plane whose guide lies nearest to an image's, or furthest from it."""
+    guide = grey(image[tile.guides[0] : tile.guides[-1] + 1])
+    return _first_best((np.abs(plane - guide) for plane in tile.guide), beats)
 
 
 def _first_best(planes: Iterable[np.ndarray], beats: Callable[..., np.ndarray]) -> np.ndarray:
@@ -154,12 +145,17 @@ def _first_best(planes: Iterable[np.ndarray], beats: Callable[..., np.ndarray]) 
     return decision
 
 
-def _mean(channels: np.ndarray, missing: np.ndarray | None = None) -> np.ndarray:
+def _mean(tile: Tile) -> np.ndarray:
     """The mean of the measured planes, summed about the first so that equal planes are exact."""
-    first = channels[:, 0].astype(np.float64)
-    total, count = np.zeros_like(first), np.zeros_like(first)
-    for z in range(channels.shape[1]):
-        measured = True if missing is None else ~missing[:, z]
-        np.add(total, channels[:, z] - first, out=total, where=measured)
-        count += measured
+    first = tile.channels[:, 0].astype(np.float64)
+    total, count = _along_z(tile, np.add, first)
     return first + total / np.maximum(count, 1)
+
+
+def _along_z(tile: Tile, gather: np.ufunc, less: Any = None) -> tuple[np.ndarray, Any]:
+    """The measured planes, each `less` an image, gathered in float64; and how many there are."""
+    total = np.zeros(tile.channels[:, 0].shape)
+    for z, plane in enumerate(tile.channels.swapaxes(0, 1)):
+        measured = True if tile.missing is None else ~tile.missing[:, z]
+        gather(total, plane if less is None else plane - less, out=total, where=measured)
+    return total, tile.channels.shape[1] - (0 if tile.missing is None else tile.missing.sum(1))

@@ -68,8 +68,7 @@ def _sigmoid(agreement: np.ndarray, top: float, slope: float, middle: float) -> 
 def _tally_qabf(patch: Patch) -> Tally:
     fused_strength, fused_angle = _sobel(patch, patch.fused)
     kept, weights = np.zeros((2, *fused_strength.shape))
-    for z in range(len(patch.sources)):
-        source = patch.sources[z]
+    for source in patch.sources:
         strength, angle = _sobel(patch, source)
         ratio = np.minimum(strength, fused_strength) / np.maximum(strength, fused_strength)
         agreement = 1 - np.abs(angle - fused_angle) * (2 / math.pi)
@@ -95,14 +94,13 @@ def _roberts(plane: Plane) -> np.ndarray:
 def _tally_gradients(patch: Patch) -> Tally:
     fused = _roberts(patch.fused)
     strongest = np.zeros_like(fused)
-    for z in range(len(patch.sources)):
-        np.maximum(strongest, _roberts(patch.sources[z]), out=strongest)
+    for source in patch.sources:
+        np.maximum(strongest, _roberts(source), out=strongest)
     measured, gap = patch.fused.measured(0, 1), np.abs(strongest - fused)
     counted = patch.inside(0, 1) & measured
     sums = [counted.sum(), *(np.square(g).sum(where=counted) for g in (gap, strongest, fused))]
-    return Tally(
-        np.array(sums), np.where(measured, 1 - quotient(gap, strongest + fused, 0), np.nan)
-    )
+    local = 1 - quotient(gap, strongest + fused, 0)
+    return Tally(np.array(sums), np.where(measured, local, np.nan))
 
 
 def _similarity(sums: np.ndarray, _unit: float) -> float:

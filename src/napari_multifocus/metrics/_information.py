@@ -48,10 +48,8 @@ def _tally_levels(patch: Patch) -> Tally:
 def _tally_pairs(patch: Patch) -> Tally:
     """The joint histogram of the fused image with each source."""
     rows, measured = patch.fused.levels * _LEVELS, patch.fused.measured(0, 0)
-    joint = np.empty((len(patch.sources), _LEVELS**2), np.int64)
-    for z in range(len(joint)):
-        source = patch.sources[z]
-        joint[z] = _histogram(rows + source.levels, measured & source.measured(0, 0), _LEVELS**2)
+    pairs = ((rows + each.levels, measured & each.measured(0, 0)) for each in patch.sources)
+    joint = np.array([_histogram(*pair, _LEVELS**2) for pair in pairs])
     return Tally(joint.reshape(-1, _LEVELS, _LEVELS))
 
 

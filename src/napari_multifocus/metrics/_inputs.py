@@ -1,6 +1,5 @@
 """Checking what a metric is given, and putting all of it on the same axes."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,27 +10,22 @@ from .._model.axes import require_z
 
 _LOOPED = "TABDEFGHIJ"
 
-
-@dataclass(frozen=True)
-class Inputs:
-    """Stacks with the same axes. The fused image and the reference have one plane."""
-
-    fused: Stack
-    sources: Stack | None = None
-    reference: Stack | None = None
+Inputs = dict[str, Stack]
+"""The one plane "fused", and perhaps the "sources" and a "reference", all with the same axes."""
 
 
 def of_image(image: Any) -> Inputs:
     """For the metrics that take ``(image)``."""
     pixels = _pixels(image)
     named = isinstance(image, Fusion | Stack) and "Z" not in image.axes
-    return Inputs(Stack(pixels[None], "Z" + (image.axes if named else _picture_axes(pixels.shape))))
+    axes = image.axes if named else _picture_axes(pixels.shape)
+    return {"fused": Stack(pixels[None], "Z" + axes)}
 
 
 def of_reference(reference: Any, fused: Any) -> Inputs:
     """For the metrics that take ``(reference, fused)``."""
-    image = of_image(fused).fused
-    return Inputs(image, reference=_like(image, reference, "reference"))
+    image = of_image(fused)["fused"]
+    return {"fused": image, "reference": _like(image, reference, "reference")}
 
 
 def of_sources(sources: Any, fused: Any) -> Inputs:
@@ -51,8 +45,8 @@ def of_stack(stack: Any, fused: Any, reference: Any = None, axes: str | None = N
     """For a stack as `fuse` takes it."""
     sources = as_stack(stack, axes)
     require_z(sources.axes, sources.shape)
-    known = None if reference is None else _like(sources, reference, "reference")
-    return Inputs(_like(sources, fused, "fused image"), sources, known)
+    known = {} if reference is None else {"reference": _like(sources, reference, "reference")}
+    return {"fused": _like(sources, fused, "fused image"), "sources": sources, **known}
 
 
 def _pixels(picture: Any) -> Any:

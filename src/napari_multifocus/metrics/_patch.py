@@ -1,7 +1,7 @@
 """One tile of the pictures that are compared, in the form that the metrics want."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,34 +18,27 @@ MARGIN = 4
 
 @dataclass(frozen=True)
 class Extent:
-    """The least and greatest grey of each whole plane, and of all samples together."""
+    """The least and greatest grey of each whole plane, and last, of all samples together."""
 
     lows: np.ndarray
     highs: np.ndarray
-    low: float
-    high: float
 
     def __add__(self, other: "Extent") -> "Extent":
-        return Extent(
-            np.minimum(self.lows, other.lows),
-            np.maximum(self.highs, other.highs),
-            min(self.low, other.low),
-            max(self.high, other.high),
-        )
+        return Extent(np.minimum(self.lows, other.lows), np.maximum(self.highs, other.highs))
 
 
 def extent_of(reader: Reader, window: Window) -> Extent:
     samples, missing = reader.read(window)
-    samples, lows, highs = samples[:3], [], []
-    measured = True if missing is None else ~missing[:3].any(0)
-    for z in range(samples.shape[1]):
-        mixed = grey_of(samples[:, z]) if missing is None else grey_of(samples[:, z, measured[z]])  # type: ignore[index]
-        lows.append(float(mixed.min()) if mixed.size else math.inf)
-        highs.append(float(mixed.max()) if mixed.size else -math.inf)
-    values = samples if missing is None else samples[:, measured]
-    if len(samples) == 1 or not values.size:
-        return Extent(np.array(lows), np.array(highs), min(lows), max(highs))
-    return Extent(np.array(lows), np.array(highs), float(values.min()), float(values.max()))
+    planes = list(samples[:3].swapaxes(0, 1))
+    if missing is not None:
+        planes = [plane[:, ~missing[:3, z].any(0)] for z, plane in enumerate(planes)]
+    greys = np.array([_ends(grey_of(plane)) for plane in planes])
+    every = greys if len(samples) == 1 else np.array([*map(_ends, planes)])
+    return Extent(*np.vstack([greys, (every[:, 0].min(), every[:, 1].max())]).T)
+
+
+def _ends(values: np.ndarray) -> tuple[float, float]:
+    return (float(values.min()), float(values.max())) if values.size else (math.inf, -math.inf)
 
 
 def grey_of(samples: np.ndarray) -> np.ndarray:
@@ -56,26 +49,18 @@ def grey_of(samples: np.ndarray) -> np.ndarray:
 
 def unit_of(extents: list[Extent]) -> float:
     """A power of two near the pictures' range. Dividing by it is exact and keeps squares finite."""
-    low, high = min(e.low for e in extents), max(e.high for e in extents)
+    low, high = min(e.lows[-1] for e in extents), max(e.highs[-1] for e in extents)
     size = (high / 2 - low / 2 or abs(high)) if low <= high else 0
     return 2.0 ** (math.frexp(size)[1] - 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """One tile of one plane, with a margin that is mirrored where the picture ends.
+    """One tile of one plane, with a margin that is mirrored where the picture ends."""
 
-    Attributes
-    ----------
-    samples : array (1 or 3, Y, X)
-        In the source's counts, with missing pixels set to the plane's least grey.
-    low, high : float
-        The least and greatest grey of the whole plane, in counts.
-    """
-
-    samples: np.ndarray
+    samples: np.ndarray  # (1 or 3, Y, X) in the source's counts; missing pixels are `low`
     missing: np.ndarray | None
-    low: float
+    low: float  # the least and greatest grey of the whole plane, in counts
     high: float
     unit: float
 
@@ -111,10 +96,10 @@ class Picture:
     def _read(self) -> tuple[np.ndarray, np.ndarray | None]:
         return self.reader.read(grown(self.core, MARGIN, self.reader.shape))
 
-    def __len__(self) -> int:
-        return len(self.extent.lows)
+    def __iter__(self) -> Iterator[Plane]:
+        return map(self.plane, range(len(self.extent.lows) - 1))
 
-    def __getitem__(self, z: int) -> Plane:
+    def plane(self, z: int) -> Plane:
         low, high = self.extent.lows[z], self.extent.highs[z]
         low, high = (low, high) if low <= high else (0.0, 0.0)
         window = grown(self.core, MARGIN, self.reader.shape)
@@ -138,26 +123,25 @@ class Patch:
 
     @cached_property
     def fused(self) -> Plane:
-        return self.pictures["fused"][0]
+        return self.pictures["fused"].plane(0)
 
     @cached_property
     def reference(self) -> Plane:
-        return self.pictures["reference"][0]
+        return self.pictures["reference"].plane(0)
 
     @property
     def sources(self) -> Picture:
         return self.pictures["sources"]
 
-    def inside(self, before: int, after: int, *, lenient: bool = True) -> np.ndarray:
+    def inside(self, before: int, after: int) -> np.ndarray:
         """The pixels whose neighbours from `before` to `after` all lie within the picture.
 
-        If `lenient`, every pixel passes along an axis that is too short for any to.
+        Every pixel passes along an axis that is too short for any to.
         """
         fused, masks = self.pictures["fused"], []
         for span, size in zip(fused.core, fused.reader.shape, strict=True):
             at = np.arange(span.start, span.stop)
-            too_short = lenient and size <= before + after
-            masks.append(((at >= before) & (at < size - after)) | too_short)
+            masks.append(((at >= before) & (at < size - after)) | (size <= before + after))
         return np.outer(*masks)
 
     def zero_padded(self, plane: Plane) -> np.ndarray:

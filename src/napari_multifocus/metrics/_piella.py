@@ -46,8 +46,7 @@ def _moments(plane: Plane) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarr
 def _tally(patch: Patch) -> Tally:
     fused, fused_mean, fused_level, fused_variance = _moments(patch.fused)
     quality, weights, saliency = np.zeros((3, *fused_mean.shape))
-    for z in range(len(patch.sources)):
-        source = patch.sources[z]
+    for source in patch.sources:
         values, mean, level, variance = _moments(source)
         covariance = _window_mean(values * fused) - mean * fused_mean
         structure = quotient(2 * covariance, variance + fused_variance, 1)

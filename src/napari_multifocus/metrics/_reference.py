@@ -40,7 +40,7 @@ def psnr(reference: Any, fused: Any, *, data_range: float | None = None) -> floa
     reference's maximum less its minimum, because cameras seldom fill a wider type.
     """
     tally = partial(_tally_errors, data_range=_checked(data_range))
-    return Metric(tally, _peak_ratio)(of_reference(reference, fused))
+    return Metric(tally, PSNR.score)(of_reference(reference, fused))
 
 
 def ssim(reference: Any, fused: Any, *, data_range: float | None = None) -> float:
@@ -64,7 +64,7 @@ def _peak(patch: Patch, data_range: float | None) -> float:
         data_range = 255
     if data_range is not None:
         return data_range / reference.unit
-    span = reference.extent.high / reference.unit - reference.extent.low / reference.unit
+    span = reference.extent.highs[-1] / reference.unit - reference.extent.lows[-1] / reference.unit
     return span if span > 0 else 1.0
 
 
@@ -85,20 +85,13 @@ def _tally_errors(patch: Patch, data_range: float | None = None) -> Tally:
     return Tally(np.array([count, *powers, count * _peak(patch, data_range) ** 2]))
 
 
-def _decibels(count: float, signal: float, error: float) -> float:
-    if not count:
+def _decibels(signal: int, sums: np.ndarray, _unit: float) -> float:
+    """The power at the place `signal` among the sums, over the error's."""
+    if not sums[0]:
         return math.nan
-    if not error:
+    if not sums[1]:
         return math.inf
-    return 10 * math.log10(signal / error) if signal else -math.inf
-
-
-def _signal_ratio(sums: np.ndarray, _unit: float) -> float:
-    return _decibels(sums[0], sums[2], sums[1])
-
-
-def _peak_ratio(sums: np.ndarray, _unit: float) -> float:
-    return _decibels(sums[0], sums[3], sums[1])
+    return 10 * math.log10(sums[signal] / sums[1]) if sums[signal] else -math.inf
 
 
 def _tally_ssim(patch: Patch, data_range: float | None = None) -> Tally:
@@ -113,6 +106,6 @@ def _tally_ssim(patch: Patch, data_range: float | None = None) -> Tally:
 
 
 RMSE = Metric(_tally_errors, root_mean)
-PSNR = Metric(_tally_errors, _peak_ratio)
-SNR = Metric(_tally_errors, _signal_ratio)
+PSNR = Metric(_tally_errors, partial(_decibels, 3))
+SNR = Metric(_tally_errors, partial(_decibels, 2))
 SSIM = Metric(_tally_ssim, weighted_mean)

@@ -24,25 +24,15 @@ _Place = tuple[Decimal | str, ...]  # a time, a channel and a plane
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """One field of one well, with all its planes, channels and time points.
-
-    Attributes
-    ----------
-    plate : str
-        Equal for the fields of one plate.
-    folder : Path
-        Where its files lie, above any folders that number its planes or times.
-    usual_planes : frozenset of str
-        The plane numbers that most fields of its plate have.
-    """
+    """One field of one well, with all its planes, channels and time points."""
 
     name: str
     rule: Rule
     files: dict[Path, Words]
     well: str | None = None
-    plate: str = ""
-    folder: Path = Path()
-    usual_planes: frozenset[str] = frozenset()
+    plate: str = ""  # equal for the fields of one plate
+    folder: Path = Path()  # where its files lie, above any folders that number planes or times
+    usual_planes: frozenset[str] = frozenset()  # the plane numbers of most fields of its plate
 
     def values(self, axis: str) -> list[Decimal | str]:
         found = {_value(words.get(axis, "0")) for words in self.files.values()}
@@ -71,9 +61,8 @@ class Field:
         names = [dyes[c] or (c if isinstance(c, str) else "") for c in channels]
         files = [places.get(at) for at in product(times, channels, planes)]
         shape = len(times), len(channels), len(planes)
-        image = stacked_image(
-            Arrangement(files, "TCZ", shape, [[], [], numbers]), names, usual=usual
-        )
+        arranged = Arrangement(files, "TCZ", shape, [[], [], numbers])
+        image = stacked_image(arranged, names, usual=usual)
         if (index := self.rule.index) is None:
             return image
         first = [[places.get((times[0], c, z)) for z in planes] for c in channels]

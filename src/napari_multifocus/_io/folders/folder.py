@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from ..._model.errors import warn
 from ..._model.metadata import Optics
 from ..._model.stack import MOST_PLANES
 from ..formats.files import PLANE_SUFFIXES, is_result, stack_scenes
-from ..formats.image import UNNAMED, Image, Pixels, Region, extent, read_errors
+from ..formats.image import UNNAMED, Image, read_errors, stacked
 from ..units import MICROMETRE, UNCALIBRATED, Step, converted
 from .names import Arrangement, arrange, natural_order, one_series, pattern, placed
 
@@ -120,8 +120,7 @@ def stacked_image(
     letters = arranged.axes
     if letters == UNNAMED and "Z" not in first.axes:
         letters = _by_headers(list(found.values()))
-    grid = np.empty(len(arranged.files), object)
-    grid[:] = [file and found[file] for file in arranged.files]
+    grid = np.array([file and found[file] for file in arranged.files], object)
     grid, missing = grid.reshape(arranged.shape), list[int]()
     for axis, numbers in enumerate(arranged.numbers):
         spread = letters[axis] in ("Z", UNNAMED) and "Z" not in first.axes
@@ -132,16 +131,8 @@ def stacked_image(
             at = np.array(places)
             missing = sorted({*range(at[-1])} - {*at.tolist()})
             grid = grid.take(np.searchsorted((at[1:] + at[:-1]) / 2, range(at[-1] + 1)), axis)
-    plane = first.levels[0]
-    blank = replace(plane, read=partial(_zeros, plane.dtype))
-    planes = np.empty(grid.size, object)
-    planes[:] = [image.levels[0] if image else blank for image in grid.flat]
-    pixels = Pixels(
-        _Files(planes.reshape(grid.shape)),
-        (*grid.shape, *plane.shape),
-        plane.dtype,
-        (*[1] * grid.ndim, *plane.chunks),
-    )
+    planes = np.array([image and image.levels[0] for image in grid.flat], object)
+    pixels = stacked(planes.reshape(grid.shape), first.levels[0])
     axes = letters + first.axes
     whole = replace(first, levels=[pixels], axes=axes, sources=tuple(files), record=None)
     whole = replace(whole, missing_planes=missing or first.missing_planes)
@@ -156,9 +147,8 @@ def stacked_image(
             channel_colours=[c for image in each for c in image.channel_colours[:1]],
             optics=[(*image.optics, Optics())[0] for image in each],
         )
-    if any(len({i.origin.get(a) for i in found.values()}) > 1 for a in "YX") and set(axes) - set(
-        "TCZYXS?"
-    ):
+    has_moved = any(len({i.origin.get(a) for i in found.values()}) > 1 for a in "YX")
+    if has_moved and set(axes) - set("TCZYXS?"):
         whole = replace(whole, origin={})  # positions along an axis have no one origin
     whole = whole.tidied()
     letter = "Z" if "Z" in arranged.axes else UNNAMED
@@ -189,18 +179,16 @@ def _without_alpha(image: Image) -> Image:
     if image.axes[-1] != "S" or image.shape[-1] != 4:
         return image
     rgba = image.levels[0]
-    read = partial(_opaque_colours, image.sources[0], rgba)
-    rgb = Pixels(read, (*rgba.shape[:-1], 3), rgba.dtype, (*rgba.chunks[:-1], 3))
+    rgb = rgba.converted(partial(_opaque, image.sources[0]), 3, rgba.dtype)
     return replace(image, levels=[rgb])
 
 
-def _opaque_colours(file: Path, rgba: Pixels, region: Region) -> np.ndarray:
-    block = rgba.read((*region[:-1], slice(0, 4)))
+def _opaque(file: Path, block: np.ndarray) -> np.ndarray:
     if (block[..., 3] < (np.iinfo(block.dtype).max if block.dtype.kind in "iu" else 1)).any():
         raise FusionError(
             f"'{file}' is partly transparent, and the other planes are RGB. Save it as they are."
         )
-    return block[..., region[-1]]
+    return block[..., :3]
 
 
 def with_heights(image: Image, heights: Sequence[Step | None]) -> Image:
@@ -221,16 +209,3 @@ def with_heights(image: Image, heights: Sequence[Step | None]) -> Image:
     step = float(f"{gaps.mean():.6g}"), known[0][1]
     start = known[0][0] - places[0] * step[0], step[1]
     return replace(image, steps={**image.steps, "Z": step}, origin={**image.origin, "Z": start})
-
-
-def _zeros(dtype: np.dtype, region: Region) -> np.ndarray:
-    return np.zeros(extent(region), dtype)
-
-
-@dataclass(frozen=True, eq=False)
-class _Files:
-    planes: np.ndarray  # of Pixels
-
-    def __call__(self, region: Region) -> np.ndarray:
-        plane = self.planes[region[: self.planes.ndim]].item()
-        return plane.read(region[self.planes.ndim :]).reshape(extent(region))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 from xml.etree.ElementTree import Element, ParseError, iterparse
 
 from ..._model.errors import warn
@@ -29,26 +29,27 @@ class Entry:
     optics: Optics = field(default_factory=Optics)
 
 
-Index: TypeAlias = Callable[[Path], Entry]
 _EVERY_FILE = "*"
 
 
-def harmony(file: Path) -> Entry:
-    """Newer releases put each well in a folder, and the index above those."""
-    names = ("Index.idx.xml", "Index.xml", "index.idx.xml", "index.xml")
-    return _entry(file, _harmony, *names, *(f"../{name}" for name in names))
+@dataclass(frozen=True)
+class Index:
+    """How to parse an index into entries by file name, and where it may lie, seen from a plane."""
 
+    parse: Callable[[Path], dict[str, Entry]]
+    names: tuple[str, ...]
 
-def yokogawa(file: Path) -> Entry:
-    return _entry(file, _yokogawa, "MeasurementData.mlf")
-
-
-def squid(file: Path) -> Entry:
-    return _entry(file, _squid, "../acquisition parameters.json")
-
-
-def micro_manager(file: Path) -> Entry:
-    return _entry(file, _micro_manager, "metadata.txt")
+    def __call__(self, file: Path) -> Entry:
+        for index in (file.parent / name for name in self.names):
+            if index.is_file() and index.stat().st_size:
+                if (entries := _parsed(self, index, stamp(index))) is not None:
+                    return entries.get(file.name) or entries.get(_EVERY_FILE, Entry())
+                warn(
+                    f"The index '{index}' cannot be read, so its calibration is not used. It may "
+                    "be cut short, or not be saved as UTF-8 or UTF-16."
+                )
+                break
+        return Entry()
 
 
 def keyed_lines(index: Path) -> dict[str, str]:
@@ -76,26 +77,10 @@ def plate_shape(folder: Path) -> tuple[int, int] | None:
     return None
 
 
-def _entry(file: Path, parse: Callable[[Path], dict[str, Entry]], *names: str) -> Entry:
-    for index in (file.parent / name for name in names):
-        if index.is_file() and index.stat().st_size:
-            entries = _parsed(parse, index, stamp(index))
-            if entries is None:
-                warn(
-                    f"The index '{index}' cannot be read, so its calibration is not used. It may "
-                    "be cut short, or not be saved as UTF-8 or UTF-16."
-                )
-                break
-            return entries.get(file.name) or entries.get(_EVERY_FILE, Entry())
-    return Entry()
-
-
 @lru_cache(4)
-def _parsed(
-    parse: Callable[[Path], dict[str, Entry]], index: Path, _stamp: object
-) -> dict[str, Entry] | None:
+def _parsed(kind: Index, index: Path, _stamp: object) -> dict[str, Entry] | None:
     try:
-        return parse(index)
+        return kind.parse(index)
     except (OSError, ParseError, ValueError, KeyError, TypeError, AttributeError):
         return None
 
@@ -182,3 +167,11 @@ def _micro_manager(index: Path) -> dict[str, Entry]:
     step = _numbers(summary, "z-step_um")
     pixel = _numbers(summary, "PixelSize_um", "PixelSize_um")
     return {_EVERY_FILE: Entry(pixel, z_step=step and step[0])}
+
+
+_NAMES = ("Index.idx.xml", "Index.xml", "index.idx.xml", "index.xml")
+# Newer releases put each well in a folder, and the index above those.
+harmony = Index(_harmony, (*_NAMES, *(f"../{name}" for name in _NAMES)))
+yokogawa = Index(_yokogawa, ("MeasurementData.mlf",))
+squid = Index(_squid, ("../acquisition parameters.json",))
+micro_manager = Index(_micro_manager, ("metadata.txt",))

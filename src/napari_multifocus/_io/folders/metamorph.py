@@ -13,7 +13,7 @@ import numpy as np
 from ..._model import FusionError
 from ..._model.errors import warn
 from ..._model.labels import well_in
-from ..formats.image import Image, Pixels, Region, extent, read_errors
+from ..formats.image import Image, read_errors, stacked
 from ..units import MICROMETRE, UNCALIBRATED, step
 from .field import Field
 from .folder import only_image, plane_files, stacked_image
@@ -77,19 +77,9 @@ class Position(Field):
         """A channel that was taken without Z has its one plane at every height."""
         if "Z" in image.axes or self.said.get(f"WaveDoZ{words.get('C')}") == "TRUE":
             return image
-        plane = image.levels[0]
-        shape, chunks = (deep.shape[0], *plane.shape), (1, *plane.chunks)
-        pixels = Pixels(_Repeated(plane), shape, plane.dtype, chunks)
-        calibrated = replace(image, steps=deep.steps, origin=deep.origin)
-        return replace(calibrated, levels=[pixels], axes="Z" + image.axes)
-
-
-@dataclass(frozen=True, eq=False)
-class _Repeated:
-    plane: Pixels
-
-    def __call__(self, region: Region) -> np.ndarray:
-        return self.plane.read(region[1:])[None].repeat(extent(region)[0], 0)
+        levels = [stacked(np.full(deep.shape[0], image.levels[0]), image.levels[0])]
+        axes = "Z" + image.axes
+        return replace(image, levels=levels, axes=axes, steps=deep.steps, origin=deep.origin)
 
 
 def _along_z(image: Image) -> Image:

@@ -32,15 +32,12 @@ _WELL, _GUID = re.compile(WELL), re.compile(GUID)
 
 @dataclass(frozen=True)
 class Arrangement:
-    """Files in the order of an array that has these axes and this shape. None is a blank plane.
+    """Files in the order of an array that has these axes and this shape."""
 
-    `numbers` are those that the names give along each axis, where they give any.
-    """
-
-    files: Sequence[Path | None]
+    files: Sequence[Path | None]  # None is a blank plane
     axes: str
     shape: tuple[int, ...]
-    numbers: Sequence[Sequence[Decimal]] = ()
+    numbers: Sequence[Sequence[Decimal]] = ()  # that the names give along each axis, if any
 
 
 def natural_order(path: Path | str) -> list[int | str]:
@@ -81,8 +78,7 @@ def one_series(folder: Path, files: Sequence[Path]) -> list[Path]:
         raise FusionError(
             f"'{folder}' holds several series of planes ({_some(series)}). Put each in a folder "
             "of its own, or choose one with a list of its files or a pattern such as 'name*.tif'. "
-            + naming_advice(files)
-            * (not any(map(names_a_plane, files)))
+            + ("" if any(map(names_a_plane, files)) else naming_advice(files))
         )
     odd = [file.name for file in files if series and pattern(file) != series[0]]
     if odd:
@@ -168,8 +164,7 @@ def _grid(files: Sequence[Path], columns: Sequence[list[Decimal]], axes: str) ->
                 f"The names in '{folder}', such as {files[0].name}, differ in {len(columns)} "
                 f"numbers, but no file has the numbers {', '.join(map(str, place))}. Add it, or "
                 "put the planes of each stack in a folder of their own."
-                + f" {naming_advice(files)}"
-                * ("Z" not in axes)
+                + ("" if "Z" in axes else f" {naming_advice(files)}")
             )
     ordered = [places[at] for at in sorted(places)]
     return Arrangement(ordered, axes, tuple(map(len, values)), values)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -80,7 +81,12 @@ def origin(
         return found
     ends = corners + [(piece.height, piece.width) for piece in pieces]
     height, width = ends.max(axis=0) - corners.min(axis=0)
-    whole = field_origin(centres(scene), height, width, steps)
+    scene = Element("") if scene is None else scene
+    if centre := scene.findtext("CenterPosition"):
+        centres: list[Any] = centre.split(",")[:2]
+    else:
+        centres = [[p.get(a, "nan") for a in "XY"] for p in scene.iterfind("Positions/Position")]
+    whole = field_origin(centres, height, width, steps)
     return moved(whole, corners[0] - corners.min(axis=0), steps)
 
 
@@ -132,14 +138,6 @@ def time_step(path: Path, xml: Element, firsts: Sequence[Subblock]) -> Step:
     return planned if measured == UNCALIBRATED else measured
 
 
-def centres(scene: Element | None) -> list[list[float]]:
-    if scene is None:
-        return []
-    if centre := scene.findtext("CenterPosition"):
-        return [[float(value) for value in centre.split(",")[:2]]]
-    return [[float(p.get(a, "nan")) for a in "XY"] for p in scene.iterfind("Positions/Position")]
-
-
 def channels(xml: Element, used: Sequence[int]) -> tuple[list[str], list[str | None], list[Optics]]:
     described = dict(enumerate(xml.iterfind(f"{_DIMENSIONS}/Channels/Channel")))
     shown = dict(enumerate(xml.iterfind("Metadata/DisplaySetting/Channels/Channel")))
@@ -151,8 +149,7 @@ def channels(xml: Element, used: Sequence[int]) -> tuple[list[str], list[str | N
         channel, display = (found.get(number, Element("")) for found in (described, shown))
         names.append(channel.get("Name", channel.get("Id", "")))
         code = display.findtext("Color") or channel.findtext("Color") or ""  # perhaps #AARRGGBB
-        colours.append(
-            known_colour("grey" if display.findtext("ColorMode") == "None" else code[-6:])
-        )
+        is_grey = display.findtext("ColorMode") == "None"
+        colours.append(known_colour("grey" if is_grey else code[-6:]))
         optics.append(of_channel({e.tag: e.text for e in channel} | channel.attrib, apertures))
     return names, colours, optics

@@ -40,9 +40,8 @@ def without_gaps(path: Path, planes: np.ndarray, axes: str, repeat: bool = True)
 
 
 def warn_of_early_stop(path: Path, kept: int, declared: int) -> None:
-    rest = (
-        f"point {declared} is" if declared == kept + 1 else f"points {kept + 1} to {declared} are"
-    )
+    is_one = declared == kept + 1
+    rest = f"point {declared} is" if is_one else f"points {kept + 1} to {declared} are"
     warn(
         f"'{path}' ends early: of {declared} time points, time {rest} unfinished or missing, and "
         "left out."

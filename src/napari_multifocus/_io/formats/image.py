@@ -39,12 +39,13 @@ class Pixels:
 
     def keeping(self, axes: Sequence[int]) -> "Pixels":
         """Without the other axes, which must be of length 1."""
-        return Pixels(
-            partial(_read_kept, self, tuple(axes)),
-            tuple(self.shape[axis] for axis in axes),
-            self.dtype,
-            tuple(self.chunks[axis] for axis in axes),
-        )
+        shape, chunks = (tuple(sizes[n] for n in axes) for sizes in (self.shape, self.chunks))
+        return Pixels(partial(_read_kept, self, tuple(axes)), shape, self.dtype, chunks)
+
+    def converted(self, convert: Callable[[np.ndarray], Any], samples: int, dtype: Any) -> "Pixels":
+        """`convert` takes all the samples along the last axis, and gives so many of this type."""
+        shape, chunks = ((*sizes[:-1], samples) for sizes in (self.shape, self.chunks))
+        return Pixels(partial(_read_converted, self, convert), shape, dtype, chunks)
 
     def lazy(self) -> da.Array:
         meta = np.empty((0,) * self.ndim, self.dtype)
@@ -61,43 +62,38 @@ def _read_kept(pixels: Pixels, kept: tuple[int, ...], region: Region) -> np.ndar
     return pixels.read(whole).reshape(extent(region))
 
 
+def _read_converted(pixels: Pixels, convert: Callable[..., Any], region: Region) -> np.ndarray:
+    return convert(pixels.read((*region[:-1], slice(0, pixels.shape[-1]))))[..., region[-1]]
+
+
+def stacked(planes: np.ndarray, like: Pixels) -> Pixels:
+    """From an array of `Pixels`, in which None is a blank one."""
+    shape, chunks = (*planes.shape, *like.shape), (*[1] * planes.ndim, *like.chunks)
+    return Pixels(partial(_read_stacked, planes, like.dtype), shape, like.dtype, chunks)
+
+
+def _read_stacked(planes: np.ndarray, dtype: np.dtype, region: Region) -> np.ndarray:
+    if (plane := planes[region[: planes.ndim]].item()) is None:
+        return np.zeros(extent(region), dtype)
+    return plane.read(region[planes.ndim :]).reshape(extent(region))
+
+
 def extent(region: Region) -> tuple[int, ...]:
     return tuple(span.stop - span.start for span in region)
 
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """One image of a file.
+    """One image of a file. What is not explained here is as in `Stack`; mappings are by letter."""
 
-    Attributes
-    ----------
-    levels : list of Pixels
-        The full resolution, then any smaller copies.
-    axes : str
-        One letter per axis, or `UNNAMED` where the file does not say.
-    sources : tuple of paths
-        Every file that its pixels are in.
-    steps : mapping
-        The calibration by axis letter.
-    record : str or None
-        The record of `save`, if that wrote the file.
-    origin : mapping
-        Where the first pixel lies, by axis letter. It counts only if it can be converted to the
-        unit of that axis's step.
-    channel_colours : sequence
-        Each as `hex_colour` takes it. They count only if every channel has one.
-    tile_offsets, tile_z_offsets, missing_planes, optics : sequence
-        As in `Stack`.
-    """
-
-    levels: Sequence[Pixels]
-    axes: str
+    levels: Sequence[Pixels]  # the full resolution, then any smaller copies
+    axes: str  # with UNNAMED where the file does not say
     sources: tuple[Path, ...]
     steps: Mapping[str, Step] = field(default_factory=dict)
     channel_names: Sequence[str] = ()
-    record: Any = None
-    origin: Mapping[str, Step] = field(default_factory=dict)
-    channel_colours: Sequence[Any] = ()
+    record: Any = None  # that of `save`, if it wrote the file
+    origin: Mapping[str, Step] = field(default_factory=dict)  # if it converts to the step's unit
+    channel_colours: Sequence[Any] = ()  # they count only if every channel has one
     tile_offsets: Sequence[Sequence[float]] = ()
     tile_z_offsets: Sequence[float] = ()
     missing_planes: Sequence[int] = ()
@@ -131,14 +127,13 @@ class Image:
             letter: converted(start, self.steps.get(letter, UNCALIBRATED)[1])
             for letter, start in self.origin.items()
         }
+        names = names if len(names) == channels and any(names) else ()
         return Stack(
             self.levels[0].lazy(),
             self.axes,
             [abs(s) if a in "YX" else s for a, (s, _) in zip(self.axes, steps, strict=True)],
             [unit for _, unit in steps],
-            [str(n) or f"Channel {c}" for c, n in enumerate(names)]
-            if len(names) == channels and any(names)
-            else None,
+            [str(n) or f"Channel {c}" for c, n in enumerate(names)],
             name,
             self.sources,
             {a: start for a, start in origin.items() if a in self.axes and math.isfinite(start)},
@@ -152,26 +147,20 @@ class Image:
 
 @dataclass(frozen=True)
 class WellPlace:
-    """Where a file says that a scene lies in a plate.
-
-    `field` counts from 0 within the `well`, and `plate_shape` is the plate's rows and columns.
-    """
+    """Where a file says that a scene lies in a plate."""
 
     well: str
-    field: int | None = None
-    plate_shape: tuple[int, int] | None = None
+    field: int | None = None  # from 0, within the well
+    plate_shape: tuple[int, int] | None = None  # rows and columns
 
 
 @dataclass(frozen=True)
 class Scene:
-    """An image that a file holds, before the work of looking at it.
-
-    A `snapshot` is a single plane that was saved among stacks, and is not meant to be fused.
-    """
+    """An image that a file holds, before the work of looking at it."""
 
     name: str
     load: Callable[[], Image]
-    snapshot: bool = False
+    snapshot: bool = False  # a single plane that was saved among stacks, not meant to be fused
     well: WellPlace | None = None
 
 

@@ -32,21 +32,9 @@ from .optics import optics
 from .planes import RawLayout, raw_pixels
 from .stage import field_origin, mosaic_places, tile_heights
 
-# By DimID, in the order of our axes: tile, loop, rotation, two kinds of slice in time, and the
-# excitation and emission wavelengths.
-_LETTERS = {
-    10: "M",
-    11: "L",
-    6: "A",
-    7: "N",
-    8: "Q",
-    9: "F",
-    5: "E",
-    4: "T",
-    3: "Z",
-    2: "Y",
-    1: "X",
-}
+# By DimID, in the order of our axes: tile, loop, rotation, two kinds of slice in time, the
+# excitation and emission wavelengths, and the usual four.
+_LETTERS = dict(zip((10, 11, 6, 7, 8, 9, 5, 4, 3, 2, 1), "MLANQFETZYX", strict=True))
 _RED_GREEN_BLUE = ["1", "2", "3"]  # ChannelTag
 _DESCRIPTION = "Data/Image/ImageDescription"
 
@@ -154,8 +142,7 @@ def _image(path: Path, name: str, element: Element, blocks: dict[str, tuple[int,
     }
     if "T" in axes:
         steps["T"] = time_step(_times(element, axes["T"], size), steps["T"])
-    origin, tiles = _place(element, axes, steps)
-    heights = _tile_heights(element, axes.get("M", _Axis()).size) if "Z" in origin else []
+    origin, tiles, heights = _place(element, axes, steps)
     cameras = _camera_settings(element, channels)
     names, light = _channel_names(channels, cameras), _optics(element, cameras)
     colours = [known_colour(channel.get("LUTName", "")) for channel in channels]
@@ -213,12 +200,9 @@ def _channel_names(channels: Sequence[Element], cameras: Sequence[dict[str, str]
     Any that still share a name are numbered.
     """
     names = []
-    for channel, details in zip(channels, cameras, strict=True):
-        name = channel.get("LUTName", "")
-        if details:
-            method, cube = details.get("ContrastingMethodName", ""), details.get("FluoCubeName", "")
-            name = f"{name}--{method}--{cube}"
-        names.append(name)
+    for channel, camera in zip(channels, cameras, strict=True):
+        keys = ("ContrastingMethodName", "FluoCubeName") if camera else ()
+        names.append("--".join([channel.get("LUTName", ""), *(camera.get(k, "") for k in keys)]))
     return [
         f"{name} {names[: n + 1].count(name)}" if name and names.count(name) > 1 else name
         for n, name in enumerate(names)
@@ -233,33 +217,28 @@ def _times(element: Element, time: _Axis, size: int) -> list[float]:
     return [(tick - ticks[0]) / 1e7 for tick in ticks]
 
 
-def _tile_heights(element: Element, count: int) -> list[float]:
-    """A focus map gives each tile a height of its own."""
-    tiles = element.findall("Data/Image/Attachment[@Name='TileScanInfo']/Tile")[:count]
-    heights = [1e6 * float(tile.get("PosZ") or "nan") for tile in tiles]
-    return tile_heights(heights) if len(tiles) == count else []
-
-
 def _place(
     element: Element, axes: dict[str, _Axis], steps: dict[str, Step]
-) -> tuple[dict[str, Step], list[list[float]]]:
-    """The origin, and for a tile scan the tiles' offsets."""
-    origin: dict[str, Step] = {}
+) -> tuple[dict[str, Step], list[list[float]], list[float]]:
+    """The origin, and for a tile scan the tiles' offsets, and their heights under a focus map."""
+    origin, heights, count = dict[str, Step](), [], axes.get("M", _Axis()).size
     if axes["Z"].unit == MICROMETRE:
         origin["Z"] = (axes["Z"].start, MICROMETRE)
     scan = element.find("Data/Image/Attachment[@Name='TileScanInfo'][Tile]")
     if scan is not None:
         places = [(tile.get("PosX"), tile.get("PosY")) for tile in scan.findall("Tile")]
+        focus = [1e6 * float(tile.get("PosZ") or "nan") for tile in scan.findall("Tile")[:count]]
+        heights = tile_heights(focus) if origin and len(focus) == count else []
     elif (scan := element.find("Data/Image//*[@StagePosX]")) is not None:
         places = [(scan.get("StagePosX"), scan.get("StagePosY"))]
     else:
-        return origin, []
+        return origin, [], []
     directions = np.diag([-1 if scan.get(f"Flip{letter}") == "1" else 1 for letter in "XY"])
     directions = directions[::-1] if scan.get("SwapXY") == "1" else directions
     centres = [[1e6 * float(value or "nan") for value in place] for place in places]
     field = axes["Y"].size, axes["X"].size, steps, directions
-    if (count := axes.get("M", _Axis()).size) == 1:
-        return origin | field_origin(centres, *field), []
+    if count == 1:
+        return origin | field_origin(centres, *field), [], []
     # A scan that was stopped still lists the tiles that were planned.
     first, offsets = mosaic_places(centres[:count] if len(centres) >= count else [], *field)
-    return origin | first, offsets
+    return origin | first, offsets, heights

@@ -122,10 +122,10 @@ def _frames(path: Path, loops: dict[str, int], count: int, position: int) -> tup
 def _opened(path: Path, shape: tuple[int, ...]) -> Iterator[ReadPlane]:
     with _file(path) as file:
 
-        def read(number: int, region: Region) -> np.ndarray:
+        def read(number: int, region: Region, out: np.ndarray) -> None:
             frame = file.read_frame(number).copy().reshape(shape)  # a view would outlive the file
             # Colour is stored blue first, except in the JPEG 2000 of the oldest files.
-            return (frame if file.is_legacy else frame[..., ::-1])[region]
+            out[...] = (frame if file.is_legacy else frame[..., ::-1])[region]
 
         yield read
 

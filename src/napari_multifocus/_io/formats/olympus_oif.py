@@ -66,11 +66,11 @@ def _opened(
 ) -> Iterator[ReadPlane]:
     with _members(path) as (_, _, open_member):
 
-        def read(number: int, region: tuple[slice, ...]) -> np.ndarray:
+        def read(number: int, region: tuple[slice, ...], out: np.ndarray) -> None:
             if folder := _folder(path):
                 check_unchanged(folder / names[number], stamps[number])
             with open_member(names[number]) as member:
-                return tifffile.imread(member)[region]
+                out[...] = tifffile.imread(member)[region]
 
         yield read
 
@@ -83,15 +83,11 @@ def _image(path: Path) -> Image:
         with open_member(names[0]) as member, tifffile.TiffFile(member) as first:
             shape, dtype = first.series[0].shape, first.series[0].dtype
         colours = _colours(members, open_member)
-    if len(shape) != 2 or "Y" not in settings.get("Axis Parameter Common", {}).get(
-        "AxisOrder", "Y"
-    ):
+    order = settings.get("Axis Parameter Common", {}).get("AxisOrder", "Y")
+    if len(shape) != 2 or "Y" not in order:
         raise unsupported(path, "it is a line or point scan")
-    declared = {
-        section["AxisCode"]: section
-        for title, section in settings.items()
-        if re.fullmatch(r"Axis \d+ Parameters Common", title)
-    }
+    described = _sections(settings, r"Axis \d+ Parameters Common")
+    declared = {section["AxisCode"]: section for section in described}
     if not declared:
         raise damaged(path, "it describes no axes")
     axes, numbers = _arranged(path, names, declared)
@@ -101,7 +97,8 @@ def _image(path: Path) -> Image:
     opened = partial(_opened, path, names, [stamp(file) for file in sources[1:]])
     pixels = plane_pixels(path, opened, numbers, shape, dtype, together=CHUNK_BYTES)
     steps = _steps(settings.get("Reference Image Parameter", {}), declared)
-    channels = _channels(settings)
+    described = _sections(settings, r"GUI Channel \d+ Parameters")
+    channels = [channel for channel in described if channel.get("CH Activate")]
     names = [
         str(c.get("CH Name", "") if c.get("DyeName", "") in _NO_DYE else c["DyeName"])
         for c in channels
@@ -155,12 +152,8 @@ def _steps(picture: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[str,
     return steps
 
 
-def _channels(settings: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    return [
-        channel
-        for title, channel in settings.items()
-        if re.fullmatch(r"GUI Channel \d+ Parameters", title) and channel.get("CH Activate")
-    ]
+def _sections(settings: Mapping[str, Any], title: str) -> list[Mapping[str, Any]]:
+    return [section for own, section in settings.items() if re.fullmatch(title, own)]
 
 
 def _colours(members: Sequence[str], open_member: Any) -> list[str | None]:

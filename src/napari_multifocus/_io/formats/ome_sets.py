@@ -28,9 +28,8 @@ def opened(path: Path) -> Iterator[tuple[Any, Element | None]]:
         if ome is not None:  # tifffile would put a description of its own before the OME one
             tiff.is_shaped = False  # type: ignore[attr-defined]
         pointer = None if ome is None else ome.find("{*}BinaryOnly")
-        keeper = (
-            path if pointer is None else path.parent / Path(pointer.get("MetadataFile", "")).name
-        )
+        name = path.name if pointer is None else Path(pointer.get("MetadataFile", "")).name
+        keeper = path.parent / name
         if keeper == path or not keeper.is_file():
             yield tiff, ome
             return

@@ -88,10 +88,8 @@ def _wells(plate: Mapping[str, Any], images: list[str]) -> dict[str, WellPlace |
         names[well["path"]] = well_name(row, column)
     rows, columns = ([each["name"] for each in plate.get(key, ())] for key in ("rows", "columns"))
     # Some programs list only the rows and columns that were used.
-    whole = rows[-1:] == ROWS[len(rows) - 1 : len(rows)] and columns[-1:] in (
-        [str(len(columns))],
-        [f"{len(columns):02}"],
-    )
+    last_columns = [str(len(columns))], [f"{len(columns):02}"]
+    whole = rows[-1:] == ROWS[len(rows) - 1 : len(rows)] and columns[-1:] in last_columns
     parts = [image.rpartition("/") for image in images]
     places = well_places(
         [names.get(well) for well, _, _ in parts],
@@ -148,7 +146,8 @@ def _image(path: Path, group: Any, element: Element | None, absent: Sequence[str
     if len(described) != arrays[0].ndim:
         raise ValueError(f"it names {len(described)} axes for an array of {arrays[0].ndim}")
     names = [_BY_TYPE.get(axis.get("type", ""), axis["name"]) for axis in described]
-    axes = axes_from_names(names) or _letters(names)
+    outer = ((axes_from_names([name, "y", "x"]) or UNNAMED)[0] for name in names[:-2])
+    axes = axes_from_names(names) or "".join(outer) + "YX"  # unless named, the picture comes last
     scale, origin = np.ones(len(axes)), np.zeros(len(axes))
     for owner in (multiscale["datasets"][0], multiscale):
         for transformation in owner.get("coordinateTransformations") or ():
@@ -172,12 +171,6 @@ def _image(path: Path, group: Any, element: Element | None, absent: Sequence[str
     if element is None or any(origin):
         return image
     return tiff_metadata.with_planes(image, element.findall("{*}Pixels")[0])
-
-
-def _letters(names: list[str]) -> str:
-    """For axes that are not all known by name: the picture's two come last."""
-    outer = ((axes_from_names([name, "y", "x"]) or UNNAMED)[0] for name in names[:-2])
-    return "".join(outer) + "YX"
 
 
 def _bare_image(path: Path, array: Any) -> Image:

@@ -28,16 +28,8 @@ _KINDS = {b"\x89PNG": "Png", b"\xff\xd8\xff": "Jpeg", b"BM": "Bmp"}
 SIGNATURES = tuple(_KINDS)
 _PNG_DEPTH = 24  # where a PNG gives its bits per sample, and next its colour type
 _ORIENTATION = 274
-# By EXIF orientation: whether rows become columns, and the axes that then run backwards.
-_UPRIGHT = {
-    2: (False, (1,)),
-    3: (False, (0, 1)),
-    4: (False, (0,)),
-    5: (True, ()),
-    6: (True, (1,)),
-    7: (True, (0, 1)),
-    8: (True, (0,)),
-}
+# By EXIF orientation: the axes that run backwards, once from 5 on the rows have become columns.
+_REVERSED = {2: (1,), 3: (0, 1), 4: (0,), 6: (1,), 7: (0, 1), 8: (0,)}
 
 
 def scenes(path: Path) -> list[Scene]:
@@ -65,30 +57,18 @@ def _opened(path: Path) -> Iterator[tuple[Any, str, np.dtype]]:
         yield picture, mode, np.dtype(np.uint16 if deep else np.uint8)
 
 
-def _turn(picture: Any) -> tuple[bool, tuple[int, ...]]:
-    # Asked for EXIF data that its header lacks, a PNG would decode its pixels to look further.
-    orientation = picture.getexif().get(_ORIENTATION) if "exif" in picture.info else 1
-    return _UPRIGHT.get(orientation or 1, (False, ()))
-
-
 def _image(path: Path) -> Image:
     with _opened(path) as (picture, mode, dtype):
-        turn = _turn(picture)
-        shape = (*(picture.size if turn[0] else picture.size[::-1]), len(mode))
+        # Asked for EXIF data that its header lacks, a PNG would decode its pixels to look further.
+        turn = picture.getexif().get(_ORIENTATION) if "exif" in picture.info else 1
+        shape = (*(picture.size if turn in range(5, 9) else picture.size[::-1]), len(mode))
         check_declared_size(path, shape, dtype)
         check_compression(path, picture.height * picture.width, stamp(path)[0])
-        pixels = Pixels(partial(_read, path, stamp(path), shape, *turn), shape, dtype, shape)
+        pixels = Pixels(partial(_read, path, stamp(path), turn), shape, dtype, shape)
         return Image([pixels], "YXS", (path,), record=picture.info.get(KEY))
 
 
-def _read(
-    path: Path,
-    seen: tuple[int, int],
-    shape: tuple[int, ...],
-    swapped: bool,
-    reversed_axes: tuple[int, ...],
-    region: Region,
-) -> np.ndarray:
+def _read(path: Path, seen: tuple[int, int], turn: int | None, region: Region) -> np.ndarray:
     with _opened(path) as (picture, mode, dtype):
         check_unchanged(path, seen)
         if dtype == np.uint16:  # Pillow would keep only 8 bits of a colour
@@ -98,5 +78,6 @@ def _read(
         else:
             picture.info.pop("transparency", None)
             decoded = np.asarray(picture if picture.mode == mode else picture.convert(mode))
-        upright = np.flip(decoded.swapaxes(0, 1) if swapped else decoded, reversed_axes)
-        return upright.reshape(shape)[region]
+        decoded = decoded.reshape(picture.height, picture.width, len(mode))
+        decoded = decoded.swapaxes(0, 1) if turn in range(5, 9) else decoded
+        return np.flip(decoded, _REVERSED.get(turn or 1, ()))[region]

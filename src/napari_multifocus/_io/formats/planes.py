@@ -21,8 +21,8 @@ from .image import (
     stamp,
 )
 
-ReadPlane: TypeAlias = Callable[[int, Region], np.ndarray]
-"""Gives a region of the plane that has a number."""
+ReadPlane: TypeAlias = Callable[[int, Region, np.ndarray], None]
+"""Fills an array with a region of the plane that has a number."""
 
 _SMALL_PLANES = 2**19  # bytes
 
@@ -42,7 +42,7 @@ class _Planes:
             out = np.empty(extent(region), self.dtype)
             with self.opened() as read:
                 for at, number in np.ndenumerate(self.numbers[outer]):
-                    out[at] = read(int(number), inner)
+                    read(int(number), inner, out[at])
         return out
 
 
@@ -53,16 +53,17 @@ def plane_pixels(
     shape: Sequence[int],
     dtype: np.dtype,
     chunks: Sequence[int] | None = None,
-    together: int = _SMALL_PLANES,
+    together: int = 0,
 ) -> Pixels:
     """The axes of `numbers`, and then those of a plane of this `shape`.
 
     `opened` must be picklable. A chunk is a whole plane unless `chunks` divides it. Small planes
-    share a chunk, up to `together` bytes, since a task for each would cost more than reading it.
+    share a chunk, since a task for each would cost more than reading it. `together` raises the
+    bytes that they may take.
     """
     dtype = np.dtype(dtype).newbyteorder("=")
     check_declared_size(path, (*numbers.shape, *shape), dtype)
-    fitting, outer = together // (math.prod(shape) * dtype.itemsize), []
+    fitting, outer = max(together, _SMALL_PLANES) // (math.prod(shape) * dtype.itemsize), []
     for count in reversed(numbers.shape):
         outer.append(max(1, min(fitting, count)))
         fitting //= count
@@ -84,10 +85,9 @@ class RawLayout:
         with path.open("rb") as file:
             yield partial(self._read, file)
 
-    def _read(self, file: BinaryIO, start: int, region: Region) -> np.ndarray:
+    def _read(self, file: BinaryIO, start: int, region: Region, out: np.ndarray) -> None:
         rows, columns, samples = region
         start += rows.start * self.row + columns.start * self.column
-        out = np.empty(extent(region), self.dtype)
         height, width = out.shape[:2]
         length = (width - 1) * self.column + self.dtype.itemsize
         band = height if self.row <= 4 * length else 1  # rows that lie far apart are read singly
@@ -98,7 +98,6 @@ class RawLayout:
                 out[y : y + band, :, sample] = np.ndarray(
                     (band, width), self.dtype, data, strides=(self.row, self.column)
                 )
-        return out
 
 
 def raw_pixels(

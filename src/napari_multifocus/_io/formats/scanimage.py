@@ -43,16 +43,12 @@ def arranged(path: Path, tiff: Any, series: Any) -> tuple[Any, dict[str, Step]]:
     elif frames > volumes * period:
         warn_of_early_stop(path, volumes, volumes + 1)
     starts = skipped + period * np.arange(volumes)[:, None] + np.arange(slices * repeats)
-    numbers = (channels * starts[..., None] + np.arange(channels)).reshape(
-        volumes, slices, repeats, -1
-    )
+    numbers = channels * starts.reshape(volumes, slices, repeats, 1) + np.arange(channels)
     timed = numbers[:, 0, 0, 0] if volumes > 1 else numbers[0, 0, :, 0]
     times = [_noted(pages[n].aspage(), "frameTimestamps_sec", math.nan) for n in timed[:16]]
     rate = header.get("hRoiManager.scanVolumeRate") if volumes > 1 and _is_fast(header) else None
-    size = header.get("hStackManager.actualStackZStepSize") or header.get(
-        "hStackManager.stackZStepSize"
-    )
-    heights = np.ravel(header.get("hStackManager.zs", ())).astype(float)
+    size = header.get("actualStackZStepSize") or header.get("stackZStepSize")
+    heights = np.ravel(header.get("zs", ())).astype(float)
     if slices > 1 and len(levels := list(dict.fromkeys(heights))) == slices:
         size = np.median(np.diff(levels))
     steps = {
@@ -66,44 +62,39 @@ def arranged(path: Path, tiff: Any, series: Any) -> tuple[Any, dict[str, Step]]:
 
 
 def _header(tiff: Any) -> Mapping[str, Any]:
-    """Before 2016 it was in each page's description."""
+    """The stack manager's keys lose their prefix. Before 2016 each page's description had it."""
     found = (tiff.scanimage_metadata or {}).get("FrameData")
     if not found:
         page = tiff.pages.first
-        lines = re.findall(
-            r"^(?:scanimage\.)?SI\..*=.*", f"{page.software}\n{page.description}", re.M
-        )
+        text = f"{page.software}\n{page.description}"
+        lines = re.findall(r"^(?:scanimage\.)?SI\..*=.*", text, re.M)
         found = tifffile.matlabstr2py("\n".join(lines) + "\n") if lines else {}
-    return {key.partition("SI.")[2]: value for key, value in found.items()}
+    return {k.partition("SI.")[2].removeprefix("hStackManager."): v for k, v in found.items()}
 
 
 def _count(header: Mapping[str, Any], *keys: str, default: int = 1) -> int:
     """The first of these that is given. A run that goes on until it is stopped has Inf."""
-    values = (header.get(key) for key in keys)
-    return next(
-        (int(v) for v in values if isinstance(v, int | float) and 1 <= v < math.inf), default
-    )
+    numbers = (value for value in map(header.get, keys) if isinstance(value, int | float))
+    return next((int(number) for number in numbers if 1 <= number < math.inf), default)
 
 
 def _is_fast(header: Mapping[str, Any]) -> bool:
-    return bool(header.get("hFastZ.enable")) or header.get("hStackManager.stackMode") == "fast"
+    return bool(header.get("hFastZ.enable")) or header.get("stackMode") == "fast"
 
 
 def _volume(header: Mapping[str, Any], averaged: int) -> tuple[int, int, int]:
     """How many slices a volume has, how many frames each, and how many of flyback follow."""
-    slices = _count(header, "hStackManager.actualNumSlices", "hStackManager.numSlices")
-    if slices == 1 or not header.get("hStackManager.enable", True):
+    slices = _count(header, "actualNumSlices", "numSlices")
+    if slices == 1 or not header.get("enable", True):
         return 1, 1, 0
-    repeats = max(1, _count(header, "hStackManager.framesPerSlice") // averaged)
-    if whole := _count(header, "hStackManager.numFramesPerVolumeWithFlyback", default=0):
-        imaged = _count(
-            header, "hStackManager.numFramesPerVolume", default=slices * repeats * averaged
-        )
+    repeats = max(1, _count(header, "framesPerSlice") // averaged)
+    if whole := _count(header, "numFramesPerVolumeWithFlyback", default=0):
+        imaged = _count(header, "numFramesPerVolume", default=slices * repeats * averaged)
         return slices, repeats, max(0, whole - imaged) // averaged
     if not _is_fast(header):
         return slices, repeats, 0
     flyback = _count(header, "hFastZ.numDiscardFlybackFrames", default=0)
-    repeats = repeats if "hStackManager.enable" in header else 1  # older fast stacks ignore it
+    repeats = repeats if "enable" in header else 1  # older fast stacks ignore it
     return slices, repeats, flyback * bool(header.get("hFastZ.discardFlybackFrames", True))
 
 

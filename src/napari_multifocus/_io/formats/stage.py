@@ -24,13 +24,9 @@ def field_origin(
 ) -> dict[str, Step]:
     """The origin in Y and X, or none if the planes are not all of one calibrated field.
 
-    Parameters
-    ----------
-    centres : array-like
-        The stage's x and y in micrometres, once or for each plane.
-    directions : array-like
-        Its columns are the ways that the image's X and Y run on the stage. The origin is measured
-        along the image's axes, so that fields lie beside each other as they do in the specimen.
+    `centres` are the stage's x and y in micrometres, once or for each plane. The columns of
+    `directions` are the ways that the image's X and Y run on the stage. The origin is measured
+    along the image's axes, so that fields lie beside each other as they do in the specimen.
     """
     centres = np.asarray(centres, float).reshape(-1, 2)
     pixel = np.abs([converted(steps.get(a, UNCALIBRATED), MICROMETRE) for a in "XY"])

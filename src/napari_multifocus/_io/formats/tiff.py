@@ -64,10 +64,8 @@ def _scenes(path: Path) -> list[Scene]:
         described = [] if ome is None else ome.findall("{*}Image/{*}Pixels/{*}TiffData/../..")
         if ome is None or found[0].kind != "ome":
             if described and found[0].kind in _UNDESCRIBED and len(tiff.pages) > 1:
-                message = f"The OME metadata of '{path}' does not fit its planes, and is ignored."
-                warn(message)
-            builders = [partial(_tagged_image, path, tiff, series) for series in found]
-            return [_scene(path, s.name, build) for s, build in zip(found, builders, strict=True)]
+                warn(f"The OME metadata of '{path}' does not fit its planes, and is ignored.")
+            return [_scene(path, s.name, partial(_tagged_image, path, tiff, s)) for s in found]
         return _ome_scenes(path, tiff, ome, described, found)
 
 
@@ -98,14 +96,11 @@ def _ome_scenes(
 
 def _scene(path: Path, name: str, build: Callable[[], Image]) -> Scene:
     """Look at an image while its file is open, and keep any complaint for whoever loads it."""
-    outcome: Image | FusionError
-    with collected_warnings() as messages:
-        try:
-            with read_errors(path):
-                outcome = build()
-        except FusionError as error:
-            outcome = error
-    return Scene(name, partial(_load, outcome, messages))
+    try:
+        with collected_warnings() as messages, read_errors(path):
+            return Scene(name, partial(_load, build(), messages))
+    except FusionError as error:
+        return Scene(name, partial(_load, error, []))
 
 
 def _load(outcome: Image | FusionError, messages: list[str]) -> Image:
@@ -121,9 +116,8 @@ def _ome_image(
     named = {uuid.get("FileName", "") for uuid in element.iterfind(".//{*}UUID")}
     whole = len(named) < 2 or all((path.parent / name).is_file() for name in named)
     image = tiff_metadata.with_ome(_image(path, series, whole), element)
-    return as_shown(
-        replace(image, record=record, optics=of_ome(element, ome)), series, described=True
-    )
+    image = replace(image, record=record, optics=of_ome(element, ome))
+    return as_shown(image, series, described=True)
 
 
 def _tagged_image(path: Path, tiff: Any, series: Any) -> Image:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._model.errors import warn
-from .image import Image, Pixels, Region
+from .image import Image
 from .lookup_tables import ramp_colour
 
 _WHITE_IS_ZERO, _PALETTE = 0, 3
@@ -27,7 +27,9 @@ def as_shown(image: Image, series: Any, described: bool) -> Image:
             return replace(image, channel_colours=image.channel_colours or [colour])
         if not described and page.bitspersample <= 8:
             table = table[:, :1] if (table == table[:, :1]).all() else table
-            return replace(image, levels=[_looked_up(level, table) for level in image.levels])
+            look_up = partial(_looked_up, table)
+            levels = [p.converted(look_up, table.shape[1], table.dtype) for p in image.levels]
+            return replace(image, levels=levels)
     elif page.photometric == _WHITE_IS_ZERO and 262 in page.tags and not page.parent.is_imagej:
         if page.dtype.kind == "u":
             white = page.dtype.type(2**page.bitspersample - 1)
@@ -37,20 +39,11 @@ def as_shown(image: Image, series: Any, described: bool) -> Image:
             if page.dtype.kind != "b":
                 warn(f"'{image.sources[0]}' shows low values as white. The result shows them dark.")
             return image
-        levels = [replace(p, read=partial(_inverted, p, white)) for p in image.levels]
+        invert = partial(np.bitwise_xor, white)
+        levels = [p.converted(invert, p.shape[-1], p.dtype) for p in image.levels]
         return replace(image, levels=levels)
     return image
 
 
-def _inverted(pixels: Pixels, white: np.generic, region: Region) -> np.ndarray:
-    return pixels.read(region) ^ white
-
-
-def _looked_up(pixels: Pixels, table: np.ndarray) -> Pixels:
-    shape, chunks = ((*sizes[:-1], table.shape[1]) for sizes in (pixels.shape, pixels.chunks))
-    return Pixels(partial(_read_colours, pixels, table), shape, table.dtype, chunks)
-
-
-def _read_colours(pixels: Pixels, table: np.ndarray, region: Region) -> np.ndarray:
-    indices = pixels.read((*region[:-1], slice(0, 1)))
-    return table[:, region[-1]].take(indices[..., 0], axis=0)
+def _looked_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    return table.take(indices[..., 0], axis=0)

@@ -11,17 +11,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
-from ..units import (
-    MICROMETRE,
-    UNCALIBRATED,
-    Step,
-    converted,
-    directed,
-    in_seconds,
-    step,
-    symbol,
-    time_step,
-)
+from ..._model.units import MICROMETRE, Step, converted, in_seconds, symbol
+from ..units import UNCALIBRATED, directed, step, time_step
 from . import micro_manager
 from .image import UNNAMED, Image
 from .lookup_tables import packed_colour, ramp_colour
@@ -42,12 +33,9 @@ def with_ome(image: Image, element: Element) -> Image:
     }
     steps["T"] = step(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
     channels = pixels.findall("{*}Channel")
-    image = replace(
-        image,
-        steps=steps,
-        channel_names=[channel.get("Name", "") for channel in channels],
-        channel_colours=[packed_colour(channel.get("Color"), shift=8) for channel in channels],
-    )
+    names = [channel.get("Name", "") for channel in channels]
+    colours = [packed_colour(channel.get("Color"), shift=8) for channel in channels]
+    image = replace(image, steps=steps, channel_names=names, channel_colours=colours)
     return with_planes(image, pixels)
 
 

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -24,13 +24,12 @@ from .image import (
     check_declared_size,
     check_unchanged,
     damaged,
-    extent,
     grown_chunks,
     read_errors,
     stamp,
 )
+from .planes import plane_pixels
 
-_SMALL_PAGES = 2**19  # bytes
 # A page stored as one strip is decoded whole, so with many cores memory would grow with them.
 _HUGE_SEGMENT = 64 * 2**20
 _TWO_AT_A_TIME = threading.Semaphore(2)
@@ -113,21 +112,8 @@ def _decoder(path: Path, _stamp: object, keyframe: int) -> tuple[Callable[..., A
         return page.decode, page.jpegheader
 
 
-@dataclass(frozen=True, eq=False)
-class _Pages:
-    pages: Sequence[_Page]
-    counts: tuple[int, ...]
-    dtype: np.dtype
-
-    def __call__(self, region: Region) -> np.ndarray:
-        out = np.empty(extent(region), self.dtype)
-        outer, inner = region[:-5], region[-5:]
-        for at in np.ndindex(extent(outer)):
-            number = 0
-            for index, span, count in zip(at, outer, self.counts, strict=True):
-                number = number * count + span.start + index
-            self.pages[number].read(inner, out[at])
-        return out
+def _read_page(pages: Sequence[_Page], number: int, region: Region, out: np.ndarray) -> None:
+    pages[number].read(region, out)
 
 
 def page_pixels(path: Path, pages: Sequence[Any], counts: tuple[int, ...]) -> Pixels:
@@ -135,14 +121,12 @@ def page_pixels(path: Path, pages: Sequence[Any], counts: tuple[int, ...]) -> Pi
     first = pages[0].keyframe
     if first.dtype is None:
         raise damaged(path, f"its {first.bitspersample}-bit pixels are of no known type")
-    dtype, shape, wanted = np.dtype(first.dtype), (*counts, *first.shaped), math.prod(counts)
-    check_declared_size(path, shape, dtype)
-    encodings: dict[int, _Encoding] = {}
-    found = []
-    for page in filter(lambda page: page is not None, pages):
-        if id(page.keyframe) not in encodings:
-            encodings[id(page.keyframe)] = _encoding(page.keyframe)
-        found.append(_checked_page(page, encodings[id(page.keyframe)]))
+    dtype, wanted = np.dtype(first.dtype), math.prod(counts)
+    check_declared_size(path, (*counts, *first.shaped), dtype)
+    held = [page for page in pages if page is not None]
+    keyframes = {id(page.keyframe): page.keyframe for page in held}
+    encodings = {key: _encoding(keyframe) for key, keyframe in keyframes.items()}
+    found = [_checked_page(page, encodings[id(page.keyframe)]) for page in held]
     if len(pages) == 1 and found[0].encoding.raw and wanted > 1:
         # ImageJ and MetaMorph describe only the first plane, and the rest follow it.
         how, start = found[0].encoding, found[0].offsets[0]
@@ -150,13 +134,10 @@ def page_pixels(path: Path, pages: Sequence[Any], counts: tuple[int, ...]) -> Pi
         found = [_Page(how, (start + n * first.nbytes,), ()) for n in range(fitting)]
     if len(found) < wanted:
         raise damaged(path, f"it declares {wanted:,} planes, but only {len(found):,} are there")
-    stored = (*[1] * len(counts), *found[0].encoding.segment)
-    chunks = list(grown_chunks(stored, shape, len(shape) - 3, len(shape) - 2, dtype))
-    together = _SMALL_PAGES // first.nbytes  # a task for each would cost more than reading it
-    for axis in reversed(range(len(counts))):
-        chunks[axis] = max(1, min(together, counts[axis]))
-        together //= counts[axis]
-    return Pixels(_Pages(found, counts, dtype), shape, dtype, tuple(chunks))
+    chunks = grown_chunks(found[0].encoding.segment, first.shaped, 2, 3, dtype)
+    opened: Any = partial(nullcontext, partial(_read_page, found))  # each page opens its own file
+    numbers = np.arange(wanted).reshape(counts)
+    return plane_pixels(path, opened, numbers, first.shaped, dtype, chunks)
 
 
 def file_of(page: Any) -> Path:

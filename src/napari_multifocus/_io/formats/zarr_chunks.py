@@ -103,8 +103,7 @@ class _Level:
     def _files(self) -> Iterator[tuple[_Index, Path]]:
         for folder, _, names in os.walk(self.folder, followlinks=True):
             start = Path(folder).relative_to(self.folder).parts
-            for name in names:
-                key = "/".join((*start, name))
+            for key in ("/".join((*start, name)) for name in names):
                 if found := _KEY.fullmatch(key):
                     index = tuple(map(int, re.split("[./]", found[1])))
                     inside = len(index) == len(self.grid) and all(map(int.__lt__, index, self.grid))

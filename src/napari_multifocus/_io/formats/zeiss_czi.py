@@ -13,7 +13,7 @@ import numpy as np
 
 from ..units import MICROMETRE, UNCALIBRATED
 from . import czi_metadata, czi_subblocks
-from .czi_subblocks import COMPRESSIONS, PIXEL_TYPES, ZSTD_WITH_HEADER, Subblock
+from .czi_subblocks import COMPRESSIONS, PIXEL_TYPES, ZSTD_WITH_HEADER, Subblock, decoded
 from .gaps import MISSING, without_gaps
 from .image import (
     Image,
@@ -22,7 +22,6 @@ from .image import (
     Scene,
     check_compression,
     check_plane_count,
-    extent,
     stamp,
     unsupported,
 )
@@ -71,7 +70,7 @@ def _image(path: Path, blocks: list[Subblock], xml: Element, scene: Element | No
     in_pieces = "M" not in axes and len(blocks) > len(planes)
     if apart and (in_pieces or len({(b.height, b.width) for b in blocks}) > 1):
         raise unsupported(path, "its planes are stored in uneven pieces")
-    pixels = (_subblock_pixels if apart else _painted_pixels)(path, blocks, numbers)
+    pixels = _pixels(path, blocks, numbers, apart)
 
     steps = czi_metadata.pixel_steps(xml)
     by_time = np.moveaxis(numbers, axes.index("T"), 0)
@@ -167,35 +166,24 @@ def _arranged(path: Path, blocks: Sequence[Subblock], axes: str) -> np.ndarray:
     return numbers
 
 
-def _subblock_pixels(path: Path, blocks: list[Subblock], numbers: np.ndarray) -> Pixels:
+def _pixels(path: Path, blocks: list[Subblock], numbers: np.ndarray, apart: bool) -> Pixels:
+    """Each subblock `apart`; or planes as libCZI paints them, from one subblock or from pieces."""
     kind, samples = PIXEL_TYPES[blocks[0].pixel_type]
-    shape = (blocks[0].height, blocks[0].width, samples)
-    return plane_pixels(path, partial(_subblocks, path, blocks), numbers, shape, np.dtype(kind))
+    sizes = np.array([(block.height, block.width) for block in blocks])
+    shape, opened = sizes[0], partial(_subblocks, path, blocks)
+    if not apart:
+        corners = np.array([block.corner for block in blocks])
+        top, left = corners.min(axis=0).tolist()
+        shape = (corners + sizes).max(axis=0) - (top, left)
+        opened = partial(_painted, path, blocks, top, left)
+    chunks = *np.minimum(shape, np.maximum(sizes.max(axis=0), _LARGEST_CHUNK)).tolist(), samples
+    return plane_pixels(path, opened, numbers, (*shape.tolist(), samples), np.dtype(kind), chunks)
 
 
 @contextmanager
 def _subblocks(path: Path, blocks: list[Subblock]) -> Iterator[ReadPlane]:
     with path.open("rb") as file:
-        yield lambda number, region: czi_subblocks.decoded(path, file, blocks[number])[region]
-
-
-def _painted_pixels(path: Path, blocks: list[Subblock], numbers: np.ndarray) -> Pixels:
-    """Planes as libCZI paints them, from one subblock or from pieces."""
-    kind, samples = PIXEL_TYPES[blocks[0].pixel_type]
-    corners = np.array([block.corner for block in blocks])
-    sizes = np.array([(block.height, block.width) for block in blocks])
-    top, left = corners.min(axis=0).tolist()
-    shape = (corners + sizes).max(axis=0) - (top, left)
-    chunks = np.minimum(shape, np.maximum(sizes.max(axis=0), _LARGEST_CHUNK))
-    opened = partial(_painted, path, blocks, top, left)
-    return plane_pixels(
-        path,
-        opened,
-        numbers,
-        (*shape.tolist(), samples),
-        np.dtype(kind),
-        (*chunks.tolist(), samples),
-    )
+        yield lambda n, region, out: np.copyto(out, decoded(path, file, blocks[n])[region])
 
 
 @contextmanager
@@ -204,11 +192,11 @@ def _painted(path: Path, blocks: list[Subblock], top: int, left: int) -> Iterato
 
     with open_czi(str(path)) as file:
 
-        def read(number: int, region: Region) -> np.ndarray:
-            starts, (height, width, _) = blocks[number].starts, extent(region)
+        def read(number: int, region: Region, out: np.ndarray) -> None:
+            starts, (height, width, _) = blocks[number].starts, out.shape
             area = (left + region[1].start, top + region[0].start, width, height)
             plane = {letter: starts[letter] for letter in _LOOPS if letter in starts}
             blue_first = file.read(roi=area, plane=plane, scene=starts.get("S"))
-            return blue_first[..., ::-1][..., region[2]]
+            out[...] = blue_first[..., ::-1][..., region[2]]
 
         yield read

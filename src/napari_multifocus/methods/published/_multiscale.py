@@ -1,7 +1,6 @@
 """The loop that most of the papers share: transform, choose coefficients, transform back."""
 
 import math
-from abc import abstractmethod
 from functools import partial
 from operator import itemgetter
 from typing import Any, ClassVar
@@ -36,10 +35,13 @@ class Multiscale(Method):
     """Whether the transform works in integers."""
     eight_bit: ClassVar[bool] = False
     """Whether it has constants or ratios that refer to a scale of 0 to 255."""
+    kind: ClassVar[type[Transform]]
+    """Its transform, if that needs nothing but the `levels`."""
+    levels: int
 
     @property
-    @abstractmethod
-    def transform(self) -> Transform: ...
+    def transform(self) -> Transform:
+        return self.kind(self.levels)
 
     def detail_rule(self, level: int, tile: Tile) -> Rule:
         """By default, the coefficient of largest magnitude."""
@@ -66,9 +68,8 @@ class Multiscale(Method):
     def halo(self) -> int:
         block = self.transform.grid * self.block_size
         needed = max(self.transform.synthesis_reach, VOTE_RADIUS + 2**_VOTING_LEVELS)
-        return (
-            max(math.ceil(needed / block) * block, needed + self.rule_reach) + self.transform.reach
-        )
+        chosen_within = max(math.ceil(needed / block) * block, needed + self.rule_reach)
+        return chosen_within + self.transform.reach
 
     def working_bytes(self, channels: int) -> float:
         return 2.0 * (channels + 1)  # planes are taken one by one
@@ -115,11 +116,8 @@ def _to_counts(transform: Transform, bands: Bands, units: Units, first: np.ndarr
     """Synthesise a channel, whose first plane is `first`."""
     values = transform.synthesise(bands, first.shape)
     if first.dtype.itemsize <= 2:
-        return (
-            values
-            if (units.low, units.step) == (0, 1)
-            else values * np.float64(units.step) + units.low
-        )
+        are_counts = (units.low, units.step) == (0, 1)
+        return values if are_counts else values * np.float64(units.step) + units.low
     # Wider types would show the transform's rounding. Taken as a change to the first plane, it
     # cancels wherever the planes agree.
     unchanged = transform.synthesise(transform.analyse(units.read(first)), first.shape)
@@ -137,16 +135,14 @@ def _decision(
         for span, size in zip(spans, shape, strict=True)
     ]
     scale = np.float32(2**19 / units[tile.guides[0]].full)  # fine steps, yet sums fit in int64
-    choices, weights = [], []
+    choices, weights = list[np.ndarray](), list[np.ndarray]()
     for level in range(min(transform.levels, _VOTING_LEVELS)):
         under = partial(_under, window, *transform.stride_and_shift(level))
-        choices.append(under(winners[level]))
+        choices.extend(under(winners[level]))
         details = [under(fused[channel][level]).astype(np.float32) for channel in tile.guides]
-        weights.append(np.sum([np.square(d * scale) for d in details], 0).astype(np.int64))
+        weights.extend(np.sum([np.square(d * scale) for d in details], 0).astype(np.int64))
     decision = np.zeros(shape, np.uint16)
-    decision[*window] = window_vote(
-        np.concatenate(choices), np.concatenate(weights), planes, VOTE_RADIUS
-    )
+    decision[*window] = window_vote(np.array(choices), np.array(weights), planes, VOTE_RADIUS)
     return decision
 
 

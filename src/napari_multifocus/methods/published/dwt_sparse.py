@@ -43,6 +43,7 @@ class DwtSparse(Multiscale):
     name = "dwt-sparse"
     summary = "Wavelet detail chosen by sparse codes. Very slow, unless step is 4 and candidates 2."
     eight_bit = True
+    block_size = PATCH
 
     levels: int = levels_option(2, maximum=5)
     wavelet: str = wavelet_option("bior2.2")
@@ -89,10 +90,6 @@ class DwtSparse(Multiscale):
     @property
     def transform(self) -> DiscreteWavelet:
         return DiscreteWavelet(self.levels, self.wavelet)
-
-    @property
-    def block_size(self) -> int:
-        return PATCH
 
     @property
     def rule_reach(self) -> int:
@@ -161,9 +158,8 @@ class _LargestCode(Rule):
             for column in reversed(range(PATCH)):
                 total[:, :, rows, lefts + column] += fused[..., column].swapaxes(-1, -2)
                 overlaps[rows, lefts + column] += 1
-            winners[:, top + self._lead if top else 0 : top + PATCH] = planes[
-                :, np.newaxis, nearest
-            ]
+            credited = slice(top + self._lead if top else 0, top + PATCH)
+            winners[:, credited] = planes[:, np.newaxis, nearest]
         fused = (total / np.maximum(overlaps, 1))[..., :height, :width]
         return list(fused), winners[:, :height, :width]
 

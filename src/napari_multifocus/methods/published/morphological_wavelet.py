@@ -19,7 +19,6 @@ from operator import itemgetter
 import numpy as np
 
 from ..._transforms.morphological import MaximumWavelet, MorphologicalHaarWavelet
-from ..._transforms.multilevel import Transform
 from ..._transforms.wavelets import HaarWavelet
 from .._tile import Fused, Tile
 from ._multiscale import Multiscale, levels_option
@@ -50,10 +49,7 @@ class MorphologicalWavelet(_BrightestApproximation):
     name = "morphological-wavelet"
     summary = "De and Chanda's integer wavelet of maxima. Quick, but it can look blocky."
     integer = True
-
-    @property
-    def transform(self) -> Transform:
-        return MaximumWavelet(self.levels)
+    kind = MaximumWavelet
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,10 +58,7 @@ class Haar(_BrightestApproximation):
 
     name = "haar"
     summary = "The simplest wavelet: a baseline for morphological-wavelet. Can look blocky."
-
-    @property
-    def transform(self) -> Transform:
-        return HaarWavelet(self.levels)
+    kind = HaarWavelet
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +67,4 @@ class MorphologicalHaar(_BrightestApproximation):
 
     name = "morphological-haar"
     summary = "Heijmans and Goutsias's wavelet: a baseline for morphological-wavelet."
-
-    @property
-    def transform(self) -> Transform:
-        return MorphologicalHaarWavelet(self.levels)
+    kind = MorphologicalHaarWavelet

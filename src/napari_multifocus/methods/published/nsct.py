@@ -17,11 +17,10 @@ Readings
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from ..._jit.decorators import row_helper, row_kernel
+from ..._jit.decorators import row_kernel
 from ..._transforms.contourlet import Contourlet
 from ..._transforms.filters import mirrored, window_sum
 from ..._transforms.multilevel import Bands, Transform
@@ -49,16 +48,14 @@ def leog(bands: Bands, radius: int) -> np.ndarray:
 
 def direction_sum(wedges: np.ndarray) -> np.ndarray:
     """Equation 18. It is large at edges and small in noise."""
-    total = np.zeros(wedges.shape[1:], wedges.dtype)
-    _add_magnitudes(wedges, total)
-    return total
+    return sum(map(np.abs, wedges[1:]), np.abs(wedges[0]))
 
 
 def _vector_contrast(wedges: np.ndarray, ground: np.ndarray, radius: int) -> np.ndarray:
     """Equations 14, 15 and 19."""
     scores, contrast, strength = np.empty_like(wedges), np.empty_like(ground), direction_sum(wedges)
     for wedge, score in zip(wedges, scores, strict=True):
-        _mslc_contrast(wedge, ground, contrast)
+        _mslc_contrast(mirrored(wedge, 1), ground, contrast)
         window_sum(contrast, radius, out=score)
         score *= strength
     return scores
@@ -141,42 +138,19 @@ class Nsct(Multiscale):
         return Largest(lambda bands: score(bands, self.radius)[np.newaxis])
 
     def detail_rule(self, level: int, tile: Tile) -> Rule:
-        return Largest(partial(self._detail_scores, level))
-
-    def _detail_scores(self, level: int, bands: Bands) -> np.ndarray:
-        ground = np.maximum(bands[-1][0], 1)
-        return _HIGHPASS_SCORES[self.details](bands[level], ground, self.radius)
+        score = _HIGHPASS_SCORES[self.details]
+        return Largest(lambda bands: score(bands[level], np.maximum(bands[-1][0], 1), self.radius))
 
 
 @row_kernel
-def _add_magnitudes(wedges: np.ndarray, total: np.ndarray) -> None:
-    for y in range(len(total)):
-        for wedge in range(len(wedges)):
-            for x in range(total.shape[1]):
-                total[y, x] += abs(wedges[wedge, y, x])
-
-
-@row_kernel
-def _mslc_contrast(wedge: np.ndarray, ground: np.ndarray, out: np.ndarray) -> None:
-    """Equation 14. Beyond the border, the edge coefficient repeats."""
-    height, width = wedge.shape
-    for y in range(height):
-        above, here, below = wedge[max(y - 1, 0)], wedge[y], wedge[min(y + 1, height - 1)]
-        row = out[y]
-        for x in range(width - 2):
-            row[x + 1] = _mslc(above, here, below, x, x + 1, x + 2)
-        for x in (0, width - 1):
-            row[x] = _mslc(above, here, below, max(x - 1, 0), x, min(x + 1, width - 1))
-        for x in range(width):
-            row[x] /= ground[y, x]
-
-
-@row_helper
-def _mslc(
-    above: np.ndarray, here: np.ndarray, below: np.ndarray, left: int, x: int, right: int
-) -> float:
-    """The sum of modified Laplacians, in four directions."""
-    twice = here[x] + here[x]
-    straight = abs(twice - above[x] - below[x]) + abs(twice - here[left] - here[right])
-    slanted = abs(twice - above[right] - below[left]) + abs(twice - above[left] - below[right])
-    return np.float32(4) * straight + slanted
+def _mslc_contrast(padded: np.ndarray, ground: np.ndarray, out: np.ndarray) -> None:
+    """Equation 14: the sum of modified Laplacians in four directions, against the ground."""
+    for y in range(len(out)):
+        above, here, below = padded[y], padded[y + 1], padded[y + 2]
+        for left in range(out.shape[1]):
+            x, right = left + 1, left + 2
+            twice = here[x] + here[x]
+            straight = abs(twice - above[x] - below[x]) + abs(twice - here[left] - here[right])
+            rising = abs(twice - above[right] - below[left])
+            slanted = rising + abs(twice - above[left] - below[right])
+            out[y, left] = (np.float32(4) * straight + slanted) / ground[y, left]

@@ -16,7 +16,6 @@ Readings
 from dataclasses import dataclass
 
 from ..._transforms.lifting import Lifting53
-from ..._transforms.multilevel import Transform
 from ..._transforms.pyramid import BandPyramid
 from .._base import option
 from ._multiscale import Multiscale, levels_option
@@ -56,10 +55,7 @@ class LaplacianPyramid(_EdgeEnergyApproximation):
 
     name = "laplacian-pyramid"
     summary = "The classic pyramid: quick and smooth, but it keeps the strongest noise too."
-
-    @property
-    def transform(self) -> Transform:
-        return BandPyramid(self.levels)
+    kind = BandPyramid
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +65,4 @@ class IntegerWavelet(_EdgeEnergyApproximation):
     name = "integer-wavelet"
     summary = "The 5/3 wavelet of JPEG 2000, in integers. Quick, but it can ring at edges."
     integer = True
-
-    @property
-    def transform(self) -> Transform:
-        return Lifting53(self.levels)
+    kind = Lifting53

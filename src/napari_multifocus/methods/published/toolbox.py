@@ -89,12 +89,9 @@ class Sidwt(Multiscale):
 
     name = "sidwt"
     summary = "A shift-invariant wavelet, free of blocks: a baseline for dwt-sparse."
+    kind = ShiftInvariantHaar
 
     levels: int = levels_option(4)
-
-    @property
-    def transform(self) -> Transform:
-        return ShiftInvariantHaar(self.levels)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,9 +101,6 @@ class RatioPyramid(Multiscale):
     name = "ratio-pyramid"
     summary = "A pyramid of contrasts: a baseline for dwt-sparse."
     eight_bit = True
+    kind = ContrastPyramid
 
     levels: int = levels_option(4, maximum=6)
-
-    @property
-    def transform(self) -> Transform:
-        return ContrastPyramid(self.levels)
