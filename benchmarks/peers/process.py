@@ -20,8 +20,9 @@ def prepared(peer: str, rgb: np.ndarray) -> Callable[[], np.ndarray]:
 
     from core import cli
 
-    method = OPENFOCUS[peer.removeprefix("openfocus ")]
-    flags = f"-i x -m {method} -a none --cpu --no-exposure-match"
+    method, _, aligning = peer.removeprefix("openfocus ").partition(", ")
+    align = "openfocus" if aligning else "none"
+    flags = f"-i x -m {OPENFOCUS[method]} -a {align} --cpu --no-exposure-match"
     arguments = cli.build_parser().parse_args(flags.split())
     bgr = list(np.ascontiguousarray(rgb[..., ::-1]))
     return lambda: cli._fuse_stack(bgr, arguments)[..., ::-1]

@@ -1,4 +1,4 @@
-"""How well alignment and brightness matching undo known faults, and what they cost.
+"""How well alignment undoes a known drift.
 
 python -m benchmarks.quality.alignment
 """
@@ -11,7 +11,6 @@ from scipy import ndimage
 
 import napari_multifocus as mf
 from benchmarks.simulation import scenes
-from benchmarks.speed.timing import best_time
 from benchmarks.tables import print_table
 
 INTERIOR = (slice(48, -48), slice(48, -48))
@@ -46,9 +45,9 @@ def corner_error(found: np.ndarray, true: np.ndarray, shape: tuple[int, ...]) ->
 def motion_rows(names: Iterable[str]) -> Iterable[list[object]]:
     for seed, name in enumerate(names):
         scene = scenes.load(name)
-        plain, still = mf.fuse(scene.stack), mf.fuse(scene.stack, align="similarity")
+        plain, still = (mf.fuse(scene.stack, "adaptive", align=a) for a in (None, "similarity"))
         moved, transforms = drift(scene.stack, seed)
-        aligned = mf.fuse(moved, align="similarity")
+        aligned = mf.fuse(moved, "adaptive", align="similarity")
         inside = [scenes.psnr(scene.truth[INTERIOR], r.image[INTERIOR]) for r in (aligned, plain)]
         yield [
             name,
@@ -58,29 +57,10 @@ def motion_rows(names: Iterable[str]) -> Iterable[list[object]]:
         ]
 
 
-def flicker_rows(names: Iterable[str]) -> Iterable[list[object]]:
-    for seed, name in enumerate(names):
-        scene = scenes.load(name)
-        gains = np.random.default_rng(seed).uniform(0.9, 1.1, len(scene.stack))
-        stack = as_counts((scene.stack.T * gains).T, scene.stack.dtype)
-        scores = []
-        for source, match in ((scene.stack, False), (stack, False), (stack, True)):
-            image = mf.fuse(source, match_brightness=match).image.astype(float)
-            gain = np.vdot(image, scene.truth) / np.vdot(image, image)
-            scores.append(scenes.psnr(scene.truth, gain * image))
-        yield [name, scores[1] - scores[0], scores[2] - scores[0]]
-
-
 def main() -> None:
     warnings.simplefilter("ignore", mf.FusionWarning)
     header = ["Scene", "Drift: corner error, px", "Drift: change, dB", "No drift: change, dB"]
     print_table(header, motion_rows(scenes.SCENES))
-    header = ["Scene", "Flicker left in: change, dB", "Matched: change, dB"]
-    print_table(header, flicker_rows(scenes.BRIGHTFIELD))
-    moved, _ = drift(scenes.large_rgb(), 0)
-    alone = best_time(lambda: mf.fuse(moved))
-    both = best_time(lambda: mf.fuse(moved, align="similarity"))
-    print(f"14 x 2048 x 2048 RGB: {alone:.2f} s alone, {both:.2f} s aligned: {both / alone:.1f} x")
 
 
 if __name__ == "__main__":

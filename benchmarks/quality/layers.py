@@ -31,7 +31,7 @@ def scored(image: np.ndarray, height: np.ndarray, scene: scenes.Scene) -> tuple[
 def quality_rows(with_peer: bool) -> Iterator[list[object]]:
     for name in specimens.LAYERED:
         scene = scenes.load(name)
-        ours, default = mf.fuse(scene.stack, "surface"), mf.fuse(scene.stack)
+        ours, default = mf.fuse(scene.stack, "surface"), mf.fuse(scene.stack, "adaptive")
         found = [scored(result.image, result.height, scene) for result in (ours, default)]
         if with_peer and scene.stack.ndim == 3:
             runs = [scored(*run, scene) for run in peers.epitools(scene.stack, EPITOOLS)]

@@ -3,6 +3,7 @@
 python -m benchmarks.quality.pitfalls
 """
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -36,8 +37,8 @@ def transmitted_rows() -> Iterator[list[object]]:
         yield [name, *(f"{a:.1f}, {b:.1f}%" for a, b in scores), islands(results[0].height)]
 
 
-def spot_rows() -> Iterator[list[object]]:
-    scene = scenes.load("crowded-spots")
+def spot_rows(name: str) -> Iterator[list[object]]:
+    scene = scenes.load(name)
     for method in ("adaptive", "sharpest-plane", "max"):
         image = mf.fuse(scene.stack, method).image
         contrast = specimens.spot_contrasts(image, scene)
@@ -49,22 +50,27 @@ def hot_pixel_rows() -> Iterator[list[object]]:
     """Pixels that are raised by the specimen's whole range."""
     for name in ("epithelium", "dim-epithelium"):
         scene = scenes.load(name)
-        clean, excess = mf.fuse(scene.stack).image.astype(float), int(np.ptp(scene.truth))
+        clean, excess = (
+            mf.fuse(scene.stack, "adaptive").image.astype(float),
+            int(np.ptp(scene.truth)),
+        )
         hot = np.zeros(clean.shape, bool)
         hot[8::17, 8::17] = True
         beside = ndimage.binary_dilation(hot, np.ones((5, 5))) & ~hot
         for where, planes in (("every plane", slice(None)), ("one plane", slice(12, 13))):
             stack = scene.stack.copy()
             stack[planes, hot] += excess
-            change = 100 * (mf.fuse(stack).image - clean) / excess
+            change = 100 * (mf.fuse(stack, "adaptive").image - clean) / excess
             kept, spread = change[hot], np.sqrt(np.square(change[beside]).mean())
             yield [f"{name}, {where}", *map(float, (kept.mean(), kept.max(), spread))]
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", mf.FusionWarning)
     header = ["dB, heights within a plane", *METHODS, "adaptive's islands, %"]
     print_table(header, transmitted_rows())
-    print_table(["crowded-spots", "Lost, %", "False", "Median contrast"], spot_rows())
+    for name in ("crowded-spots", "dim-crowded-spots"):
+        print_table([name, "Lost, %", "False", "Median contrast"], spot_rows(name))
     header = ["Hot pixels in", "Kept, mean %", "Kept, most %", "Change within 2 px, RMS %"]
     print_table(header, hot_pixel_rows(), 1)
 

@@ -46,7 +46,7 @@ def psnr_rows(names: Iterable[str]) -> Iterator[list[object]]:
 def height_rows() -> Iterator[list[object]]:
     for name in scenes.SCENES:
         scene = scenes.load(name)
-        result, specimen = mf.fuse(scene.stack), np.isfinite(scene.height)
+        result, specimen = mf.fuse(scene.stack, "adaptive"), np.isfinite(scene.height)
         error = np.abs(result.height - scene.height)[specimen]
         confidence = result.confidence[specimen]
         bins = [error[(confidence >= a) & (confidence < b)] for a, b in pairwise(CONFIDENCE_BINS)]
@@ -149,6 +149,7 @@ def main() -> None:
     header = ["PSNR, dB", *OURS, *peers.PEERS, "max", "mean", "Lead"]
     print_table(header, psnr_rows(scenes.SHARED))
     print_table(header, psnr_rows(scenes.WIDER))
+    print_table(header, psnr_rows(scenes.HAIRS))
     bins = [f"{low:g} to {min(high, 1):g}" for low, high in pairwise(CONFIDENCE_BINS)]
     print_table(["Scene", "Within half a plane, %", *bins, "Specimen", "Empty"], height_rows())
     for name in ("spots", "bright-spots"):

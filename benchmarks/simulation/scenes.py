@@ -69,7 +69,16 @@ WIDER: dict[str, Callable[[], Scene]] = {
     "bright-spots": lambda: next(spots(20, Optics(), BRIGHT_12_BIT, 23)),
 }
 SCENES = SHARED | WIDER
-BRIGHTFIELD = ("histology", "coarse-steps", "oversampled", "jpeg", "two-planes")
+# Coloured hairs over other floors. No constant was fitted on these.
+HAIRS: dict[str, Callable[[], Scene]] = {
+    "hairs-coffee": lambda: bristles(data.coffee(), 18, Optics(), COLOUR_8_BIT, 5),
+    "hairs-section": lambda: bristles(
+        data.immunohistochemistry(), 20, Optics(0.5, 0.3), COLOUR_8_BIT, 7
+    ),
+    "hairs-cat": lambda: bristles(data.chelsea(), 14, Optics(0.4, 0.45), COLOUR_8_BIT, 8),
+    "hairs-rocket": lambda: bristles(data.rocket(), 16, Optics(0.6, 0.4), COLOUR_8_BIT, 9),
+    "hairs-portrait": lambda: bristles(data.astronaut()[::-1], 20, Optics(), COLOUR_8_BIT, 10),
+}
 
 
 def dim_spots() -> Iterator[Scene]:
@@ -82,7 +91,9 @@ def load(name: str) -> Scene:
     if not file.exists():
         file.parent.mkdir(parents=True, exist_ok=True)
         unfinished = file.with_suffix(".part.npz")
-        make = (SCENES | specimens.LAYERED | specimens.OTHERS).get(name, lambda: drawn(name))
+        make = (SCENES | HAIRS | specimens.LAYERED | specimens.OTHERS).get(
+            name, lambda: drawn(name)
+        )
         np.savez(unfinished, **vars(make()))
         unfinished.replace(file)
         transfer.cache_clear()

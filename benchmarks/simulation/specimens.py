@@ -256,6 +256,9 @@ LAYERED: dict[str, Callable[[], Scene]] = {
     "very-dim-sheet": lambda: layered(
         hills(16, 70, 36) + 10, 36, 16, Camera(12, 8, 100), 36, **BUSY
     ),
+    "very-dim-embryo": lambda: layered(
+        dome(8, 26), 44, 13, Camera(14, 8, 100), 12, shell=0.6, granules=0.8, gap=5
+    ),
     "three-apart": lambda: layered(
         hills(14, 70, 37) + 6, 26, 16, CONFOCAL, 37, upper_sheet=0.7, gap=3
     ),
@@ -271,6 +274,7 @@ OTHERS: dict[str, Callable[[], Scene]] = {
     "culture": lambda: culture(52),
     "glints": lambda: glints(53),
     "crowded-spots": lambda: spots(2500, 28, Optics(0.4, 0.25), Camera(300, 2, 100), 15),
+    "dim-crowded-spots": lambda: spots(2500, 28, Optics(0.4, 0.25), Camera(130, 2, 100), 17),
     "unstained": lambda: unstained(15, Optics(), 0.4, 0.02, Camera(8000, 0.3, 100), 16),
 }
 

@@ -1,4 +1,4 @@
-"""How fast `adaptive` is beside the peers, on one core and on all, and from a cold start.
+"""How fast `auto` and `adaptive` are beside the peers, on one core and on all, and from a cold start.
 
 python -m benchmarks.speed.race
 python -m benchmarks.speed.race --generic  # beside code for any processor, without AVX
@@ -29,26 +29,35 @@ from napari_multifocus._batch.outputs import plan
 from napari_multifocus._batch.run import run_batch
 from napari_multifocus._engine.settings import Settings
 
-ROUNDS, RUNS, COLD_STARTS = 5, 3, 7
-FASTEST_PEER = "openfocus B"
+ROUNDS, RUNS, COLD_STARTS = 3, 2, 3
+FASTEST_PEER, ALIGNING_PEER = "openfocus B", "openfocus B, aligning"
 
 
 def on_one_core(stack: np.ndarray) -> None:
     with dask.config.set(num_workers=1):
-        mf.fuse(stack)
+        mf.fuse(stack, "adaptive")
+
+
+def timer(*arguments: Any, **options: Any) -> Callable[[], float]:
+    return partial(best_time, partial(mf.fuse, *arguments, **options), RUNS)
 
 
 def seconds(stack: np.ndarray) -> dict[str, float]:
     """Each one's best time. Rivals take turns, since a shared machine's speed comes and goes."""
+    moved = drift(stack, 0)[0]
     timers: dict[str, Callable[[], float]] = {
-        "adaptive": partial(best_time, partial(mf.fuse, stack), RUNS),
+        "auto": timer(stack),
+        "adaptive": timer(stack, "adaptive"),
         "adaptive on one core": partial(best_time, partial(on_one_core, stack), RUNS),
-        "sharpest-plane": partial(best_time, partial(mf.fuse, stack, "sharpest-plane"), RUNS),
+        "sharpest-plane": timer(stack, "sharpest-plane"),
+        "adaptive with prefer": timer(stack, prefer="first"),
+        "adaptive, aligning": timer(moved, "adaptive", align="similarity"),
         "The yardstick": partial(yardstick, stack),
         FASTEST_PEER: lambda: peers.fuse(FASTEST_PEER, stack, RUNS)[1],
     }
-    best = np.min([[timer() for timer in timers.values()] for _ in range(ROUNDS)], axis=0)
-    slower = {peer: peers.fuse(peer, stack, RUNS)[1] for peer in peers.PEERS if peer not in timers}
+    best = np.min([[each() for each in timers.values()] for _ in range(ROUNDS)], axis=0)
+    slower = {peer: peers.fuse(peer, stack)[1] for peer in peers.PEERS if peer not in timers}
+    slower[ALIGNING_PEER] = peers.fuse(ALIGNING_PEER, moved, 2)[1]
     return dict(zip(timers, best, strict=True)) | slower
 
 
@@ -56,6 +65,14 @@ def race_rows() -> Iterator[list[object]]:
     grey, rgb = seconds(scenes.large_grey()), seconds(scenes.large_rgb())
     for name in grey:
         yield [name, *(x for t in (grey, rgb) for x in (t[name], t[name] / t["adaptive"]))]
+
+
+def glint_ratio() -> float:
+    """Every tile with a glint, over the same stack with its glints cut off below the clipping."""
+    stack = np.tile(scenes.load("glints").stack, (1, 4, 4))
+    noise = np.random.default_rng(0).integers(0, 64, stack.shape, stack.dtype)
+    plain = np.minimum(stack, stack.max() // 2 + noise)
+    return timer(stack, "adaptive")() / timer(plain, "adaptive")()
 
 
 def start_up_rows(kind: str, scene: str) -> Iterator[list[object]]:
@@ -113,7 +130,7 @@ def generic_rows() -> Iterator[list[object]]:
         "from benchmarks.simulation import scenes\n"
         "from benchmarks.speed import timing\n"
         "for s in scenes.large_grey(), scenes.large_rgb():\n"
-        "    print(timing.best_time(lambda: mf.fuse(s), 7))"
+        "    print(timing.best_time(lambda: mf.fuse(s, 'adaptive'), 7))"
     )
     for name, target in (("This processor", {}), ("Any processor", {"NUMBA_CPU_NAME": "generic"})):
         command, here = [sys.executable, "-c", code], Path(__file__).parents[2]
@@ -124,6 +141,7 @@ def generic_rows() -> Iterator[list[object]]:
 def main() -> None:
     print(f"On {os.cpu_count()} cores.\n")
     print_table(["", "Grey, s", "Times adaptive's", "RGB, s", "Times adaptive's"], race_rows())
+    print(f"With a glint in every tile, adaptive takes {glint_ratio():.1f} times as long.\n")
     starts = chain(start_up_rows("Grey", "epithelium"), start_up_rows("RGB", "histology"))
     print_table(["", "multifocus fuse", "Median", "Least", "Most"], starts)
     stages = [

@@ -11,6 +11,7 @@ from benchmarks.quality import choices
 from benchmarks.simulation import specimens
 from benchmarks.simulation.microscope import Camera
 from benchmarks.simulation.scenes import psnr
+from napari_multifocus.metrics._comparison import compare
 from support import DATA, Watched, needs_data, no_sheet, texture
 
 SHEET, TRUTH, _ = small_scenes.scene("bright")
@@ -193,7 +194,7 @@ def test_noise_and_unrelated_pictures_are_no_clear_cells(side, planes):
 
 
 def test_auto_can_be_compared_with_a_named_method():
-    rows = mf.metrics.compare(CLEAR, ["auto", "adaptive"])
+    rows = compare(CLEAR, ["auto", "adaptive"])
     assert [(row.method, row.fusion.settings["method"]) for row in rows] == [
         ("auto", "unstained"),
         ("adaptive", "adaptive"),

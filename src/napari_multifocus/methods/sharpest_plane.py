@@ -74,15 +74,27 @@ def _close_holes(tile: Tile, blend: Fused, near: tuple[slice, slice]) -> None:
         & (chosen - floor < lost / 3)  # on a dark ground, unlike a fringe in brightfield
         & (top - around(ndimage.minimum_filter, tops) > lost / 2)  # and with an end, unlike a flash
     )
-    if body.any():
-        mean = light(planes.mean(1, np.result_type(planes.dtype, np.float32)))
-        body &= smooth(top - mean, 2) > _THIN * spread
+    at = np.divmod(np.flatnonzero(body), body.shape[1])
+    if at[0].size:
+        rise = smooth(top)[at] - _beside(planes, at, light).mean(0)
+        body[at] = rise > _THIN * spread[at]
     wanted = np.where(body, top, light(blend.image[(..., *near)]))
 
     lack, least = wanted - chosen, _HOLE * spread + noise
     holes = np.flatnonzero((smooth(lack, 2) > least) | (lack > 3 * least + noise))
     if holes.size:
-        found = np.array([smooth(light(plane)).take(holes) for plane in planes.swapaxes(0, 1)])
+        found = _beside(planes, np.divmod(holes, lack.shape[1]), light)
         wanted = smooth(wanted).take(holes)
         found -= wanted + _TOWARDS_BRIGHTEST * (found.max(0) - wanted)
         decision.flat[holes] = np.abs(found).argmin(0)
+
+
+def _beside(planes: np.ndarray, at: tuple[np.ndarray, ...], light: Any) -> np.ndarray:
+    """(Z, N): the `light` at these pixels, smoothed. Only they are read, unless they are many."""
+    if at[0].size > planes[0, 0].size / 32:
+        return np.array([bands.smooth(light(plane), 0.25)[at] for plane in planes.swapaxes(0, 1)])
+    y, x = (
+        np.clip(a[:, None] + [-1, 0, 1], 0, n - 1)
+        for a, n in zip(at, planes.shape[2:], strict=True)
+    )
+    return bands.smooth(light(planes[:, :, y[..., None], x[:, None]]), 0.25)[..., 1, 1]
