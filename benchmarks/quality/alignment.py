@@ -16,7 +16,7 @@ from benchmarks.tables import print_table
 INTERIOR = (slice(48, -48), slice(48, -48))
 
 
-def drift(stack: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def drift(stack: np.ndarray, seed: int, order: int = 3) -> tuple[np.ndarray, np.ndarray]:
     """The stack after a random walk of up to 3 px and 0.3% of scale a plane, and its transforms."""
     planes, centre = len(stack), (np.array(stack.shape[1:3]) - 1) / 2
     shifts = np.random.default_rng(seed).uniform(-3, 3, (planes, 2)).cumsum(0)
@@ -28,7 +28,9 @@ def drift(stack: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
         for sample in np.ndindex(stack.shape[3:]):
             plane = stack[(z, ..., *sample)].astype(float)
             back = np.linalg.inv(matrix)
-            moved[(z, ..., *sample)] = ndimage.affine_transform(plane, back, order=3, mode="mirror")
+            moved[(z, ..., *sample)] = ndimage.affine_transform(
+                plane, back, order=order, mode="mirror"
+            )
     return as_counts(moved, stack.dtype), transforms
 
 

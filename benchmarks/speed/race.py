@@ -1,4 +1,4 @@
-"""How fast `auto` and `adaptive` are beside the peers, on one core and on all, and from a cold start.
+"""How fast `auto` and `adaptive` are beside the peers, and from a cold start.
 
 python -m benchmarks.speed.race
 python -m benchmarks.speed.race --generic  # beside code for any processor, without AVX
@@ -22,6 +22,7 @@ import tifffile
 
 import napari_multifocus as mf
 from benchmarks.peers import stackers as peers
+from benchmarks.quality.alignment import drift
 from benchmarks.simulation import scenes
 from benchmarks.speed.timing import best_time, yardstick
 from benchmarks.tables import print_table
@@ -44,7 +45,7 @@ def timer(*arguments: Any, **options: Any) -> Callable[[], float]:
 
 def seconds(stack: np.ndarray) -> dict[str, float]:
     """Each one's best time. Rivals take turns, since a shared machine's speed comes and goes."""
-    moved = drift(stack, 0)[0]
+    moved = drift(stack, 0, order=1)[0]
     timers: dict[str, Callable[[], float]] = {
         "auto": timer(stack),
         "adaptive": timer(stack, "adaptive"),
