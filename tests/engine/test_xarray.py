@@ -24,14 +24,16 @@ def labelled(outer="t", channel="c", **attrs):
 @pytest.mark.parametrize(
     "names", [("t", "c"), ("time", "channel"), ("elapsed", "marker"), ("T", "wavelength")]
 )
-def test_names_steps_and_units_go_in_and_come_back(names):
+def test_names_steps_and_units_go_in_and_come_back(names, tmp_path):
     result = mf.fuse(labelled(*names, units="micrometer").chunk(), "max")
     assert (result.axes, result.channel_names) == ("TCYX", ("DAPI", "GFP"))
     assert (result.z_step, result.z_unit) == (0.4, "µm")
     assert (result.scale, result.units) == ((120, 1, 0.1, 0.1), ("s", None, "µm", "µm"))
     back = result.to_xarray()
     assert back.chunks
-    assert_array_equal(back.sel(c="GFP"), PIXELS[:, 1].max(1))
+    assert back.dims == (*names, "y", "x")
+    assert mf.open_result(mf.save(result, tmp_path / "a.tif")).to_xarray().dims == back.dims
+    assert_array_equal(back.sel({names[1]: "GFP"}), PIXELS[:, 1].max(1))
     assert_allclose(back.x, labelled().x)
     assert back.x.units == "µm"
 

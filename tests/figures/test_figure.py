@@ -105,11 +105,23 @@ def test_the_methods_text_says_what_each_channel_s_method_did_and_what_was_corre
     text = mf.methods_text(
         replace(RESULT, settings=settings | {"align": "similarity"}, notes=notes)
     )
-    for part in ("DAPI, adds up", "GFP, blends", "rotation", "flicker", "3 pixels", "default op"):
+    for part in ("DAPI, adds up", "GFP, blends", "flicker", "3 pixels", "default op"):
         assert part in text
     assert "Beware" not in text
+    assert "aligned" not in text  # the note has said so
+    only_warned = mf.methods_text(replace(RESULT, settings=settings, notes=notes))
+    assert "not aligned" in only_warned
+    assert "3 pixels" not in only_warned
     for name in mf.methods.METHODS:
         assert "was used" not in mf.methods_text(replace(RESULT, settings={"method": name}))
+
+
+def test_the_methods_text_of_tiles_with_no_z_tells_only_of_stitching():
+    whole = np.random.default_rng(0).integers(0, 4000, (80, 150), dtype=np.uint16)
+    text = mf.methods_text(mf.stitch([whole[:, :90], whole[:, 60:]], positions=[(0, 0), (0, 60)]))
+    assert f"stitched with napari-multifocus, version {mf.__version__}" in text
+    assert "The 2 tiles" in text
+    assert not any(word in text for word in ("plane", "fused", "method"))
 
 
 def test_a_region_is_shown_channel_by_channel_and_merged():

@@ -11,7 +11,7 @@ from .._model.units import sensible
 from ..methods._base import DEFINED
 from ..methods._citations import CITATIONS
 
-_QUOTED = ("chosen", "drift", "flicker", "odd-frame", "stitched")
+_CORRECTIONS = {"drift": "align", "flicker": "match_brightness", "odd-frame": "match_brightness"}
 _DOES = {
     "adaptive": "blends the planes near focus at each place, weighted by their local detail",
     "sharpest-plane": "takes each pixel, unchanged, from the plane that is in focus there",
@@ -42,20 +42,25 @@ def methods_text(result: Fusion) -> str:
     """
     if not isinstance(result, Fusion):
         raise FusionError(f"methods_text takes a result of fuse, not a {type(result).__name__}.")
-    settings = result.settings
+    settings, stitched = result.settings, _messages(result, "stitched")
+    software = f"napari-multifocus, version {result.version}, a plugin for napari."
+    if result.plane_count == 1:
+        done = "stitched" if stitched else "processed"
+        return " ".join([f"The pictures were {done} with {software}", *stitched])
+    chosen = _messages(result, "chosen")
     each = [settings["method"]] if isinstance(settings["method"], str) else settings["method"]
     names = result.channel_names or range(1, result.sizes.get("C", 1) + 1)
     step, unit = sensible((abs(result.z_step), result.z_unit))
     sentences = [
         f"Z-stacks of {result.plane_count} planes{f', {step:.4g} {unit} apart,' * bool(unit)} were "
-        f"fused into single images with napari-multifocus, version {result.version}, a plugin for "
-        "napari."
+        f"fused into single images with {software}",
+        *chosen,
     ]
     defaults: dict[str, Any] = {}
     for method in dict.fromkeys(each):
         cited = f" ({CITATIONS[method]})" if method in CITATIONS else ""
         own = [str(name) for name, used in zip(names, each, strict=False) if used == method]
-        which = f", used for channel {' and '.join(own)}," * (len(set(each)) > 1)
+        which = f", used for channel {' and '.join(own)}," * (len(set(each)) > 1 and not chosen)
         sentences.append(f"The {method} method{cited}{which} {_DOES.get(method, 'was used')}.")
         if method in DEFINED:
             defaults |= {o.name: o.default for o in DEFINED[method].options()}
@@ -74,11 +79,16 @@ def methods_text(result: Fusion) -> str:
         clauses.append(
             f"planes {planes[0] + 1} to {planes[-1] + 1} (counted from 1){every} were included"
         )
+    # A note warns if its correction was off. But the settings of a scan are only its first tile's.
+    kinds = [k for k, name in _CORRECTIONS.items() if settings.get(name) or (chosen and stitched)]
+    told = {_CORRECTIONS[note.kind] for note in result.notes if note.kind in kinds}
     align, matched = settings.get("align"), settings.get("match_brightness")
-    by = align and f"aligned by {ALIGNMENTS.get(align, align)}"
-    clauses.append(f"the planes were {by or 'not aligned'}")
-    if matched:
-        clauses.append(f"their brightness was matched{' to undo flicker' * (matched == 'flicker')}")
+    if "align" not in told:
+        by = align and f"aligned by {ALIGNMENTS.get(align, align)}"
+        clauses.append(f"the planes were {by or 'not aligned'}")
+    if matched and "match_brightness" not in told:
+        aim = " to undo any flicker" * (matched == "flicker")
+        clauses.append(f"the planes' brightness was matched{aim}")
     if (channel := settings.get("reference_channel")) is not None:
         channel = channel if isinstance(channel, str) else names[channel]
         clauses.append(f"all channels were taken from where channel {channel} was in focus")
@@ -87,5 +97,8 @@ def methods_text(result: Fusion) -> str:
     is_lazy = not isinstance(result.retouched, np.ndarray)  # then it exists only once painted
     if result.retouched is not None and (is_lazy or result.retouched.any()):
         clauses.append("in some regions the plane was chosen by hand")
-    quoted = dict.fromkeys(note.message for note in result.notes if note.kind in _QUOTED)
-    return " ".join([*sentences, f"{'; '.join(clauses)}.", *quoted])
+    return " ".join([*sentences, f"{'; '.join(clauses)}.", *_messages(result, *kinds), *stitched])
+
+
+def _messages(result: Fusion, *kinds: str) -> list[str]:
+    return list(dict.fromkeys(note.message for note in result.notes if note.kind in kinds))

@@ -115,7 +115,10 @@ class Fusion(Metadata):
         return {name: array for name, array in found.items() if array is not None}
 
     def to_xarray(self) -> Any:
-        """The image as an xarray, with its coordinates, their units and its channels' names."""
+        """The image as an xarray, with its coordinates, their units and its channels' names.
+
+        The dimensions are named as in the xarray that was fused, or else by their letters.
+        """
         return as_xarray(self.image, self)
 
     def compute(self, progress: Progress | None = None, *, local: bool = False) -> "Fusion":

@@ -51,6 +51,7 @@ class Metadata:
     tile_offsets: tuple[tuple[float, float], ...] = _along("M", "Y", "X")
     tile_z_offsets: tuple[float, ...] = _along("M", "Z")
     missing_planes: tuple[int, ...] = field(default=(), metadata={"axes": "Z"})
+    dimension_names: tuple[tuple[str, str], ...] = ()
     name: str = ""
     sources: tuple[Path, ...] = ()
     notes: tuple[Note, ...] = ()
@@ -85,6 +86,7 @@ class Metadata:
         kept = [a == b or (a in "ZYX" and b in "ZYX") for a, b in zip(self.axes, axes, strict=True)]
         for name, default in PER_AXIS.items():
             own[name] = [v if keep else default for v, keep in zip(own[name], kept, strict=True)]
+        own["dimension_names"] = self.dimension_names if axes == self.axes else ()
         for each in fields(Metadata):
             if any(axes.find(a) != self.axes.find(a) for a in each.metadata.get("axes", ())):
                 own[each.name] = ()

@@ -68,6 +68,8 @@ class Stack(Metadata):
         What kind of light made each channel.
     notes : sequence of Note, optional
         What was noticed when it was read. A result inherits them.
+    dimension_names : pairs of str, optional
+        Axis letters, each with the name that `Fusion.to_xarray` gives it. An xarray brings its own.
 
     Examples
     --------
@@ -95,6 +97,7 @@ class Stack(Metadata):
         missing_planes: Sequence[int] = (),
         optics: Sequence[Optics] | None = None,
         notes: Sequence[Note] = (),
+        dimension_names: Sequence[tuple[str, str]] = (),
     ) -> None:
         data = data.xarray_dask_data if hasattr(type(data), "xarray_dask_data") else data  # bioio
         try:
@@ -116,6 +119,8 @@ class Stack(Metadata):
             scale, found_units, starts = calibration_of(data, letters)
             origin = starts if origin is None else origin
             units = found_units if units is None else units
+        if not dimension_names and is_xarray(data):
+            dimension_names = list(zip(letters, map(str, data.dims), strict=True))
         if isinstance(origin, _Own) and len(origin) != len(letters):
             origin = None
         sizes = {"C": 1, "M": 0, "Z": 0} | dict(zip(letters, array.shape, strict=True))
@@ -137,6 +142,7 @@ class Stack(Metadata):
             tile_offsets=_each("tile_offsets", tile_offsets, sizes, _offset),
             tile_z_offsets=_each("tile_z_offsets", tile_z_offsets, sizes, float),
             missing_planes=_Own(z for z in sorted(missing_planes) if z in planes),
+            dimension_names=tuple(dict(dimension_names).items()),
             name=name,
             sources=files,
             notes=tuple(notes),

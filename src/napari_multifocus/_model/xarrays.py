@@ -71,12 +71,12 @@ def as_xarray(image: Any, of: Metadata) -> Any:
     except ImportError:
         raise FusionError("to_xarray needs xarray. Install it: pip install xarray") from None
 
-    dims, coords = list(of.axes.lower()), dict[str, Any]()
-    for dim, size, step, unit, start in zip(
-        dims, image.shape, of.scale, of.units, of.origin, strict=True
-    ):
-        if dim == "c" and of.channel_names:
+    dims, coords = [dict(of.dimension_names).get(a, a.lower()) for a in of.axes], dict[str, Any]()
+    for at, (letter, dim) in enumerate(zip(of.axes, dims, strict=True)):
+        step, unit, start = of.scale[at], of.units[at], of.origin[at]
+        if letter == "C" and of.channel_names:
             coords[dim] = list(of.channel_names)
-        elif dim not in "cs" and (step, unit, start) != (1, None, 0):
-            coords[dim] = (dim, start + step * np.arange(size), {"units": unit} if unit else {})
+        elif letter not in "CS" and (step, unit, start) != (1, None, 0):
+            places = start + step * np.arange(image.shape[at])
+            coords[dim] = (dim, places, {"units": unit} if unit else {})
     return xarray.DataArray(image, coords, dims, of.name or "fused")
