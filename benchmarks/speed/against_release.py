@@ -80,15 +80,19 @@ def rows(sources: list[Path], folder: Path) -> Iterator[list[object]]:
     yield ["The whole command, 24 x 512 x 512", *compared(times), ""]
 
 
-def main(commit: str = RELEASE) -> None:
+def unpack(commit: str) -> Path:
     earlier = scenes.OUT / commit
     if not earlier.exists():
         archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(earlier, filter="data")
+    return earlier / "src"
+
+
+def main(commit: str = RELEASE) -> None:
     header = ["", f"{commit}, s", "Now, s", "Ratio", "Pixels changed, %"]
     with tempfile.TemporaryDirectory() as folder:
-        print_table(header, rows([earlier / "src", ROOT / "src"], Path(folder)), digits=3)
+        print_table(header, rows([unpack(commit), ROOT / "src"], Path(folder)), digits=3)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,9 @@
-"""How grouping grows with the number of files, and a 96-well plate on a local cluster."""
+"""How grouping grows, and a 96-well plate beside the last release and on a local cluster.
 
+python -m benchmarks.speed.plates [grouping] [release] [cluster]
+"""
+
+import os
 import sys
 import tempfile
 import time
@@ -12,6 +16,7 @@ import tifffile
 from distributed import Client, LocalCluster
 from scipy import ndimage
 
+from benchmarks.speed.against_release import RELEASE, ROOT, python, unpack
 from napari_multifocus._batch.outputs import plan
 from napari_multifocus._batch.run import run_batch, summary
 from napari_multifocus._engine.settings import Settings
@@ -50,12 +55,36 @@ def grouping(form: str, wells: int) -> tuple[float, int]:
         return min(times), sum(name.startswith(folder) for name in opened)
 
 
-def on_a_cluster(folder: Path) -> None:
+def write_plate(folder: Path) -> None:
+    folder.mkdir()
     sharp = np.random.default_rng(0).integers(100, 4000, (512, 512), np.uint16)
     planes = [ndimage.gaussian_filter(sharp, abs(z - 4)) for z in range(10)]
     for number, name in enumerate(names(FORMS["Harmony"], 96, 2, 10)):
         tifffile.imwrite(folder / name, planes[number % 10])
 
+
+def against_release(plate: Path, rounds: int = 3) -> None:
+    """The command with no flags, so with `auto` and the report."""
+
+    def timed(source: Path, *flags: str) -> tuple[float, float]:
+        with tempfile.TemporaryDirectory(dir=plate.parent) as scratch:
+            line = "-m", "napari_multifocus._cli", "fuse", plate, "-o", f"{scratch}/p.ome.zarr"
+            before = os.times()
+            with python(source, *line, *flags) as command:
+                command.communicate()
+            assert command.returncode == 0
+            took = np.subtract(os.times(), before)
+        return took[4], took[2] + took[3]
+
+    sources = unpack(RELEASE), ROOT / "src"
+    for source in sources:
+        timed(source, "--scene", "0")
+    times = np.array([[timed(source) for source in sources] for _ in range(rounds)])
+    for name, (before, now) in zip(("Wall", "Processor"), np.median(times, 0).T, strict=True):
+        print(f"{name}: {now:.1f} s, and {before:.1f} s at {RELEASE}: {now / before:.2f} times")
+
+
+def on_a_cluster(folder: Path) -> None:
     def timed(output: str) -> float:
         jobs, started = plan([folder], folder.parent / output), time.perf_counter()
         print(output, summary(list(run_batch(jobs, Settings()))))
@@ -70,13 +99,17 @@ def on_a_cluster(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    parts = sys.argv[1:] or ["grouping", "release", "cluster"]
+    with tempfile.TemporaryDirectory() as scratch:
+        write_plate(plate := Path(scratch, "plate"))
+        if "release" in parts:
+            against_release(plate)
+        if "cluster" in parts:
+            on_a_cluster(plate)
     sys.addaudithook(lambda event, args: event == "open" and opened.update([str(args[0])]))
-    for instrument, form in FORMS.items():
+    for instrument, form in FORMS.items() if "grouping" in parts else ():
         (small, _), (large, count) = grouping(form, 10), grouping(form, 100)
         print(
             f"{instrument}: 100,000 files in {large:.1f} s, {large / small:.1f} times as long as "
             f"10,000; {count} opened"
         )
-    with tempfile.TemporaryDirectory() as scratch:
-        Path(scratch, "plate").mkdir()
-        on_a_cluster(Path(scratch, "plate"))

@@ -1,10 +1,10 @@
 """One method for each channel of all the stacks of a run that share channels and pixel size."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from .._diagnosis.choosing import LAYERS, Diagnosis, choose_methods
@@ -61,16 +61,20 @@ class Groups:
         return self._choices[group]
 
     def choose_all(self) -> dict[str, Choice]:
-        """For tasks of a cluster, which cannot ask."""
-        groups = dict.fromkeys(filter(None, map(self._group, self._stacks)))
-        return {group: self.choice(group) for group in groups}
+        """For tasks of a cluster, which cannot ask: of all but the rarest groups."""
+        stacks = filter(None, map(self._opened, islice(self._stacks, _MOST_STACKS)))
+        return {group: self.choice(group) for group in dict.fromkeys(map(group_of, stacks))}
 
-    def _group(self, job: Job) -> str:
-        if job not in self._groups:
-            self._groups[job] = ""
-            with suppress(Exception), collected_warnings():  # it fails when its turn comes
-                self._groups[job] = group_of(opened(job, self._options))
-        return self._groups[job]
+    def _opened(self, job: Job) -> Stack | None:
+        self._groups[job] = ""
+        with suppress(Exception), collected_warnings():  # it fails when its turn comes
+            self._groups[job] = group_of(stack := opened(job, self._options))
+            return stack
+        return None
+
+    def _members(self, group: str, jobs: Iterable[Job]) -> Iterator[Stack]:
+        possible = (job for job in jobs if self._groups.get(job, group) == group)
+        return (s for s in map(self._opened, possible) if s and group_of(s) == group)
 
     @cached_property
     def _results(self) -> dict[Path, Record]:
@@ -93,20 +97,19 @@ class Groups:
                 shared = tuple(note for note in notes if note.kind in OF_A_GROUP)
                 return Choice(Settings.of(settings).methods, shared)
             is_released = not record.batch and settings["method"] == "adaptive"
-            if job and is_released and self._group((job.tiles or [job])[0]) == group:
+            if job and is_released and any(self._members(group, job.tiles or [job])):
                 return Choice((Adaptive(),), (Note("chosen", _AS_BEFORE),))
         return None
 
     def _chosen(self, group: str, own: Diagnosis | None) -> Choice:
         """From a few stacks, scattered over the run. One that fails or is empty has no say."""
-        jobs = [*islice((j for j in self._stacks if self._group(j) == group), _MOST_STACKS)]
-        seen, blank = list[Diagnosis](), [own] if own else []
-        for job in jobs if jobs[1:] or not own else ():
+        members = self._members(group, () if own and len(self._stacks) == 1 else self._stacks)
+        first, seen, blank = [*islice(members, 2)], list[Diagnosis](), [own] if own else []
+        for stack in islice(chain(first, members), _MOST_STACKS) if first[1:] or not own else ():
             with suppress(Exception):
-                stack = opened(job, self._options)
                 starts = {a: max(stack.sizes[a] - _MOST_SIDE, 0) // 2 for a in "YX"}
                 part = crop(stack, {a: slice(n, n + _MOST_SIDE) for a, n in starts.items()})
-                each = Diagnosis(part, fitted(self._options.settings, stack), 2 if jobs[1:] else 5)
+                each = Diagnosis(part, fitted(self._options.settings, stack), 2 if first[1:] else 5)
                 found = [check_stack(sample.region) for sample in each.samples]
                 if all(any(note.kind == "empty" for note in notes) for notes in found):
                     blank = blank or [each]

@@ -34,6 +34,8 @@ from .job import BatchOptions, Ending, Job, Outcome, is_movie, short_path
 from .one import NO_FIGURE, fuse_job
 from .report import Entry, write_report
 
+_UNCHOSEN = "No method has been chosen for its kind of stack."
+
 
 class _Cancelled(BaseException):
     """Carries what a progress callable raised past the code that catches a job's failures."""
@@ -94,9 +96,8 @@ def _outcomes(
             report = _reporter(job, progress)
             try:
                 report(0, 1)
-                if number in remote:
-                    outcome = _fetched(job, next(results))
-                else:
+                outcome = _fetched(job, next(results)) if number in remote else None
+                if outcome is None or outcome.message == _UNCHOSEN:
                     outcome = tasks[number](groups.choice, report)
             except _Cancelled as cancelled:
                 raise cancelled.args[0] from None
@@ -104,6 +105,8 @@ def _outcomes(
 
 
 def _chosen(choices: Mapping[str, Choice], group: str, _own: object) -> Choice:
+    if group not in choices:
+        raise FusionError(_UNCHOSEN)
     return choices[group]
 
 
