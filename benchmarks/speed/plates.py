@@ -63,7 +63,7 @@ def write_plate(folder: Path) -> None:
         tifffile.imwrite(folder / name, planes[number % 10])
 
 
-def against_release(plate: Path, rounds: int = 3) -> None:
+def against_release(plate: Path, rounds: int = 1) -> None:
     """The command with no flags, so with `auto` and the report."""
 
     def timed(source: Path, *flags: str) -> tuple[float, float]:
@@ -76,12 +76,14 @@ def against_release(plate: Path, rounds: int = 3) -> None:
             took = np.subtract(os.times(), before)
         return took[4], took[2] + took[3]
 
-    sources = unpack(RELEASE), ROOT / "src"
-    for source in sources:
-        timed(source, "--scene", "0")
-    times = np.array([[timed(source) for source in sources] for _ in range(rounds)])
-    for name, (before, now) in zip(("Wall", "Processor"), np.median(times, 0).T, strict=True):
-        print(f"{name}: {now:.1f} s, and {before:.1f} s at {RELEASE}: {now / before:.2f} times")
+    before, now = unpack(RELEASE), ROOT / "src"
+    runs = {"as released": (before,), "with --no-advice": (before, "--no-advice"), "now": (now,)}
+    for source in (before, now):
+        timed(source, "--scene", "0")  # it compiles
+    times = np.median([[timed(*run) for run in runs.values()] for _ in range(rounds)], 0)
+    for name, (wall, processor) in zip(runs, times, strict=True):
+        ratios = " and ".join(f"{ratio:.2f}" for ratio in times[-1] / (wall, processor))
+        print(f"{name}: {wall:.1f} s, and {processor:.1f} s of processor time. Now {ratios} times")
 
 
 def on_a_cluster(folder: Path) -> None:

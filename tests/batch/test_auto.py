@@ -88,13 +88,13 @@ def test_a_run_of_the_first_release_is_continued_with_its_method():
 def test_each_stack_has_its_own_corrections_and_flags(method):
     faults = {"B02": "", "B03": "drift", "B04": "odd-frame"}
     for well, fault in faults.items():
-        mf.save(field(2, fault), f"in/{well}.ome.tif")
+        mf.save(field(5, fault), f"in/{well}.ome.tif")
     Path("in/B05.ome.tif").write_text("no image")
     outcomes = run(settings={"method": method})
     assert [row["flags"] for row in rows()] == [*faults.values(), "failed"]
     for outcome, fault in zip(outcomes, faults.values(), strict=False):
         assert_array_equal(
-            mf.open_result(outcome.files[0]).image, mf.fuse(field(2, fault), method).image
+            mf.open_result(outcome.files[0]).image, mf.fuse(field(5, fault), method).image
         )
     again = run("in/B02.ome.tif", settings={"method": method})[-1].ending
     assert (again.flagged, again.report.name) == (3, "report.html")

@@ -24,7 +24,7 @@ from napari_multifocus._io import (
     save,
     scene_names,
 )
-from napari_multifocus._io.write import ome_tiff
+from napari_multifocus._io.write import ome_tiff, pyramid
 from napari_multifocus._io.write.pyramid import halved
 from support import Watched, two_halves
 
@@ -32,10 +32,11 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 NAMES = ("=1+1", '<b>"x" &amp; µ</b>')
 
 
-@pytest.fixture(params=["a.ome.tif", "through-disk.ome.tif", "a.ome.zarr"])
+@pytest.fixture(params=["a.ome.tif", "through-disk.ome.tif", "a.ome.zarr", "through-disk.zarr"])
 def path(request, tmp_path, monkeypatch):
     if request.param.startswith("through-disk"):
         monkeypatch.setattr(ome_tiff, "MOST_BYTES_GATHERED", 0)
+        monkeypatch.setattr(pyramid, "MOST_BYTES_AT_ONCE", 0)
     return tmp_path / request.param
 
 

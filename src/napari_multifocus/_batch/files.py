@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -102,12 +102,12 @@ def record_in(file: Path) -> Record | None:
     return None
 
 
-def results_beside(job: Job) -> dict[Path, Record]:
-    """All that batches have left in its plate or its folder."""
+def results_beside(job: Job, known: Collection[Path] = ()) -> dict[Path, Record]:
+    """All that batches have left in its plate or its folder, but for those that are `known`."""
     found, files = {}, job.output.parent.glob("*_fused*")
     for file in job.plate.glob("*/*/[0-9]*") if job.plate else () if job.is_named else files:
         with suppress(FusionError), collected_warnings():
-            if record := record_in(file):
+            if file not in known and (record := record_in(file)):
                 found[file] = record
     return dict(sorted(found.items()))
 

@@ -124,7 +124,8 @@ def _ending(outcomes: Sequence[Outcome], options: BatchOptions) -> Ending:
             errors.append(f"The results are saved, but not all their figures. {error}")
         try:
             if is_batch if options.report is None else options.report:
-                page, flagged = write_report([*map(_entry, stacks)], folder, results_beside(job))
+                others = results_beside(job, {file for each in stacks for file in each.files})
+                page, flagged = write_report([*map(_entry, stacks)], folder, others)
         except FusionError as error:
             errors.append(f"There is no report. {error}")
     return Ending(page, flagged, tuple(notes), " ".join(errors))

@@ -22,7 +22,7 @@ from ..record import SOFTWARE, Mark, Record
 from ..units import MICROMETRE
 from .content import Content, Part, content_of, share
 from .ome_xml import ome_xml, stored_dtype
-from .pyramid import EDGE, halved, level_count, store_pyramids
+from .pyramid import EDGE, gathered, halved, level_count, store_pyramids
 
 MOST_BYTES_GATHERED = 128 * 2**20
 PYRAMID_FROM = 4096  # pixels along the longer side
@@ -80,12 +80,7 @@ def _gather(
     if content.is_lazy and content.nbytes > MOST_BYTES_GATHERED:
         folders = [scratch / part.name for part in content.parts]
         return store_pyramids(content, folders, levels, None, progress)
-    arrays, record = content.run([part.data for part in content.parts], (), progress)
-    pyramids = [[array] for array in arrays]
-    for part, pyramid in zip(content.parts, pyramids, strict=True):
-        for _ in range(1, levels):
-            pyramid.append(halved(pyramid[-1], part.axes, part.holds_labels))
-    return pyramids, record
+    return gathered(content, levels, progress)
 
 
 def _page_options(part: Part, level: int) -> dict[str, Any]:

@@ -20,26 +20,29 @@ _SAMPLES = {"red": "FF0000", "green": "00FF00", "blue": "0000FF", "alpha": "FFFF
 
 def write(source: Fusion | Stack, path: Path, mark: Mark, progress: Progress) -> None:
     import numcodecs
-    import zarr
 
     content = content_of(source, mark, interleaved=False)
-    root = zarr.create_group(path, zarr_format=2)
-    groups = [root] + [root.create_group(f"{MAPS_GROUP}/{p.name}") for p in content.parts[1:]]
-    pyramids, record = store_pyramids(
-        content,
-        [path / group.path for group in groups],
-        level_count(content.parts[0]),
-        numcodecs.Blosc("zstd", 1, numcodecs.Blosc.SHUFFLE),
-        progress,
-    )
-    for part, group, levels in zip(content.parts, groups, pyramids, strict=True):
-        name = (source.name or part.name) if group is root else part.name
-        multiscale = _multiscale(part, name, len(levels))
-        display = _display(part, levels[-1], source.optics if group is root else ())
-        group.attrs.update(multiscales=[multiscale], omero=display)
-    root.attrs[KEY] = json.loads(record.text())
+    folders = [path, *(path / MAPS_GROUP / part.name for part in content.parts[1:])]
+    compressor = numcodecs.Blosc("zstd", 1, numcodecs.Blosc.SHUFFLE)
+    levels = level_count(content.parts[0])
+    pyramids, record = store_pyramids(content, folders, levels, compressor, progress)
+    groups: dict[Path, Any] = {folder.parent: {} for folder in folders[1:]}
+    for part, folder, arrays in zip(content.parts, folders, pyramids, strict=True):
+        name, optics = (source.name, source.optics) if folder == path else ("", ())
+        multiscale = _multiscale(part, name or part.name, levels)
+        groups[folder] = {"multiscales": [multiscale], "omero": _display(part, arrays[-1], optics)}
+    groups[path][KEY] = json.loads(record.text())
+    for folder, attributes in groups.items():
+        for file, text in group_files(attributes).items():
+            (folder / file).write_text(text, "utf-8")
     for abandoned in path.rglob("*.partial"):  # by a worker that died while writing a chunk
         abandoned.unlink()
+
+
+def group_files(attributes: dict[str, Any]) -> dict[str, str]:
+    """The text of a group's two files, by name."""
+    files = {".zgroup": {"zarr_format": 2}, ".zattrs": attributes}
+    return {name: json.dumps(content, indent=1) for name, content in files.items()}
 
 
 def _multiscale(part: Part, name: str, levels: int) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from ..folders.names import natural_order
 from ..formats.ome_zarr import has_metadata, is_plate
 from ..record import FORMAT, KEY, SOFTWARE, check_format
 from .atomic import replacing
+from .ome_zarr import group_files
 
 _SIZES = ((8, 12), (16, 24), (32, 48))
 
@@ -128,8 +129,8 @@ def _attributes(group: Path) -> dict[str, Any]:
 
 
 def _write_group(group: Path, attributes: dict[str, Any]) -> None:
-    for name, content in ((".zgroup", {"zarr_format": 2}), (".zattrs", attributes)):
-        text, file = json.dumps(content, indent=1), group / name
+    for name, text in group_files(attributes).items():
+        file = group / name
         if not (file.is_file() and file.read_text("utf-8") == text):
             with replacing(file, overwrite=True) as new:
                 new.write_text(text, "utf-8")

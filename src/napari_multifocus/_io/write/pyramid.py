@@ -11,12 +11,13 @@ import dask.array as da
 import numpy as np
 
 from ..._model import FusionError, Progress
-from ..._model.running import run
+from ..._model.running import active_client, run
 from ..formats.image import Pixels, Region
 from ..record import Record
 from .content import Content, Part, share
 
 EDGE = 512
+MOST_BYTES_AT_ONCE = 2**25
 _SMALLEST_SIDE = 256
 _USABLE_EDGES = range(128, 2049)
 
@@ -60,6 +61,16 @@ class _Target:
         self.array[region] = chunk
 
 
+def gathered(content: Content, levels: int, progress: Progress) -> tuple[list[list[Any]], Record]:
+    """Each part's levels, in memory."""
+    arrays, record = content.run([part.data for part in content.parts], (), progress)
+    pyramids = [[array] for array in arrays]
+    for part, pyramid in zip(content.parts, pyramids, strict=True):
+        for _ in range(1, levels):
+            pyramid.append(halved(pyramid[-1], part.axes, part.holds_labels))
+    return pyramids, record
+
+
 def store_pyramids(
     content: Content,
     folders: Sequence[Path],
@@ -69,11 +80,12 @@ def store_pyramids(
 ) -> tuple[list[list[Any]], Record]:
     """Store each part in its folder, as arrays named 0, 1 and so on. Gives those arrays.
 
-    The smaller copies are made from what is stored, so the stack is passed over only once.
+    The stack is passed over only once. A small result is gathered in memory, which is quicker;
+    otherwise the smaller copies are made from what is stored.
     """
     import zarr
 
-    def create(data: da.Array, chunks: Any, folder: Path) -> tuple[da.Array, _Target]:
+    def create(data: Any, chunks: Any, folder: Path) -> tuple[Any, _Target]:
         array = zarr.create_array(
             folder,
             shape=data.shape,
@@ -89,6 +101,12 @@ def store_pyramids(
 
     first = 0.9 if content.is_lazy else 0.7
     places = list(zip(content.parts, folders, strict=True))
+    if content.nbytes <= MOST_BYTES_AT_ONCE and not active_client():
+        pyramids, record = gathered(content, levels, share(progress, 0, first))
+        for (part, folder), arrays in zip(places, pyramids, strict=True):
+            for level, array in enumerate(arrays):
+                create(array, _chunks(array, part), folder / str(level))[1].array[...] = array
+        return pyramids, record
     writes = [create(*_in_whole_chunks(part), folder / "0") for part, folder in places]
     _, record = content.run((), writes, share(progress, 0, first if levels > 1 else 1))
     pyramids = [[target.array] for _, target in writes]
@@ -103,10 +121,14 @@ def store_pyramids(
     return pyramids, record
 
 
+def _chunks(array: Any, part: Part) -> list[int]:
+    sizes = zip(part.axes, array.shape, strict=True)
+    return [min(EDGE, size) if a in "YX" else size if a == "S" else 1 for a, size in sizes]
+
+
 def _in_whole_chunks(part: Part) -> tuple[da.Array, list[int]]:
     """The data, cut so that no two of its chunks share a stored chunk; and the stored chunks."""
-    data, sizes = part.data, zip(part.axes, part.data.shape, strict=True)
-    stored = [min(EDGE, size) if a in "YX" else size if a == "S" else 1 for a, size in sizes]
+    data, stored = part.data, _chunks(part.data, part)
     if not isinstance(data, da.Array):
         return da.from_array(data, tuple(stored), name=False), stored
     recut = {}
