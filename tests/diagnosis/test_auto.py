@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import ndimage
 
@@ -17,6 +19,9 @@ from support import DATA, Watched, needs_data, no_sheet, texture
 SHEET, TRUTH, _ = small_scenes.scene("bright")
 CLEAR, INSIDE = small_scenes.clear_cells(), np.s_[12:-12, 12:-12]
 NOTHING = {"method": "adaptive", "align": None, "match_brightness": False}
+KINDS_OF_PIXEL = [("u2", 1), ("u1", 0.05), (">i4", -1.0), ("f4", 1e-20), ("f8", 1e200), ("?", 1)]
+PLACES = st.sampled_from([np.s_[0], np.s_[1, :12], np.s_[:, 5, 5], np.s_[..., :9]])
+VALUES = st.sampled_from([0, 255, np.nan, np.inf, 1e30])
 
 
 def lit(gains, stack=SHEET):
@@ -199,3 +204,25 @@ def test_auto_can_be_compared_with_a_named_method():
         ("auto", "unstained"),
         ("adaptive", "adaptive"),
     ]
+
+
+@pytest.mark.filterwarnings("ignore::napari_multifocus.FusionWarning")
+@settings(max_examples=20)
+@given(st.data())
+def test_any_array_that_adaptive_takes_gets_a_choice_that_repeats(data):
+    planes = data.draw(st.sampled_from([2, 3, 5, 10]))
+    name = data.draw(st.sampled_from(["jitter", "flicker", "clear"]))
+    source = FAULTY[name][0]() if name in FAULTY else CLEAR
+    stack = source[:planes, : data.draw(st.integers(20, 96)), : data.draw(st.integers(20, 96))]
+    dtype, gain = data.draw(st.sampled_from(KINDS_OF_PIXEL))
+    stack = (stack * gain).astype(dtype)
+    for at, value in data.draw(st.lists(st.tuples(PLACES, VALUES), max_size=2)):
+        if stack.dtype.kind == "f" or value in (0, 255):
+            stack[at] = np.array(value).astype(dtype)
+    axes = data.draw(st.sampled_from(["ZYX", "ZYXS", "YXCZ"]))
+    stack = stack if axes == "ZYX" else np.stack([stack, stack, stack * 0, stack], -1)
+    stack = np.moveaxis(stack, 0, -1) if axes == "YXCZ" else stack
+    stack = np.ma.masked_equal(stack, 0) if data.draw(st.booleans()) and stack.any() else stack
+    result = mf.fuse(stack, axes=axes)
+    assert_array_equal(mf.fuse(stack, **result.settings).image, result.image)
+    assert all(piece.message for piece in mf.advise(stack, axes=axes))

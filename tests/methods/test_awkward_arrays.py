@@ -8,7 +8,7 @@ from support import no_sheet, texture, two_halves
 
 S = two_halves()
 TIMES = {"std": 0, "sum": len(S)}  # how often an offset counts
-pytestmark = [pytest.mark.parametrize("method", mf.methods.METHODS), no_sheet]
+pytestmark = [pytest.mark.parametrize("method", ["auto", *mf.methods.METHODS]), no_sheet]
 
 
 def assert_is_plane(image, plane, method):
@@ -37,7 +37,9 @@ def assert_is_plane(image, plane, method):
 def test_other_ranges_and_types_decide_alike(method, dtype, gain, offset):
     plain, native = mf.fuse(S, method), np.dtype(dtype).newbyteorder("=")
     result = mf.fuse((S * float(gain) + offset).astype(dtype), method)
-    assert result.image.dtype == mf.methods.METHODS[method]().result_dtype(native)
+    assert result.image.dtype == mf.methods.METHODS.get(method, mf.methods.Adaptive)().result_dtype(
+        native
+    )
     assert np.mean(result.decision == plain.decision) > 0.97
     counts = (result.image.astype(float) - offset * TIMES.get(method, 1)) / gain
     assert np.median(np.abs(counts - plain.image)) < 4

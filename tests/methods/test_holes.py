@@ -46,3 +46,13 @@ def test_a_flash_is_not_taken_for_a_body():
     stack[0] += 900
     with warnings.catch_warnings(action="ignore", category=mf.FusionWarning):
         assert np.mean(mf.fuse(stack, "sharpest-plane").decision == 0) < 0.2
+
+
+def test_the_glow_of_a_glint_is_not_taken_for_a_body():
+    light = np.random.default_rng(0).uniform(20, 120, (160, 160))
+    light[78:82, 78:82] = 400_000
+    blurs = 3.0 * np.abs(np.arange(9) - 4)
+    stack = np.array([ndimage.gaussian_filter(light, blur) for blur in blurs]).clip(0, 1023)
+    away = np.hypot(*np.ogrid[-80:80, -80:80])
+    decision = mf.fuse(stack.astype("u2"), "sharpest-plane").decision
+    assert np.mean(decision[(away > 12) & (away < 24)] == 4) > 0.9

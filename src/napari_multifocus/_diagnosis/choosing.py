@@ -192,13 +192,13 @@ def _method(stacks: Sequence[Diagnosis], channel: int) -> tuple[Method, str]:
 
 def reversing(samples: Sequence[Sample], channel: int) -> float:
     """The share of detail that reverses. An empty field has little detail, and so little say."""
-    sums = []
+    sums, spans = [], []
     for sample in samples:
         window = sample.window(channel)
-        found = cues.clearness(as_grey(window))
-        if window.dtype.kind == "f" or window.itemsize > 2:  # back to one scale for all
-            found *= np.square(np.nan_to_num(sample.light[channel]).std() / 1000)
-        sums.append(found)
+        sums.append(cues.clearness(as_grey(window)))
+        is_scaled = window.dtype.kind == "f" or window.itemsize > 2
+        spans.append(float(np.ptp(np.nan_to_num(sample.light[channel]))) if is_scaled else 1)
+    sums = [each * (span / (max(spans) or 1)) ** 2 for each, span in zip(sums, spans, strict=True)]
     return cues.clear_share(sums)
 
 

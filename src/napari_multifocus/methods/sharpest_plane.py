@@ -68,9 +68,12 @@ def _close_holes(tile: Tile, blend: Fused, near: tuple[slice, slice]) -> None:
         return found[: tile.channels.shape[2], : tile.channels.shape[3]][near]
 
     some, lost = tile.channels[..., ::4, ::4], smooth(top - chosen, 2)
-    tops, floor = light(some.max(1)), around(ndimage.minimum_filter, light(some.min(1)))
+    tops, bottoms = light(some.max(1)), light(some.min(1))
+    floor = around(ndimage.minimum_filter, bottoms)
+    reach = around(ndimage.maximum_filter, tops) - floor
     body = (
-        (lost > _STRONG * (around(ndimage.maximum_filter, tops) - floor) + 2 * noise)
+        (lost > _STRONG * reach + 2 * noise)
+        & (around(ndimage.maximum_filter, bottoms) - floor < _STRONG * reach)  # unlike a glow
         & (chosen - floor < lost / 3)  # on a dark ground, unlike a fringe in brightfield
         & (top - around(ndimage.minimum_filter, tops) > lost / 2)  # and with an end, unlike a flash
     )

@@ -35,6 +35,7 @@ def find_flicker(planes: np.ndarray) -> Flicker:
     gains, seen = np.ones(len(planes)), np.flatnonzero(np.isfinite(planes).mean((1, 2)) > 0.02)
     if len(seen) < 2 or (whole := _filled(planes[seen])) is None:
         return Flicker(gains)
+    whole = whole / (unit := np.abs(whole).max() or 1)  # so that no square overflows
     means = whole.mean((1, 2))
     around = np.median([np.r_[means[1], means[:-1]], means, np.r_[means[1:], means[-2]]], 0)
     lit = means > np.maximum(around / MOST_GAIN, 0)
@@ -46,7 +47,7 @@ def find_flicker(planes: np.ndarray) -> Flicker:
     if (found.gains == 1).all() or _Light(mended, seen[lit]).general():
         found = light.general() or found
     gains[seen[lit]] = found.gains
-    return Flicker(gains, found.black, found.is_general)
+    return Flicker(gains, found.black * unit, found.is_general)
 
 
 def _filled(planes: np.ndarray) -> np.ndarray | None:

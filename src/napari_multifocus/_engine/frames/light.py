@@ -23,7 +23,7 @@ def spread_along_z(planes: np.ndarray) -> float:
     low, usual, high = np.quantile(means, [0.05, 0.5, 0.95])
     is_lit = usual > 0 and skew(known) < LEAST_SKEW and (high - low) < MOST_SPREAD / 3 * usual
     darkest = 0 if is_lit else np.nanquantile(known[:, ::2, ::2], 0.01)
-    return float((high - low) / max(usual - darkest, 1e-30))
+    return float((high - low) / max(usual - darkest, 1e-9 * (high - low), 1e-300))
 
 
 def skew(planes: np.ndarray) -> float:
