@@ -1,4 +1,4 @@
-"""Make the pictures that open the pages on figures, measuring, movies and the report.
+"""Make the pictures that open the how-to pages and are no screenshots.
 
 All are of simulated stacks. It needs chromium: python scripts/manual_pictures.py
 """
@@ -21,7 +21,9 @@ from napari_multifocus._figures.movie import frames
 from napari_multifocus.viewer._plugin.samples import cells
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path.append(str(ROOT / "tests" / "fixtures"))
+sys.path += [str(ROOT), str(ROOT / "tests" / "fixtures")]
+from benchmarks.quality.choices import shifted  # noqa: E402
+from benchmarks.simulation import scenes  # noqa: E402
 from simulated_plate import field  # noqa: E402
 
 FAULTS = {"B03": "empty", "E09": "stops-short", "G05": "saturated"}
@@ -39,6 +41,38 @@ def measuring() -> None:
     pictures = (mf.figure(r, contrast_limits=mf.shared_contrast([own])) for r in (own, led))
     titles = "Each channel by itself", "Green follows blue"
     keep("measuring", *map(lettered, pictures, [(480, 480)] * 2, [None] * 2, titles))
+
+
+def titled(image: np.ndarray, title: str, like: np.ndarray) -> np.ndarray:
+    low, high = np.quantile(like, [0.002, 0.998])
+    grey = ((image[96:416, 96:416] - low) / (high - low)).clip(0, 1) * 255
+    colour = np.broadcast_to(np.atleast_3d(grey), (320, 320, 3)).astype(np.uint8)
+    return lettered(colour, (320, 320), None, title)
+
+
+def choosing() -> None:
+    section, sheet, clear = (scenes.load(n).stack for n in ("histology", "neurites", "culture"))
+    moved = shifted(section, np.random.default_rng(0).uniform(-4, 4, (len(section), 2)).cumsum(0))
+    flashed = section.copy()
+    flashed[3, :300] //= 3
+    columns = []
+    for title, stack in (("Drift", moved), ("A part-dark frame", flashed), ("Clear cells", clear)):
+        before, after = (mf.fuse(stack, method).image for method in ("adaptive", "auto"))
+        columns.append(np.vstack([titled(before, title, before), titled(after, "auto", before)]))
+    keep("auto", *columns)
+    moved = shifted(sheet, np.random.default_rng(1).uniform(-4, 4, (len(sheet), 2)).cumsum(0))
+    before, after = (mf.fuse(moved, method).image for method in ("adaptive", "auto"))
+    keep("drift", titled(before, "As it is", after), titled(after, "Aligned", after))
+    planes = {"Before": clear[0], "After": clear[-1], "Fused": mf.fuse(clear).image}
+    keep("clear-cells", *(titled(plane, title, clear) for title, plane in planes.items()))
+
+
+def tiles() -> None:
+    stack = scenes.load("histology").stack
+    picture, fused = stack[0].copy(), mf.fuse(stack).image
+    picture[:128], picture[:256, :256] = fused[:128], fused[:256, :256]
+    picture[::128] = picture[:, ::128] = 255
+    keep("tiles", picture[:384])
 
 
 def movie(result: mf.Fusion) -> None:
@@ -67,6 +101,8 @@ if __name__ == "__main__":
     fused = mf.fuse(cells(), "adaptive").compute()
     keep("panels", mf.figure(fused, panels=True, scale_bar=True, width=1100))
     measuring()
+    choosing()
+    tiles()
     movie(fused)
     with tempfile.TemporaryDirectory() as scratch:
         report(Path(scratch))
