@@ -31,8 +31,9 @@ SMALLEST_SIDE = 24  # pixels; a smaller picture gets the usual method
 MOST_SKEW = 2.0  # of clear cells
 _WORTH_A_TRIAL = 0.8  # pixels
 _LEAST_DRIFT, _LEAST_IF_GLOWING = 0.9, 3.0  # pixels; live cells and slanted light cones give less
-LEAST_SHEET, LEAST_OVERLAP, MOST_ROUNDNESS = 0.5, 0.03, 0.4
+LEAST_SHEET, LEAST_OVERLAP, MOST_ROUNDNESS = 0.5, 0.03, 0.38
 _SHEET_IF_BLURRED, _OVERLAP_IF_BLURRED = 0.9, 0.35  # then hairs and steps overlap too
+_SHEET_IF_DIM, _PLAIN_OVERLAP = 0.35, 0.25  # with so much overlap, less of a sheet need be seen
 LAYERS = (
     "There is a sheet of cells with other layers over or under it, and the default method shows "
     "them all. The method surface takes the one sheet alone."
@@ -118,6 +119,8 @@ class Diagnosis:
                 else:
                     continue
                 own = layers_of(sample.window(channel))
+                is_plain = sheet == LEAST_SHEET and own.overlap > _PLAIN_OVERLAP
+                sheet = _SHEET_IF_DIM if is_plain else sheet
                 if own.sheet > sheet and own.overlap > overlap and own.roundness < MOST_ROUNDNESS:
                     found.append((own.sheet, channel))
         return max(found)[1] if found else None

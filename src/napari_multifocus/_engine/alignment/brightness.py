@@ -75,9 +75,11 @@ def steadied(light: np.ndarray) -> Brightness:
 
 def _spoilt_parts(planes: np.ndarray) -> np.ndarray:
     """Where a few planes are shaded from one side, as behind a shutter, or wholly burnt out."""
+    from scipy import ndimage
+
     count, known = len(planes), np.isfinite(planes)
     spoilt, shares = np.zeros(planes.shape, bool), known.mean((1, 2))
-    spoilt[(shares <= 0.02) & (np.median(shares) > 0.5)] = True
+    spoilt[(shares <= 0.02) & (np.median(shares) > 0.5) & (count > 3)] = True
     if count < 3 or not known.any():
         return spoilt
     before, after = np.r_[2, : count - 1], np.r_[1:count, count - 3]
@@ -85,15 +87,17 @@ def _spoilt_parts(planes: np.ndarray) -> np.ndarray:
     is_dark = blocks < _SHUTTERED * np.minimum(blocks[before], blocks[after])
     for z in np.flatnonzero(is_dark.any(1) & ~is_dark.all(1)):
         three = planes[[before[z], z, after[z]]]
-        part = uneven_parts(three)[1] & np.isfinite(three).all(0)
+        smooth = ndimage.gaussian_filter(np.nan_to_num(three), (0, 1.5, 1.5))
+        part = (smooth[1] < _SHUTTERED * smooth[::2].min(0)) & np.isfinite(three).all(0)
+        part = ndimage.binary_opening(part, iterations=2, border_value=1) & part
         if part.mean() > _SHUTTERED_SHARE and part.sum() > part[1:-1, 1:-1].sum():
             one, own, other = (np.median(plane[part]) for plane in three)
-            is_abrupt = min(one, other) - own > 3 * abs(one - other)
+            is_abrupt = min(one, other) - own > 2 * abs(one - other)
             if spread_along_z(planes) > MOST_SPREAD or skew(planes) > LEAST_SKEW:
                 # Between layers, and beside what comes into focus, the ground is left.
-                is_abrupt &= own < np.nanquantile(three[::2], 0.02)
-            if is_abrupt and own < _SHUTTERED * min(one, other):
-                spoilt[z] = uneven_parts(three)[1]
+                is_abrupt &= np.quantile(three[1][part], 0.1) < np.nanquantile(three[::2], 0.001)
+            if is_abrupt and part.mean() < 1 - _SHUTTERED_SHARE:
+                spoilt[z] = ndimage.binary_dilation(part, np.ones((3, 3)), iterations=3)
     return spoilt & (spoilt.any((1, 2)).sum() <= max(count // 5, 1))
 
 

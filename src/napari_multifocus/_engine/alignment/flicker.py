@@ -17,6 +17,7 @@ MOST_GAIN = 4.0  # a plane that differs from the rest by more is a dropped frame
 _LEAST, _LEAST_IF_GLOWING = 0.006, 0.03  # the flicker worth undoing, as a standard deviation
 _MOST_IF_GLOWING = 0.15  # more than that is more likely the specimen's layers
 _ODD, _ODD_AT_AN_END = 3, 6  # times that, and times the steps between the planes around it
+_ODD_IF_GLOWING = 0.2  # the logarithm of a ratio; a specimen's own course is no surer than that
 _UNEXPLAINED = 0.4  # the share of a change that may differ from place to place
 _ROUGH = 0.6  # how like noise flicker must be along Z, where 1 is white noise
 
@@ -121,7 +122,11 @@ class _Light:
             if change > times * unsteadiness and expected.mean() > 0:
                 black, (unexplained,) = self._black(self.blocks[[z]] - expected, expected[None])
                 ratio = (self.means[z] - black) / (expected.mean() - black)
-                is_odd = times * self.least < abs(np.log(ratio)) < np.log(MOST_GAIN)
+                is_odd = (
+                    max(times * self.least, _ODD_IF_GLOWING * self.glows)
+                    < abs(np.log(ratio))
+                    < np.log(MOST_GAIN)
+                )
                 if is_odd and unexplained < _UNEXPLAINED and self._is_no_section(z, ratio):
                     odd[z] = self.blocks[z] - expected, expected
         gains, black = np.ones(count), 0.0
