@@ -8,12 +8,11 @@ from .._model import FusionError, Stack, as_stack
 from .._model.axes import require_z
 from .._model.errors import warn
 from .._model.planes import check_within, plane_range
-from .._model.stack import MOST_BYTES, MOST_PIXELS_A_SIDE
+from .._model.stack import MOST_BYTES, MOST_PIXELS_A_SIDE, MOST_PLANES
 from ..methods import Method
 from .regions import crop
 from .volumes import reference_index
 
-MOST_PLANES = 10_000
 MOST_TILES = 2_000_000
 
 

@@ -115,7 +115,8 @@ def _coarse(planes: Array, halvings: int) -> Array:
 def hidden(energy: Array, noise: Array, visible: Array) -> Array:
     """The energy, with no more than the noise's where it is hidden."""
     (out,) = allocate(energy.shape)
-    _hide(*(np.ascontiguousarray(each, F) for each in (energy, noise, visible)), out)
+    energy, noise, visible = (np.ascontiguousarray(each, F) for each in (energy, noise, visible))
+    _hide(energy, noise, visible, out)
     return out
 
 

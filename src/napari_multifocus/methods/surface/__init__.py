@@ -13,13 +13,12 @@ from itertools import groupby
 import numpy as np
 
 from ..._model import Note
+from ..._model.stack import MOST_PLANES
 from .._base import Method, SheetOptions, option
 from .._tile import Fused, Tile
 from . import cues
 from .sampling import sample
 from .sheet import Sheet, find_sheet, in_pixels
-
-_MOST_PLANES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +64,8 @@ class Surface(Method):
         0.0,
         "How many planes from the sheet pixels are taken, positive along Z. One number, or one for "
         "each channel with commas between them.",
-        minimum=-_MOST_PLANES,
-        maximum=_MOST_PLANES,
+        minimum=-MOST_PLANES,
+        maximum=MOST_PLANES,
         per_channel=True,
     )
     thickness: float = option(
