@@ -58,7 +58,14 @@ def link_scan(stacks: Path, folder: Path, count: int) -> tuple[np.ndarray, np.nd
 def command(*words: object) -> tuple[float, float, float]:
     """Seconds on the clock, seconds of the processors, and the peak memory in GB."""
     start = time.perf_counter()
-    line = [sys.executable, "-m", "napari_multifocus._cli", "fuse", "--method", "adaptive"]
+    line = [
+        sys.executable,
+        "-m",
+        "napari_multifocus._cli",
+        "fuse",
+        "--method=adaptive",
+        "--no-report",
+    ]
     process = subprocess.Popen([*line, "--no-advice", *map(str, words)], stdout=subprocess.DEVNULL)
     _, status, used = os.wait4(process.pid, 0)
     assert status == 0

@@ -53,7 +53,7 @@ def save_figures(outcomes: Sequence[Outcome], options: BatchOptions) -> None:
             text, names = PngImagePlugin.PngInfo(), result.channel_names
             own = [(name, limits[name]) for name in names or range(result.sizes.get("C", 1))]
             text.add_text(_KEY, json.dumps({"looks": looks, "kind": kind, "limits": own}))
-            picture = Image.fromarray(figure(result, **{"contrast_limits": dict(own)} | looks))
+            picture = Image.fromarray(figure(result, contrast_limits=dict(own), **looks))
             with replacing(path, result.sources, overwrite=True) as new:
                 picture.save(new, "PNG", pnginfo=text, dpi=(USUAL_DPI,) * 2)
 

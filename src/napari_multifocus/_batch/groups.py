@@ -85,13 +85,12 @@ class Groups:
         own, results = {stem_of(job.output): job for job in self._jobs}, self._results
         if own.keys().isdisjoint(map(stem_of, results)) and not self._jobs[0].in_well[0]:
             return None
-        follows = self._options.settings.reference_channel is not None
+        reference = str(self._options.settings.reference_channel)
         for file in sorted(results, key=lambda file: stem_of(file) not in own):
             job, record = own.get(stem_of(file)), results[file]
             settings, notes = record.attributes["settings"], record.attributes.get("notes", ())
-            if (job and self._options.overwrite) or follows == (
-                settings.get("reference_channel") is None
-            ):
+            is_replaced = job and self._options.overwrite
+            if is_replaced or str(settings.get("reference_channel")) != reference:
                 continue
             if record.batch.get("group") == group:
                 shared = tuple(note for note in notes if note.kind in OF_A_GROUP)

@@ -93,7 +93,7 @@ def _outcome(
         outcome = replace(outcome, status="fused", message="", advice=said * options.advice)
     try:
         if options.figure is not None and not is_movie(job.output):
-            check_place(job.figure, result.sources, overwrite or all(done) or job.figure.is_file())
+            check_place(job.figure, result.sources, overwrite=True)
             rehearse(result, lambda stand_in, _: figure(stand_in, **options.figure or {}))
     except FusionError as error:
         saved = "" if options.dry_run else NO_FIGURE

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 from unicodedata import normalize
 
 from .._engine.settings import Settings
@@ -47,7 +48,8 @@ def _calibrated(stack: Stack, letters: str, size: float | None, what: str) -> St
         origin[at] *= factor
     lifts = [z * (factor if letters == "Z" else 1) for z in stack.tile_z_offsets]
     changed = {"scale": scale, "units": units, "origin": origin, "tile_z_offsets": lifts}
-    return Stack(stack.data, **stack.arguments() | changed)
+    own: dict[str, Any] = stack.arguments() | changed
+    return Stack(stack.data, **own)
 
 
 def fitted(settings: Settings, stack: Stack) -> Settings:

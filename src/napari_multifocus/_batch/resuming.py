@@ -58,7 +58,7 @@ def _difference(output: Path, result: Fusion, mark: Mark) -> str | None:
     if str(record.fingerprint)[:64] != str(mark.fingerprint)[:64]:
         return "it was made from another input, or the input has changed since"
     if record.fingerprint != mark.fingerprint:
-        return "it was not stitched in this way"
+        return "it was not stitched in this way (see --stitch and --no-stitch)"
     is_stitched = record.attributes.get("tile_positions") is not None
     if not is_stitched and record.attributes["plane_count"] != result.plane_count:
         return "its heights do not allow for the planes that are missing"

@@ -120,13 +120,13 @@ def _ending(outcomes: Sequence[Outcome], options: BatchOptions) -> Ending:
         try:
             if options.figure is not None and not is_movie(job.output):
                 save_figures([o for o in stacks if o.files and NO_FIGURE not in o.message], options)
-        except FusionError as error:
+        except Exception as error:  # the results stand, whatever it is
             errors.append(f"The results are saved, but not all their figures. {error}")
         try:
             if is_batch if options.report is None else options.report:
                 others = results_beside(job, {file for each in stacks for file in each.files})
                 page, flagged = write_report([*map(_entry, stacks)], folder, others)
-        except FusionError as error:
+        except Exception as error:  # the results stand, whatever it is
             errors.append(f"There is no report. {error}")
     return Ending(page, flagged, tuple(notes), " ".join(errors))
 

@@ -46,7 +46,7 @@ _FLAT, _SOFT, _BLURRED = 0.45, 0.8, 0.4  # confidence, sharpness and both, again
 
 @dataclass(frozen=True)
 class Entry:
-    """One stack. Its `files` hold its result, if it has one. `well` is like "B02"."""
+    """One stack. Its `files`, if any, hold its result and share a `stem`. `well` is like "B02"."""
 
     input: str
     files: Sequence[Path]
@@ -117,19 +117,19 @@ def _earlier(table: Path, entries: Sequence[Entry]) -> list[Entry]:
         return []
     found, own = [], {file.resolve() for entry in entries for file in entry.files}
     places = {(e.well, str(e.field or ""), e.plate) for e in entries if e.well}
-    inputs, folder = {entry.input for entry in entries}, table.parent.resolve()
-    failed = {entry.input for entry in entries if not entry.files}
+    inputs, folder = {(entry.input, entry.plate) for entry in entries}, table.parent.resolve()
     with table.open(newline="", encoding="utf-8-sig", errors="replace") as lines:
         for row in csv.DictReader(lines, restval=""):
             names = [name for key, name in row.items() if name and str(key).startswith("file_")]
             files = [Path(name) for name in names or [row["output"]] if name]
             name, place = row["input"], (row["well"], row["field"], row["plate"])
-            if not all(f.exists() and f.is_relative_to(folder) and f not in own for f in files):
+            is_touched = (name, row["plate"]) in inputs or not own.isdisjoint(files)
+            if is_touched or not all(f.exists() and f.is_relative_to(folder) for f in files):
                 continue
             is_there = place[0] or os.path.exists(name.split(", ")[0])  # noqa: PTH110 (any text)
-            if files and name not in failed:
+            if files:
                 found.append(Entry(name, files, "skipped", "", *place))
-            elif not files and is_there and name not in inputs and place not in places:
+            elif is_there and place not in places:
                 found.append(Entry(name, (), "failed", row["notes"], *place))
     return found
 
