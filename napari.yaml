@@ -7,21 +7,12 @@ contributions:
     - id: napari-multifocus.fuse
       python_name: napari_multifocus._widgets.fuse.widget:FuseWidget
       title: Fuse z-stack
-    - id: napari-multifocus.inspect
-      python_name: napari_multifocus._widgets.inspect_focus:InspectWidget
-      title: Inspect focus
     - id: napari-multifocus.compare
       python_name: napari_multifocus._widgets.compare:CompareWidget
       title: Compare methods
     - id: napari-multifocus.retouch
       python_name: napari_multifocus._widgets.retouch:RetouchWidget
       title: Retouch
-    - id: napari-multifocus.relief
-      python_name: napari_multifocus._widgets.relief:ReliefWidget
-      title: Relief
-    - id: napari-multifocus.align
-      python_name: napari_multifocus._widgets.align:AlignWidget
-      title: Align z-stack
     - id: napari-multifocus.batch
       python_name: napari_multifocus._widgets.batch:BatchWidget
       title: Batch
@@ -52,26 +43,17 @@ contributions:
   widgets:
     - command: napari-multifocus.fuse
       display_name: Fuse z-stack
-    - command: napari-multifocus.inspect
-      display_name: Inspect focus
     - command: napari-multifocus.compare
       display_name: Compare methods
     - command: napari-multifocus.retouch
       display_name: Retouch
-    - command: napari-multifocus.relief
-      display_name: Relief
-    - command: napari-multifocus.align
-      display_name: Align z-stack
     - command: napari-multifocus.batch
       display_name: Batch
   menus:
     napari/layers/project:
       - command: napari-multifocus.fuse
     napari/layers/measure:
-      - command: napari-multifocus.inspect
       - command: napari-multifocus.compare
-    napari/layers/register:
-      - command: napari-multifocus.align
   readers:
     # PNG and JPEG are left to napari, unless they come as a folder of planes.
     - command: napari-multifocus.read

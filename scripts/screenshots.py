@@ -3,6 +3,8 @@
 xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/screenshots.py
 """
 
+import contextlib
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,8 @@ from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
 import napari_multifocus as mf
+from napari_multifocus._widgets.common.panel import open_panel
+from napari_multifocus.viewer._plugin import samples
 from napari_multifocus.viewer._results.fusion_layers import results_in
 
 PLUGIN = "napari-multifocus"
@@ -24,9 +28,8 @@ WINDOW, WIDTH_SAVED = (1366, 730), 1100
 def settle(widget: Any = None, seconds: float = 0.5) -> None:
     """Let napari draw, and wait for the widget's run."""
     end = time.monotonic() + seconds
-    while time.monotonic() < end:
-        if widget is not None and widget.busy:
-            end = time.monotonic() + seconds
+    while (is_busy := widget is not None and widget.busy) or time.monotonic() < end:
+        end = time.monotonic() + seconds if is_busy else end
         QApplication.processEvents()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         time.sleep(0.01)
@@ -63,21 +66,23 @@ def main() -> None:
     settle()
     viewer.fit_to_view()
     viewer.cursor.position = (21, 70, 66)
+    while fuse.ahead.task.running:
+        settle()
     shoot(viewer, "stack")
     fuse.fuse()
     shoot(viewer, "fused", fuse)
     stack, fused = (np.asarray(layer.data) for layer in viewer.layers[:2])
     before_and_after(stack[len(stack) // 2], fused)
 
-    viewer.layers[-2].visible = True
-    shoot(viewer, "height")
-    fuse.showing.flip(to_result=True)
+    fuse.showing.show("Height")
+    shoot(viewer, "depth", fuse)
+    fuse.showing.show("Result")
 
-    inspect = dock(viewer, "Inspect focus")
-    inspect.measure()
-    settle(inspect)
+    fuse.profile.fold.set_open(True)
+    settle(fuse)
     viewer.cursor.position = (21, 132, 266)
     shoot(viewer, "inspect")
+    fuse.profile.fold.set_open(False)
 
     compare, camera = dock(viewer, "Compare methods"), viewer.scene.camera
     camera.center, camera.zoom = (0, 92, 108), 3 * camera.zoom
@@ -96,26 +101,25 @@ def main() -> None:
     retouch.discard()
     retouch.tidy_up()
 
-    relief = dock(viewer, "Relief")
-    relief.add_picture()
-    shoot(viewer, "depth", relief)
-
     viewer.layers.clear()
     viewer.open_sample(PLUGIN, "cells")
-    fuse.channel.choice.value = 0
+    open_panel(viewer, fuse.title)
+    settle()
+    fuse.form.channel.value = 0
     fuse.fuse()
     settle(fuse)
     (shown,) = results_in(viewer.layers)
     figure = Image.fromarray(mf.figure(shown.result, scale_bar=True))
     figure.save(IMAGES / "figure.jpg", quality=85, optimize=True)
-    relief.stretch.value = 3
-    relief.show_surface()
-    shoot(viewer, "relief", relief)
+    fuse.showing.stretch.value = 3
+    fuse.showing.fold.set_open(True)
+    fuse.showing.show("3-D")
+    shoot(viewer, "relief", fuse)
 
-    relief.tidy_up()
+    fuse.tidy_up()
+    fuse.showing.fold.set_open(False)
     viewer.layers.clear()
     viewer.open_sample(PLUGIN, "tile_scan")
-    fuse.shown_in(viewer)
     fuse.fuse()
     settle(fuse)
     viewer.layers[-1].visible = True
@@ -123,14 +127,31 @@ def main() -> None:
 
     viewer.layers.clear()
     viewer.open_sample(PLUGIN, "epithelium")
-    fuse.method.choice.value, fuse.channel.choice.value = "surface", 0
-    fuse.method.options["offset"].value = "0,4"
+    fuse.fuse()
+    settle(fuse)
+    while fuse.account.task.running:
+        settle()
+    shoot(viewer, "offer")
+    fuse.account.buttons["layers"].native.click()
+    settle(fuse)
+    fuse.form.options["offset"].value = "0,4"
     fuse.fuse()
     settle(fuse)
     fuse.sheet.fold.set_open(True)
     settle(seconds=3)  # for the cross-section
     viewer.fit_to_view()
     shoot(viewer, "sheet")
+
+    viewer.layers.clear()
+    batch = dock(viewer, "Batch")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name, make in (("cells", samples.cells), ("pond", samples.pond_water)):
+            mf.save(make(), f"night/{name}.ome.tif")
+        batch.inputs.value, batch.output.value = "night", "night_fused"
+        batch.fuse_all()
+        settle(batch)
+        batch.results_button.native.click()
+        shoot(viewer, "batch")
     viewer.close()
 
 

@@ -23,20 +23,28 @@ def test_a_preview_is_what_the_full_run_gives_there(method):
     assert made.full_seconds > made.seconds
 
 
+def test_a_preview_takes_what_auto_chose_for_the_whole_stack():
+    flickering = (LAPSE[0] * np.array([1, 1, 1.5, 1, 1])[:, None, None]).astype(np.uint16)
+    made, whole = preview(flickering, slice(0, 12), slice(0, 12)).result, mf.fuse(flickering)
+    assert whole.settings["match_brightness"]
+    assert made.settings == whole.settings
+    assert made.notes[0] == whole.notes[0]
+
+
 def test_only_the_region_is_read_and_only_once():
     watched = Watched(LAPSE)
     previewer = Previewer(mf.Stack(watched.as_dask((1, 1, 100, 100)), "TZYX"))
-    previewer.fuse(REGION, {"method": "max"})
-    previewer.fuse(REGION, {"method": "min", "planes": "1:"})
+    previewer.fuse(REGION, Settings.of({"method": "max"}))
+    previewer.fuse(REGION, Settings.of({"method": "min", "planes": "1:"}))
     assert len(watched.reads) == 5
 
 
 def test_a_slow_method_previews_only_the_middle(monkeypatch):
     stack = mf.Stack(LAPSE[0])
     whole = {"Y": slice(0, 300), "X": slice(0, 320)}
-    assert Previewer(stack).affordable(whole, {"method": "max"}) == whole
+    assert Previewer(stack).affordable(whole, Settings.of({"method": "max"})) == whole
     monkeypatch.setattr(time_estimate, "foreseen_seconds", lambda *_: 20)
-    part = Previewer(stack).affordable(whole, {"method": "max"})
+    part = Previewer(stack).affordable(whole, Settings.of({"method": "max"}))
     assert 0 < part["Y"].start < 150 < part["Y"].stop < 300
 
 
@@ -66,7 +74,7 @@ def test_an_empty_region_is_refused():
 def test_a_time_point_is_fused_once_for_all_its_arrays_and_only_when_asked_for():
     data = np.moveaxis(LAPSE[..., :48, :64], 0, 2)
     watched = Watched(data)
-    result = OnDemand(mf.Stack(watched.as_dask((5, 48, 1, 64)), "ZYTX"), {}).result
+    result = OnDemand(mf.Stack(watched.as_dask((5, 48, 1, 64)), "ZYTX"), Settings()).result
     assert not watched.reads
     expected = mf.fuse(data, axes="ZYTX")
     for name in ("image", "decision", "height"):

@@ -74,14 +74,16 @@ def test_one_layer_per_channel(viewer):
     data = np.stack([STACK, two_halves(sharp=(4, 0), seed=1)])
     sources = viewer.add_image(data, channel_axis=0, name=["egg DAPI", "egg GFP"], gamma=0.7)
     assert len(add_fusion(viewer, sources)) == 8
-    layers = add_fusion(viewer, sources, reference_channel="egg GFP")
+    with pytest.warns(mf.FusionWarning, match="egg DAPI keep only"):
+        layers = add_fusion(viewer, sources, reference_channel="egg GFP")
     assert len(layers) == len(viewer.layers) - 2 == 5
     assert [layer.name for layer in layers[:3]] == [
         "egg DAPI fused",
         "egg GFP fused",
         "egg decision",
     ]
-    expected = mf.fuse(data, axes="CZYX", reference_channel=1).image
+    with pytest.warns(mf.FusionWarning):
+        expected = mf.fuse(data, axes="CZYX", reference_channel=1).image
     for layer, source, image in zip(layers, sources, expected, strict=False):
         assert_array_equal(layer.data, image)
         for name in ("colormap", "blending", "contrast_limits", "gamma"):
@@ -174,13 +176,31 @@ def test_a_lazy_time_lapse_is_fused_as_it_is_viewed(viewer):
     )
     viewer.dims.current_step = (1, 0, 0, 0)
     watched.reads.clear()
-    fused, decision, *_ = add_fusion(viewer, source, axes="TZYX", lazy=True)
+    fused, decision, *_ = add_fusion(viewer, source, "adaptive", axes="TZYX", lazy=True)
     decision.visible = True
     assert [index[0].start for index in watched.reads] == [1]
     viewer.dims.current_step = (2, 0, 0, 0)
     assert [index[0].start for index in watched.reads] == [1, 2]
     assert fused.get_value((2, 0, 9, 9)) == mf.fuse(LAPSE[2]).image[9, 9]
     assert not decision.editable
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_the_default_chooses_as_fuse_does(viewer, lazy):
+    lapse = LAPSE.copy()
+    lapse[:, 2] //= 2
+    expected = mf.fuse(lapse, axes="TZYX")
+    fused = add_fusion(viewer, viewer.add_image(lapse), axes="TZYX", lazy=lazy)[0]
+    result = fused.metadata["multifocus"].shown.result
+    assert expected.settings["match_brightness"]
+    assert (result.settings, set(result.notes)) == (expected.settings, set(expected.notes))
+    assert_array_equal(fused.data[:, 0], expected.image)
+
+
+def test_a_sum_gets_a_contrast_of_its_own(viewer):
+    source = viewer.add_image(STACK)
+    assert add_fusion(viewer, source, "sum")[0].contrast_limits[1] > 3 * STACK.max()
+    assert add_fusion(viewer, source, "max")[0].contrast_limits == source.contrast_limits
 
 
 def test_a_result_too_large_for_memory_is_shown_from_a_store_that_goes_with_it(viewer, monkeypatch):

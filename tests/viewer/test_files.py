@@ -150,7 +150,8 @@ def test_a_tile_keeps_its_place_and_colour_through_the_viewer(viewer, tmp_path, 
     fused = add_fusion(viewer, layer, "max")[0]
     fused.save(str(tmp_path / "fused.ome.tif"), plugin=PLUGIN)
     again = viewer.open(tmp_path / "fused.ome.tif", plugin=PLUGIN)[0]
-    assert (again.translate.tolist(), again.colormap.name) == ([-30, 120], "#FF8000")
+    assert (again.translate.tolist(), again.colormap.name) == ([-30, 120], fused.colormap.name)
+    assert mf.open_result(tmp_path / "fused.ome.tif").channel_colours == ("#FF8000",)
     again.translate, again.colormap = (5, 6), "cyan"
     again.save(str(tmp_path / "moved.ome.tif"), plugin=PLUGIN)
     moved = mf.open_result(tmp_path / "moved.ome.tif")

@@ -24,10 +24,15 @@ def _window(request):
 @pytest.fixture
 def viewer(_window, qtbot):
     """A real window. It is slow to make, so one is emptied and used again."""
+    from napari_multifocus._widgets.common import controls
+    from napari_multifocus._widgets.common.panel import KEPT
+
     yield _window
     for widget in list(_window.window.dock_widgets.values()):
         _window.window.remove_dock_widget(widget.native)
     _window.layers.clear()
+    KEPT.clear()
+    controls._folder.clear()
     qtbot.waitUntil(
         lambda: all(thread.name != "multifocus-task" for thread in threading.enumerate()),
         timeout=120_000,

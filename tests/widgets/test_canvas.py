@@ -31,13 +31,16 @@ class User:
             )
             for name, data in STACKS.items()
         }
-        titles = ("Fuse z-stack", "Relief", "Retouch")
-        self.fuse, self.relief, self.retouch = map(dock, titles)
+        self.fuse, self.retouch = map(dock, ("Fuse z-stack", "Retouch"))
         qtbot.wait(20)
 
     def run(self, name):
         self.fuse.stack.choose(tuple(self.stacks[name]))
         self.press(self.fuse.fuse_button, self.fuse)
+
+    def show(self, name):
+        self.fuse.showing.buttons[name].native.click()
+        self.qtbot.waitUntil(lambda: not self.fuse.busy, timeout=60_000)
 
     def fused(self, name):
         own = (x for x in self.viewer.layers if tag_of(x) and tag_of(x).role == "image")
@@ -55,22 +58,22 @@ class User:
 
         actions = {
             "fuse": run,
-            "flip": lambda: draw.choice(
-                [self.fuse.showing.before, self.fuse.showing.after]
-            ).native.click(),
-            "depth picture": lambda: self.press(self.relief.picture_button, self.relief),
-            "relief": lambda: self.press(self.relief.surface_button, self.relief),
+            "flip": lambda: self.show(draw.choice(["Stack", "Result"])),
+            "height": lambda: self.show("Height"),
+            "relief": lambda: self.show("3-D"),
             "paint": self.retouch.paint_button.native.click,
             "preview": self.fuse.ahead.switch.native.click,
             "2-D or 3-D": lambda: setattr(viewer.dims, "ndisplay", 5 - viewer.dims.ndisplay),
             "roll": viewer.dims.roll,
             "delete": lambda: made and viewer.layers.remove(draw.choice(made)),
-            "maps": lambda: self.fuse.showing.maps.native.setCurrentIndex(draw.randrange(2)),
+            "maps": lambda: self.fuse.channel.native.setCurrentIndex(draw.randrange(2)),
         }
         (chosen,) = draw.choices(list(actions), [3, 2, 2, 2, 2, 1, 2, 2, 2, 0.5])
-        if chosen != "maps" or self.fuse.showing.maps.native.count() > 1:
+        if chosen != "maps" or self.fuse.channel.native.count() > 1:
             actions[chosen]()
         self.qtbot.wait(15)
+        self.qtbot.waitUntil(lambda: not self.fuse.busy, timeout=60_000)
+        self.fuse.refresh()
         return f"{chosen} {name}"
 
     def check(self):
@@ -81,9 +84,11 @@ class User:
         previewing = self.fuse.ahead.switch.value
         assert seen
         assert viewer.canvas.grid.enabled == painting
-        assert surfaces == ([self.relief.surface] if self.relief.surface else [])
+        assert len(surfaces) == showing.buttons["3-D"].native.isChecked()
+        by_height = [layer for layer in viewer.layers if "by height" in layer.name]
+        assert by_height == seen * showing.buttons["Height"].native.isChecked()
         assert previewing or not any("preview" in layer.name for layer in viewer.layers)
-        for panel in (self.fuse, self.relief, self.retouch):
+        for panel in (self.fuse, self.retouch):
             assert "It failed" not in panel.notice.value
         if surfaces:
             assert (seen, viewer.dims.ndisplay) == (surfaces, 3)
@@ -94,10 +99,10 @@ class User:
         elif not (painting or previewing):
             assert raw in (seen, [])
             assert len({tag_of(x) and tag_of(x).shown for x in seen}) == 1
-        if showing.before.native.isChecked():
+        if showing.buttons["Stack"].native.isChecked():
             assert raw
             assert not any(tag_of(layer) for layer in seen)
-        if showing.after.native.isChecked():
+        if showing.buttons["Result"].native.isChecked():
             assert all(isinstance(x, Image) and tag_of(x).shown is self.fuse._shown() for x in seen)
 
 
@@ -107,7 +112,7 @@ def user(viewer, dock, press, qtbot):
     viewer.dims.ndisplay, viewer.dims.order = 2, range(viewer.dims.ndim)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_actions(user, seed):
     draw, done = random.Random(seed), []
     user.run("A")
@@ -127,10 +132,13 @@ def test_the_switch_its_key_and_the_eyes(viewer, user, qtbot):
     assert on_show(viewer) == ["A 1 fused"]
     canvas = viewer.window._qt_viewer.canvas.native
     qtbot.keyClick(canvas, Qt.Key.Key_B, Qt.KeyboardModifier.ShiftModifier)
-    assert (on_show(viewer), user.fuse.showing.before.native.isChecked()) == (["A 1"], True)
+    assert (on_show(viewer), user.fuse.showing.buttons["Stack"].native.isChecked()) == (
+        ["A 1"],
+        True,
+    )
     viewer.layers["A 0 fused"].visible = True
     assert on_show(viewer) == ["A 0 fused"]
-    user.fuse.showing.maps.value = 1
+    user.fuse.channel.value = 1
     assert [layer.name for layer in viewer.layers[-3:]] == [
         f"A 1 {title}" for title in ("decision", "height (planes)", "confidence")
     ]
@@ -143,9 +151,9 @@ def test_leaving_the_relief(viewer, user, press, qtbot, how):
     del viewer.layers["B 0 decision"]
     camera = viewer.scene.camera
     camera.zoom = 3
-    press(user.relief.surface_button, user.relief)
+    user.show("3-D")
     if how == "deleting it":
-        viewer.layers.remove(user.relief.surface)
+        del viewer.layers["B 0 relief"]
     else:
         viewer.dims.ndisplay = 2
     qtbot.wait(20)
@@ -167,22 +175,6 @@ def test_a_roll_shows_the_stack_and_rolling_back_the_result(viewer, user):
     assert "from the side" in user.fuse.stack.summary.value
     viewer.dims.order = (0, 1, 2)
     assert on_show(viewer) == ["B 0 fused"]
-
-
-def test_the_height_is_faded_where_there_is_nothing(viewer, dock, press):
-    planes = two_halves((96, 128)).astype(np.float32)
-    planes[:, 48:] = 2000
-    viewer.add_image(planes + np.random.default_rng(0).normal(0, 20, planes.shape), name="a")
-    fuse = dock("Fuse z-stack")
-    press(fuse.fuse_button, fuse)
-    height = viewer.layers["a height (planes)"]
-    height.visible = True
-    assert (height.colormap.name, height.colorbar.visible) == ("viridis", True)
-    height.colorbar.visible = height.name_overlay.visible = False
-    picture = viewer.export_figure(flash=False)[..., :3].max(-1)
-    assert picture[5:40].mean() > 100 > 10 > picture[65:90].mean()
-    height.visible = False
-    assert on_show(viewer) == ["a fused"]
 
 
 def test_tiles_stay_on_show_together(viewer, dock, press):

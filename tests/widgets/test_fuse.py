@@ -2,6 +2,7 @@ import subprocess
 import sys
 import threading
 import warnings
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import ndimage
 
 import napari_multifocus as mf
 from napari_multifocus import read_settings
+from napari_multifocus._engine.settings import Settings
 from napari_multifocus._widgets.fuse import preview
 from support import Watched, two_halves
 
@@ -46,7 +48,8 @@ class Gate(Watched):
 def start_gated(viewer, widget, until):
     gate = Gate(STACK)
     viewer.add_image(gate.as_dask((1, 48, 64)))
-    gate.armed, widget.method.choice.value = True, "max"
+    widget.form.pick("max")
+    gate.armed = True
     widget.fuse_button.native.click()
     until(gate.reached.is_set)
     return gate
@@ -55,13 +58,14 @@ def start_gated(viewer, widget, until):
 def test_pressing_fuse_is_enough_and_pressing_it_again_updates(viewer, widget, press):
     viewer.add_image(STACK, name="egg")
     assert widget.stack.axes.value == "ZYX"
-    assert not widget.save_button.enabled
+    assert not widget.saving.result_button.enabled
     press(widget.fuse_button, widget)
     assert [layer.name for layer in viewer.layers if layer.visible] == ["egg fused"]
     fused = viewer.layers["egg fused"]
     assert_array_equal(fused.data, mf.fuse(STACK).image)
     assert widget.stack.layer.choices == (viewer.layers["egg"],)
-    widget.method.choice.value, widget.planes.first.value, widget.planes.last.value = "max", 1, 2
+    widget.form.pick("max")
+    widget.form.first.value, widget.form.last.value = 1, 2
     widget.metrics["qabf"].value = True
     press(widget.fuse_button, widget)
     assert_array_equal(fused.data, STACK[1:3].max(0))
@@ -84,7 +88,7 @@ def test_choosing_a_layer_reads_no_pixels(viewer, dock, until):
     lazy = viewer.add_image(watched.as_dask((1, 48, 64)))
     viewer.add_image(STACK[:3])
     watched.reads.clear()
-    for title in ("Inspect focus", "Compare methods", "Align z-stack", "Fuse z-stack"):
+    for title in ("Compare methods", "Fuse z-stack"):
         widget = dock(title)
         widget.stack.layer.value = lazy
         assert "5 planes" in widget.stack.summary.value
@@ -96,19 +100,24 @@ def test_choosing_a_layer_reads_no_pixels(viewer, dock, until):
 def test_channels_are_offered_together_with_a_reference_channel(viewer, widget, press):
     viewer.add_image(CHANNELS, channel_axis=0, name=["DAPI", "GFP"])
     assert widget.stack.axes.value == "CZYX"
-    widget.channel.choice.native.setCurrentText("GFP")
+    widget.form.channel.native.setCurrentText("GFP")
     press(widget.fuse_button, widget)
-    expected = mf.fuse(CHANNELS, axes="CZYX", reference_channel=1).image
+    assert "focus on GFP" in widget.account.state.value
+    with pytest.warns(mf.FusionWarning, match="keep only"):
+        expected = mf.fuse(CHANNELS, axes="CZYX", reference_channel=1).image
+    assert "DAPI" in widget.account.warnings.value
+    assert "DAPI" not in widget.notice.value
     assert_array_equal([layer.data for layer in viewer.layers[2:4]], expected)
     widget.stack.layer.value = viewer.layers["DAPI"]
     assert widget.stack.axes.value == "ZYX"
-    assert not widget.channel.box.visible
+    assert widget.form.channel.choices == (-1, 0)
+    assert widget.settings().reference_channel is None
 
 
 def test_planes_as_layers_go_by_their_numbers(viewer, widget, press):
     for z in (0, 10, 2):
         viewer.add_image(np.full((9, 9), z, np.uint8), name=f"z{z}")
-    widget.method.choice.value = "max"
+    widget.form.pick("max")
     press(widget.fuse_button, widget)
     assert (viewer.layers[-1].data == 3).all()
 
@@ -123,7 +132,8 @@ def test_of_several_scenes_the_one_on_show_is_chosen(viewer, widget, tmp_path):
 
 def test_fusing_a_colour_stack_leaves_the_3d_view(viewer, widget, press):
     viewer.add_image(np.stack([STACK // 16] * 3, -1).astype(np.uint8))
-    viewer.dims.ndisplay, widget.method.choice.value = 3, "max"
+    viewer.dims.ndisplay = 3
+    widget.form.pick("max")
     press(widget.fuse_button, widget)
     assert (viewer.dims.ndisplay, len(viewer.layers)) == (2, 3)
 
@@ -133,7 +143,8 @@ def test_it_fuses_over_the_axis_that_it_names(viewer, widget, press):
     assert widget.stack.axes.value == "TZYX"
     assert "guess" in widget.stack.summary.value
     viewer.dims.order = (1, 0, 2, 3)
-    widget.stack.axes.value, widget.method.choice.value = "ZTYX", "mean"
+    widget.stack.axes.value = "ZTYX"
+    widget.form.pick("mean")
     assert widget.stack.summary.value.startswith("6 planes, 5 time points")
     widget.lazy.value = True
     press(widget.fuse_button, widget)
@@ -171,7 +182,7 @@ from qtpy.QtCore import QTimer
 viewer = napari.Viewer()
 viewer.add_image(da.ones((300, 50, 2000, 2000), dtype="u2", chunks=(1, 1, -1, -1)))
 dock, widget = viewer.window.add_plugin_dock_widget("napari-multifocus", "Fuse z-stack")
-widget.method.choice.value = "mean"
+widget.form.pick("mean")
 widget.fuse()
 QTimer.singleShot(1500, lambda: print(widget.busy) or dock.window().close())
 napari.run()
@@ -193,9 +204,10 @@ def test_progress_is_true_and_compiling_is_named(viewer, widget, until, monkeypa
     monkeypatch.setattr(preview, "warm_up", lambda *_: compiled.wait(60))
     gate = Gate(STACK)
     viewer.add_image(da.concatenate([da.from_array(STACK[None]), gate.as_dask(-1)[None]]))
-    gate.armed, widget.method.choice.value, widget.stack.axes.value = True, "max", "TZYX"
+    gate.armed, widget.stack.axes.value = True, "TZYX"
+    widget.form.pick("max")
     widget.fuse_button.native.click()
-    until(lambda: "Compiling max" in widget.meter.text.value)
+    until(lambda: "Compiling" in widget.meter.text.value)
     compiled.set()
     until(lambda: gate.reached.is_set() and widget.meter.text.value == "Fusing…")
     assert widget.meter.bar.value < widget.meter.bar.max
@@ -203,19 +215,21 @@ def test_progress_is_true_and_compiling_is_named(viewer, widget, until, monkeypa
     until(lambda: not widget.busy)
 
 
-def test_every_method_fits_a_laptop_with_its_options_open_and_explained(viewer, widget, qtbot):
+def test_every_method_has_a_purpose_and_explained_options_that_fit(viewer, widget, qtbot):
     viewer.add_image(np.stack([CHANNELS] * 2), channel_axis=1, axis_labels=list("TZYX"))
-    widget.method.fold.set_open(True)
-    widget.notice.report("Fused in 1.0 s.")
-    for name, method in mf.methods.METHODS.items():
-        widget.method.choice.value = name
-        widget.ahead.line.report("Fusing it all will take about 40 min.")
-        qtbot.wait(1)
-        assert widget.native.sizeHint().width() <= 350
-        assert widget.native.heightForWidth(350) <= 660, name  # and the dock's title and tabs
-        assert all(control.tooltip for control in widget.method.options.values())
-        defaults = {o.name: [] if o.type is tuple else o.default for o in method.options()}
-        assert widget.method.setting == {"method": name, **defaults}
+    widget.fold.set_open(True)
+    offered = []
+    for purpose in widget.form.purpose.choices:
+        widget.form.purpose.value = purpose
+        for name in widget.form.method.choices:
+            widget.form.method.value = name
+            offered.append(name)
+            assert widget.settings().methods == Settings.of({"method": name}).methods
+            assert widget.settings().corrects == (purpose == "Best picture")
+            assert all(control.tooltip for control in widget.form.options.values())
+            assert widget.fold.native.minimumSizeHint().width() <= 320, name
+    assert sorted(offered) == sorted(["auto", *mf.methods.METHODS])
+    assert widget.native.minimumSizeHint().height() <= 600
 
 
 def test_a_layers_name_stays_text(viewer, widget, press, tmp_path):
@@ -229,21 +243,23 @@ def test_a_layers_name_stays_text(viewer, widget, press, tmp_path):
     assert "<b>x</b> fused" in viewer.layers
 
 
+@pytest.mark.filterwarnings("ignore::napari_multifocus.FusionWarning")
 def test_settings_are_saved_loaded_and_copied_as_python(viewer, widget, press, until, tmp_path):
     viewer.add_image(CHANNELS, channel_axis=0)
-    widget.method.choice.value, widget.channel.choice.value = "pixel-clarity", 1
-    widget.method.options["radius"].value += 1
-    widget.planes.first.value = 1
+    widget.form.pick("pixel-clarity")
+    widget.form.channel.value = 1
+    widget.form.options["radius"].value += 1
+    widget.form.first.value = 1
     settings = widget.settings()
     widget.save_settings(tmp_path / "s.json")
     press(widget.fuse_button, widget)
     fused = np.stack([layer.data for layer in viewer.layers[2:4]])
     from_file = read_settings(tmp_path / "s.json") | {"axes": "CZYX"}
     assert_array_equal(mf.fuse(CHANNELS, **from_file).image, fused)
-    widget.save_result(tmp_path / "r.ome.tif")
+    widget.saving.save_result(tmp_path / "r.ome.tif")
     until(lambda: not widget.busy)
     for name in ("s.json", "r.ome.tif"):
-        widget.set_settings({"method": "max"})
+        widget.form.pick("max")
         assert widget.settings() != settings
         widget.load_settings(tmp_path / name)
         assert widget.settings() == settings
@@ -252,7 +268,8 @@ def test_settings_are_saved_loaded_and_copied_as_python(viewer, widget, press, u
     exec(QApplication.clipboard().text(), {"viewer": viewer})
     assert_array_equal([layer.data for layer in viewer.layers[2:4]], fused)
     (tmp_path / "bad.json").write_text('{"method": "max", "planes": "50:60"}')
-    widget.load_settings(tmp_path / "bad.json")
+    widget.attempt(widget.load_settings, tmp_path / "bad.json")
+    assert widget.settings() == settings
     assert "none of the 5 planes" in widget.notice.value
 
 
@@ -262,12 +279,16 @@ def test_the_save_dialog_adds_the_ending_and_asks_before_replacing(
     viewer.add_image(STACK)
     press(widget.fuse_button, widget)
     chosen = str(tmp_path / "egg"), "OME-Zarr (*.ome.zarr)"
-    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: chosen)
+    starts = []
+    monkeypatch.setattr(
+        QFileDialog, "getSaveFileName", lambda *a: starts.append(Path(a[2])) or chosen
+    )
     monkeypatch.setattr(QMessageBox, "question", lambda *_: QMessageBox.StandardButton.No)
-    press(widget.save_button, widget)
-    widget.method.choice.value = "max"
+    press(widget.saving.result_button, widget)
+    widget.form.pick("max")
     press(widget.fuse_button, widget)
-    press(widget.save_button, widget)
+    press(widget.saving.result_button, widget)
+    assert starts[1].parent == tmp_path != starts[0].parent
     assert read_settings(tmp_path / "egg.ome.zarr")["method"] == "adaptive"
 
 
@@ -279,20 +300,20 @@ def test_the_preview_follows_the_view_and_the_settings(viewer, widget, press, un
     widget.ahead.switch.value = True
 
     def shows(expected):
-        if not widget.ahead.layers:
+        if not (widget.ahead.view and widget.ahead.view.own):
             return False
-        (layer,) = widget.ahead.layers
+        (layer,) = widget.ahead.view.own
         t, _, y, x = np.rint(source.world_to_data(layer.data_to_world((0, 0, 0, 0)))).astype(int)
         height, width = layer.data.shape[-2:]
         in_view = t == 1 and y < 100 < y + height < 200 and 100 < x < 200 < x + width
         return in_view and np.array_equal(layer.data[0, 0], expected[y : y + height, x : x + width])
 
     for method in ("mean", "min", "max"):  # the first two are stale before they can finish
-        widget.method.choice.value = method
+        widget.form.pick(method)
     until(lambda: shows(data[1].max(0)))
     assert "Fusing it all will take" in widget.ahead.line.value
     assert widget.stack.group == (source,)
-    widget.planes.last.value = 1
+    widget.form.last.value = 1
     until(lambda: shows(data[1, :2].max(0)))
     press(widget.fuse_button, widget)
     assert not any("preview" in layer.name for layer in viewer.layers)
@@ -308,16 +329,27 @@ def drifting():
     return np.stack([np.roll(picture, 3 * z, 1) for z in range(5)]).astype(np.uint16)
 
 
-def test_drift_is_noticed_and_alignment_offered(viewer, widget, press, until):
+def test_what_auto_chose_is_said_and_can_be_overruled(viewer, widget, press, until):
     stack = drifting()
     viewer.add_image(stack)
     press(widget.fuse_button, widget)
-    until(lambda: "drift" in widget.advice.buttons)
-    assert_array_equal(viewer.layers[1].data, mf.fuse(stack).image)
-    press(widget.advice.buttons["drift"])
-    until(lambda: not widget.advice.buttons and not widget.busy)
-    assert_array_equal(viewer.layers[1].data, mf.fuse(stack, align="similarity").image)
-    assert widget.alignment.choice.value == "similarity"
+    automatic = mf.fuse(stack)
+    assert_array_equal(viewer.layers[1].data, automatic.image)
+    assert automatic.settings["align"]
+    assert all(note.message in widget.account.chosen.value for note in automatic.notes)
+    (menu := widget.account.overrule.native.menu()).aboutToShow.emit()
+    next(action for action in menu.actions() if action.text() == "Do not align").trigger()
+    until(lambda: "drift" in widget.account.buttons and not widget.account.task.running)
+    assert_array_equal(viewer.layers[1].data, mf.fuse(stack, "adaptive").image)
+    assert widget.account.offers[0][0].native.pixmap().width() == 100
+    press(widget.previous_button)
+    assert_array_equal(viewer.layers[1].data, automatic.image)
+    assert (widget.settings(), widget.account.state.value[:7]) == (Settings(), "Result:")
+    press(widget.previous_button)
+    until(lambda: "drift" in widget.account.buttons)
+    press(widget.account.buttons["drift"])
+    until(lambda: "aligned" in widget.account.state.value)
+    assert_array_equal(viewer.layers[1].data, automatic.image)
 
 
 def test_warnings_reach_the_user(viewer, widget, press):
@@ -325,17 +357,16 @@ def test_warnings_reach_the_user(viewer, widget, press):
     stack = drifting()
     stack[1] = 0
     viewer.add_image(stack)
-    widget.alignment.choice.value = "translation"
+    widget.form.align.value = "translation"
     press(widget.fuse_button, widget)
-    assert "nothing to lock on to" in widget.notice.value
+    assert "nothing to lock on to" in widget.account.warnings.value
     assert warnings.showwarning is shows
 
 
-def test_the_align_widget_adds_a_stack_that_can_be_fused(viewer, widget, dock, press):
+def test_an_aligned_copy_is_a_stack_that_can_be_fused(viewer, widget, press):
     stack = drifting()
     viewer.add_image(stack, name="egg", scale=(2, 1, 1))
-    aligner = dock("Align z-stack")
-    press(aligner.align_button, aligner)
+    press(widget.align_button, widget)
     aligned = viewer.layers["egg aligned"]
     error = aligned.data[:, 20:-20, 20:-20] - stack[2, 20:-20, 20:-20].astype(float)
     assert error.std() < 0.1 * stack.std()

@@ -1,5 +1,8 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+from qtpy.QtGui import QDesktopServices
 
 import instrument_exports as exports
 import napari_multifocus as mf
@@ -24,8 +27,36 @@ def test_the_batch_widget_shows_the_grouping_before_it_starts(dock, until, tmp_p
     exports.yokogawa(tmp_path)
     widget = dock("Batch")
     widget.inputs.value = str(tmp_path)
-    until(lambda: widget.found.value == "Found 6 stacks.")
+    until(lambda: widget.notice.value == "Found 6 stacks to fuse.")
     assert "C02 field 2: 11 files by Yokogawa; T 1, C 3, Z 5" in widget.log.value
+
+
+@pytest.mark.parametrize("output", ["out", "split", "out.ome.zarr"])
+def test_a_batchs_results_open_by_well(viewer, dock, press, tmp_path, monkeypatch, output):
+    for well in ("B02", "C03"):
+        stack = mf.Stack(np.stack([two_halves()] * 2), "CZYX", channel_names=["DAPI", "FITC"])
+        mf.save(stack, tmp_path / f"in/{well}_s1.ome.tif")
+    widget, pages = dock("Batch"), []
+    widget.inputs.value, widget.output.value = str(tmp_path / "in"), str(tmp_path / output)
+    widget.split.value = output == "split"
+    press(widget.run_button, widget)
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: not pages.append(url))
+    press(widget.report_button)
+    assert Path(pages[0].toLocalFile()).read_text("utf-8").count("C03")
+    for open_them in (
+        widget.results_button.native.click,
+        lambda: viewer.open(tmp_path / output, plugin="napari-multifocus"),
+    ):
+        viewer.layers.clear()
+        open_them()
+        on_show = [layer for layer in viewer.layers if layer.visible]
+        assert [(x.colormap.name, x.data.shape) for x in on_show] == [
+            ("blue", (48, 64)),
+            ("green", (48, 64)),
+        ]
+        (dialog,) = [x for x in viewer.window._qt_window.findChildren(WellsDialog) if x.isVisible()]
+        assert [dialog.choices.item(n).text() for n in range(2)] == ["B02", "C03"]
+        dialog.close()
 
 
 @pytest.mark.parametrize("axes", ["MZYX", "MYX"])

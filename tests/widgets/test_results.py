@@ -5,10 +5,14 @@ import gc
 import numpy as np
 import pytest
 import tifffile
+from imageio_ffmpeg import count_frames_and_secs
 from numpy.testing import assert_allclose, assert_array_equal
-from qtpy.QtWidgets import QApplication
+from PIL import Image
+from qtpy.QtCore import QPoint
+from qtpy.QtWidgets import QApplication, QPushButton
 
 import napari_multifocus as mf
+from napari_multifocus._engine.settings import Settings
 from napari_multifocus.viewer._results import disk_store, retouch_view
 from support import two_halves
 
@@ -38,13 +42,14 @@ def test_a_typed_calibration_reaches_the_layers_and_the_file(
     typed(widget.calibration.pixel, "0,25")
     press(widget.fuse_button, widget)
     typed(widget.calibration.z_step, "-2")
-    assert "not a size" in widget.notice.value
-    typed(widget.calibration.z_step, "2")
+    assert "not a length" in widget.notice.value
+    typed(widget.calibration.z_step, "2000 nm")
+    assert (widget.notice.value, widget.calibration.z_step.value) == ("", "2 µm")
     widget.calibration.turned.value = True
     assert {tuple(layer.scale[-2:]) for layer in viewer.layers} == {(0.25, 0.25)}
     assert viewer.layers[-2].name.endswith("height (µm)")
     assert_allclose(viewer.layers[-2].data, -2 * mf.fuse(STACK).height)
-    widget.save_result(tmp_path / "out" / "a.ome.tif")
+    widget.saving.save_result(tmp_path / "out" / "a.ome.tif")
     until(lambda: not widget.busy)
     saved = mf.open_result(tmp_path / "out" / "a.ome.tif")
     assert (saved.scale, saved.units, saved.z_step) == ((0.25, 0.25), ("µm", "µm"), -2)
@@ -54,16 +59,107 @@ def test_a_typed_calibration_reaches_the_layers_and_the_file(
         assert (names["result"].scale, names["result"].z_step) == (saved.scale, -2)
 
 
-def test_planes_and_alignment_belong_to_one_stack(viewer, widget):
+def test_settings_belong_to_one_stack_and_outlast_the_panel(viewer, widget, dock):
     first = viewer.add_image(STACK)
-    widget.planes.first.value, widget.alignment.choice.value = 2, "translation"
+    widget.form.pick("unstained")
+    widget.form.first.value, widget.form.align.value, widget.saving.dpi.value = (
+        2,
+        "translation",
+        600,
+    )
+    own = widget.settings()
     viewer.add_image(STACK + 1)
-    assert (widget.settings()["planes"], widget.settings()["align"]) == (None, None)
+    assert widget.settings() == Settings()
+    viewer.window.remove_dock_widget(widget.native)
+    widget = dock("Fuse z-stack")
     widget.stack.layer.value = first
-    assert (widget.settings()["planes"], widget.settings()["align"]) == ("2:", "translation")
-    viewer.layers.clear()
+    assert (widget.settings(), own.planes, widget.saving.dpi.value) == (own, "2:", 600)
+
+
+def test_the_panel_and_all_that_it_saves_name_the_result_and_not_the_controls(
+    viewer, widget, press, until, qtbot, tmp_path
+):
+    def places():
+        qtbot.wait(50)
+        buttons = widget.native.findChildren(QPushButton)
+        return {b: b.mapTo(widget.native, QPoint()) for b in buttons if b.isVisible()}
+
     viewer.add_image(STACK)
-    assert widget.settings()["align"] is None
+    widget.form.pick("max")
+    before, state = places(), widget.account.state
+    press(widget.fuse_button, widget)
+    assert state.value == "Result: Maximum. Not saved."
+    widget.form.pick("min")
+    until(lambda: state.value.startswith("Out of date") and "Maximum" in state.value)
+    widget.saving.save_result(tmp_path / "a.ome.tif")
+    until(lambda: state.value.endswith("Saved as a.ome.tif."))
+    for copy, words in ((widget.copy_as_python, "'max'"), (widget.copy_methods_text, "max method")):
+        copy()
+        assert words in QApplication.clipboard().text()
+    widget.notice.report("A long message. " * 40, "error")
+    assert before.items() <= places().items()
+    widget.form.pick("max")
+    viewer.layers[-1].data[:9] = 1
+    until(lambda: state.value == "Result: Maximum, retouched. Not saved.")
+
+
+def test_the_view_goes_to_what_is_opened_and_a_result_comes_back_as_it_was(
+    viewer, dock, press, until, qtbot, tmp_path
+):
+    def is_in_view(layer):
+        box = np.array(viewer.canvas.viewbox_size(viewer.layers)) / viewer.scene.camera.zoom
+        share = (np.ptp(layer.extent.world, axis=0)[-2:] / box).max()
+        return 0.85 < share <= 1 and layer.get_value(viewer.dims.point, world=True) is not None
+
+    deep = viewer.add_image(np.ones((40, 300, 900)), units="µm")
+    viewer.dims.current_step = (39, 0, 0)
+    widget = dock("Fuse z-stack")
+    until(lambda: is_in_view(deep))
+    stack = mf.Stack(STACK, "ZYX", (2e-4, 5e-5, 5e-5), ["cm"] * 3)
+    (small,) = viewer.open(mf.save(stack, tmp_path / "a.ome.tif"), plugin="napari-multifocus")
+    until(lambda: not deep.visible and small.world_to_data(viewer.dims.point)[0] == 2)
+    assert viewer.scene.camera.center[-1] == pytest.approx(15.75)
+    press(widget.fuse_button, widget)
+    fused = viewer.layers["a fused"]
+    fused.contrast_limits, fused.gamma, fused.colormap = (100, 2500), 0.7, "magma"
+    widget.saving.save_result(tmp_path / "b.ome.tif")
+    until(lambda: not widget.busy)
+    viewer.layers.clear()
+    fused, *_ = viewer.open(tmp_path / "b.ome.tif", plugin="napari-multifocus")
+    until(lambda: viewer.layers.selection.active is fused and widget.calibration.pixel.value)
+    assert (fused.contrast_limits, fused.gamma, fused.colormap.name) == ([100, 2500], 0.7, "magma")
+    assert (widget.calibration.pixel.value, widget.calibration.z_step.value) == ("0.5 µm", "2 µm")
+    typed(widget.calibration.pixel, "0.25")
+    assert widget.result().fused.scale == tuple(fused.scale) == (0.25, 0.25)
+
+
+def test_figures_and_movies_take_their_options(viewer, widget, press, until, tmp_path):
+    def saved(name):
+        widget.saving.save_figure(tmp_path / name)
+        until(lambda: not widget.busy)
+        return tmp_path / name
+
+    lapse = np.stack([[STACK, STACK[::-1]]] * 3)
+    viewer.add_image(lapse, channel_axis=1, axis_labels=list("TZYX"), colormap=["red", "blue"])
+    widget.form.pick("max")
+    press(widget.fuse_button, widget)
+    with Image.open(saved("a.png")) as picture:
+        assert picture.size == (832, 624)
+    assert "no scale bar" in widget.notice.value
+    assert "--" not in widget.notice.value
+    assert count_frames_and_secs(str(saved("a.mp4")))[0] == 3
+    widget.saving.width.value, widget.saving.dpi.value, widget.saving.panels.value = 127, 200, True
+    with Image.open(saved("b.tif")) as picture:
+        assert (picture.format, picture.size, picture.info["dpi"]) == (
+            "TIFF",
+            (1000, 246),
+            (200, 200),
+        )
+    widget.saving.panels.value, widget.saving.region.value = False, True
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 24, 32), 40
+    rows, columns = viewer.canvas.viewbox_size(viewer.layers)
+    with Image.open(saved("c.png")) as picture:
+        assert picture.height / picture.width == pytest.approx(rows / columns, rel=0.15)
 
 
 def test_names_keep_their_channel_and_scene_and_scenes_their_contrast(
@@ -80,7 +176,8 @@ def test_names_keep_their_channel_and_scene_and_scenes_their_contrast(
     assert layers[2].contrast_limits[1] == pytest.approx(10 * layers[0].contrast_limits[1])
     widget.stack.layer.native.setCurrentIndex(1)
     assert widget.stack.layer.native.currentText().endswith("right")
-    assert widget.stack.fold.header.text == "▸ Z is the first axis; channels"
+    assert widget.stack.fold.header.text == "▸ Axes: CZYX"
+    assert [layer.colormap.name for layer in layers[:2]] == ["blue", "green"]
     press(widget.fuse_button, widget)
     assert [x.name for x in viewer.layers if x.visible] == ["DAPI right fused", "GFP right fused"]
 
@@ -91,13 +188,14 @@ def test_the_figure_is_as_displayed_and_needs_no_stack(viewer, widget, press, un
     del viewer.layers[:2]
     gc.collect()
     viewer.layers[0].contrast_limits, viewer.layers[1].visible = (0, 8000), False
-    assert widget.save_button.enabled
+    assert widget.saving.result_button.enabled
+    widget.saving.scale_bar.value = False
     widget.saving.save_figure(tmp_path / "a.png")
     until(lambda: not widget.busy)
     picture = np.asarray(mf.open_stack(tmp_path / "a.png").data)
     assert_allclose(picture[..., 0], viewer.layers[0].data / 8000 * 255, atol=1)
     assert not picture[..., 1:].any()
-    widget.saving.copy_methods_text()
+    widget.copy_methods_text()
     assert "The adaptive method" in QApplication.clipboard().text()
 
 
@@ -122,7 +220,7 @@ def test_a_result_on_disk_is_retouched_window_by_window(
         labels.data[top : top + 20, left : left + 20] = labels.selected_label
         wanted[y : y + 20, x : x + 20] = 4
     expected = mf.retouch(planes, automatic, wanted)
-    widget.save_result(tmp_path / "a.ome.tif")
+    widget.saving.save_result(tmp_path / "a.ome.tif")
     until(lambda: not widget.busy)
     for name, array in mf.open_result(tmp_path / "a.ome.tif").arrays().items():
         assert_array_equal(array, getattr(expected, name), name)

@@ -17,7 +17,7 @@ STACK, _, HEIGHT = two_sheets()
 def widget(viewer, dock, press):
     viewer.add_image(STACK, name="disc", scale=(2, 0.5, 0.5), translate=(4, 10, 0), units="µm")
     widget = dock("Fuse z-stack")
-    widget.method.choice.value = "surface"
+    widget.form.pick("surface")
     press(widget.fuse_button, widget)
     yield widget
     viewer.dims.order = range(viewer.dims.ndim)
@@ -29,7 +29,7 @@ def shift(viewer):
 
 def test_the_cross_section_follows_the_line_and_shows_the_band(viewer, widget, until, qtbot):
     tools, height = widget.sheet, widget.native.window().height()
-    widget.method.fold.header.native.click()
+    widget.fold.header.native.click()
     tools.fold.header.native.click()
     until(lambda: tools.view.section is not None)
     assert_array_equal(tools.view.section.pixels, STACK[:, 80, 6:194])
@@ -38,7 +38,7 @@ def test_the_cross_section_follows_the_line_and_shows_the_band(viewer, widget, u
     until(lambda: tools.view.section.places[0, 0] == 20)
     assert_allclose(tools.view.section.height, HEIGHT[20, 6:194], atol=0.5)
     assert widget.native.window().height() == height
-    tools.close()
+    tools.fold.set_open(False)
     assert len(viewer.layers) == 5
 
 
@@ -76,34 +76,38 @@ def test_a_point_outside_is_taken_back_and_points_stay_with_their_stack(
     press(widget.sheet.point_button)
     widget.sheet.points.add((6, 300, 100))
     until(lambda: "outside the stack" in widget.notice.value)
-    assert (len(widget.sheet.points.data), widget.settings()["through"]) == (0, [])
-    widget.method.options["through"].value = "6, 80, 100"
+    assert (len(widget.sheet.points.data), widget.form.arguments["through"]) == (0, [])
+    widget.form.options["through"].value = "6, 80, 100"
     viewer.add_image(STACK.copy(), name="other", units="µm")
-    assert widget.settings()["through"] == []
+    assert "through" not in widget.form.arguments
     assert "points on the sheet" not in viewer.layers
 
 
 def test_flattening_and_areas(viewer, widget, dock, press, until, tmp_path):
-    relief = dock("Relief")
     tools, result = (
-        relief.flatten,
+        widget.flatten,
         mf.fuse(mf.Stack(STACK, "ZYX", (2, 0.5, 0.5), ["µm"] * 3), "surface"),
     )
-    press(tools.flatten_button, relief)
+    press(tools.flatten_button, widget)
     assert_array_equal(
         viewer.layers["disc flattened"].data, mf.flatten(STACK, result, range(-3, 4)).data
     )
-    tools.height.value = viewer.add_image(np.full(HEIGHT.shape, 5), units="µm")
-    press(tools.flatten_button, relief)
+    own = viewer.add_image(np.full(HEIGHT.shape, 5), units="µm")
+    widget.stack.layer.value = viewer.layers["disc"]
+    until(lambda: own in tools.height.choices)
+    tools.height.value = own
+    press(tools.flatten_button, widget)
     assert_array_equal(viewer.layers[-1].data, STACK[2:9])
 
-    press(tools.area_button, relief)
+    widget.stack.layer.value = viewer.layers["disc"]
+    press(tools.area_button, widget)
     assert_array_equal(viewer.layers["disc true area (µm²)"].data, mf.surface_area(result))
     cells = np.zeros(HEIGHT.shape, int)
     cells[:20, :30] = 7
     viewer.add_labels(cells, units="µm")
+    until(lambda: tools.cells.value)
     tools.save_areas(tmp_path / "a.csv")
-    until(lambda: not relief.busy)
+    until(lambda: not widget.busy)
     (row,) = csv.DictReader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines())
     assert (row["label"], float(row["area from above (µm²)"])) == ("7", 150)
     assert float(row["true area (µm²)"]) == pytest.approx(mf.surface_area(result)[:20, :30].sum())

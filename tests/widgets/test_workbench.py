@@ -15,25 +15,28 @@ STACK = two_halves()
 LEFT = Qt.MouseButton.LeftButton
 
 
-def test_the_more_menu_opens_each_widget_as_the_only_other_tab(viewer, dock, qtbot):
+def test_the_more_menu_opens_each_widget_as_a_tab(viewer, dock, qtbot):
     fuse = dock("Fuse z-stack")
-    height = fuse.native.window().height()
-    for action in fuse.more_button.native.menu().actions()[:6]:
+    window, menu = fuse.native.window(), fuse.more_button.native.menu()
+    height = window.height()
+    menu.aboutToShow.emit()
+    for action in menu.actions()[-3:]:
         action.trigger()
         qtbot.wait(30)
-        (tab,) = fuse.native.window().tabifiedDockWidgets(fuse.native.parent())
-        assert tab.windowTitle() == action.text()
-    window = fuse.native.window()
+    tabs = window.tabifiedDockWidgets(fuse.native.parent())
+    assert [tab.windowTitle() for tab in tabs] == ["Compare", "Retouch", "Batch"]
     assert window.height() == height
 
 
-def test_compare_shows_tables_sorts_exports_and_hands_over(viewer, dock, press, qtbot, tmp_path):
+def test_compare_shows_tables_sorts_exports_and_hands_over(
+    viewer, dock, press, until, qtbot, tmp_path
+):
     truth = viewer.add_image(np.rint(texture()).astype(np.uint16), name="truth")
     source = viewer.add_image(STACK, name="=1+1")
     widget = dock("Compare methods")
-    for index in range(widget.methods.count()):
+    for index, name in enumerate(mf.methods.METHODS):
         item = widget.methods.item(index)
-        wanted = item.text() in ("sharpest-plane", "max", "mean")
+        wanted = name in ("sharpest-plane", "max", "mean")
         item.setCheckState(Qt.CheckState.Checked if wanted else Qt.CheckState.Unchecked)
     widget.reference.value, widget.scope.value = truth, "whole"
     press(widget.compare_button, widget)
@@ -57,8 +60,8 @@ def test_compare_shows_tables_sorts_exports_and_hands_over(viewer, dock, press, 
 
     table.selectRow(2)
     press(widget.use_button)
-    assert dock("Fuse z-stack").method.choice.value == "sharpest-plane"
-    assert [layer for layer in viewer.layers if layer.visible] == [truth, source]
+    until(lambda: "(sharpest-plane). Not saved" in dock("Fuse z-stack").account.state.value)
+    assert [layer.name for layer in viewer.layers if layer.visible] == [f"{source.name} fused"]
     assert not viewer.canvas.grid.enabled
 
 
@@ -72,17 +75,17 @@ def test_compare_takes_the_region_on_screen_and_refuses_a_wrong_reference(viewer
     assert "reference has the shape" in widget.notice.value
     widget.reference.value = "None"
     press(widget.compare_button, widget)
-    assert widget.temporary_view, widget.notice.value
-    assert len(widget.temporary_view.own) == 2 * len(widget.rows)
+    assert widget.canvas.lent, widget.notice.value
+    assert len(widget.canvas.lent.own) == 2 * len(widget.rows)
     assert viewer.canvas.grid.stride == 2
     assert widget.rows[0].fusion.image.shape[-1] < 32
 
 
-def test_inspect_plots_suggests_and_warns(viewer, dock, press, qtbot):
+def test_the_focus_profile_plots_suggests_and_warns(viewer, dock, press, qtbot):
     source = viewer.add_image(two_halves(planes=12, sharp=(6, 11)), scale=(2, 1, 1), units="um")
-    widget = dock("Inspect focus")
-    press(widget.measure_button, widget)
-    assert "50% in the last" in widget.warning.value
+    fuse = dock("Fuse z-stack")
+    press((widget := fuse.profile).fold.header, fuse)
+    assert "50% in the last" in fuse.notice.value
     viewer.cursor.position = (0, 20, 5)
     assert widget.plot.local.argmax() == widget.plot.chosen == 6
     assert "plane 6 (12 µm)" in widget.reading.value
@@ -93,7 +96,7 @@ def test_inspect_plots_suggests_and_warns(viewer, dock, press, qtbot):
     qtbot.mouseClick(widget.plot, LEFT, pos=QPoint(round(widget.plot.x_of(9)), 80))
     assert viewer.dims.current_step[0] == widget.plot.plane == 9
     press(widget.use_button)
-    assert dock("Fuse z-stack").settings()["planes"] == "5:"
+    assert fuse.settings().planes == "5:"
 
 
 def test_retouching_with_the_mouse_from_the_plane_on_view(viewer, dock, press, qtbot, monkeypatch):
@@ -133,40 +136,47 @@ def test_retouching_with_the_mouse_from_the_plane_on_view(viewer, dock, press, q
     assert_array_equal(fused.data, before)
 
 
-def test_relief_and_the_depth_coloured_picture(viewer, dock, press):
+def test_relief_and_the_depth_coloured_picture(viewer, dock, press, until):
     source = viewer.add_image(
         np.stack([STACK] * 2), scale=(1, 2, 0.5, 0.5), units=["s"] + ["um"] * 3
     )
     add_fusion(viewer, source, axes="TZYX")
-    widget = dock("Relief")
-    press(widget.surface_button, widget)
-    assert viewer.dims.ndisplay == 3
-    assert [layer for layer in viewer.layers if layer.visible] == [widget.surface]
-    assert widget.surface.texture.shape == (48, 64, 3)
-    assert widget.surface.units == source.units[1:]
-    low, high = widget.surface.extent.world
+    widget = dock("Fuse z-stack")
+    press(widget.showing.buttons["3-D"], widget)
+    (surface,) = [layer for layer in viewer.layers if layer.visible]
+    assert (viewer.dims.ndisplay, surface.texture.shape) == (3, (48, 64, 3))
+    assert surface.units == source.units[1:]
+    low, high = surface.extent.world
     assert (low[0], high[0], high[2]) == pytest.approx((2, 6, 31.5), abs=0.6)
-    press(widget.picture_button, widget)
-    press(widget.picture_button, widget)
-    assert viewer.dims.ndisplay == 2
-    assert [layer for layer in viewer.layers if layer.visible] == [widget.picture]
-    assert widget.picture.rgb
-    assert tuple(widget.picture.scale) == (0.5, 0.5)
+    press(widget.showing.buttons["Height"], widget)
+    (picture,) = [layer for layer in viewer.layers if layer.visible]
+    assert (viewer.dims.ndisplay, picture.rgb, tuple(picture.scale)) == (2, True, (0.5, 0.5))
+    height = viewer.layers[3]
+    ends = picture.data[-20, [15, 104]] / 255  # of the scale below it
+    assert np.allclose(height.colormap.map([0, 1])[:, :3], ends, atol=0.01)
+    assert height.contrast_limits == pytest.approx((2, 6), abs=0.6)
+    viewer.dims.set_current_step(0, 1)
+    until(lambda: picture not in viewer.layers and widget.showing.on_show == "Height")
+    assert viewer.dims.current_step[0] == 1
 
 
-def test_a_batch_uses_the_fuse_widgets_settings_and_goes_past_a_bad_file(dock, press, tmp_path):
+def test_a_batch_shows_its_settings_and_goes_past_a_bad_file(dock, press, until, tmp_path):
     (tmp_path / "in").mkdir()
     for name in ("a", "c"):
         tifffile.imwrite(tmp_path / "in" / f"{name}.tif", STACK)
     (tmp_path / "in" / "b.tif").write_text("not a picture")
-    dock("Fuse z-stack").method.choice.value = "min"
+    dock("Fuse z-stack").form.pick("min")
     widget = dock("Batch")
+    assert widget.settings_line.value.startswith("Chosen for the stack (auto)")
     press(widget.run_button, widget)
     assert "Choose the folder" in widget.notice.value
+    widget.method.value = True
     widget.inputs.value, widget.output.value = str(tmp_path / "in"), str(tmp_path / "out")
     press(widget.run_button, widget)
-    assert widget.notice.value == "2 fused, 0 skipped, 1 failed."
+    assert widget.settings_line.value == "Minimum."
+    assert widget.notice.value.startswith("2 fused, 0 skipped, 1 failed.")
     assert "Failed: b.tif" in widget.log.value
     assert_array_equal(mf.open_stack(tmp_path / "out" / "c_fused.ome.tif").data, STACK.min(0))
-    press(widget.run_button, widget)
-    assert widget.notice.value == "0 fused, 2 skipped, 1 failed."
+    widget.method.value = False
+    until(lambda: "3 would fail" in widget.notice.value)
+    assert "tick Replace existing results" in widget.log.value

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,23 +26,29 @@ def warm_up(stack: Stack, settings: Settings) -> None:
     """Have the kernels of these settings compiled for this kind of stack."""
     with _compiling:
         if not is_warm(stack, settings):
-            trial_seconds(stack, settings, edge=40, planes=3)
+            for method in set(settings.completed().methods):
+                trial_seconds(stack, replace(settings, methods=(method,)), edge=40, planes=3)
             _warm.add(_kernel_key(stack, settings))
 
 
-def trial_seconds(stack: Stack, settings: Settings, edge: int, planes: int) -> float:
-    """How long one core takes over one made-up tile, with all channels that are fused together."""
+def made_up(stack: Stack, settings: Settings, edge: int, planes: int) -> Stack:
+    """One tile of this kind of stack, with all channels that are fused together."""
     volume = first_volume(stack, settings)
     sizes = {a: volume.size(a) for a in stack.axes} | {"Z": planes, "Y": edge, "X": edge}
     rough = np.random.default_rng(0).uniform(0, 1, tuple(sizes.values()))
     for letter in "YX":  # smoother than noise, as pictures are
         rough += np.roll(rough, 1, stack.axes.index(letter))
-    made_up, reference = (30 * rough).astype(stack.dtype), 0 if sizes.get("C", 1) > 1 else None
-    own = replace(settings, methods=(settings.method.for_any_stack(),), axes=stack.axes)
+    return Stack((30 * rough).astype(stack.dtype), stack.axes)
+
+
+def trial_seconds(stack: Stack, settings: Settings, edge: int, planes: int) -> float:
+    """How long one core takes over a `made_up` tile."""
+    tile = made_up(stack, settings, edge, planes)
+    reference = 0 if tile.sizes.get("C", 1) > 1 else None
+    own = replace(settings, methods=(settings.method.for_any_stack(),), axes=None, planes=None)
     start = time.perf_counter()
     with collected_warnings():
-        own = replace(own, reference_channel=reference, planes=None, tile=edge)
-        fuse_lazily(made_up, own).compute(local=True)
+        fuse_lazily(tile, replace(own, reference_channel=reference, tile=edge)).compute(local=True)
     return time.perf_counter() - start
 
 
@@ -52,7 +58,9 @@ def first_volume(stack: Stack, settings: Settings) -> Volume:
 
 def _kernel_key(stack: Stack, settings: Settings) -> tuple[Any, ...]:
     """What can change which compiled code runs. The numbers among the options do not."""
-    switches = [v for v in asdict(settings.method).values() if isinstance(v, bool | str)]
-    volume = first_volume(stack, settings)
+    own, volume = settings.completed(), first_volume(stack, settings)
+    switches = [
+        v for m in own.methods for v in (m.name, *vars(m).values()) if type(v) in (bool, str)
+    ]
     kind = stack.dtype.str, volume.size("C") > 1, volume.size("S")
-    return settings.method.name, *switches, settings.align, settings.match_brightness, *kind
+    return *switches, own.align, own.match_brightness, *kind

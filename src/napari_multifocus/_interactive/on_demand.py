@@ -58,7 +58,7 @@ class OnDemand:
 
     def _lazy(self, at: tuple[int, ...]) -> Fusion:
         region = region_at(dict(zip(self._looped, at, strict=True)))
-        if self._settings.method.sheet:  # it follows the other time points
+        if any(method.sheet for method in self._settings.methods):  # it follows the others
             return crop_result(fuse_lazily(self._stack, self._settings, self._cache), region)
         return fuse_lazily(crop(self._stack, region), self._settings)
 

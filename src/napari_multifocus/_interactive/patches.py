@@ -1,6 +1,5 @@
 """Retouching a result that is not in memory, one window at a time."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,6 +13,7 @@ from .._engine.regions import Region, crop, crop_result, index_of
 from .._engine.volumes import looped_axes
 from .._model import Array, Fusion, Progress, Stack
 from .._model.running import run
+from .preview import relative, widened
 from .retouch import AUTOMATIC, EDITED, REACH, Retoucher
 
 _Patch = tuple[Region, np.ndarray]
@@ -73,7 +73,7 @@ class Patches:
     def window(
         self, stack: Stack, result: Fusion, inner: Region, progress: Progress | None = None
     ) -> Window:
-        outer = _grown(inner, 2 * REACH, stack.sizes)
+        outer = widened(inner, 2 * REACH, stack.sizes)
         time = {letter: inner[letter] for letter in looped_axes(stack.axes)}
         aligned = _engine.as_fused(crop(stack, time), crop_result(result, time))
         part = replace(crop_result(result, outer), transforms=None, gains=None, guessed=None)
@@ -90,7 +90,7 @@ class Patches:
     def keep(self, window: Window, retoucher: Retoucher) -> None:
         """Take over what has been painted in a window since the last time."""
         result, axes = retoucher.result, retoucher.result.map_axes
-        inside = index_of(_within(window.inner, window.outer), axes)
+        inside = index_of(relative(window.inner, window.outer), axes)
         chosen = window.chosen.copy()
         chosen[inside] = retoucher.chosen[inside]
         retoucher.choose(window.stack, {}, chosen)  # a stroke ends where the margin begins
@@ -102,24 +102,13 @@ class Patches:
             others = tuple(n for n, a in enumerate(axes) if a != letter)
             at = np.flatnonzero(changed.any(others)) + window.outer[letter].start
             box[letter] = slice(int(at[0]), int(at[-1]) + 1)
-        box = _grown(box, REACH, {letter: window.outer[letter].stop for letter in "YX"})
+        box = widened(box, REACH, {letter: window.outer[letter].stop for letter in "YX"})
         for name, array in (result.arrays() | {"chosen": chosen}).items():
             if name in self._patches:
                 own = result.axes if name == "image" else axes
-                part = array[index_of(_within(box, window.outer), own)]
+                part = array[index_of(relative(box, window.outer), own)]
                 self._patches[name].append((box, part.copy()))
         window.chosen[...] = chosen
-
-
-def _grown(region: Region, by: int, sizes: Mapping[str, int]) -> dict[str, slice]:
-    wider = {
-        a: slice(max(region[a].start - by, 0), min(region[a].stop + by, sizes[a])) for a in "YX"
-    }
-    return {**region, **wider}
-
-
-def _within(inner: Region, outer: Region) -> Region:
-    return {a: slice(s.start - outer[a].start, s.stop - outer[a].start) for a, s in inner.items()}
 
 
 def _laid_over(

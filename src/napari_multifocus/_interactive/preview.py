@@ -2,10 +2,12 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
+from .._diagnosis.choosing import choose
 from .._engine import fuse_lazily
 from .._engine.checked import checked_source
 from .._engine.regions import Region, checked_position, crop, crop_result, loaded, region_at
@@ -48,7 +50,7 @@ def preview(
     stack: Any,
     rows: slice,
     columns: slice,
-    method: str | Method = "adaptive",
+    method: str | Method | Sequence[str | Method] = "auto",
     *,
     position: Mapping[str, int] | None = None,
     axes: str | None = None,
@@ -58,7 +60,8 @@ def preview(
 
     The method sees the region's surroundings too, so it gives what the full run gives there,
     unless it depends on the whole stack's range or alignment, or on a learned dictionary. For
-    `surface`, the whole picture is read to find the sheet.
+    `surface` and `unstained`, the whole picture is read to find the sheet. What ``"auto"`` chooses
+    is what it chooses for the whole stack.
 
     Parameters
     ----------
@@ -84,11 +87,12 @@ def preview(
 
 
 class Previewer:
-    """Previews of one stack. It keeps the pixels last read, and how quick each method was."""
+    """Previews of one stack. It keeps the pixels last read, and what `auto` chose for it."""
 
     def __init__(self, stack: Stack) -> None:
         self.stack = stack
         self._held: tuple[Region, Stack] | None = None
+        self._choose = cache(partial(choose, stack, offers=False))
         self._seconds_a_pixel: dict[str, float] = {}
         self._sheets = SheetCache()
 
@@ -96,6 +100,7 @@ class Previewer:
         self, region: Region, settings: Settings, progress: Progress | None = None
     ) -> dict[str, slice]:
         """The region, or as much of its middle as can be fused in a few seconds."""
+        settings = self._choose(settings)[0]
         name = settings.method.name
         if name not in self._seconds_a_pixel:
             seconds = time_estimate.foreseen_seconds(self.stack, settings, progress)
@@ -111,55 +116,45 @@ class Previewer:
             part = _at_most(part, edge * 3 // 4)
 
     def fuse(self, region: Region, settings: Settings, progress: Progress | None = None) -> Preview:
-        if settings.method.sheet:
-            return self._on_sheet(region, settings, progress)
-        outer = self._surroundings(region, settings)
-        part = self._read(outer, progress)
-        warm_up(part, settings)
-        start = time.perf_counter()
-        result = fuse_lazily(part, settings).compute(progress, local=True)
-        seconds = time.perf_counter() - start
-        each = seconds / time_estimate.effort(part, settings)
-        self._seconds_a_pixel[result.settings["method"]] = each
-        inner = crop_result(result, _relative(region, outer))
-        return Preview(
-            inner, dict(region), seconds, each * time_estimate.effort(self.stack, settings)
-        )
-
-    def _on_sheet(self, region: Region, settings: Settings, progress: Progress | None) -> Preview:
-        """The sheet is that of the whole picture, whose evidence is kept for the next preview."""
+        settings, notes = self._choose(settings)
         warm_up(self.stack, settings)
+        if has_sheet := any(each.sheet for each in settings.methods):
+            # The sheet is that of the whole picture, whose evidence is kept for the next preview.
+            part, inner, sheets = self.stack, region, self._sheets
+        else:
+            outer = self._surroundings(region, settings)
+            part, inner, sheets = self._read(outer, progress), relative(region, outer), None
         start = time.perf_counter()
-        whole = fuse_lazily(self.stack, settings, self._sheets)
-        result = crop_result(whole, region).compute(progress, local=True)
+        result = crop_result(fuse_lazily(part, settings, sheets), inner)
+        result = result.compute(progress, local=True).with_notes(*notes)
         seconds = time.perf_counter() - start
-        return Preview(
-            result,
-            dict(region),
-            seconds,
-            time_estimate.foreseen_seconds(self.stack, settings, progress),
-        )
+        if has_sheet:
+            full = time_estimate.foreseen_seconds(self.stack, settings, progress)
+        else:
+            pace = seconds / time_estimate.effort(part, settings)
+            self._seconds_a_pixel[settings.method.name] = pace
+            full = pace * time_estimate.effort(self.stack, settings)
+        return Preview(result, dict(region), seconds, full)
 
     def _surroundings(self, region: Region, settings: Settings) -> dict[str, slice]:
-        method, sizes = settings.method, self.stack.sizes
-        window = grown((region["Y"], region["X"]), method.halo, (sizes["Y"], sizes["X"]))
-        rows, columns = (slice(span.start - span.start % method.grid, span.stop) for span in window)
-        return {**region, "Y": rows, "X": columns}
+        wide = widened(region, max(method.halo for method in settings.methods), self.stack.sizes)
+        grid = math.lcm(*(method.grid for method in settings.methods))
+        return wide | {a: slice(wide[a].start // grid * grid, wide[a].stop) for a in "YX"}
 
     def _read(self, region: Region, progress: Progress | None) -> Stack:
         held = self._held
         if held is None or not _contains(held[0], region):
             held = self._held = region, loaded(crop(self.stack, region), progress)
-        return crop(held[1], _relative(region, held[0]))
+        return crop(held[1], relative(region, held[0]))
 
 
-def middle_of(stack: Stack, region: Region) -> dict[str, slice]:
+def middle_of(stack: Stack, region: Region, voxels: int = _MOST_VOXELS) -> dict[str, slice]:
     """The region, or as much of its middle as is quick to read and to hold."""
     depth = math.prod(stack.sizes.get(letter, 1) for letter in "ZCS")
     area = math.prod(region[letter].stop - region[letter].start for letter in "YX")
-    if area * depth <= _MOST_VOXELS:
+    if area * depth <= voxels:
         return dict(region)
-    return _at_most(region, max(math.isqrt(_MOST_VOXELS // depth), _SMALLEST_EDGE))
+    return _at_most(region, max(math.isqrt(voxels // depth), _SMALLEST_EDGE))
 
 
 def _at_most(region: Region, edge: int) -> dict[str, slice]:
@@ -177,5 +172,10 @@ def _contains(outer: Region, inner: Region) -> bool:
     )
 
 
-def _relative(inner: Region, outer: Region) -> dict[str, slice]:
+def widened(region: Region, by: int, sizes: Mapping[str, int]) -> dict[str, slice]:
+    rows, columns = grown((region["Y"], region["X"]), by, (sizes["Y"], sizes["X"]))
+    return {**region, "Y": rows, "X": columns}
+
+
+def relative(inner: Region, outer: Region) -> dict[str, slice]:
     return {a: slice(s.start - outer[a].start, s.stop - outer[a].start) for a, s in inner.items()}

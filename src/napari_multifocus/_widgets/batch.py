@@ -1,30 +1,34 @@
 """The Batch widget."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 
 from magicgui.widgets import CheckBox, LineEdit, TextEdit
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QFileDialog, QSizePolicy
+from qtpy.QtCore import QUrl
+from qtpy.QtGui import QDesktopServices
 
-from .._batch.job import Job, StitchOptions
-from .._batch.one import Outcome
+from .._batch.job import Job, Outcome, StitchOptions
 from .._batch.outputs import FORMATS, plan
 from .._batch.run import run_batch, stitching_advice, summary
 from .._engine.settings import Settings
 from .._model import FusionError
-from .common.controls import Choice, Text, button, column, main_button, row, show, tip
-from .common.panel import Panel
-from .common.tasks import Report
-from .fuse.widget import FuseWidget
+from .._model.errors import without_folders
+from .common.controls import Choice, Fold, Text, ask_to_open, beside, column, row, scrolling
+from .common.panel import KEPT, Panel
+from .common.tasks import Report, explained
+from .common.wording import described, in_own_words
 
 _FORMAT_TITLES = {"ome-tiff": "OME-TIFF", "ome-zarr": "OME-Zarr", "png": "PNG, without the maps"}
+_STITCHING = [
+    ("Files that are mosaics", "files"),
+    ("Each folder or well too", True),
+    ("Nothing", False),
+]
 
 
 class BatchWidget(Panel):
-    """Fuse a folder of stacks from file to file, with the Fuse widget's settings."""
+    """Fuse a folder of stacks from file to file."""
 
     title = "Batch"
 
@@ -32,167 +36,149 @@ class BatchWidget(Panel):
         super().__init__(napari_viewer)
         self.outcomes: list[Outcome] = []
         self._logged = 0
-        self.inputs, self.output, self.axes = LineEdit(), LineEdit(), LineEdit()
-        self.names = LineEdit()
-        self.names.native.setPlaceholderText("As the instrument names them")
-        self.inputs.native.setPlaceholderText("A folder of stacks")
-        self.output.native.setPlaceholderText("A folder for the results")
-        self.axes.native.setPlaceholderText("As each file says")
+        self.inputs, self.output, self.axes, self.names = (LineEdit() for _ in range(4))
         self.format = Choice([(_FORMAT_TITLES.get(name, name), name) for name in FORMATS])
-        self.stitch = Choice(
-            [
-                ("Files that are mosaics", None),
-                ("Each folder or well too", True),
-                ("Nothing", False),
-            ]
-        )
-        self.overwrite = CheckBox(
-            text="Replace existing results",
-            tooltip=tip("Otherwise, stacks that are already done are skipped."),
-        )
-        self.settings_line = Text()
-        self.settings_button = button("Change the settings…", self._open_fuse)
-        self.run_button = main_button("Fuse all", self.fuse_all)
-        self.log, self.found = TextEdit(), Text()
+        self.stitch = Choice(_STITCHING)
+        self.method = Choice([("Best picture, automatic", False), ("As in the Fuse widget", True)])
+        self.overwrite = CheckBox(text="Replace existing results")
+        self.split = CheckBox(text="One plain file for each channel")
+        self.settings_line, self.log = Text(), TextEdit()
         self.log.read_only = True
-        self.log.native.setFixedHeight(170)
-        self.log.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        form = column(
-            row(
-                "Stacks",
-                self.inputs,
-                button("…", self._ask_for_inputs, "Choose a folder."),
-                help="A folder of stacks, one file, or a pattern such as night/*.nd2.",
-            ),
-            row(
-                "Results",
-                self.output,
-                button("…", self._ask_for_output, "Choose a folder."),
-                help="The folder for the results. A name that ends in .ome.zarr makes one plate.",
-            ),
+        self.run_button = self.button("Fuse all", self.fuse_all, main=True)
+        self.results_button = self.button("Open the results", self._open_results)
+        self.report_button = self.button("Open the report", self._open_report, "In your browser.")
+        rule = "{well}_s{field}_w{C}_z{Z}.tif"
+        options = column(
             row("Format", self.format, help="OME-TIFF opens in Fiji. OME-Zarr suits huge images."),
             row("Axes", self.axes, help="Only for files that name theirs wrongly, such as ZCYX."),
             row(
-                "File names",
-                self.names,
-                help="Only if the files are not grouped rightly: a rule such as "
-                "{well}_s{field}_w{C}_z{Z}.tif.",
+                "File names", self.names, help=f"Only if files are grouped wrongly: such as {rule}"
             ),
             row("Stitch", self.stitch, help="Which tiles become one picture."),
-            self.overwrite,
-            self.settings_line,
-            self.settings_button,
+            self.split,
         )
-        self.extend([form, self.found, self.run_button, self.meter, self.notice, self.log])
-        self.locked = [form, self.run_button]
-        show(self.log, False)
-        self._ticking = self.new_timer(250, self._tick)
-        self._tick()
-        self._grouping, self._typing = self.new_task(), self.new_timer(400, self.show_grouping)
-        for control in (self.inputs, self.output, self.axes, self.names, self.format, self.stitch):
+        inputs, output = (
+            self.button("…", partial(self._ask, f)) for f in (self.inputs, self.output)
+        )
+        inputs.max_width = output.max_width = 30
+        form = column(
+            row("Stacks", self.inputs, inputs, help="A folder, a file, or such as night/*.nd2."),
+            row(
+                "Results", self.output, output, help="A folder, or a plate that ends in .ome.zarr."
+            ),
+            row("Settings", self.method, help="Those of Fuse then apply to every stack."),
+            scrolling(column(self.settings_line), lines=2),
+            self.overwrite,
+            Fold("Options", options),
+            self.run_button,
+            beside(self.results_button, self.report_button),
+        )
+        self.extend([form, scrolling(column(self.meter, self.notice), lines=4), self.log])
+        self.locked = [form]
+        self._checking, self._typing = self.new_task(), self.new_timer(400, self.check)
+        controls = self.inputs, self.output, self.axes, self.names, self.format, self.stitch
+        for control in (*controls, self.method, self.overwrite, self.split):
             control.changed.connect(lambda *_: self._typing.start())
+        self.keep(*controls, self.split)
+        self._ticking = self.new_timer(200, self._tick)
+        self._tick()
 
     def settings(self) -> Settings:
-        fuse = FuseWidget.found_in(self.viewer)
-        return Settings() if fuse is None else Settings.of(fuse.file_settings())
+        return Settings.of(KEPT[self.viewer].get("latest", {}) if self.method.value else {})
 
-    def show_grouping(self) -> None:
-        """How the files are grouped, going by their names and headers."""
+    def check(self) -> None:
+        """A dry run: how the files are grouped, and what would fail, going by names and headers."""
 
-        def done(jobs: list[Job], _warnings: list[str]) -> None:
-            stacks = sum(not (job.error or job.ignored) for job in jobs)
-            bad = sum(bool(job.error) for job in jobs)
-            said = f"Found {stacks} stack{'s' * (stacks != 1)}"
-            self.found.report(said + (f", and {bad} that cannot be fused." if bad else "."))
-            self.log.native.setPlainText("\n".join(map(_grouping, jobs)))
-            show(self.log, True)
+        def done(found: list[Outcome], _warnings: list[str]) -> None:
+            new, old, bad = (
+                sum(o.status == s for o in found) for s in ("fused", "skipped", "failed")
+            )
+            said = f"Found {new} stack{'s' * (new != 1)} to fuse" + f", and {old} done" * bool(old)
+            self.notice.report(f"{said}." + f" {bad} would fail: see below." * bool(bad))
+            self.log.value = "\n".join(_line(o, o.message or o.job.contents) for o in found)
 
         if self.inputs.value.strip() and not self.busy:
-            find = self._planner()
-            self.found.report("Looking for stacks…")
-            self._grouping.start(
-                lambda _: find(), done, lambda why: self.found.report(why, "error")
+            run = self._runner(dry_run=True)
+            self.notice.report("Looking for stacks…")
+            self._checking.start(
+                lambda report: [*run(report)], done, partial(self._stopped, "error")
             )
 
-    def _planner(self) -> Callable[[], list[Job]]:
-        inputs, output = self.inputs.value.strip(), self.output.value.strip() or "fused"
-        return partial(
-            plan,
-            [inputs],
-            output,
-            format=None if self.format.value == "ome-tiff" else self.format.value,
-            axes=self.axes.value.strip() or None,
-            names=self.names.value.strip() or None,
-            stitch=StitchOptions(self.stitch.value),
-        )
-
     def fuse_all(self) -> None:
-        inputs, output = self.inputs.value.strip(), self.output.value.strip()
-        axes = self.axes.value.strip() or None
-        find, overwrite = self._planner(), self.overwrite.value
-        outcomes: list[Outcome] = []
-
         def work(report: Report) -> None:
+            for outcome in run(report):
+                outcomes.append(outcome)
+
+        if not (self.inputs.value.strip() and self.output.value.strip()):
+            raise FusionError("Choose the folder of stacks, and a folder for the results.")
+        run, outcomes = self._runner(dry_run=False), list[Outcome]()
+        self._typing.stop()
+        self._checking.cancel()
+        self.outcomes, self._logged, self.log.value = outcomes, 0, ""
+        self.run("Looking for stacks…", work, self._finished)
+
+    def _runner(self, dry_run: bool) -> Callable[[Report], Iterator[Outcome]]:
+        """It holds what the controls say now, for a worker."""
+
+        def run(report: Report) -> Iterator[Outcome]:
             def progress(job: Job, done: int, total: int) -> None:
-                report.text = f"{len(outcomes) + 1} of {len(jobs)}: {_name(job)}"
-                report(len(outcomes) * total + done, len(jobs) * total)
+                report.text = f"{numbers[id(job)] + 1} of {len(jobs)}: {_name(job)}"
+                report(numbers[id(job)] * total + done, len(jobs) * total)
 
-            report.stage("Looking for stacks…")
-            jobs = find()
-            # One at a time, so that the log shows each as it ends.
-            for done in run_batch(
-                jobs, settings, axes=axes, overwrite=overwrite, advice=True, progress=progress
-            ):
-                outcomes.append(done)
+            jobs = plan([inputs], output, format=kind, axes=axes, names=names, stitch=stitch)
+            numbers = {id(job): number for number, job in enumerate(jobs)}
+            return run_batch(jobs, settings, progress=progress, axes=axes, dry_run=dry_run, **how)
 
-        with self.reporting_errors():
-            if not (inputs and output):
-                raise FusionError("Choose the folder of stacks, and a folder for the results.")
-            settings = self.settings()
-            self._typing.stop()
-            self._grouping.cancel()
-            self.found.report("")
-            self.outcomes, self._logged, self.log.value = outcomes, 0, ""
-            self.run(work, self._finished)
+        inputs, settings, split = self.inputs.value.strip(), self.settings(), self.split.value
+        output = self.output.value.strip() or "fused"
+        axes, names = self.axes.value.strip() or None, self.names.value.strip() or None
+        kind = None if self.format.value == "ome-tiff" else self.format.value
+        stitch = StitchOptions(None if self.stitch.value == "files" else self.stitch.value)
+        how = {"overwrite": self.overwrite.value, "split_channels": split, "maps": not split}
+        return run
 
     def _finished(self, _: None) -> str:
-        self._write_log()
-        said = stitching_advice(self.outcomes)
-        return summary(self.outcomes) + f" {said} For one picture, change Stitch." * bool(said)
+        self._tick()
+        end, scan = self.outcomes[-1].ending, stitching_advice(self.outcomes)
+        scan += " For one picture, change Options > Stitch." * bool(scan)
+        flagged = f"{end.flagged} flagged in the report." if end.report else ""
+        return " ".join(
+            filter(None, [summary(self.outcomes), flagged, *end.notes, end.error, scan])
+        )
 
     def _tick(self) -> None:
-        """Keep up with the worker, and with a Fuse widget that may come and go."""
-        self._write_log()
-        if not self.busy:
-            with suppress(FusionError):  # an option is half typed
-                self.settings_line.report(f"Settings: {self.settings().described()}.")
-        if self.is_open:
-            self._ticking.start()
-
-    def _write_log(self) -> None:
+        """Keep up with the worker, and with the Fuse widget's settings."""
         for outcome in self.outcomes[self._logged :]:
             self._logged += 1
-            said = " ".join(
-                [outcome.message, *outcome.notes, *(a.message for a in outcome.advice)]
-            ).strip()
-            line = f"{outcome.status.capitalize()}: {_name(outcome.job)}"
-            cursor = self.log.native.textCursor()
-            cursor.movePosition(cursor.MoveOperation.End)
-            cursor.insertText(f"{line}. {said}\n" if said else f"{line}\n")
-            self.log.native.setTextCursor(cursor)
-            show(self.log, True)
+            said = [outcome.message, *outcome.notes, *(note.message for note in outcome.advice)]
+            self.log.native.moveCursor(self.log.native.textCursor().MoveOperation.End)
+            self.log.native.insertPlainText(
+                f"{outcome.status.capitalize()}: {_line(outcome, *said)}\n"
+            )
+        self.results_button.enabled = any(outcome.files for outcome in self.outcomes)
+        self.report_button.enabled = bool(self.outcomes and self.outcomes[-1].ending.report)
+        self._ticking.start()
+        try:
+            if not self.busy:
+                self.settings_line.report(f"{described(self.settings())}.")
+        except FusionError as error:  # an option is half typed
+            self.settings_line.report(explained(error), "error")
 
-    def _open_fuse(self) -> None:
-        FuseWidget.shown_in(self.viewer)
+    def _open_results(self) -> None:
+        made = [o.job.plate or file for o in self.outcomes for file in o.files]
+        self.viewer.open([*dict.fromkeys(made)], stack=True, plugin="napari-multifocus")
 
-    def _ask_for_inputs(self) -> None:
-        if folder := QFileDialog.getExistingDirectory(self.native, "The folder of stacks"):
-            self.inputs.value = folder
-            self.output.value = self.output.value or f"{Path(folder)}_fused"
+    def _open_report(self) -> None:
+        page = self.outcomes[-1].ending.report
+        if not QDesktopServices.openUrl(QUrl.fromLocalFile(str(page))):
+            self.notice.report(f"No browser could be started. The report is {page}", "warning")
 
-    def _ask_for_output(self) -> None:
-        if folder := QFileDialog.getExistingDirectory(self.native, "The folder for the results"):
-            self.output.value = folder
+    def _ask(self, field: LineEdit) -> None:
+        if folder := ask_to_open(self, f"The folder of the {field.label.lower()}"):
+            is_own = self.output.value not in ("", f"{self.inputs.value}_fused")
+            field.value = str(folder)
+            if field is self.inputs and not is_own:
+                self.output.value = f"{folder}_fused"
 
 
 def _name(job: Job) -> str:
@@ -200,5 +186,6 @@ def _name(job: Job) -> str:
     return f"{job.place.name}, {scene}" if scene else job.place.name
 
 
-def _grouping(job: Job) -> str:
-    return f"{_name(job)}: {job.error or job.ignored or job.contents}"
+def _line(outcome: Outcome, *said: str) -> str:
+    words = in_own_words(without_folders(" ".join(filter(None, said))))
+    return ": ".join(filter(None, [_name(outcome.job), words]))

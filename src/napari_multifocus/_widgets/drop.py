@@ -16,6 +16,8 @@ def get_reader(path: Any) -> Callable[[Any], list[LayerData]] | None:
     viewer = napari.current_viewer() if read and "qtpy" in sys.modules else None
     if viewer is None:
         return read
+    from .common.arrivals import follow_arrivals
     from .wells import WellsDialog
 
+    follow_arrivals(viewer)
     return partial(reader.read, offer=lambda plate: WellsDialog(viewer, plate).show())

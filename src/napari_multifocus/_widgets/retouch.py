@@ -1,5 +1,6 @@
 """The Retouch widget: napari's own brush on the decision layer, beside the plane that it paints."""
 
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, Slider, SpinBox
@@ -8,9 +9,9 @@ from napari.components import ViewerModel
 from .._interactive.patches import Window
 from .._model import FusionError
 from ..viewer._results.retouch_view import RetouchView
-from .common.controls import Text, agrees, beside, button, column, main_button, row, tip
+from ..viewer._stacks.candidates import pointed_at, result_in_hand
+from .common.controls import Choice, Text, agrees, beside, column, row
 from .common.panel import Panel
-from .common.result_chooser import ResultChooser
 
 _START, _STOP = "Start painting", "Stop painting"
 _OVERLAY_OPACITY = 0.45
@@ -31,16 +32,13 @@ class RetouchWidget(Panel):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.retouch_view: RetouchView | None = None
-        self.result = ResultChooser(self, "The result, and the channel, to paint on.")
-        self.paint_button = main_button(_START, self._start_or_stop)
+        self.channel = Choice()
+        self.paint_button = self.button(_START, self._start_or_stop, main=True)
         self.plane, self.brush = SpinBox(max=0), Slider(min=1, max=_WIDEST_BRUSH, value=20)
-        self.colours = CheckBox(
-            text="Colour each pixel by its plane",
-            tooltip=tip("Lay the decision map over the result."),
-        )
-        self.undo_button = button("Undo", lambda: self._edit("undo"))
-        self.redo_button = button("Redo", lambda: self._edit("redo"))
-        self.discard_button = button("Discard all…", self._ask_and_discard)
+        self.colours = CheckBox(text="Colour each pixel by its plane")
+        self.undo_button = self.button("Undo", lambda: self._edit("undo"))
+        self.redo_button = self.button("Redo", lambda: self._edit("redo"))
+        self.discard_button = self.button("Discard all…", self._ask_and_discard)
         self.tools = column(
             row("Plane", self.plane, help="The plane to paint with, numbered as on the slider."),
             row("Brush", self.brush, help="The brush's width, in pixels."),
@@ -49,47 +47,49 @@ class RetouchWidget(Panel):
         )
         self.tools.enabled = False
         about = Text("Where the fused image is wrong, paint in the plane that is right.")
-        self.extend([about, self.result.box, self.paint_button, self.tools, self.notice])
+        result = row("Result", self.channel, help="The selected one, and its channel to paint on.")
+        self.extend([about, result, self.paint_button, self.tools, self.notice])
         self.loading, self._resting = self.new_task(), self.new_timer(_REST_MS, self._move_window)
-        self.result.changed.connect(self._result_changed)
+        self.channel.changed.connect(self.tidy_up)
         for control in (self.plane, self.brush, self.colours):
             control.changed.connect(self._set_brush)
         camera = self.viewer.scene.camera
         for emitter in (camera.events.center, camera.events.zoom, self.viewer.dims.events.point):
             self.listen(emitter, self._view_moved)
         self.listen(self.viewer.layers.events, self._layer_event)
+        self.listen(self.viewer.layers.selection.events.changed, self._offer)
+        self._offer()
 
     def start(self) -> None:
-        with self.reporting_errors():
-            self.tidy_other_panels()
-            tag = self.result.tag()
-            self.retouch_view = RetouchView(
-                self.viewer, tag.shown, tag.channel, self._stopped, self.later
-            )
-            with self.plane.changed.blocked():
-                self.plane.max = tag.shown.fused.plane_count - 1
-                self.plane.value = self.retouch_view.plane
-            self.paint_button.text, self.tools.enabled = _STOP, True
-            self.notice.report(_HOW)
-            self._set_brush()
-            self._move_window()
-
-    def tidy_up(self) -> None:
-        if self.retouch_view is not None:
-            self.retouch_view.take_down()
+        self.canvas.give_back()
+        self._offer()
+        if (shown := result_in_hand(self.viewer, pointed_at(self.viewer))) is None:
+            raise FusionError("Fuse a stack first, with Plugins > Multifocus > Fuse z-stack.")
+        channel = shown.map_channels[self.channel.value or 0]
+        self.retouch_view = RetouchView(self.viewer, shown, channel, self._ended, self.later)
+        with self.plane.changed.blocked():
+            self.plane.max = shown.fused.plane_count - 1
+            self.plane.value = self.retouch_view.plane
+        self.paint_button.text, self.tools.enabled = _STOP, True
+        self.notice.report(_HOW)
+        self._set_brush()
+        self._move_window()
 
     def discard(self) -> None:
-        with self.reporting_errors():
-            if self.retouch_view is not None:
-                self.loading.cancel()
-                self.retouch_view.discard()
-                self._move_window()
+        if self.retouch_view is not None:
+            self.loading.cancel()
+            self.retouch_view.discard()
+            self._move_window()
 
-    def _result_changed(self) -> None:
-        if (retouch_view := self.retouch_view) is not None:
-            self.later(retouch_view.take_down)
+    def _offer(self) -> None:
+        if not self.canvas.lent:
+            shown = result_in_hand(self.viewer, pointed_at(self.viewer))
+            entries = (
+                [(shown.name(c, "fused"), c or 0) for c in shown.map_channels] if shown else []
+            )
+            self.channel.offer(entries, self.channel.value)
 
-    def _stopped(self) -> None:
+    def _ended(self) -> None:
         self.retouch_view = None
         self.loading.cancel()
         self.paint_button.text, self.tools.enabled = _START, False
@@ -116,10 +116,9 @@ class RetouchWidget(Panel):
         """A result that is not in memory is painted in the part around the middle of the view."""
 
         def loaded(window: Window, _: list[str]) -> None:
-            with self.reporting_errors():
-                retouch_view.open_window(window)
-                self._set_brush()
-                self.notice.report(f"{_HOW} Paint inside the orange frame, which follows the view.")
+            retouch_view.open_window(window)
+            self._set_brush()
+            self.notice.report(f"{_HOW} Paint inside the orange frame, which follows the view.")
 
         if self.retouch_view is None:
             return
@@ -129,15 +128,14 @@ class RetouchWidget(Panel):
         except FusionError:  # the stack is off the screen for now
             return
         if region is not None:
-            with self.reporting_errors():
-                retouch_view.close_window()
-                shown, stack = retouch_view.shown, retouch_view.source.stack
-                self.notice.report("Loading this part of the result…")
-                self.loading.start(
-                    lambda report: shown.patches.window(stack, shown.fused, region, report),
-                    loaded,
-                    lambda why: self.notice.report(why, "error"),
-                )
+            retouch_view.close_window()
+            shown, stack = retouch_view.shown, retouch_view.source.stack
+            self.notice.report("Loading this part of the result…")
+            self.loading.start(
+                lambda report: shown.patches.window(stack, shown.fused, region, report),
+                partial(self.attempt, loaded),
+                lambda why: self.notice.report(why, "error"),
+            )
 
     def _layer_event(self, event: Any) -> None:
         """Keep up with napari's own controls for the same brush."""

@@ -1,15 +1,10 @@
 """The question of which wells of a dropped plate to open."""
 
+from typing import Any
+
 from napari.components import ViewerModel
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import (
-    QDialog,
-    QDialogButtonBox,
-    QListWidget,
-    QListWidgetItem,
-    QPushButton,
-    QVBoxLayout,
-)
+from qtpy.QtWidgets import QDialog, QDialogButtonBox, QListWidget, QListWidgetItem, QVBoxLayout
 
 from .._model import FusionError
 from .._model.errors import collected_warnings
@@ -29,7 +24,7 @@ class WellsDialog(QDialog):
         self._each = max([1, *plate.opened.values()])
         wells = plate.wells
         by_well = None not in wells and all(self._fits(len(own)) for own in wells.values())
-        names = enumerate(plate.scenes.names)
+        names = enumerate(plate.names)
         self._scenes = wells if by_well else {name: [number] for number, name in names}
         kind = "wells" if by_well else "fields"
         self.setWindowTitle(f"Open {kind}")
@@ -44,11 +39,10 @@ class WellsDialog(QDialog):
             if set(numbers) <= plate.opened.keys():
                 item.setFlags(Qt.ItemFlag.NoItemFlags)
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
-        self.open_button = QPushButton("Open")
-        buttons.addButton(self.open_button, QDialogButtonBox.ButtonRole.AcceptRole)
+        self.open_button: Any = buttons.addButton("Open", QDialogButtonBox.ButtonRole.AcceptRole)
         question = Text(
-            f"{plate.scenes.place.name} has {len(self._scenes)} {kind}, and the first is open. "
-            "Which others do you want to look at? To fuse them all, use the Batch widget."
+            f"{plate.place.name} has {len(self._scenes)} {kind}, and the first is open. "
+            "Which others do you want to look at?"
         )
         layout = QVBoxLayout(self)
         for part in (question.native, self.choices, self.notice.native, buttons):
@@ -80,7 +74,9 @@ class WellsDialog(QDialog):
             try:
                 made = self._plate.layers(self._chosen())
                 added = [(place(self._viewer, each), each[1]["visible"]) for each in made]
-                Canvas.of(self._viewer).show_stack([layer for layer, on in added if on])
+                on_show = [layer for layer, on in added if on]
+                Canvas.of(self._viewer).show_stack(on_show)
+                self._viewer.layers.selection.active = on_show[0]
             except FusionError as error:
                 said.append(str(error))
         if said:

@@ -1,31 +1,33 @@
 """What all the dock widgets share: a viewer, a run with progress and Cancel, and a way to end."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, ClassVar, Self
-from weakref import WeakSet
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from typing import Any, ClassVar
+from weakref import WeakKeyDictionary, WeakSet
 
-from magicgui.widgets import Container, Widget
+import numpy as np
+from magicgui.widgets import Container, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtCore import QCoreApplication, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow
 
-from ...viewer._results.canvas import Canvas
+from ...viewer._results.canvas import Action, Canvas, TemporaryView
 from ...viewer._stacks.source import unwrapped
-from .controls import Meter, Text, show
+from ...viewer._stacks.viewport import fit_view, is_zoomed_in
+from .arrivals import follow_arrivals
+from .controls import Meter, Text, button, show
 from .tasks import Report, Task, explained
 
-PLUGIN = "napari-multifocus"
-MAIN = "Fuse z-stack"
-_WIDTH = 330
+KEPT: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
+"""What was set for a viewer, or for a stack's first layer. It outlasts the widgets."""
 
 
 class Panel(Container):
     """A dock widget.
 
-    Subclasses lay out `meter` and `notice` among their controls, and name in `locked` the controls
-    that are out of reach during a run.
+    Subclasses lay out `meter` and `notice` where they push no button aside, and name in `locked`
+    the controls that are out of reach during a run.
     """
 
     title: ClassVar[str]
@@ -38,12 +40,13 @@ class Panel(Container):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(labels=False)
         self.margins = (8, 6, 8, 6)
-        self.native.layout().setSpacing(6)
+        self.native.layout().setSpacing(5)
         # Until it has joined the tabs, or it would make the window taller for good.
-        self.native.setMinimumSize(_WIDTH, 1)
+        self.native.setMinimumSize(340, 1)
         self.native.setStyleSheet("QAbstractSpinBox { min-width: 30px; }")
         self.viewer = unwrapped(napari_viewer)
         self.canvas = Canvas.of(self.viewer)
+        follow_arrivals(self.viewer)
         self.meter, self.notice = Meter(self.cancel), Text()
         self.locked: list[Widget] = []
         self._tasks: list[Task] = []
@@ -51,22 +54,14 @@ class Panel(Container):
         self._needed: Sequence[Layer] = ()
         self._run = self.new_task(lambda report: self.meter.set(report.text, report.share))
         self._tabbing = self.new_timer(0, self._join_tabs)
+        seen = [layer for layer in self.viewer.layers if layer.visible]
+        if seen and not is_zoomed_in(self.viewer, seen[-1]):  # the dock is about to crop it
+            self.new_timer(100, partial(self._refit, self.viewer.scene.camera.center)).start()
         self.listen(self.viewer.layers.events.removed, self._layer_removed)
         self.native_parent_changed.connect(self._parent_changed)
         self.native.destroyed.connect(self._let_go)
         QCoreApplication.instance().aboutToQuit.connect(self._let_go)  # type: ignore[union-attr]
         self._open.add(self)
-
-    @classmethod
-    def found_in(cls, viewer: ViewerModel) -> Self | None:
-        return next((p for p in cls._open if isinstance(p, cls) and p.viewer is viewer), None)
-
-    @classmethod
-    def shown_in(cls, viewer: ViewerModel) -> Self:
-        """The viewer's widget of this kind, opened if need be, and brought to the front."""
-        panel = cls.found_in(viewer) or open_panel(viewer, cls.title)
-        bring_to_front(panel)
-        return panel
 
     @property
     def is_open(self) -> bool:
@@ -76,21 +71,34 @@ class Panel(Container):
     def busy(self) -> bool:
         return self._run.running
 
+    def attempt(self, action: Callable[..., object], *arguments: Any) -> None:
+        """Act, and show a failure in the widget."""
+        try:
+            if self.is_open:
+                action(*arguments)
+        except Exception as error:
+            self.notice.report(explained(error), "error")
+
+    def button(
+        self, text: str, action: Callable[[], object], help: str = "", main: bool = False
+    ) -> PushButton:
+        return button(text, partial(self.attempt, action), help, main)
+
     def new_task(self, watch: Callable[[Report], None] | None = None) -> Task:
         self._tasks.append(Task(self.native, watch))
         return self._tasks[-1]
 
-    def new_timer(self, milliseconds: int, action: Callable[[], None]) -> QTimer:
+    def new_timer(self, milliseconds: int, action: Action) -> QTimer:
         """A timer that acts once, so long after it was last started."""
         timer = QTimer(self.native)
         timer.setSingleShot(True)
         timer.setInterval(milliseconds)
-        timer.timeout.connect(action)
+        timer.timeout.connect(lambda: self.attempt(action))
         return timer
 
-    def later(self, action: Callable[[], None]) -> None:
+    def later(self, action: Action) -> None:
         """Act once napari has finished with the present event."""
-        timer = self.new_timer(0, lambda: action() if self.is_open else None)
+        timer = self.new_timer(0, action)
         timer.timeout.connect(timer.deleteLater)
         timer.start()
 
@@ -99,16 +107,22 @@ class Panel(Container):
         emitter.connect(callback)
         self._listening.append((emitter, callback))
 
-    @contextmanager
-    def reporting_errors(self) -> Iterator[None]:
-        """Show a failure in the widget, rather than raise it."""
-        try:
-            yield
-        except Exception as error:
-            self.notice.report(explained(error), "error")
+    def keep(self, *controls: Any) -> None:
+        """Have these keep their values when the widget is closed and opened again."""
+        kept = KEPT.setdefault(self.viewer, {})
+        for control in controls:
+            control.value = kept.get(key := (self.title, control.label), control.value)
+            control.changed.connect(lambda value, key=key: kept.update({key: value}))
+
+    def borrow(
+        self, ended: Action, alone: Collection[Layer] | None = None, **how: Any
+    ) -> TemporaryView:
+        """Take the canvas, at most until the widget is closed."""
+        return self.canvas.lend(TemporaryView(ended, self.later, **how), alone)
 
     def run(
         self,
+        stage: str,
         work: Callable[[Report], Any],
         done: Callable[[Any], str],
         needs: Sequence[Layer] = (),
@@ -120,34 +134,36 @@ class Panel(Container):
 
         def finished(result: Any, warnings: list[str]) -> None:
             self._set_busy(False)
-            with self.reporting_errors():
-                told = " ".join([done(result), *warnings]).strip()
-                self.notice.report(told, "warning" if warnings else "plain")
-
-        def failed(why: str) -> None:
-            self._set_busy(False)
-            self.notice.report(why, "error")
+            told, warnings = done(result), self.untold(warnings)
+            self.notice.report(
+                " ".join([told, *warnings]).strip(), "warning" if warnings else "plain"
+            )
 
         self.notice.report("")
-        self.meter.set("", 0)
+        self.meter.set(stage, 0)
         self._set_busy(True)
         self._needed = needs
-        self._run.start(work, finished, failed)
+        self._run.start(
+            work, partial(self.attempt, finished), partial(self._stopped, "error"), stage
+        )
+
+    def untold(self, warnings: list[str]) -> list[str]:
+        """Those of a run's warnings that the widget does not show elsewhere."""
+        return warnings
 
     def cancel(self, why: str = "Cancelled.") -> None:
         if self.busy:
             self._run.cancel()
-            self._set_busy(False)
-            self.notice.report(why)
+            self._stopped("plain", why)
 
     def tidy_up(self) -> None:
         """Take away whatever the widget has put in the viewer for the time being."""
+        if self.canvas.lent and self.canvas.lent.later == self.later:
+            self.canvas.give_back()
 
-    def tidy_other_panels(self) -> None:
-        """End the other widgets' previews, comparisons and painting, which would be in the way."""
-        for panel in list(self._open):
-            if panel is not self and panel.viewer is self.viewer:
-                panel.tidy_up()
+    def _stopped(self, kind: str, why: str) -> None:
+        self._set_busy(False)
+        self.notice.report(why, kind)
 
     def _set_busy(self, busy: bool) -> None:
         self._needed = ()
@@ -158,6 +174,11 @@ class Panel(Container):
     def _layer_removed(self, event: Any) -> None:
         if event.value in self._needed:
             self.cancel("Cancelled, because the stack was deleted.")
+
+    def _refit(self, centre: tuple[float, ...]) -> None:
+        seen = [layer for layer in self.viewer.layers if layer.visible]
+        if seen and np.allclose(centre, self.viewer.scene.camera.center):
+            fit_view(self.viewer, seen[-1])
 
     def _parent_changed(self, *_: object) -> None:
         """napari takes a widget out of its dock when the user closes that."""
@@ -184,34 +205,20 @@ class Panel(Container):
         dock, window = self.native.parent(), self.native.window()
         if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
             return
-        dock.setWindowTitle(self.title)
+        dock.setWindowTitle(self.title.split()[0])
         for other in (panel.native.parent() for panel in self._open if panel is not self):
             if isinstance(other, QDockWidget) and other.window() is window and other.isVisible():
                 if other not in window.tabifiedDockWidgets(dock):
                     window.tabifyDockWidget(other, dock)
-                bring_to_front(self)
+                dock.show()
+                dock.raise_()
                 break
         self.native.setMinimumHeight(0)
 
-    def make_way(self) -> None:
-        """Leave only the Fuse widget's tab beside this one's. The others keep their settings."""
-        for panel in list(self._open):
-            dock = panel.native.parent()
-            is_spare = (
-                MAIN not in (panel.title, self.title) and panel is not self and not panel.busy
-            )
-            is_tab = isinstance(dock, QDockWidget) and not dock.isFloating()
-            if is_spare and is_tab and panel.viewer is self.viewer:
-                panel.tidy_up()
-                dock.hide()
-
 
 def open_panel(viewer: ViewerModel, title: str) -> Any:
-    return viewer.window.add_plugin_dock_widget(PLUGIN, title)[1]
-
-
-def bring_to_front(panel: Panel) -> None:
-    if isinstance(dock := panel.native.parent(), QDockWidget):
-        dock.show()
-        dock.raise_()
-        panel.make_way()
+    """The viewer's widget of this name, opened if need be, and brought to the front."""
+    dock, panel = viewer.window.add_plugin_dock_widget("napari-multifocus", title)
+    dock.show()
+    dock.raise_()
+    return panel

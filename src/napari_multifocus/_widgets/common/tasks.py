@@ -20,8 +20,8 @@ class Cancelled(BaseException):
 class Report:
     """What the work is given: a progress callable, which raises once the work is cancelled."""
 
-    def __init__(self) -> None:
-        self.text, self.share = "", 0.0
+    def __init__(self, text: str) -> None:
+        self.text, self.share = text, 0.0
         self.cancelled = False
 
     def __call__(self, done: int, total: int) -> None:
@@ -58,10 +58,11 @@ class Task:
         work: Callable[[Report], Any],
         done: Callable[[Any, list[str]], None] | None = None,
         failed: Callable[[str], None] | None = None,
+        stage: str = "",
     ) -> None:
         """Run `work` on a thread; then, on this one, `done(result, warnings)` or `failed(why)`."""
         self.cancel()
-        report, outcome = self._report, self._outcome = Report(), []
+        report, outcome = self._report, self._outcome = Report(stage), []
 
         def run() -> None:
             try:
@@ -73,9 +74,8 @@ class Task:
                 why = "" if report.cancelled else explained(error)
                 outcome.append(lambda: failed(why) if failed else None)
             else:
-                outcome.append(
-                    lambda: done(result, [*map(without_folders, warnings)]) if done else None
-                )
+                said = [*map(without_folders, warnings)]
+                outcome.append(lambda: done(result, said) if done else None)
 
         threading.Thread(target=run, name="multifocus-task").start()
         self._timer.start(_CHECK_MS)

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox
-from napari.layers import Layer
 
+from ..._diagnosis.choosing import choose
 from ..._engine.regions import Region
 from ..._engine.settings import Settings
-from ..._engine.warm_up import is_warm, warm_up
-from ..._interactive import time_estimate
+from ..._engine.warm_up import is_warm, made_up, warm_up
 from ..._interactive.preview import Preview, Previewer
+from ..._interactive.time_estimate import duration_text, foreseen_seconds
 from ..._model import FusionError, Stack
 from ...viewer._results.canvas import TemporaryView
 from ...viewer._results.layer_list import frame, picture_data, place
@@ -23,137 +22,104 @@ from ..common.controls import Text, tip
 from ..common.panel import Panel
 from ..common.tasks import Report
 
-_SETTLE_MS = 40  # after a change, before the preview starts
-_REST_MS = 150  # after the view moves, or before timing a method
 _WORTH_SAYING, _LONG = 5, 120  # seconds
 _TYPICAL = Stack(np.zeros((2, 1, 1), np.uint16))  # what to compile for while no stack is open
 
 
 def compile_first(stack: Stack, settings: Settings, report: Report) -> None:
-    """Wait for the method's compilation, and say that this is what the wait is for."""
+    """Wait for what the run needs to be compiled, and say that this is what the wait is for."""
     if not is_warm(stack, settings):
-        report.stage(
-            f"Compiling {settings.method.name} for this computer. Only the first time is slow…"
-        )
+        report.stage("Compiling for this computer. Only the first time is slow…")
+        if settings != settings.completed():
+            choose(made_up(stack, settings, edge=128, planes=7), Settings())
         warm_up(stack, settings)
 
 
 def _foresee(stack: Stack, settings: Settings, report: Report) -> float:
     compile_first(stack, settings, report)
-    return time_estimate.foreseen_seconds(stack, settings, report)
+    return foreseen_seconds(stack, settings, report)
 
 
 class LookAhead:
-    """The Preview box and the line under it."""
+    """The Preview box, and the line that says how long a run will take."""
 
     def __init__(
-        self, panel: Panel, chooser: StackChooser, settings: Callable[[], dict[str, Any]]
+        self, panel: Panel, chooser: StackChooser, settings: Callable[[], Settings]
     ) -> None:
-        self._panel, self._viewer = panel, panel.viewer
-        self._chooser, self._settings = chooser, settings
-        self._previewer: Previewer | None = None
-        self._asked: tuple[Region, Settings] | None = None
-        self._temporary_view: TemporaryView | None = None
-        self.switch = CheckBox(
-            text="Preview the region on screen",
-            tooltip=tip(
-                "Fuse only what you see, at this time point, and again whenever you move the view "
-                "or change a setting."
-            ),
+        self._panel, self._viewer, self._chooser, self._settings = (
+            panel,
+            panel.viewer,
+            chooser,
+            settings,
         )
-        self.line = Text()
-        self.task = panel.new_task(self._watch)
-        self._timer = panel.new_timer(_REST_MS, self._look)
-        self.switch.changed.connect(self._switched)
-        chooser.changed.connect(self._stack_changed)
+        self._asked: tuple[Region, Settings] | None = None
+        self.view: TemporaryView | None = None
+        help = "Fuse only what you see, and again whenever you move the view or change a setting."
+        self.switch, self.line = (
+            CheckBox(text="Preview the region on screen", tooltip=tip(help)),
+            Text(),
+        )
+        self.task = panel.new_task(lambda report: self.line.report(report.text or self.line.value))
+        self._timer = panel.new_timer(100, self._look)
+        self.switch.changed.connect(lambda: panel.later(self._switched))
+        chooser.changed.connect(lambda: setattr(self.switch, "value", False))
         camera = self._viewer.scene.camera
         for emitter in (camera.events.center, camera.events.zoom, self._viewer.dims.events.point):
             panel.listen(emitter, self._view_moved)
-        self._timer.start()
-
-    @property
-    def layers(self) -> list[Layer]:
-        return self._temporary_view.own if self._temporary_view else []
 
     def settings_changed(self) -> None:
-        self.task.cancel()
-        self._asked = None
-        self._timer.start(_SETTLE_MS if self.switch.value else _REST_MS)
+        self.pause()
+        self._timer.start()
 
     def pause(self) -> None:
         """Leave the processor to a full run."""
-        if self._temporary_view is not None:
-            self._panel.canvas.give_back(self._temporary_view)
+        self._asked = None
         self._timer.stop()
         self.task.cancel()
         self.line.report("")
 
-    def _stack_changed(self) -> None:
-        self._previewer = None
-        self.line.report("")
-        self.switch.value = False
-        self.settings_changed()
-
     def _view_moved(self) -> None:
-        if self.switch.value:
-            self._timer.start(_REST_MS)
+        if self.view is not None:
+            self._timer.start()
 
     def _switched(self) -> None:
-        if self.switch.value:
-            self._panel.tidy_other_panels()
-            with self.switch.changed.blocked():
-                self._panel.canvas.give_back()
-                self.switch.value = True
-            source = self._chooser.source_if_any()
-            if source and not is_from_top(self._viewer, source.layout):
-                self._panel.canvas.show_stack(source.layers)
-                self._panel.canvas.look_from_top(source.layout)
-            self._temporary_view = self._panel.canvas.lend(
-                TemporaryView(self._ended, self._panel.later)
-            )
-        else:
-            self._previewer = None
-            self.line.report("")
-            if (temporary_view := self._temporary_view) is not None:
-                self._panel.later(lambda: self._panel.canvas.give_back(temporary_view))
-        self.settings_changed()
+        source, canvas = self._chooser.source_if_any(), self._panel.canvas
+        if self.view is not None and not self.switch.value:
+            canvas.give_back(self.view)
+        elif self.view is None and self.switch.value and source is not None:
+            if not is_from_top(self._viewer, source.layout):
+                canvas.show_stack(source.layers)
+                canvas.look_from_top(source.layout)
+            self.view, self._previewer = self._panel.borrow(self._ended), Previewer(source.stack)
+            self.settings_changed()
 
     def _ended(self) -> None:
-        self._temporary_view, self.switch.value = None, False
+        self.view, self.switch.value = None, False
+        del self._previewer  # with the pixels that it holds
+        self.pause()
 
     def _look(self) -> None:
-        if self._panel.busy or not self._panel.is_open:
+        if self._panel.busy:
             return
         try:
-            source, settings = self._chooser.source_if_any(), Settings.of(self._settings())
-        except FusionError as error:  # an option is half typed
-            self.line.report(str(error) * self.switch.value, "error")
+            source, settings = self._chooser.source_if_any(), self._settings()
+            if source and self.view:
+                self._preview(source, region_on_view(self._viewer, source), settings)
+                return
+        except FusionError as error:  # an option is half typed, or the stack is off the screen
+            self.pause()
+            self.line.report(str(error) * self.switch.value, "warning")
             return
-        if source is None:
-            work = partial(compile_first, _TYPICAL, Settings(methods=settings.methods))
-            self.task.start(work, lambda *_: self.line.report(""))
-        elif self.switch.value:
-            self._preview(source, settings)
-        else:
-            self.task.start(
-                partial(_foresee, source.stack, settings),
-                lambda seconds, _: self._report_time("", seconds),
-                lambda _: self.line.report(""),
-            )
+        work = (
+            partial(_foresee, source.stack, settings)
+            if source
+            else partial(_foresee, _TYPICAL, Settings())
+        )
+        self.task.start(
+            work, lambda seconds, _: self._tell("", seconds), lambda _: self.line.report("")
+        )
 
-    def _preview(self, source: Source, settings: Settings) -> None:
-        try:
-            region = region_on_view(self._viewer, source)
-        except FusionError as error:
-            self.task.cancel()
-            self._asked = None
-            self.line.report(str(error))
-            return
-        if self._asked == (region, settings):
-            return
-        self._asked = region, settings
-        previewer = self._previewer = self._previewer or Previewer(source.stack)
-
+    def _preview(self, source: Source, region: Region, settings: Settings) -> None:
         def work(report: Report) -> Preview:
             compile_first(source.stack, settings, report)
             report.stage("Previewing…")
@@ -161,38 +127,25 @@ class LookAhead:
 
         def done(preview: Preview, _: list[str]) -> None:
             self._show(source, preview)
-            part = "" if preview.region == region else "Only the middle is previewed. "
-            self._report_time(part, preview.full_seconds)
+            part = "This is a preview" + " of the middle" * (preview.region != region)
+            self._tell(f"{part}, which cannot be saved. ", preview.full_seconds)
 
-        self.task.start(work, done, lambda why: self.line.report(why, "error"))
-
-    def _watch(self, report: Report) -> None:
-        if report.text and report.text != self.line.value:
-            self.line.report(report.text)
+        if self._asked != (region, settings):
+            self._asked, previewer = (region, settings), self._previewer
+            self.task.start(work, done, lambda why: self.line.report(why, "error"))
 
     def _show(self, source: Source, preview: Preview) -> None:
-        result, selection = preview.result, self._viewer.layers.selection
+        assert self.view is not None
+        result, selected = preview.result, list(self._viewer.layers.selection)
         made = picture_data(source, [result.image], result.axes, "preview", preview.region)
-        if self._temporary_view is None:
-            return
-        if self.layers:
-            self._temporary_view.own = [
-                place(self._viewer, *two) for two in zip(made, self.layers, strict=True)
-            ]
-            return
-        selected = list(selection)
         made[0][1]["blending"] = "translucent_no_depth"  # so that it covers the stack
-        self._temporary_view.own = [place(self._viewer, data) for data in made]
-        self._panel.canvas.set_visible(self.layers, True)
-        frame(self.layers[0])
-        selection.clear()
-        selection.update(layer for layer in selected if layer in self._viewer.layers)
+        old = self.view.own or [None] * len(made)
+        self.view.own = [place(self._viewer, *two) for two in zip(made, old, strict=True)]
+        self._panel.canvas.set_visible(self.view.own, True)
+        frame(self.view.own[0])
+        self._viewer.layers.selection = [x for x in selected if x in self._viewer.layers]
 
-    def _report_time(self, before: str, seconds: float) -> None:
-        said = self.switch.value or seconds >= _WORTH_SAYING
-        text = (
-            f"{before}Fusing it all will take {time_estimate.duration_text(seconds)}."
-            if said
-            else ""
-        )
-        self.line.report(text, "warning" if seconds >= _LONG else "plain")
+    def _tell(self, before: str, seconds: float) -> None:
+        text = f"{before}Fusing it all will take {duration_text(seconds)}."
+        is_said = bool(before) or seconds >= _WORTH_SAYING
+        self.line.report(text * is_said, "warning" if seconds >= _LONG else "plain")

@@ -1,111 +1,142 @@
-"""The Fuse widget's ways out: the result, a figure, and the words for a paper."""
+"""The Fuse widget's ways out: the result, a figure and a movie."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from qtpy.QtGui import QAction
-from qtpy.QtWidgets import QApplication, QMenu
+from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox
 
 from ... import _io
-from ..._figures.figure import drawn
-from ..._figures.methods_text import methods_text
-from ..._io.saving import save_picture
-from ..._model import Fusion, FusionError
+from ..._figures.figure import USUAL_DPI, drawn, in_region, pixels_wide
+from ..._figures.movie import frames, time_axis
+from ..._io.figures import write_movie, write_picture
+from ..._model import Fusion
 from ...viewer._results.figures import as_displayed
-from ...viewer._results.fusion_layers import FusionLayers, Tag, layers_of
-from ..common.controls import ask_to_save, button
+from ...viewer._results.fusion_layers import FusionLayers, layers_of
+from ...viewer._stacks.viewport import on_screen
+from ..common.controls import Fold, ask_to_save, column, row
 from ..common.panel import Panel
 from ..common.tasks import Report
+from .showing import Showing
 
-_RESULT_FILES = "OME-TIFF (*.ome.tif);;OME-Zarr (*.ome.zarr);;Raw values of one picture (*.png)"
+_KINDS = {
+    "result": "OME-TIFF (*.ome.tif);;OME-Zarr (*.ome.zarr);;Raw values of one picture (*.png)",
+    "figure": "PNG (*.png);;TIFF (*.tif)",
+    "movie": "Movie (*.mp4)",
+}
 
 
 class Saving:
-    def __init__(self, panel: Panel, result: Callable[[], FusionLayers | None]) -> None:
-        self._panel, self._viewer, self._result = panel, panel.viewer, result
-        self.result_button = button(
-            "Save result…",
-            self._ask_and_save,
-            "Save the fused image with its maps, its calibration and the settings that made it.",
+    def __init__(self, panel: Panel, result: Callable[[], FusionLayers], showing: Showing) -> None:
+        self._panel, self._viewer, self._result, self._showing = (
+            panel,
+            panel.viewer,
+            result,
+            showing,
         )
-        self.figure_button = button(
-            "Save figure",
-            self._offer_figures,
-            "Save a picture for a slide, with the colours and the contrast that you see.",
+        help = (
+            "Save a picture for a slide or a paper, with the colours and the contrast that you see."
         )
-        self.figure_menu = QMenu(self.figure_button.native)
-        self.figure_menu.addAction("As displayed…", lambda: self._ask_and_save_figure(False))
-        self.figure_menu.addAction("Coloured by height…", lambda: self._ask_and_save_figure(True))
-        self.figure_menu.addSeparator()
-        self.scale_bar = QAction("With a scale bar, if the pixel size is known", self.figure_menu)
-        self.figure_menu.addAction(self.scale_bar)
-        self.scale_bar.setCheckable(True)
-        self.scale_bar.setChecked(True)
-        self.scale_bar.toggled.connect(lambda _: panel.later(self._offer_figures))
+        self.figure_button = panel.button("Save figure…", partial(self.ask, "figure"), help)
+        help = "Save the counts to measure on, with the maps, the calibration and the settings."
+        self.result_button = panel.button("Save result…", partial(self.ask, "result"), help)
+        self.width = FloatSpinBox(max=2000, step=5)
+        self.dpi = SpinBox(value=USUAL_DPI, min=30, max=2400, step=50)
+        self.width.native.setSpecialValueText("Automatic")
+        self.scale_bar = CheckBox(value=True, text="With a scale bar")
+        self.region = CheckBox(text="Only the region in view")
+        self.panels = CheckBox(text="Channels beside their merge")
+        self.steady = CheckBox(text="Steady a movie that shifts")
+        self.fps = SpinBox(value=10, min=1, max=120)
+        rows = column(
+            row(
+                "Width, mm",
+                self.width,
+                help="In print. A journal's column is 85 mm, and its page 170.",
+            ),
+            row("dpi", self.dpi, help="Dots per inch in print."),
+            self.scale_bar,
+            self.region,
+            self.panels,
+            self.steady,
+            row("Frames/s", self.fps, help="How fast a movie plays."),
+        )
+        self.fold = Fold("Figure and movie", rows)
+        panel.keep(
+            self.width, self.dpi, self.scale_bar, self.region, self.panels, self.steady, self.fps
+        )
 
-    def update(self) -> None:
-        self.result_button.enabled = self.figure_button.enabled = self._result() is not None
-
-    def save_result(self, path: Path) -> None:
-        def work(report: Report) -> None:
-            report.stage("Saving…")
-            _io.save(result, path, overwrite=True, progress=report)
-
-        with self._panel.reporting_errors():
-            result = self._displayed()
-            self._panel.run(work, lambda _: f"Saved as {path.name}.")
-
-    def save_figure(self, path: Path, *, scale_bar: bool = False, depth: bool = False) -> None:
-        def work(report: Report) -> None:
-            report.stage("Drawing the figure…")
-            picture = drawn(result, **view, scale_bar=scale_bar, depth=depth, progress=report)
-            save_picture(picture, path, result.sources, overwrite=True)
-
-        with self._panel.reporting_errors():
-            shown = self._shown()
-            result, channels = shown.current(), shown.map_channels
-            tag = Tag(
-                shown, "height", channels[min(shown.maps_of or 0, len(channels) - 1)], None, ""
-            )
-            view = as_displayed(self._viewer, tag, all_channels=not depth)
-            self._panel.run(work, lambda _: f"Saved the figure as {path.name}.")
-
-    def copy_methods_text(self) -> None:
-        with self._panel.reporting_errors():
-            text = methods_text(self._shown().current())
-            QApplication.clipboard().setText(text)  # type: ignore[union-attr]
-            self._panel.notice.report("Two sentences for a paper's methods are on the clipboard.")
-
-    def _shown(self) -> FusionLayers:
-        if (shown := self._result()) is None:
-            raise FusionError("There is no result yet. Press Fuse first.")
-        return shown
-
-    def _displayed(self) -> Fusion:
-        shown = self._shown()
-        return shown.as_displayed(layers_of(self._viewer.layers, shown, "image"))
-
-    def _suggestion(self, ending: str) -> Path:
-        result = self._shown().fused
-        name = "".join(c if c.isalnum() or c in " -" else "_" for c in result.name)
+    def ask(self, what: str) -> None:
+        result = self._result().fused
+        if what == "movie":
+            time_axis(result)
+        name = "".join(c if c.isalnum() or c in " -" else "_" for c in result.name).removesuffix(
+            "_fused"
+        )
         folders = [source.parent for source in result.sources] or [Path()]
         # Not among the planes of a folder, where a picture would be taken for one more.
-        return (folders[0].parent if len(folders) > 1 else folders[0]) / f"{name}_{ending}"
+        folder = folders[0].parent if len(folders) > 1 else folders[0]
+        suggestion = folder / f"{name}_{'fused' if what == 'result' else what}"
+        if path := ask_to_save(self._panel, f"Save {what}", suggestion, _KINDS[what]):
+            self.save_result(path) if what == "result" else self.save_figure(path)
 
-    def _offer_figures(self) -> None:
-        native = self.figure_button.native
-        self.figure_menu.popup(native.mapToGlobal(native.rect().bottomLeft()))
+    def save_result(self, path: Path) -> None:
+        def done(_: object) -> str:
+            if path.suffix.lower() == ".png":
+                return f"Saved the raw values as {path.name}, without the maps."
+            shown.saved = path.name
+            return ""
 
-    def _ask_and_save(self) -> None:
-        if path := ask_to_save(
-            self._panel, "Save result", self._suggestion("fused"), _RESULT_FILES
-        ):
-            self.save_result(path)
+        shown = self._result()
+        result = shown.as_displayed(layers_of(self._viewer.layers, shown, "image"))
+        self._panel.run(
+            "Saving…", lambda report: _io.save(result, path, overwrite=True, progress=report), done
+        )
 
-    def _ask_and_save_figure(self, depth: bool) -> None:
-        result = self._shown().fused
-        bar = self.scale_bar.isChecked() and bool(result.units[result.axes.index("X")])
-        if path := ask_to_save(
-            self._panel, "Save figure", self._suggestion("figure"), "PNG (*.png)"
-        ):
-            self.save_figure(path, scale_bar=bar, depth=depth)
+    def save_figure(self, path: Path) -> None:
+        """Of what is on show, which becomes the result if it was the stack. An .mp4 is a movie."""
+
+        def work(report: Report) -> str:
+            arguments = result, at, looks, bar, on_show == "Height", report
+            if path.suffix.lower() == ".mp4":
+                at.pop(time_axis(result), None)
+                pictures = frames(*arguments, panels=panels, width=width, steady=steady)
+                write_movie(pictures, path, result.sources, overwrite=True, fps=fps, fit=not width)
+                return f"Saved the movie as {path.name}."
+            picture = (
+                drawn(*arguments, panels=panels, width=width) if seen is None else seen[..., :3]
+            )
+            write_picture(picture, path, result.sources, overwrite=True, dpi=dpi)
+            told = " It is a view of the canvas, with no scale bar." * (seen is not None)
+            return (
+                "Saved the figure as {2}, {1} \N{MULTIPLICATION SIGN} {0} pixels.".format(
+                    *picture.shape[:2], path.name
+                )
+                + told
+            )
+
+        shown, on_show = self._result(), self._showing.on_show
+        if on_show in ("Stack", None):
+            self._showing.show("Result")
+        seen = self._viewer.screenshot(flash=False) if on_show == "3-D" else None
+        at, looks = as_displayed(self._viewer, shown, by_height=on_show == "Height")
+        result, dpi, bar = self._cropped(shown), self.dpi.value, self.scale_bar.value and "auto"
+        width = (
+            pixels_wide(None, self.width.value or None, dpi)
+            if self.width.value or dpi != USUAL_DPI
+            else None
+        )
+        panels, steady, fps = (
+            self.panels.value and len(looks) > 1,
+            self.steady.value,
+            self.fps.value,
+        )
+        self._panel.run("Drawing…", work, str)
+
+    def _cropped(self, shown: FusionLayers) -> Fusion:
+        result, layer = shown.current(), layers_of(self._viewer.layers, shown)[0]
+        whole = {letter: slice(0, result.sizes[letter]) for letter in "YX"}
+        return in_region(
+            result,
+            on_screen(self._viewer, layer, shown.layout, whole) if self.region.value else None,
+        )

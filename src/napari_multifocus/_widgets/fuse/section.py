@@ -3,11 +3,12 @@
 import numpy as np
 from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
-from qtpy.QtWidgets import QSizePolicy, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ..._figures.relief import MIN_CONFIDENCE
 from ..._surface.section import Section
 from ...viewer._results.sheet_layers import SHEET_COLOUR
+from ..common.controls import as_image
 
 _BAND = QColor(0, 220, 255, 200)
 
@@ -23,18 +24,10 @@ class SectionView(QWidget):
         self.section: Section | None = None
         self.band, self._picture = (0.0, 0.0), QImage()
         self.setFixedHeight(130)
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
 
-    def set(self, section: Section, colours: np.ndarray, band: tuple[float, float]) -> None:
+    def set(self, section: Section | None, colours: np.ndarray, band: tuple[float, float]) -> None:
         """`colours` are its pixels as RGB bytes, and `band` is in planes from the sheet."""
-        self.section, self.band, (planes, count, _) = section, band, colours.shape
-        self._picture = QImage(
-            colours.tobytes(), count, planes, 3 * count, QImage.Format.Format_RGB888
-        ).copy()
-        self.update()
-
-    def clear(self) -> None:
-        self.section = None
+        self.section, self.band, self._picture = section, band, as_image(colours)
         self.update()
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
@@ -54,14 +47,8 @@ class SectionView(QWidget):
 
         def curve(offset: float, columns: np.ndarray) -> QPolygonF:
             x = (columns + 0.5) * self.width() / count
-            y = (
-                (np.clip(section.height[columns] + offset + 0.5, 0, planes))
-                * self.height()
-                / planes
-            )
-            return QPolygonF(
-                [QPointF(*point) for point in zip(x.tolist(), y.tolist(), strict=True)]
-            )
+            y = np.clip(section.height[columns] + offset + 0.5, 0, planes) * self.height() / planes
+            return QPolygonF([*map(QPointF, x.tolist(), y.tolist())])
 
         painter.setPen(QPen(_BAND, 0.8))
         for offset in self.band:

@@ -2,348 +2,351 @@
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from itertools import permutations
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary, ref
 
-from magicgui.widgets import CheckBox, PushButton
+from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
-from napari.layers import Layer
-from qtpy.QtWidgets import QApplication, QMenu
+from qtpy.QtWidgets import QApplication
 
-from ..._diagnosis.advice import Advice, advise
-from ..._engine.settings import RUN_ARGUMENTS, Settings
-from ..._engine.sheets import SheetCache
+from ..._engine import align_lazily
+from ..._engine.settings import Settings
 from ..._engine.volumes import looped_axes
+from ..._figures.methods_text import methods_text
 from ..._io.settings import read_settings, write_settings
-from ...viewer._results.fusion_layers import FusionLayers, fusion_layers_of, results_in, tag_of
-from ...viewer._results.layer_list import show as show_result
+from ..._model import FusionError
+from ...viewer._results import layer_list
+from ...viewer._results.fusion_layers import QUALITY_MAPS, FusionLayers, fusion_layers_of
 from ...viewer._results.layer_run import LayerRun
+from ...viewer._stacks.candidates import result_in_hand
 from ...viewer._stacks.script import axes_for_file, axes_from_file, python_script
 from ...viewer._stacks.source import Source
 from ...viewer._stacks.viewport import position_on_view
 from ..common.choosers import StackChooser
-from ..common.controls import Fold, ask_to_open, ask_to_save, beside, column, main_button, show, tip
-from ..common.panel import MAIN, Panel, bring_to_front, open_panel
-from ..common.settings_rows import AlignRows, ChannelRow, MethodRows, PlaneRow
+from ..common.controls import (
+    Choice,
+    Fold,
+    Text,
+    ask_to_open,
+    ask_to_save,
+    beside,
+    column,
+    menu_button,
+    row,
+    scrolling,
+    show,
+    tip,
+)
+from ..common.panel import KEPT, Panel, open_panel
 from ..common.tasks import Report
-from .advice import AdviceRows
+from ..common.wording import channel_entries, described, in_own_words
+from .account import Account
 from .calibration import CalibrationRows
+from .flatten import FlattenTools, add_stack
+from .form import Form, summary_of
 from .preview import LookAhead, compile_first
+from .profile import Profile
 from .saving import Saving
 from .sheet import SheetTools
-from .showing import ShowingRows
-
-_QUALITY_MAPS = {
-    "qabf": ("Edges kept", "how well the planes' edges come through"),
-    "piella_qw": ("Structure kept", "how like the most detailed plane the result is"),
-    "gradient_similarity": ("Gradient similarity", "how near the result is to the steepest slope"),
-}
-_OTHER_WIDGETS = ("Inspect focus", "Compare methods", "Retouch", "Relief", "Align z-stack", "Batch")
+from .showing import Showing
 
 
 class FuseWidget(Panel):
-    """Choose a stack and press Fuse."""
+    """Choose a stack and press Fuse. All that it says is worked out anew in `refresh`."""
 
-    title = MAIN
+    title = "Fuse z-stack"
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.stack = StackChooser(self)
-        self.method = MethodRows()
-        self.channel = ChannelRow(
-            "Focus on",
-            "The reference channel. Choose one to take all channels from where that one is sharp, "
-            "as you should before comparing channels pixel by pixel.",
-            without="Each channel by itself",
+        self.stack, self.form, self.channel, self.hint = (
+            StackChooser(self),
+            Form(),
+            Choice(),
+            Text(),
         )
-        self.planes = PlaneRow()
-        self.alignment = AlignRows(None)
-        self.lazy = CheckBox(
-            text="Fuse each time point when it is viewed",
-            tooltip=tip("See a long time-lapse at once. Such a result cannot be retouched."),
-        )
-        self.stitch = CheckBox(
-            value=True,
-            text="Stitch the tiles",
-            tooltip=tip("Make one picture of this mosaic. Otherwise its tiles lie along a slider."),
-        )
-        self.metrics = {
-            name: CheckBox(text=text, tooltip=tip(f"Add a layer that shows, from 0 to 1, {what}."))
-            for name, (text, what) in _QUALITY_MAPS.items()
-        }
-        self.extras = Fold("", column(*self.metrics.values(), self.lazy))
+        self.calibration = CalibrationRows(self, self._subject)
         self.ahead = LookAhead(self, self.stack, self.settings)
-        self.fuse_button = main_button(
-            "Fuse", self.fuse, "Make one image that is sharp everywhere."
+        self.account = Account(self, self.redo)
+        self.showing = Showing(self, self._shown, self.calibration.turned)
+        self.saving = Saving(self, self.result, self.showing)
+        self.profile = Profile(self, self.stack, self.form, self.channel)
+        self.flatten = FlattenTools(self, self.stack, self.result)
+        self.sheet = SheetTools(
+            self, self.stack, self.form, self.channel, partial(self.fuse, again=True)
         )
-        self.advice = AdviceRows(self._take_advice)
-        self.calibration = CalibrationRows(self, self.stack)
-        self.showing = ShowingRows(self, self._shown, self.calibration.turned)
-        self.saving = Saving(self, self._shown)
-        self.save_button, self.save_result = self.saving.result_button, self.saving.save_result
-        self._remembered: WeakKeyDictionary[Layer, dict[str, Any]] = WeakKeyDictionary()
-        self._last: Callable[[], Layer | None] | None = None
-        self.more_button = self._more_button()
-        self._advising = self.new_task()
-        self.sheet = SheetTools(self, self.stack, self.method, self.solve_again)
-
-        form = column(
-            self.stack.box,
-            self.calibration.box,
-            self.method.box,
-            self.channel.box,
-            self.planes.box,
-            self.alignment.box,
-            self.stitch,
-            self.method.fold,
-            self.sheet.fold,
-            self.extras,
-            self.ahead.switch,
-            self.ahead.line,
+        help = "See a long time-lapse at once. napari pauses at each new time point."
+        self.lazy = CheckBox(text="Fuse each time point when it is viewed", tooltip=tip(help))
+        self.stitch = CheckBox(value=True, text="Stitch the tiles into one picture")
+        self.metrics = {
+            k: CheckBox(text=f"Add a quality map: {v}") for k, v in QUALITY_MAPS.items()
+        }
+        self._boxes = self.stitch, self.lazy, *self.metrics.values()
+        self.fuse_button = self.button(
+            "Fuse", self.fuse, "Make one image that is sharp everywhere.", True
         )
-        footer = beside(self.save_button, self.saving.figure_button, self.more_button)
-        self.extend(
-            [
-                form,
-                self.fuse_button,
-                self.meter,
-                self.notice,
-                self.advice.box,
-                self.showing.box,
-                footer,
-            ]
+        self.previous_button = self.button(
+            "Previous result", self.flip_back, "Flip between the last two results."
         )
-        self.locked = [form, self.fuse_button, self.showing.box, footer]
-        folds = self.method.fold, self.sheet.fold, self.extras
-        for one, other in permutations(folds, 2):  # two at once would not fit a laptop
-            one.header.native.pressed.connect(lambda other=other: other.set_open(False))
-        for fold in folds:
-            fold.header.native.toggled.connect(self._make_room)
+        self.align_button = self.button("Add an aligned copy of the stack", self.add_aligned)
+        self.more_button = menu_button("More", self._more)
+        self.fold = Fold(
+            "Options", column(self.form.more, self.ahead.switch, *self._boxes, self.align_button)
+        )
+        help = "The channel whose height, maps, focus and cross-section are shown."
+        self._channel_row = row("Look at", self.channel, help=help)
+        self._lay_out()
+        self._updating = self.new_timer(20, self.refresh)
         self.stack.changed.connect(self._stack_changed)
-        for part in (self.method, self.channel, self.planes, self.alignment):
-            part.changed.connect(self.ahead.settings_changed)
-        layers = self.viewer.layers
-        for emitter in (
-            layers.events.removed,
-            layers.events.inserted,
-            layers.selection.events.changed,
-        ):
-            self.listen(emitter, self._update_buttons)
+        self.channel.changed.connect(lambda: self.attempt(self._channel_chosen))
+        self.form.changed.connect(self._settings_changed)
+        for control in self._boxes:
+            control.changed.connect(self._settings_changed)
+        for emitter in (self.viewer.layers.events, self.viewer.layers.selection.events.changed):
+            self.listen(emitter, self._update_soon)
         self._stack_changed()
 
-    def settings(self) -> dict[str, Any]:
-        """The arguments for `fuse`, less the axes."""
-        chosen = {"reference_channel": self.channel.setting, "planes": self.planes.setting}
-        return self.method.setting | chosen | self.alignment.setting
+    def _lay_out(self) -> None:
+        """Messages have a room of their own, and what comes and goes is last."""
+        account, saving = self.account, self.saving
+        folds = [self.stack.fold, self.fold, saving.fold, self.showing.fold]
+        folds += [self.profile.fold, self.flatten.fold, self.sheet.fold]
+        top = column(self.stack.box, self.calibration.box, self.form.box, self.fuse_button)
+        said = column(
+            self.meter,
+            self.notice,
+            account.state,
+            self.ahead.line,
+            account.chosen,
+            account.warnings,
+            self.hint,
+        )
+        buttons = column(
+            beside(account.overrule, self.previous_button),
+            self.showing.box,
+            beside(saving.figure_button, saving.result_button, self.more_button),
+        )
+        rest = column(self._channel_row, *folds, account.offers)
+        rest.native.layout().setSpacing(0)
+        self.extend([top, scrolling(said, lines=6), buttons, scrolling(rest)])
+        self.locked = [top, buttons, rest]
+        for fold in folds:
+            fold.rivals = folds
 
-    def file_settings(self) -> dict[str, Any]:
-        """The settings as the command takes them, with any axes in the file's own order."""
-        source = self.stack.source_if_any()
-        return self.settings() | {"axes": source and axes_for_file(source)}
+    def settings(self) -> Settings:
+        return Settings.of(self.form.arguments)
 
-    def set_settings(self, arguments: Mapping[str, Any]) -> None:
-        """Raises a FusionError at the first setting that does not suit the stack."""
-        settings = Settings.of(arguments).completed()
-        self.method.set(settings.method)
-        self.alignment.set(settings.align, bool(settings.match_brightness))
-        source = self.stack.source_if_any(needs_z=False)
-        if source and settings.axes and (axes := axes_from_file(source, settings.axes)):
-            self.stack.axes.value = Source(source.layers, axes).axes
-        self.channel.set(settings.reference_channel)
-        self.planes.set(settings.planes)
+    def result(self) -> FusionLayers:
+        if (shown := self._shown()) is None:
+            raise FusionError("There is no result yet. Press Fuse first.")
+        return shown
 
-    def fuse(self) -> None:
-        self._fuse(SheetCache())
+    def fuse(self, again: bool = False) -> None:
+        """`again` uses the evidence for a sheet that the last run gathered."""
 
-    def solve_again(self) -> None:
-        """Fuse with the evidence for a sheet that the last run gathered."""
-        shown = fusion_layers_of(self.viewer.layers, self.stack.group)
-        self._fuse(shown.sheets if shown else SheetCache())
+        def work(report: Report) -> FusionLayers:
+            def begin(chosen: Settings) -> None:
+                compile_first(job.source.stack, chosen, report)
+                report.stage("Aligning and fusing…" if chosen.align else "Fusing…")
 
-    def _fuse(self, sheets: SheetCache) -> None:
-        with self.reporting_errors():
-            self.calibration.apply()
-            source, settings = self._mosaic() or self.stack.source(), Settings.of(self.settings())
-            earlier = fusion_layers_of(self.viewer.layers, source.layers)
-            maps_of = (earlier and earlier.maps_of) or 0
-            job = LayerRun(
-                source,
-                settings,
-                metrics=[name for name, box in self.metrics.items() if box.value],
-                lazy=self.lazy.value and _is_time_lapse(source) and not self._mosaic(),
-                position=position_on_view(self.viewer, source),
-                sheets=sheets,
-                stitch=self.stitch.value,
-                maps_of=min(maps_of, source.stack.sizes.get("C", 1) - 1),
+            return job.fuse(report, begin)
+
+        self.calibration.apply()
+        job, start = self._job(), time.perf_counter()
+        if again and (earlier := fusion_layers_of(self.viewer.layers, job.source.layers)):
+            job = replace(job, sheets=earlier.sheets)
+        elif not self.sheet.points:
+            self.canvas.give_back()
+        self.ahead.pause()
+        self.account.task.cancel()
+        self.run(
+            "Looking at the stack…",
+            work,
+            partial(self._fused, job.source, start),
+            job.source.layers,
+        )
+
+    def redo(self, arguments: Mapping[str, Any]) -> None:
+        self.form.set(arguments, self.stack.source().stack)
+        self.attempt(self.fuse)
+
+    def flip_back(self) -> None:
+        source, previous = self.stack.source(needs_z=False), self.result().previous
+        if previous is not None:
+            self.form.set(previous.request[0].plain(), source.stack)
+            self.stitch.value, previous.maps_of = (
+                previous.request[-1] or not source.stack.tile_offsets,
+                self.channel.value,
             )
-            self.tidy_other_panels()
-            self.ahead.pause()
-            self._forget_advice()
-            start = time.perf_counter()
-            self.run(partial(_work, job), partial(self._fused, job, start), source.layers)
+            layer_list.show(self.viewer, source, previous)
+            self.refresh()
 
-    def _mosaic(self) -> Source | None:
-        """The stack, if it is to be stitched. Then it needs no Z."""
-        source = self.stack.source_if_any(needs_z=False)
-        return source if source and source.stack.tile_offsets and self.stitch.value else None
+    def add_aligned(self) -> None:
+        """It is aligned even if Align is off or automatic, since that is what was asked for."""
+        source, own = self.stack.source(), self.settings().completed()
+        aligned = align_lazily(
+            source.stack, own.align or "similarity", own.match_brightness, own.reference_channel
+        )  # type: ignore[arg-type]
+        add_stack(
+            self,
+            source,
+            aligned,
+            "aligned",
+            "Aligned. Move the slider to check that it stands still.",
+        )
 
     def save_settings(self, path: Path) -> None:
-        with self.reporting_errors():
-            write_settings(self.file_settings(), path)
-            self.notice.report(f"Saved the settings as {path.name}.")
+        source = self.stack.source_if_any()
+        write_settings(self.form.arguments | {"axes": source and axes_for_file(source)}, path)
+        self.notice.report(f"Saved as {path.name}: {described(self.settings())}.")
 
     def load_settings(self, path: Path) -> None:
-        with self.reporting_errors():
-            self.set_settings(read_settings(path))
-            self.notice.report(f"Loaded the settings of {path.name}.")
+        arguments, source = read_settings(path), self.stack.source_if_any(needs_z=False)
+        if source and arguments.get("axes") and (axes := axes_from_file(source, arguments["axes"])):
+            self.stack.axes.value = Source(source.layers, axes).axes
+        self.form.set(arguments, self.stack.source().stack if self.stack.group else None)
+        self.notice.report(f"Loaded the settings of {path.name}.")
 
     def copy_as_python(self) -> None:
-        with self.reporting_errors():
-            script = python_script(self.stack.source(), self.settings(), self.stitch.value)
-            QApplication.clipboard().setText(script)  # type: ignore[union-attr]
-            self.notice.report("A script that repeats this run is on the clipboard.")
+        """For the result if there is one, whatever the controls have been set to since."""
+        (source, shown), arguments = self._subject(), self.form.arguments
+        if shown is not None:
+            if source is None:
+                raise FusionError(
+                    "A script needs the stack that this result was made from. Open it."
+                )
+            source, arguments = Source(source.layers, shown.request[1]), shown.fused.settings
+        stitch = shown.is_stitched if shown else self.stitch.value
+        self._copy(
+            python_script(source or self.stack.source(), arguments, stitch),
+            "A script that repeats it",
+        )
+
+    def copy_methods_text(self) -> None:
+        self._copy(methods_text(self.result().current()), "The text for a paper's methods")
+
+    def refresh(self) -> None:
+        (source, shown), is_stale = self._subject(), False
+        if source and shown:
+            is_stale = True
+            with suppress(FusionError):  # an option is half typed
+                is_stale = self._job().request != shown.request
+        self.account.tell(shown, source, is_stale)
+        self.hint.report("" if shown else summary_of(self.form.method.value))
+        self.previous_button.enabled = bool(source and shown and shown.previous)
+        self.saving.figure_button.enabled = self.saving.result_button.enabled = bool(shown)
+        channels = channel_entries(source.stack if source else shown.fused if shown else None)
+        self.channel.offer(channels, self.channel.value)
+        show(self._channel_row, len(channels) > 1)
+        for part in (self.calibration, self.showing, self.flatten, self.sheet):
+            part.update()
+
+    def untold(self, warnings: list[str]) -> list[str]:
+        self.refresh()
+        told = self.account.chosen.value + self.account.warnings.value
+        return [each for each in warnings if in_own_words(each) not in told]
 
     def tidy_up(self) -> None:
-        self.sheet.close()
-        self.ahead.pause()
+        super().tidy_up()
+        self.sheet.fold.set_open(False)
 
-    def _fused(self, job: LayerRun, start: float, shown: FusionLayers) -> str:
-        count = len(self.viewer.layers)
-        earlier = fusion_layers_of(self.viewer.layers, job.source.layers)
-        retouched = earlier is not None and earlier.is_retouched
-        show_result(self.viewer, job.source, shown)
-        self._update_buttons()
-        self.sheet.refresh()
-        if earlier is None or earlier.sheets is not job.sheets:
-            self._advise(job)
-        if job.lazy:
-            return "Each time point is fused when you move to it."
-        told = f"Fused in {time.perf_counter() - start:.1f} s."
-        if retouched and shown.is_retouched:
-            return f"{told} Your retouching is kept."
-        if retouched:
-            return f"{told} Your retouching does not fit it, so the earlier layers are kept too."
-        if shown.is_stitched:
-            return f"{told} It is stitched, and on disk only for now: save it to keep it."
-        if shown.keep is not None:
-            return (
-                f"{told} It is too large for memory, and on disk only for now: save it to keep it."
-            )
-        is_new = earlier is None and len(self.viewer.layers) > count
-        return f"{told} Its maps are in the layer list, hidden." if is_new else told
-
-    def _advise(self, job: LayerRun) -> None:
-        def offer(pieces: list[Advice], _: list[str]) -> None:
-            told = self.notice.value
-            new = (a for a in pieces if a.settings or a.message not in told)
-            self.advice.set([advice for advice in new if not advice.is_taken(job.settings.plain())])
-
-        self._advising.start(lambda _: advise(job.source.stack), offer)
-
-    def _forget_advice(self) -> None:
-        self._advising.cancel()
-        self.advice.set([])
-
-    def _take_advice(self, advice: Advice) -> None:
-        with self.reporting_errors():
-            now = self.settings()
-            kept = {
-                k: v
-                for k, v in now.items()
-                if k in RUN_ARGUMENTS or "method" not in advice.settings
-            }
-            self.set_settings(kept | advice.settings)
-            self.later(self.fuse)  # which removes the button that was pressed
-
-    def _stack_changed(self) -> None:
-        source = self.stack.source_if_any()
-        self._recall(source)
-        self.channel.fit(source)
-        timed = source is not None and _is_time_lapse(source)
-        show(self.lazy, timed)
-        show(self.stitch, bool(source and source.stack.tile_offsets))
-        self.extras.set_title("Quality maps and time-lapse" if timed else "Quality maps")
-        self._forget_advice()
-        if not self.busy:
-            self.notice.report("")
-        self._update_buttons()
-
-    def _recall(self, source: Source | None) -> None:
-        """The planes and the alignment belong to one stack. Any set before the first are kept."""
-        own: dict[str, Any] = {"planes": self.planes.setting} | self.alignment.setting
-        layer = self.stack.group[0] if self.stack.group else None
-        if self._last is not None:
-            if (last := self._last()) is not None:
-                self._remembered[last] = own
-            own = {"planes": None, "align": None, "match_brightness": False}
-        own = self._remembered.get(layer, own) if layer is not None else own
-        self._last = None if layer is None else ref(layer)
-        self.planes.setting = own["planes"]
-        self.planes.fit(source)
-        self.alignment.set(own["align"], own["match_brightness"])
-
-    def _make_room(self, *_: object) -> None:
-        """An open fold takes the place of rows that have nothing to do with it."""
-        checking, options, extras = (
-            fold.header.native.isChecked()
-            for fold in (self.sheet.fold, self.method.fold, self.extras)
+    def _job(self) -> LayerRun:
+        source = self.stack.source(needs_z=not self.stitch.value)
+        metrics = [name for name, box in self.metrics.items() if box.value]
+        position, maps_of = position_on_view(self.viewer, source), self.channel.value or 0
+        return LayerRun(
+            source,
+            self.settings(),
+            metrics,
+            self.lazy.value,
+            self.stitch.value,
+            None,
+            position,
+            maps_of=maps_of,
         )
-        show(self.alignment.box, not (checking or options or extras))
-        show(self.calibration.box, not (checking or options or extras))
-        show(self.planes.box, not (checking or options))
-        show(self.extras, not (checking or options))
-        show(self.ahead.switch, not checking)
 
-    def _update_buttons(self) -> None:
-        self.saving.update()
-        self.showing.update()
+    def _fused(self, source: Source, start: float, shown: FusionLayers) -> str:
+        earlier = fusion_layers_of(self.viewer.layers, source.layers)
+        layer_list.show(self.viewer, source, shown)
+        told = f"Fused in {time.perf_counter() - start:.1f} s."
+        if earlier is not None and earlier.is_retouched:
+            kept = "is kept" if shown.is_retouched else "does not fit it, and is kept beside it"
+            return f"{told} Your retouching {kept}."
+        return told + " It is in a temporary folder until you save it." * (shown.keep is not None)
 
     def _shown(self) -> FusionLayers | None:
-        """The selected result; or else the stack's; or else one whose stack is gone."""
-        layers = self.viewer.layers
-        active = layers.selection.active
-        if active is not None and (tag := tag_of(active)) and tag.shown.window is None:
-            return tag.shown
-        own = fusion_layers_of(layers, self.stack.group) if self.stack.group else None
-        orphans = [shown for shown in results_in(layers) if not self.canvas.stack_of(shown)]
-        return own or (orphans[-1] if orphans else None)
+        return self.showing.result or result_in_hand(self.viewer, self.stack.group)
 
-    def _more_button(self) -> PushButton:
-        more = PushButton(text="More")
-        menu = QMenu(more.native)
-        for title in _OTHER_WIDGETS:
-            menu.addAction(
-                title, lambda title=title: bring_to_front(open_panel(self.viewer, title))
-            )
-        menu.addSeparator()
-        menu.addAction("Save settings…", self._ask_and_save_settings)
-        menu.addAction("Load settings…", self._ask_and_load_settings)
-        menu.addAction("Copy as Python", self.copy_as_python)
-        menu.addAction("Copy methods text", self.saving.copy_methods_text)
-        more.native.setMenu(menu)
-        return more
+    def _subject(self) -> tuple[Source | None, FusionLayers | None]:
+        """The chosen stack and its result; or a result whose stack is not open."""
+        source, shown = self.stack.source_if_any(needs_z=False), self._shown()
+        return source if shown is None or shown.is_of(self.stack.group) else None, shown
 
-    def _ask_and_save_settings(self) -> None:
-        if path := ask_to_save(self, "Save settings", "settings.json", "Settings (*.json)"):
-            self.save_settings(path)
+    def _update_soon(self) -> None:
+        self._updating.start()
 
-    def _ask_and_load_settings(self) -> None:
-        kinds = "Settings or an earlier result (*.json *.tif *.tiff *.png);;All files (*)"
-        if path := ask_to_open(self, "Load settings", kinds):
-            self.load_settings(path)
+    def _stack_changed(self) -> None:
+        """Each stack has settings of its own, and a new one starts at the default."""
+        source = self.stack.source_if_any(needs_z=False)
+        stack, kept = source.stack if source else None, self._kept().copy()
+        for box in self._boxes:
+            with box.changed.blocked():
+                box.value = kept.get(box.text, box is self.stitch)
+        try:
+            self.form.set(kept.get("arguments", {}), stack)
+        except FusionError:  # its axes have changed
+            self.form.set({}, stack)
+        show(self.lazy, bool(stack and any(stack.sizes[a] > 1 for a in looped_axes(stack.axes))))
+        show(self.stitch, bool(stack and stack.tile_offsets))
+        self.refresh()
 
+    def _kept(self) -> dict[str, Any]:
+        return KEPT.setdefault(self.stack.group[0] if self.stack.group else self.viewer, {})
 
-def _is_time_lapse(source: Source) -> bool:
-    return any(source.stack.sizes[letter] > 1 for letter in looped_axes(source.axes))
+    def _settings_changed(self) -> None:
+        boxes = {box.text: box.value for box in self._boxes}
+        self._kept().update(boxes, arguments=self.form.arguments)
+        source = self.stack.source_if_any()
+        KEPT.setdefault(self.viewer, {})["latest"] = self.form.arguments | {
+            "axes": source and axes_for_file(source)
+        }
+        self.notice.report("")
+        self.ahead.settings_changed()
+        self._update_soon()
 
+    def _channel_chosen(self) -> None:
+        if (shown := self._shown()) is not None and len(shown.map_channels) > 1:
+            on_show, shown.maps_of = self.showing.on_show, self.channel.value
+            if not self.sheet.points:
+                self.canvas.give_back()
+            layer_list.redraw(self.viewer, shown)
+            if on_show in ("Height", "3-D"):
+                self.showing.show(on_show)
 
-def _work(job: LayerRun, report: Report) -> FusionLayers:
-    if "Z" in job.source.axes:
-        compile_first(job.source.stack, job.settings, report)
-    report.stage("Aligning and fusing…" if job.settings.align else "Fusing…")
-    shown = job.fuse(report)
-    report.stage("Making the quality maps…" if job.metrics else report.text)
-    return job.measure(shown, report)
+    def _copy(self, text: str, what: str) -> None:
+        QApplication.clipboard().setText(text)  # type: ignore[union-attr]
+        self.notice.report(f"{what} is on the clipboard.")
+
+    def _more(self) -> dict[str, Callable[[], object]]:
+        def save() -> None:
+            if path := ask_to_save(self, "Save settings", "settings.json", "Settings (*.json)"):
+                self.save_settings(path)
+
+        def load() -> None:
+            kinds = "Settings or an earlier result (*.json *.tif *.tiff *.png);;All files (*)"
+            if path := ask_to_open(self, "Load settings", kinds):
+                self.load_settings(path)
+
+        actions: dict[str, Callable[[], object]] = {
+            "Save movie…": partial(self.saving.ask, "movie"),
+            "Copy methods text": self.copy_methods_text,
+            "Copy as Python": self.copy_as_python,
+            "Save settings…": save,
+            "Load settings…": load,
+        }
+        actions |= {
+            t: partial(open_panel, self.viewer, t) for t in ("Compare methods", "Retouch", "Batch")
+        }
+        return {text: partial(self.attempt, action) for text, action in actions.items()}

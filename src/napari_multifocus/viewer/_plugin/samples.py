@@ -9,39 +9,24 @@ from .reader import stack_layers
 from .specimens import cultured_cells, epithelium, pond_life
 
 
+def _sample(name: str, data: np.ndarray, axes: str, z: float, pixel: float, *dyes: str) -> Stack:
+    scale, units = {"Z": z, "Y": pixel, "X": pixel}, dict.fromkeys("ZYX", "µm")
+    return Stack(data, axes, scale, units, dyes or None, name=f"simulated {name}")
+
+
 def pond_water() -> Stack:
     """Diatoms and green algae in colour brightfield."""
-    return Stack(
-        pond_life.photograph(),
-        "ZYXS",
-        {"Z": 3.0, "Y": 0.4, "X": 0.4},
-        dict.fromkeys("ZYX", "µm"),
-        name="simulated pond water",
-    )
+    return _sample("pond water", pond_life.photograph(), "ZYXS", 3.0, 0.4)
 
 
 def cells() -> Stack:
     """Cells on a curved surface in widefield fluorescence, with two channels."""
-    return Stack(
-        cultured_cells.photograph(),
-        "CZYX",
-        {"Z": 1.0, "Y": 0.2, "X": 0.2},
-        dict.fromkeys("ZYX", "µm"),
-        ("tubulin", "nuclei"),
-        name="simulated cells",
-    )
+    return _sample("cells", cultured_cells.photograph(), "CZYX", 1.0, 0.2, "tubulin", "nuclei")
 
 
 def layered_epithelium() -> Stack:
     """A confocal stack of two sheets over yolk, with two channels."""
-    return Stack(
-        epithelium.photograph(),
-        "CZYX",
-        {"Z": 1.0, "Y": 0.2, "X": 0.2},
-        dict.fromkeys("ZYX", "µm"),
-        ("junctions", "nuclei"),
-        name="simulated epithelium",
-    )
+    return _sample("epithelium", epithelium.photograph(), "CZYX", 1.0, 0.2, "junctions", "nuclei")
 
 
 def tile_scan() -> Stack:

@@ -9,7 +9,7 @@ from ... import _io
 from ..._io.saving import WRITERS
 from ..._model import Fusion, FusionError, Stack
 from ..._model.errors import without_folders
-from .._results.fusion_layers import LayerData, tag_in
+from .._results.fusion_layers import FusionLayers, LayerData, tag_in
 from .._stacks.source import Source, known_axes, likely_axes
 
 
@@ -21,12 +21,15 @@ def write(path: str, layers: Sequence[LayerData], ending: str = ".ome.tif") -> l
     """
     is_whole = Path(path).suffix.lower() in WRITERS
     try:
-        what = _as_result(layers) or _as_stack(layers)
+        shown, what = _as_result(layers) or (None, _as_stack(layers))
         if not is_whole and Path(path + ending).exists():
             raise FusionError(f"'{path}{ending}' already exists. To replace it, choose it by name.")
-        return [str(_io.save(what, path if is_whole else path + ending, overwrite=is_whole))]
+        saved = _io.save(what, path if is_whole else path + ending, overwrite=is_whole)
     except FusionError as error:  # napari takes a ValueError to mean "no writer", and drops it
         raise OSError(without_folders(str(error))) from error
+    if shown is not None and saved.suffix.lower() != ".png":
+        shown.saved = saved.name
+    return [str(saved)]
 
 
 def write_zarr(path: str, layers: Sequence[LayerData]) -> list[str]:
@@ -37,7 +40,7 @@ def write_png(path: str, layers: Sequence[LayerData]) -> list[str]:
     return write(path, layers, ".png")
 
 
-def _as_result(layers: Sequence[LayerData]) -> Fusion | None:
+def _as_result(layers: Sequence[LayerData]) -> tuple[FusionLayers, Fusion] | None:
     tags = [
         tag_in(data, o.get("metadata", {}), o.get("multiscale", False)) for data, o, _ in layers
     ]
@@ -52,7 +55,7 @@ def _as_result(layers: Sequence[LayerData]) -> Fusion | None:
     channels = {
         t.channel or 0: d for t, d in zip(tags, layers, strict=True) if t and t.role == "image"
     }
-    return fused.shown.as_displayed([_layer(channels[number]) for number in sorted(channels)])
+    return fused.shown, fused.shown.as_displayed([_layer(channels[n]) for n in sorted(channels)])
 
 
 def _layer(made: LayerData) -> Layer:

@@ -1,8 +1,7 @@
 """The one owner of what is on show. Nothing else shows or hides a layer that is in the viewer.
 
-At any one place the canvas shows one thing: a stack, its result, or a picture made from that. A
-widget that needs more for a while, such as a 3-D relief, takes a `TemporaryView`, and whatever
-ends that puts everything back.
+At any one place the canvas shows one thing: a stack or its result. A widget that needs more for a
+while, such as a 3-D relief, takes a `TemporaryView`, and whatever ends that puts everything back.
 """
 
 import weakref
@@ -16,8 +15,8 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from .._stacks.layout import Layout
-from .fusion_layers import PASSING, FusionLayers, layers_of, results_in, tag_of
-from .map_display import QUALITY, VEIL
+from .._stacks.viewport import bring_into_view, is_from_top
+from .fusion_layers import FusionLayers, layers_of, results_in, tag_of, tagged
 
 _COVERING = ("translucent", "translucent_no_depth", "opaque")
 Action = Callable[[], None]
@@ -60,17 +59,15 @@ class Canvas:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = weakref.proxy(viewer)
-        self._temporary_view: TemporaryView | None = None
+        self.lent: TemporaryView | None = None
         self._depth = 0
-        self._under: weakref.WeakKeyDictionary[Layer, weakref.WeakSet[Layer]]
-        self._under = weakref.WeakKeyDictionary()
         self._aside: weakref.WeakSet[Layer] = weakref.WeakSet()
         for emitter, callback in (
             (viewer.dims.events.order, self._turned),
             (viewer.dims.events.ndisplay, self._turned),
             (viewer.layers.events.inserted, self._inserted),
             (viewer.layers.events.removed, self._removed),
-            (viewer.layers.events, self._fade_heights),
+            (viewer.layers.events, self._eye_clicked),
         ):
             emitter.connect(callback, position="last")
 
@@ -78,10 +75,6 @@ class Canvas:
     def is_changing(self) -> bool:
         """Whether what happens to the layers now is our doing, and not the user's."""
         return self._depth > 0
-
-    @property
-    def is_lent(self) -> bool:
-        return self._temporary_view is not None
 
     @contextmanager
     def changing(self) -> Iterator[None]:
@@ -98,41 +91,28 @@ class Canvas:
                     layer.visible = visible
 
     def show(self, layers: Sequence[Layer], hiding: Collection[Layer] = ()) -> None:
-        """Put these on show, and hide every other picture at their place."""
-        if not (self._temporary_view and self._temporary_view.lasting):
-            self.give_back()
+        """Put these on show and into view, and hide every other picture at their place."""
         self._aside.clear()
-        others = [x for x in (*self._pictures_at(layers), *hiding) if x not in layers]
-        was_on = (
-            set(self._temporary_view.before["visible"]) if self._temporary_view else self._on_show()
-        )
-        if under := hiding or [x for x in others if x in was_on]:
-            for layer in filter(_is_flat, layers):
-                self._under[layer] = weakref.WeakSet(under)
-        if self._temporary_view is not None:
-            self._temporary_view.before["visible"] = was_on.difference(others).union(layers)
+        others = {*self._pictures_at(layers), *hiding}.difference(layers)
+        if self.lent is not None:
+            self.lent.before["visible"] = self.lent.before["visible"] - others | {*layers}
             return
         self.set_visible(others, False)
         self.set_visible(layers, True)
+        bring_into_view(self._viewer, layers[0])
 
     def prepare_for(self, shown: FusionLayers) -> None:
-        if not (self._temporary_view and self._temporary_view.lasting):
+        if not (self.lent and self.lent.lasting):
             self.give_back()
             self.look_from_top(shown.layout)
 
     def replace(self, old: Layer, new: Layer) -> None:
         """Delete a layer, and let another stand for it."""
         self.set_visible([new], old.visible)
-        if old in self._under:
-            self._under[new] = self._under[old]
-        if (temporary_view := self._temporary_view) is not None:
-            temporary_view.needs = [
-                new if layer is old else layer for layer in temporary_view.needs
-            ]
+        if (view := self.lent) is not None:
+            view.needs = [new if layer is old else layer for layer in view.needs]
             for name, kind in (("visible", set), ("order", list)):
-                temporary_view.before[name] = kind(
-                    new if x is old else x for x in temporary_view.before[name]
-                )
+                view.before[name] = kind(new if x is old else x for x in view.before[name])
         with self.changing():
             self._viewer.layers.remove(old)
 
@@ -154,21 +134,6 @@ class Canvas:
         channels = [a.visible or b.visible for a, b in zip(stack, fused, strict=False)]
         self.show_result(shown, channels) if to_result else self.show_stack(stack, channels)
 
-    def eye_opened(self, layer: Layer) -> None:
-        """The user has shown a layer of a stack or a result, so the other of the two makes way."""
-        if self.is_changing or self._temporary_view:
-            return
-        tag = tag_of(layer)
-        for shown in results_in(self._viewer.layers):
-            stack, own = self.stack_of(shown), layers_of(self._viewer.layers, shown)
-            if layer in stack:
-                self._aside.difference_update(own)
-                self.set_visible(own, False)
-            elif tag and tag.shown is shown and tag.role == "image":
-                self.set_visible(stack, False)
-        if tag:
-            self._turned()
-
     def showing(self, layers: Collection[Layer]) -> bool:
         """Whether these layers, and no others, make the picture at their place."""
         seen: list[Layer] = []
@@ -177,7 +142,7 @@ class Canvas:
                 seen.append(layer)
                 if layer.blending in _COVERING and layer.opacity == 1:
                     break
-        return bool(seen) and all(layer in layers for layer in seen) and not self._temporary_view
+        return bool(seen) and all(layer in layers for layer in seen) and not self.lent
 
     def stack_of(self, shown: FusionLayers) -> list[Layer]:
         alive = (reference() for reference in shown.source_layers)
@@ -191,14 +156,12 @@ class Canvas:
             if min(top) >= 0 and set(dims.displayed) != set(top):
                 dims.order = [axis for axis in range(dims.ndim) if axis not in top] + sorted(top)
 
-    def lend(
-        self, temporary_view: TemporaryView, alone: Collection[Layer] | None = None
-    ) -> TemporaryView:
+    def lend(self, view: TemporaryView, alone: Collection[Layer] | None = None) -> TemporaryView:
         """End any other temporary view. With `alone`, only those layers stay on show."""
         self.give_back()
         viewer = self._viewer
         grid, camera = viewer.canvas.grid, viewer.scene.camera
-        temporary_view.before = {
+        view.before = {
             "visible": self._on_show(),
             "order": list(viewer.layers),
             "active": viewer.layers.selection.active,
@@ -206,11 +169,11 @@ class Canvas:
             "camera": (camera.center, camera.zoom),
             "point": viewer.dims.point,
         }
-        self._temporary_view = temporary_view
+        self.lent = view
         if alone is not None:
             self.set_visible([layer for layer in viewer.layers if layer not in alone], False)
             self.set_visible(alone, True)
-        return temporary_view
+        return view
 
     def side_by_side(self, cells: Sequence[Sequence[Layer]]) -> None:
         """During a temporary view: each list of layers in a cell of napari's grid."""
@@ -220,39 +183,37 @@ class Canvas:
             grid.stride, grid.shape, grid.spacing = len(cells[0]), (-1, -1), 4
             grid.enabled = len(layers) > 1
 
-    def give_back(self, temporary_view: TemporaryView | None = None) -> None:
+    def give_back(self, view: TemporaryView | None = None) -> None:
         """End the present temporary view; or that one, if it is the present one."""
-        if self._temporary_view is None or temporary_view not in (None, self._temporary_view):
+        if self.lent is None or view not in (None, self.lent):
             return
-        temporary_view, self._temporary_view, viewer = self._temporary_view, None, self._viewer
-        before, grid, camera = temporary_view.before, viewer.canvas.grid, viewer.scene.camera
+        view, self.lent, viewer = self.lent, None, self._viewer
+        before, grid, camera = view.before, viewer.canvas.grid, viewer.scene.camera
         with self.changing():
             grid.enabled, grid.stride, grid.shape, grid.spacing = before["grid"]
-            for layer in temporary_view.own:
+            for layer in view.own:
                 if layer in viewer.layers:
                     viewer.layers.remove(layer)
-            if temporary_view.camera:
+            if view.camera:
                 viewer.dims.ndisplay = 2
                 self._go_to(before["point"])
-                temporary_view.later(
-                    lambda: self._go_to(before["point"])
-                )  # once the slider is back
+                view.later(lambda: self._go_to(before["point"]))  # once the slider is back
             kept = [layer for layer in before["order"] if layer in viewer.layers]
             if kept != [layer for layer in viewer.layers if layer in kept]:
                 self._put_in_order(kept)
             self.set_visible([layer for layer in kept if layer not in before["visible"]], False)
             self.set_visible(before["visible"], True)
-            if temporary_view.camera:
+            if view.camera:
                 camera.center, camera.zoom = before["camera"]
                 if before["active"] in kept:
                     viewer.layers.selection.active = before["active"]
-            temporary_view.ended()
+            view.ended()
         for layer in before["visible"].difference(kept):
             self._uncover(layer)
         self._turned()
 
     def _go_to(self, point: tuple[float, ...]) -> None:
-        if len(point) == self._viewer.dims.ndim and self._temporary_view is None:
+        if len(point) == self._viewer.dims.ndim and self.lent is None:
             self._viewer.dims.point = point
 
     def _put_in_order(self, wanted: Sequence[Layer]) -> None:
@@ -272,20 +233,18 @@ class Canvas:
         pictures = (x for x in self._viewer.layers if isinstance(x, Image) or tag_of(x))
         return [layer for layer in pictures if any(_overlap(layer, place) for place in places)]
 
-    def _beneath(self, layer: Layer) -> list[Layer]:
-        """What a layer hid when it was put on show."""
-        return [x for x in self._under.get(layer, ()) if x in self._viewer.layers]
-
     def _uncover(self, gone: Layer) -> None:
         """A deleted picture leaves no black canvas."""
-        there = self._pictures_at([gone]) if _is_flat(gone) else []
-        if there and not any(layer.visible for layer in there):
-            stacks = [layer for layer in there if not _is_flat(layer)]
-            self.set_visible(self._beneath(gone) or stacks[-1:], True)
+        if (tag := tag_of(gone)) and not any(x.visible for x in self._pictures_at([gone])):
+            fused = layers_of(self._viewer.layers, tag.shown, "image")
+            self.set_visible(
+                fused or self.stack_of(tag.shown) or self._pictures_at([gone])[:1], True
+            )
+            self._turned()
 
     def _end_soon(self) -> None:
-        if (temporary_view := self._temporary_view) is not None:
-            temporary_view.later(lambda: self.give_back(temporary_view))
+        if (view := self.lent) is not None:
+            view.later(lambda: self.give_back(view))
 
     def _inserted(self) -> None:
         if not self.is_changing:
@@ -294,58 +253,44 @@ class Canvas:
     def _removed(self, event: Any) -> None:
         if self.is_changing:
             return
-        if self._temporary_view is None:
+        if self.lent is None:
             if event.value.visible:
                 self._uncover(event.value)
-        elif event.value in (*self._temporary_view.own, *self._temporary_view.needs):
+        elif event.value in (*self.lent.own, *self.lent.needs):
             self._end_soon()
 
     def _turned(self, event: Any = None) -> None:
         """A flat picture would cover a view from the side, or fill a 3-D one."""
-        dims = self._viewer.dims
-        if self.is_changing or (self._temporary_view and self._temporary_view.lasting):
+        if self.is_changing or (self.lent and self.lent.lasting):
             return
-        if self._temporary_view is not None:
+        if self.lent is not None:
             self.give_back()
             return
+        for shown in results_in(self._viewer.layers):
+            stack, own = self.stack_of(shown), layers_of(self._viewer.layers, shown)
+            is_flat = self._viewer.dims.ndisplay == 2 and is_from_top(self._viewer, shown.layout)
+            moved = [x for x in own if (x in self._aside if is_flat else x.visible and stack)]
+            if moved:
+                self.set_visible(stack, not is_flat)
+                self.set_visible(moved, is_flat)
+                self._aside.difference_update(moved) if is_flat else self._aside.update(moved)
 
-        def is_edge_on(layer: Layer) -> bool:
-            sides = getattr(layer.data, "shape", (2, 2))  # shapes are a list
-            shape = (1,) * dims.ndim + tuple(sides[: layer.ndim])
-            return _is_flat(layer) and any(shape[axis - dims.ndim] == 1 for axis in dims.displayed)
-
-        if back := [x for x in self._aside if x in self._viewer.layers and not is_edge_on(x)]:
-            self.set_visible([x for layer in back for x in self._stack_beneath(layer)], False)
-            self.set_visible(back, True)
-            self._aside.difference_update(back)
-        for layer in [x for x in self._viewer.layers if x.visible and is_edge_on(x)]:
-            stack = self._stack_beneath(layer)
-            if stack or any(x.visible and not _is_flat(x) for x in self._pictures_at([layer])):
-                self._aside.add(layer)
-                self.set_visible([layer], False)
-                self.set_visible(stack, True)
-
-    def _stack_beneath(self, layer: Layer) -> list[Layer]:
-        for each in (layer, *self._beneath(layer)):
-            if tag := tag_of(each):
-                return self.stack_of(tag.shown)
-        return [each for each in self._beneath(layer) if not _is_flat(each)]
-
-    def _fade_heights(self, event: Any) -> None:
-        """While a height is on show, its confidence lies over it and hides what is uncertain."""
-        tag = tag_of(height := event.sources[0]) if event.type == "visible" else None
-        if tag is None or tag.role != "height":
+    def _eye_clicked(self, event: Any) -> None:
+        """A stack and its result make way for each other, and so do results at one place."""
+        if event.type != "visible" or self.is_changing or self.lent or not event.sources[0].visible:
             return
-        for layer in layers_of(self._viewer.layers, tag.shown, "confidence"):
-            is_own = getattr(tag_of(layer), "channel", None) == tag.channel
-            if is_own and (height.visible or layer.colormap.name == VEIL.name):
-                layer.colormap = VEIL if height.visible else QUALITY["colormap"]
-                self.set_visible([layer], height.visible)
-
-
-def _is_flat(layer: Layer) -> bool:
-    """A result's, or made from one: it has no planes."""
-    return tag_of(layer) is not None or PASSING in layer.metadata
+        layers, tag = self._viewer.layers, tag_of(layer := event.sources[0])
+        for shown in results_in(layers):
+            if layer in self.stack_of(shown):
+                self._aside.difference_update(layers_of(layers, shown))
+                self.set_visible(layers_of(layers, shown), False)
+        if tag and tag.role == "image":
+            rivals = [
+                x for x, own in tagged(self._pictures_at([layer])) if own.shown is not tag.shown
+            ]
+            self.set_visible([*self.stack_of(tag.shown), *rivals], False)
+        if tag:
+            self._turned()
 
 
 def _marked(layers: Sequence[Layer], marks: Sequence[bool]) -> list[Layer]:

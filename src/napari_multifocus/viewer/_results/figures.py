@@ -12,37 +12,38 @@ from ..._figures.depth_colours import reduction
 from ..._figures.relief import Relief
 from ..._model import Array, FusionError
 from .._stacks.viewport import sliders
-from .fusion_layers import PASSING, LayerData, Tag, layers_of, tagged
+from .canvas import Canvas
+from .fusion_layers import KEY, PASSING, FusionLayers, LayerData, Tag, layers_of, tagged
 
 
-def as_displayed(viewer: ViewerModel, tag: Tag, *, all_channels: bool) -> dict[str, Any]:
-    """The `position` and the `looks` with which the viewer shows a result now.
-
-    `tag` names the channel that gives the height. A channel that the user hid is left out.
-    """
-    shown, result = tag.shown, tag.shown.fused
+def as_displayed(
+    viewer: ViewerModel, shown: FusionLayers, *, by_height: bool = False
+) -> tuple[dict[str, int], dict[int, DisplaySettings]]:
+    """The position and the looks with which the viewer shows a result, less any hidden channel."""
     layers = layers_of(viewer.layers, shown, "image")
     standing = sliders(viewer, (layers or layers_of(viewer.layers, shown))[0], shown.layout)
-    position = {a: at for a, at in standing.items() if a in result.axes and a != "S"}
-    if tag.channel is not None:
-        position["C"] = tag.channel
-    fused = {other.channel: layer for layer, other in tagged(layers)}
-    if not all_channels and tag.channel in fused:
-        fused = {tag.channel: fused[tag.channel]}
-    fused = {channel: layer for channel, layer in fused.items() if layer.visible} or fused
-    looks = {
-        position.get("C", 0) if c is None else c: display_of(layer) for c, layer in fused.items()
-    }
-    return {"position": position, "looks": looks or {position.get("C", 0): DisplaySettings()}}
+    position = {a: at for a, at in standing.items() if a in shown.fused.axes and a != "S"}
+    if shown.channel is not None:
+        position["C"] = shown.channel
+    fused = {tag.channel: layer for layer, tag in tagged(layers)}
+    if by_height and shown.channel in fused:
+        fused = {shown.channel: fused[shown.channel]}
+    lent = Canvas.of(viewer).lent
+    on_show = lent.before["visible"] if lent else [layer for layer in layers if layer.visible]
+    fused = {channel: layer for channel, layer in fused.items() if layer in on_show} or fused
+    looks = {position.get("C", 0) if c is None else c: display_of(x) for c, x in fused.items()}
+    return position, looks or {position.get("C", 0): DisplaySettings()}
 
 
-def relief_data(viewer: ViewerModel, tag: Tag, mesh: Relief, stretch: float) -> LayerData:
-    result, layout = tag.shown.result, tag.shown.layout
+def relief_data(
+    viewer: ViewerModel, shown: FusionLayers, mesh: Relief, stretch: float
+) -> LayerData:
+    result, layout = shown.result, shown.layout
     picture = [layout.dims.index(letter) for letter in "YX"]
     # 1 if the layers are calibrated; napari's own reader leaves them in pixels.
     dy, dx = layout.scale[picture] / [result.scale[result.axes.index(letter)] for letter in "YX"]
     options = {
-        "name": tag.shown.name(tag.channel, "relief"),
+        "name": shown.name(shown.channel, "relief"),
         "texture": mesh.texture,
         "texcoords": mesh.texcoords,
         "vertex_colors": np.ones((len(mesh.vertices), 3), np.float32),
@@ -56,12 +57,12 @@ def relief_data(viewer: ViewerModel, tag: Tag, mesh: Relief, stretch: float) -> 
     return (mesh.vertices, mesh.faces), options, "surface"
 
 
-def depth_picture_data(tag: Tag, picture: np.ndarray) -> LayerData:
-    result, layout = tag.shown.result, tag.shown.layout
+def depth_picture_data(shown: FusionLayers, picture: np.ndarray) -> LayerData:
+    result, layout = shown.result, shown.layout
     # The source's own colours may lie along a slider, and these do not.
     layout = replace(layout, dims=layout.dims.replace("S", "s"), colour="S")
     options: dict[str, Any] = layout.placement("YX") | {
-        "name": tag.shown.name(tag.channel, "by depth"),
+        "name": shown.name(shown.channel, "by height"),
         "rgb": True,
         "interpolation2d": "linear",
         "multiscale": False,
@@ -71,36 +72,39 @@ def depth_picture_data(tag: Tag, picture: np.ndarray) -> LayerData:
     return layout.data(picture, "YXS"), options, "image"
 
 
-def area_data(tag: Tag, area: Array) -> LayerData:
-    result, layout = tag.shown.result, tag.shown.layout
-    data, unit = (
-        layout.data(area, result.map_axes, tag.channel),
-        result.units[result.axes.index("X")],
+def area_data(shown: FusionLayers, area: Array) -> LayerData:
+    """One more map of the result, which goes when that is made or calibrated anew."""
+    result, layout, unit = (
+        shown.result,
+        shown.layout,
+        shown.fused.units[shown.fused.axes.index("X")],
     )
+    data = layout.data(area, result.map_axes, shown.channel)
+    name = shown.name(shown.channel, f"true area ({unit}²)" if unit else "true area")
     options = layout.placement(result.map_axes) | {
-        "name": tag.shown.name(tag.channel, f"true area ({unit}²)" if unit else "true area"),
+        "name": name,
         "rgb": False,
         "multiscale": False,
         "colormap": "magma",
-        "contrast_limits": sampled_limits(area, result.map_axes, tag.channel or 0),
-        "metadata": {PASSING: True},
+        "contrast_limits": sampled_limits(area, result.map_axes, shown.channel or 0),
+        "metadata": {KEY: Tag(shown, "area", shown.channel, data, name)},
     }
     return data, options, "image"
 
 
-def labels_on(tag: Tag, layer: Layer) -> np.ndarray:
+def labels_on(shown: FusionLayers, layer: Layer) -> np.ndarray:
     """A copy of a labels layer's data, with the axes of a result's maps, less any C."""
-    result, layout = tag.shown.result, tag.shown.layout
+    result, layout = shown.result, shown.layout
     sizes = dict(zip(result.map_axes, result.decision.shape, strict=True))
     axes = [letter for letter in result.map_axes if letter != "C"]
-    shown = [letter for letter in layout.dims if letter in axes and sizes[letter] > 1]
+    long = [letter for letter in layout.dims if letter in axes and sizes[letter] > 1]
     data = np.array(layer.data[0] if layer.multiscale else layer.data).squeeze()
-    if data.shape != (shape := tuple(sizes[letter] for letter in shown)):
+    if data.shape != (shape := tuple(sizes[letter] for letter in long)):
         raise FusionError(
             f"The labels of {layer.name} have the shape {data.shape}, and the fused image has "
             f"{shape}. Choose labels that were made on the fused image."
         )
-    return data.transpose([shown.index(a) for a in axes if a in shown]).reshape(
+    return data.transpose([long.index(a) for a in axes if a in long]).reshape(
         [sizes[a] for a in axes]
     )
 

@@ -12,10 +12,9 @@ from ..._engine.settings import Settings
 from ..._engine.sheets import SheetCache
 from ..._interactive.patches import Patches, Window
 from ..._model import Array, Fusion, Stack
-from ..._model.fusion import fused_metadata
-from ..._model.metadata import PER_AXIS
 from ..._model.planes import plane_range
-from .._stacks.colormaps import WHITE, colour_of
+from ..._model.units import Step
+from .._stacks.colormaps import WHITE, colour_of, display_note
 from .._stacks.layout import Layout
 from .._stacks.source import Source
 from .map_display import QUALITY, decision_display, height_display, height_title
@@ -27,7 +26,7 @@ PASSING = "multifocus_passing"
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 Displays: TypeAlias = Callable[[int | None], dict[str, Any]]
 METRIC_TITLES = {"qabf": "Q^AB/F", "piella_qw": "Qw", "gradient_similarity": "gradient similarity"}
-_IN_WORDS = {"qabf": "edges kept", "piella_qw": "structure kept"}
+QUALITY_MAPS = METRIC_TITLES | {"qabf": "edges kept", "piella_qw": "structure kept"}
 _ROOM = 26  # letters that napari's layer list shows, before it cuts out the middle
 
 
@@ -49,6 +48,12 @@ class FusionLayers:
         The channel whose maps are layers, as in the widget. None, for a script, is all of them.
     scene : str
         The name of its scene, if its file has several.
+    request : tuple
+        What the run was asked for, as in `LayerRun`.
+    saved : str
+        The name of a file that holds it as it is now.
+    previous : FusionLayers or None
+        The result that it took the place of.
     painter, patches
         The retouching of a result in memory, and of any other.
     window : Window or None
@@ -66,6 +71,9 @@ class FusionLayers:
     painter: Painter | None = None
     maps_of: int | None = None
     scene: str = ""
+    request: tuple[Any, ...] = ()
+    saved: str = ""
+    previous: "FusionLayers | None" = None
     patches: Patches = field(default_factory=Patches)
     window: Window | None = None
     part: "FusionLayers | None" = None
@@ -89,6 +97,11 @@ class FusionLayers:
         """Those that have maps of their own, or just None if all share them."""
         return self.layout.channels(self.fused.decision, self.fused.map_axes)
 
+    @property
+    def channel(self) -> int | None:
+        """The one of those whose height is on show."""
+        return self.map_channels[min(self.maps_of or 0, len(self.map_channels) - 1)]
+
     def name(self, channel: int | None, title: str) -> str:
         """For the widget, a long name starts with the channel and the scene, which must be seen."""
         plain = layer_name(self.fused, channel, title)
@@ -98,24 +111,30 @@ class FusionLayers:
         return " ".join(filter(None, (part, self.scene or self.fused.name, title)))
 
     def channel_name(self, channel: int | None) -> str:
-        name = channel_name(self.fused, channel)
-        return name.removeprefix(f"{self.fused.name} ")
+        return channel_name(self.fused, channel).removeprefix(f"{self.fused.name} ")
 
     def stack(self) -> Stack | None:
         source = self.source()
         return source.stack if source else None
 
-    def recalibrate(self, source: Source) -> None:
-        """Follow the stack's new pixel size and z step."""
-        own = fused_metadata(source.stack)
-        if self.is_stitched:  # it has no M, and a corner of its own
-            kept = [own["axes"].index(letter) for letter in self.fused.axes]
-            own |= {name: tuple(own[name][at] for at in kept) for name in PER_AXIS}
-            own["origin"] = tuple(np.divide(self.fused.origin, self.fused.scale) * own["scale"])
-        changes = {name: own[name] for name in (*PER_AXIS, "z_step", "z_unit", "z_origin")}
-        self.fused, self.layout = replace(self.fused, **changes), layout_of(self.fused, source)
+    def changed(self) -> None:
+        self.saved = ""
+
+    def recalibrate(self, steps: Mapping[str, Step]) -> None:
+        """Take these steps, by letter."""
+        old = self.fused
+        own = dict(zip(old.axes, zip(old.scale, old.units, strict=True), strict=True))
+        scale, units = zip(*(steps.get(letter, own[letter]) for letter in old.axes), strict=True)
+        z_step, z_unit = steps.get("Z", (old.z_step, old.z_unit))
+        origin = tuple(np.divide(old.origin, old.scale) * scale)
+        changes: dict[str, Any] = {"scale": scale, "units": units, "origin": origin}
+        changes |= {"z_step": z_step, "z_unit": z_unit}
+        self.fused, self.layout = replace(old, **changes), self.layout.with_steps(steps)
+        self.changed()
         if self.painter is not None:
             self.painter.relabel(replace(self.painter.result, **changes))
+        if self.previous is not None:
+            self.previous.recalibrate(steps)
 
     def is_of(self, layers: Sequence[Layer]) -> bool:
         return [alive() for alive in self.source_layers] == list(layers)
@@ -138,12 +157,11 @@ class FusionLayers:
         return self.result
 
     def as_displayed(self, channels: Sequence[Layer]) -> Fusion:
-        """`current`, in the colours and at the place that its fused layers have now."""
+        """`current`, with the colours, the contrast and the place that its layers have now."""
         result = self.current()
         if not channels:
             return result
-        colours = tuple(colour for layer in channels if (colour := colour_of(layer)))
-        count = result.image.shape[result.axes.index("C")] if "C" in result.axes else 1
+        colours, count = tuple(filter(None, map(colour_of, channels))), result.sizes.get("C", 1)
         if len(colours) == count and set(colours) != {WHITE}:
             result = replace(result, channel_colours=colours)
         now = Layout.of_layer(channels[0], self.layout.dims_for(result.axes))
@@ -152,7 +170,10 @@ class FusionLayers:
             moved = now.corner[letter] - self.layout.corner[letter]
             at = result.axes.index(letter)
             origin[at] += float(moved / now.scale[now.dims.index(letter)] * result.scale[at])
-        return replace(result, origin=tuple(origin))
+        notes = [note for note in result.notes if note.kind != "display"]
+        if len(channels) == count:
+            notes += [display_note(number, layer) for number, layer in enumerate(channels)]
+        return replace(result, origin=tuple(origin), notes=tuple(notes))
 
     def band(self, position: Mapping[str, int]) -> tuple[float, float]:
         """For a sheet: the planes from it between which this channel's pixels were taken."""
@@ -212,7 +233,7 @@ class FusionLayers:
         if self.result.confidence is not None:
             yield "confidence", "confidence", self.result.confidence, self.result.map_axes
         for name, (array, value) in self.metrics.items():
-            titles = METRIC_TITLES if self.maps_of is None else METRIC_TITLES | _IN_WORDS
+            titles = METRIC_TITLES if self.maps_of is None else QUALITY_MAPS
             title = f"{titles[name]} = {value:.3f}"
             yield name, title, array, self.result.axes.replace("S", "")
 

@@ -10,6 +10,7 @@ from napari.layers import Image, Labels, Layer
 from vispy.gloo import get_current_canvas
 
 from ..._engine.regions import Region
+from ..._figures.composite import sampled_limits
 from ..._model import Array, FusionError
 from .._stacks.source import DISPLAY, Source
 from .._stacks.viewport import fit_view
@@ -28,6 +29,7 @@ from .fusion_layers import (
     tagged,
 )
 
+_OTHER_COUNTS = ("sum", "std")
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
@@ -40,10 +42,11 @@ def show(viewer: ViewerModel, source: Source, shown: FusionLayers) -> list[Layer
         for layer in layers_of(viewer.layers, earlier):
             layer.name = f"{layer.name} (retouched)"
         earlier = None
+    if earlier is not None and earlier.request[1:3] == shown.request[1:3]:  # of the same pixels
+        shown.previous, earlier.previous = earlier, None
     layers = lay_out(viewer, shown, source.look, earlier)
-    for layer, tag in tagged(layers):
-        if tag.role == "image":
-            _copy_range(source.layer_of(tag.channel), layer)
+    for layer, tag in tagged(layers_of(layers, shown, "image")):
+        _fit_contrast(layer, source.layer_of(tag.channel), tag, earlier)
     canvas.show_result(shown)
     if shown.is_stitched and not (earlier and earlier.is_stitched):
         fit_view(viewer, layers[0])
@@ -176,10 +179,7 @@ def _carry_retouching(earlier: FusionLayers, shown: FusionLayers) -> bool:
     chosen = earlier.painter.chosen if earlier.painter else None
     if chosen is None:
         return not earlier.patches
-    same = all(
-        getattr(earlier.result, name) == getattr(shown.result, name)
-        for name in ("map_axes", "plane_count")
-    )
+    same = len({(x.fused.map_axes, x.fused.plane_count) for x in (earlier, shown)}) == 1
     if shown.painter is None or not same or chosen.shape != shown.painter.labels.shape:
         return False
     try:
@@ -189,8 +189,14 @@ def _carry_retouching(earlier: FusionLayers, shown: FusionLayers) -> bool:
     return True
 
 
-def _copy_range(source: Image, layer: Image) -> None:
-    """Let the contrast slider reach as far as the source's does."""
+def _fit_contrast(layer: Image, source: Image, tag: Tag, earlier: FusionLayers | None) -> None:
+    """The stack's, or the user's, unless the counts are of another kind, as those of a sum are."""
+    result = tag.shown.fused
+    now, before = (x and x.fused.settings["method"] for x in (tag.shown, earlier))
+    if now != before and now in _OTHER_COUNTS:
+        layer.contrast_limits = sampled_limits(result.image, result.axes, tag.channel or 0)
+    elif now != before and before in _OTHER_COUNTS:
+        layer.contrast_limits = source.contrast_limits
     ends = [*source.contrast_limits_range, *layer.contrast_limits]
     layer.contrast_limits_range = min(ends), max(ends)
 

@@ -1,7 +1,7 @@
 """Fusing layers: the one path that `add_fusion` and the Fuse widget both take."""
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,13 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from ... import _engine, _io
+from ..._diagnosis.choosing import choose
 from ..._engine.settings import Settings
 from ..._engine.sheets import SheetCache
 from ..._engine.volumes import looped_axes
 from ..._interactive.on_demand import OnDemand
 from ..._io.write.content import share
-from ..._model import Fusion, FusionError, Progress
+from ..._model import Fusion, FusionError, Note, Progress
 from ..._mosaic.stitch import stitch
 from ...methods import Method
 from ...metrics import metric_maps
@@ -27,11 +28,13 @@ from .fusion_layers import METRIC_TITLES, FusionLayers, layout_of
 from .layer_list import show
 from .painter import Painter
 
+Stage = Callable[[Settings], None]
+
 
 def add_fusion(
     viewer: ViewerModel,
     layers: Layer | Sequence[Layer],
-    method: str | Method = "adaptive",
+    method: str | Method | Sequence[str | Method] = "auto",
     *,
     axes: str | None = None,
     metrics: Sequence[str] = (),
@@ -85,16 +88,9 @@ def add_fusion(
     source = Source(chosen, certain_axes(chosen, viewer) if axes is None else axes)
     names = (metrics,) if isinstance(metrics, str) else tuple(metrics)
     position = position_on_view(viewer, source)
-    job = LayerRun(
-        source,
-        Settings.of({"method": method, **settings}),
-        names,
-        lazy,
-        store,
-        position,
-        stitch=stitch,
-    )
-    return show(viewer, source, job.measure(job.fuse(progress), progress))
+    asked = Settings.of({"method": method, **settings})
+    job = LayerRun(source, asked, names, lazy, stitch, store, position)
+    return show(viewer, source, job.fuse(progress))
 
 
 @dataclass(frozen=True)
@@ -105,11 +101,17 @@ class LayerRun:
     settings: Settings
     metrics: Sequence[str] = ()
     lazy: bool = False
+    stitch: bool = True
     store: Path | str | None = None
     position: dict[str, int] = field(default_factory=dict)
     sheets: SheetCache = field(default_factory=SheetCache)
     maps_of: int | None = None
-    stitch: bool = True
+
+    @property
+    def request(self) -> tuple[Any, ...]:
+        """Equal for runs that give the same layers. The settings come first."""
+        pixels = [id(layer.data) for layer in self.source.layers]
+        return self.settings, self.source.axes, pixels, [*self.metrics], self.stitches
 
     @property
     def stitches(self) -> bool:
@@ -132,37 +134,44 @@ class LayerRun:
                 "cannot go with fusing each one when it is viewed. Leave out one of them."
             )
 
-    def fuse(self, progress: Progress | None = None) -> FusionLayers:
-        shown = self._fuse(progress)
+    def fuse(
+        self, progress: Progress | None = None, stage: Stage = lambda *_: None
+    ) -> FusionLayers:
+        """`stage` is told what was chosen, before the work on it begins."""
+        stack, chosen = self.source.stack, (self.settings, list[Note]())
+        if not self.stitches or "Z" in stack.axes:
+            chosen = choose(stack, self.settings)
+            stage(chosen[0])
+        shown = self._fuse(*chosen, progress or (lambda done, total: None))
         shown.source_layers = [weakref.ref(layer) for layer in self.source.layers]
-        shown.sheets, shown.maps_of = self.sheets, self.maps_of
+        shown.sheets, shown.maps_of, shown.request = self.sheets, self.maps_of, self.request
         shown.scene = self.source.origin.scene_name
+        if self.metrics:
+            planes = _engine.planes_fused(stack, shown.result)
+            shown.metrics = metric_maps(planes, shown.result.image, self.metrics, progress=progress)
         return shown
 
-    def _fuse(self, progress: Progress | None) -> FusionLayers:
+    def _fuse(self, settings: Settings, notes: list[Note], progress: Progress) -> FusionLayers:
         source = self.source
+        stack = source.gathered(0 if self.lazy else disk_store.memory_budget()).with_notes(*notes)
         if self.stitches:  # into a store, which has every resolution
-            stack, report = source.stack, progress or (lambda done, total: None)
-            tiles = _engine.fuse_lazily(stack, self.settings) if "Z" in stack.axes else stack
-            return self._stored(
-                stitch(tiles, progress=share(report, 0, 0.7)), share(report, 0.7, 1)
-            )
+            tiles = _engine.fuse_lazily(stack, settings) if "Z" in stack.axes else stack
+            whole = stitch(tiles, progress=share(progress, 0, 0.7))
+            return self._stored(whole, share(progress, 0.7, 1))
         if self.lazy and looped_axes(source.axes):
-            on_demand = OnDemand(source.stack, self.settings, self.sheets)
-            if disk_store.is_too_large(on_demand.bytes_each, source.stack):
+            on_demand = OnDemand(stack, settings, self.sheets)
+            if disk_store.is_too_large(on_demand.bytes_each, stack):
                 raise FusionError(
                     "Even one time point is too large for memory, so it cannot be fused when it "
                     "is viewed. Fuse them all at once, and the result will go to disk."
                 )
             on_demand.at(self.position, progress)
             return FusionLayers(on_demand.result, source.layout)
-        result = _engine.fuse_lazily(
-            source.gathered(disk_store.memory_budget()), self.settings, self.sheets
-        )
+        result = _engine.fuse_lazily(stack, settings, self.sheets)
         size = sum(array.nbytes for array in result.arrays().values())
-        if self.store is None and not disk_store.is_too_large(size, source.stack):
+        if self.store is None and not disk_store.is_too_large(size, stack):
             shown = FusionLayers(result.compute(progress), source.layout)
-            shown.painter = Painter(shown.result, shown.layout, shown.stack)
+            shown.painter = Painter(shown.result, shown.layout, shown.stack, shown.changed)
             return shown
         if self.metrics:
             raise FusionError(
@@ -174,18 +183,9 @@ class LayerRun:
     def _stored(self, result: Fusion, progress: Progress | None) -> FusionLayers:
         path, scratch = disk_store.store(result, self.store, progress)
         stored = _io.open_result(path)
-        levels = result_levels(path, stored)
         arrays: dict[str, Any] = stored.arrays()
+        result = replace(result, **arrays, notes=stored.notes)
+        layout, levels = layout_of(result, self.source), result_levels(path, stored)
         return FusionLayers(
-            replace(result, **arrays, notes=stored.notes),
-            layout_of(result, self.source),
-            levels,
-            keep=scratch,
+            result, layout, levels, keep=scratch, saved="" if scratch else path.name
         )
-
-    def measure(self, shown: FusionLayers, progress: Progress | None = None) -> FusionLayers:
-        """Add the quality maps."""
-        if self.metrics:
-            stack = _engine.planes_fused(self.source.stack, shown.result)
-            shown.metrics = metric_maps(stack, shown.result.image, self.metrics, progress=progress)
-        return shown

@@ -1,18 +1,15 @@
-"""How a result's maps are displayed. A plane has one colour in the decision and in the height."""
+"""How a result's maps are displayed. Heights have the colours that they have in figures."""
 
 from typing import Any
 
 import numpy as np
-from napari.utils.colormaps import Colormap, CyclicLabelColormap, ensure_colormap
+from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
+from ..._figures.depth_colours import depth_colours
 from ..._model import Fusion
 
-_HEIGHTS = "viridis"  # equal steps of height look equal
+_HEIGHTS = Colormap(depth_colours(np.linspace(0, 1, 25)).astype(float), name="height")
 QUALITY = {"contrast_limits": (0, 1), "colormap": "magma"}
-VEIL = Colormap(
-    [(0, 0, 0, 1), (0, 0, 0, 1), (0, 0, 0, 0), (0, 0, 0, 0)], controls=[0, 0.1, 0.7, 1], name="fade"
-)
-"""For the confidence while it lies over the height: it hides what is uncertain."""
 
 
 def decision_display(result: Fusion) -> dict[str, Any]:
@@ -20,7 +17,7 @@ def decision_display(result: Fusion) -> dict[str, Any]:
     planes = np.arange(result.plane_count)
     shares = planes / max(result.plane_count - 1, 1)
     # The first colour is label 0's. A DirectLabelColormap would be slow to set up.
-    colours = ensure_colormap(_HEIGHTS).map(np.r_[0, shares if result.z_step > 0 else 1 - shares])
+    colours = _HEIGHTS.map(np.r_[0, shares if result.z_step > 0 else 1 - shares])
     columns: dict[str, np.ndarray] = {"plane on the slider": planes}
     if result.z_unit:
         columns[f"height ({result.z_unit})"] = planes * result.z_step

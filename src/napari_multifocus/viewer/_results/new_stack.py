@@ -1,9 +1,8 @@
 """A stack that was made from another, by aligning or flattening it, as layers."""
 
 from dataclasses import replace
-from typing import Any
 
-from ... import _engine, _io
+from ... import _io
 from ..._engine.alignment.stacks import AlignedStack
 from ..._model import Array, Progress, Stack
 from ..._model.running import run
@@ -13,13 +12,6 @@ from .._stacks.source import Source
 from . import disk_store
 from .fusion_layers import LayerData
 from .layer_list import picture_data
-
-
-def aligned_data(
-    source: Source, settings: dict[str, Any], progress: Progress | None
-) -> list[LayerData]:
-    stack = _engine.align_lazily(source.gathered(disk_store.memory_budget()), **settings)
-    return stack_data(source, stack, "aligned", progress)
 
 
 def stack_data(
@@ -37,13 +29,9 @@ def stack_data(
         levels = run([stack.data], progress=progress)
     made = picture_data(source, levels, stack.axes, title)
     layout = source.layout
-    origin = Origin(
-        replace(stack.metadata, name=f"{source.name} {title}"),
-        stack.sizes,
-        layout.dims + layout.colour,
-    )
-    for (_, options, _), noted in zip(
-        made, origin.for_each(layout.channels(stack.data, stack.axes)), strict=True
-    ):
+    described = replace(stack.metadata, name=f"{source.name} {title}")
+    origin = Origin(described, stack.sizes, layout.dims + layout.colour)
+    notes = origin.for_each(layout.channels(stack.data, stack.axes))
+    for (_, options, _), noted in zip(made, notes, strict=True):
         options["metadata"] = {ORIGIN: noted, "multifocus_store": scratch}
     return made

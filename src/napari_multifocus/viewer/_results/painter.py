@@ -53,8 +53,14 @@ class Painter:
         The layers to redraw.
     """
 
-    def __init__(self, result: Fusion, layout: Layout, stack: Callable[[], Stack | None]) -> None:
-        self.result, self._layout, self._stack = result, layout, stack
+    def __init__(
+        self,
+        result: Fusion,
+        layout: Layout,
+        stack: Callable[[], Stack | None],
+        changed: Callable[[], None],
+    ) -> None:
+        self.result, self._layout, self._stack, self._changed = result, layout, stack, changed
         self.labels = result.decision + np.uint16(1)
         self.heights = None if result.height is None else result.height * np.float32(result.z_step)
         self.layers: Sequence[Layer] = ()
@@ -152,6 +158,7 @@ class Painter:
             self.retoucher = Retoucher(self.result)
             self.result = self.retoucher.result
         result = self.result
+        self._changed()
         for redrawn in self.retoucher.choose(stack, region, planes):
             if self.heights is not None and result.height is not None:
                 index = index_of(redrawn, result.map_axes)

@@ -56,7 +56,7 @@ class RetouchView:
         needs = [*source.layers, *self._fused, *filter(None, [self.labels])]
         planes = zip(source.layers, self._on, strict=False) if source.splits_channels else ()
         stack = [layer for layer, on in planes if on] or source.layers[:1]
-        self._temporary_view = self._canvas.lend(
+        self._view = self._canvas.lend(
             TemporaryView(self._taken_down, later, needs),
             [*stack, *(x for x in self._fused if x.visible)],
         )
@@ -104,18 +104,17 @@ class RetouchView:
             self.shown.current()
         finally:
             self.shown.part, self.labels = None, None
-        self._canvas.set_visible(self._temporary_view.own, False)  # napari is slow to delete layers
+        self._canvas.set_visible(self._view.own, False)  # napari is slow to delete layers
         self._refresh()
 
     def open_window(self, window: Window) -> None:
         whole = self.shown
-        part = FusionLayers(
-            window.automatic, whole.layout, maps_of=self._channel or 0, window=window
-        )
-        part.painter = Painter(window.automatic, whole.layout, lambda: window.stack)
+        part = FusionLayers(window.automatic, whole.layout, window=window)
+        part.maps_of = self._channel or 0
+        part.painter = Painter(window.automatic, whole.layout, lambda: window.stack, whole.changed)
         part.painter.take_over(window.chosen)
         earlier, self._last_part, whole.part = self._last_part, part, part
-        self._temporary_view.own = lay_out(self._viewer, part, self._look, earlier)
+        self._view.own = lay_out(self._viewer, part, self._look, earlier)
         fused = layers_of(self._viewer.layers, part, "image")
         self._canvas.set_visible([x for x, on in zip(fused, self._on, strict=False) if on], True)
         frame(fused[0])
@@ -128,10 +127,8 @@ class RetouchView:
         else:
             self.close_window()
             self.shown.patches.clear()
+            self.shown.changed()
             self._refresh()
-
-    def take_down(self) -> None:
-        self._canvas.give_back(self._temporary_view)
 
     def _refresh(self) -> None:
         if self._canvas.stack_of(self.shown) and layers_of(self._viewer.layers, self.shown):

@@ -25,11 +25,7 @@ def line_data(layout: Layout, handles: np.ndarray) -> LayerData:
     width = max(layout.shape[layout.dims.index(letter)] for letter in "YX") / 300
     look = {"edge_color": "cyan", "edge_width": width, "vector_style": "line"}
     line = np.array([[handles[0], handles[2] - handles[0]]])
-    return (
-        line,
-        layout.placement("YX") | look | {"name": "cross-section"},
-        "vectors",
-    )
+    return line, layout.placement("YX") | look | {"name": "cross-section"}, "vectors"
 
 
 def dragged(before: np.ndarray, now: np.ndarray) -> np.ndarray:

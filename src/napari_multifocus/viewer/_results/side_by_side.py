@@ -30,7 +30,7 @@ def reference_pixels(layers: Sequence[Layer], source: Source, region: Region) ->
 
 def side_by_side(
     viewer: ViewerModel,
-    temporary_view: TemporaryView,
+    view: TemporaryView,
     source: Source,
     region: Region,
     rows: Sequence[Row],
@@ -39,13 +39,13 @@ def side_by_side(
     canvas, cells = Canvas.of(viewer), []
     canvas.give_back()
     canvas.look_from_top(source.layout)
-    canvas.lend(temporary_view, alone=())
+    canvas.lend(view, alone=())
     for row in rows:
         made = picture_data(source, [row.fusion.image], row.fusion.axes, row.method, region)
         made[0][1]["name"] = row.method
         cells.append([place(viewer, data) for data in made])
         overlay = cells[-1][0].name_overlay
         overlay.visible = overlay.gridded = overlay.box = True
-        temporary_view.own += cells[-1]
-    canvas.set_visible(temporary_view.own, True)
+        view.own += cells[-1]
+    canvas.set_visible(view.own, True)
     canvas.side_by_side(cells)

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from .._results.fusion_layers import PASSING, tag_of, tagged
+from .._results.fusion_layers import PASSING, FusionLayers, fusion_layers_of, tag_of, tagged
 from .origin import KEY as ORIGIN
 
 Group = tuple[Layer, ...]
@@ -36,6 +36,16 @@ def pointed_at(viewer: ViewerModel) -> Group | None:
     layers = [alive() for alive in tag.shown.source_layers] if tag else []
     present = tuple(x for x in layers if x is not None and x in viewer.layers)
     return present if present and len(present) == len(layers) else None
+
+
+def result_in_hand(viewer: ViewerModel, stack: Group | None) -> FusionLayers | None:
+    """The selected result; or else this stack's; or else, with no stack, the topmost on show."""
+    whole = [(layer, tag.shown) for layer, tag in tagged(viewer.layers) if not tag.shown.window]
+    selected = [shown for layer, shown in whole if layer is viewer.layers.selection.active]
+    if stack and not selected:
+        return fusion_layers_of(viewer.layers, stack)
+    on_show = [shown for layer, shown in whole if layer.visible]
+    return next(reversed(selected or on_show or [shown for _, shown in whole]), None)
 
 
 def _is_hidden_scene(viewer: ViewerModel, layer: Layer) -> bool:

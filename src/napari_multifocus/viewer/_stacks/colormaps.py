@@ -1,12 +1,18 @@
-"""A channel's colour as a napari colormap, and back."""
+"""A channel's colour and contrast as napari takes them, and back."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from napari.layers import Image
-from napari.utils.colormaps import Colormap
+from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 
+from ..._model import Note
 from ..._model.colours import colour_name, hex_colour, rgb
 
 WHITE = hex_colour("white")
+_DISPLAY = "Channel {} was displayed in {} from {} to {}, with a gamma of {}."
 
 
 def colormap_of(colour: str) -> str | Colormap:
@@ -22,3 +28,18 @@ def colour_of(layer: Image) -> str | None:
     if layer.rgb or low.max() > 0.02 or np.abs(2 * middle - top).max() > 0.05:
         return None
     return hex_colour(np.round(255 * top).astype(int))
+
+
+def display_note(channel: int, layer: Image) -> Note:
+    numbers = (f"{number:.9g}" for number in (*layer.contrast_limits, layer.gamma))
+    return Note("display", _DISPLAY.format(channel, layer.colormap.name, *numbers))
+
+
+def noted_display(channel: int, notes: Sequence[Note]) -> dict[str, Any]:
+    """The layer's arguments that a `display_note` gives."""
+    form = _DISPLAY.format(channel, "(.+)", *[r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)"] * 3)
+    for found in filter(None, (re.fullmatch(form, note.message) for note in notes)):
+        low, high, gamma = map(float, found.groups()[1:])
+        known = {"colormap": found[1]} if found[1] in AVAILABLE_COLORMAPS else {}
+        return known | {"contrast_limits": (low, high), "gamma": gamma} if low < high else known
+    return {}

@@ -14,6 +14,7 @@ from napari.layers import Layer
 
 from ..._engine.regions import Region
 from ..._model import Array
+from ..._model.units import Step
 
 _NO_UNIT = "pixel"
 
@@ -107,6 +108,15 @@ class Layout:
             units=(_NO_UNIT, *self.units),
             labels=(letter, *self.labels),
         )
+
+    def with_steps(self, steps: Mapping[str, Step]) -> "Layout":
+        """Calibrated anew. Each pixel keeps its place among its neighbouring tiles'."""
+        scale, units = self.scale.copy(), list(self.units)
+        for axis, letter in enumerate(self.dims):
+            if letter in steps:
+                scale[axis], units[axis] = abs(steps[letter][0]), steps[letter][1] or _NO_UNIT
+        translate = self.translate * scale / self.scale
+        return replace(self, scale=scale, units=tuple(units), translate=translate)
 
     @property
     def corner(self) -> dict[str, float]:

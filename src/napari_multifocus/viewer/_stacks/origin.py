@@ -14,6 +14,7 @@ from ... import _io
 from ..._model import FusionError, Metadata
 from ..._model.errors import collected_warnings
 from ..._model.metadata import from_plain
+from .calibration import in_micrometres
 
 KEY = "multifocus_origin"
 _UNKNOWN = Metadata(axes="", scale=(), units=())
@@ -85,7 +86,7 @@ def _from_header(path: str, shape: tuple[int, ...]) -> Origin:
         return unknown
     try:
         with collected_warnings():
-            stack = _io.open_stack(Path(path))
+            stack = in_micrometres(_io.open_stack(Path(path)))
     except (FusionError, OSError):
         return unknown
     if stack.shape == shape:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
@@ -59,7 +60,13 @@ def whole_on_view(viewer: ViewerModel, source: Source) -> dict[str, slice]:
 
 def region_on_view(viewer: ViewerModel, source: Source) -> dict[str, slice]:
     """The part of the picture that is on screen, at the time point on view."""
-    region, layer = whole_on_view(viewer, source), source.layers[0]
+    return on_screen(viewer, source.layers[0], source.layout, whole_on_view(viewer, source))
+
+
+def on_screen(
+    viewer: ViewerModel, layer: Layer, layout: Layout, region: dict[str, slice]
+) -> dict[str, slice]:
+    """What can be seen of a `region` that is a layer's whole picture."""
     if viewer.dims.ndisplay != 2:
         return region
     camera = viewer.scene.camera
@@ -68,7 +75,7 @@ def region_on_view(viewer: ViewerModel, source: Source) -> dict[str, slice]:
     for signs in itertools.product((-1, 1), repeat=2):
         world = np.array(viewer.dims.point, float)
         world[list(viewer.dims.displayed)] = camera.center[-2:] + half * signs
-        corners.append(data_point(layer, source.layout.dims, world.tolist()))
+        corners.append(data_point(layer, layout.dims, world.tolist()))
     for letter in "YX":
         places = [corner[letter] for corner in corners]
         if max(places) - min(places) < 1e-9:  # a slider's axis, in a view from the side
@@ -76,20 +83,42 @@ def region_on_view(viewer: ViewerModel, source: Source) -> dict[str, slice]:
         start = max(int(np.floor(min(places) + 0.5)), 0)
         stop = min(int(np.ceil(max(places) + 0.5)), region[letter].stop)
         if stop <= start:
-            raise FusionError("The stack is not on screen. Move the view back over it.")
+            raise FusionError("The picture is not on screen. Move the view back over it.")
         region[letter] = slice(start, stop)
     return region
 
 
-def fit_view(viewer: ViewerModel, layer: Layer) -> None:
-    """Fill the 2-D view with a layer. napari's `fit_to_view` fails if it has fewer dimensions."""
-    axes = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
+def fitting(viewer: ViewerModel, layer: Layer) -> tuple[Any, float]:
+    """The centre and the zoom that fill the 2-D view with a layer, even one of fewer axes."""
+    axes, camera = [axis - viewer.dims.ndim for axis in viewer.dims.displayed], viewer.scene.camera
     if viewer.dims.ndisplay != 2 or min(axes) < -layer.ndim:
-        return
-    low, high = layer.extent.world[:, axes]
-    camera, box = viewer.scene.camera, viewer.canvas.viewbox_size(viewer.layers)
-    camera.center = (0, *(low + high) / 2)
-    camera.zoom = 0.97 * float(np.min(box / (high - low + layer.extent.step[axes])))
+        return camera.center, camera.zoom
+    (low, high), box = layer.extent.world[:, axes], viewer.canvas.viewbox_size(viewer.layers)
+    return (0, *(low + high) / 2), 0.97 * float(
+        np.min(box / (high - low + layer.extent.step[axes]))
+    )
+
+
+def fit_view(viewer: ViewerModel, layer: Layer) -> None:
+    viewer.scene.camera.center, viewer.scene.camera.zoom = fitting(viewer, layer)
+
+
+def is_zoomed_in(viewer: ViewerModel, layer: Layer) -> bool:
+    return bool(viewer.scene.camera.zoom > 1.1 * fitting(viewer, layer)[1])
+
+
+def bring_into_view(viewer: ViewerModel, layer: Layer) -> None:
+    """Move each slider that is beyond a layer, and the camera if the layer is far or tiny."""
+    dims, camera, (centre, zoom) = viewer.dims, viewer.scene.camera, fitting(viewer, layer)
+    (low, high), half = layer.extent.world, layer.extent.step / 2
+    for axis in range(-layer.ndim, 0):
+        is_beyond = not low[axis] - half[axis] < dims.point[axis] < high[axis] + half[axis]
+        if is_beyond and axis + dims.ndim in dims.not_displayed:
+            middle = layer.data.shape[layer.ndim - 3] // 2 * (axis == -3)  # plane; time starts at 0
+            dims.set_point(axis + dims.ndim, low[axis] + 2 * half[axis] * middle)
+    is_far = (np.abs(np.subtract(camera.center, centre)[-2:]) > (high - low)[-2:] / 2).any()
+    if is_far or camera.zoom < zoom / 4:
+        camera.center, camera.zoom = centre, zoom
 
 
 def is_from_top(viewer: ViewerModel, layout: Layout) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
-from qtpy.QtWidgets import QSizePolicy, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ..._figures.depth_colours import round_ticks
 
@@ -20,7 +20,7 @@ class FocusPlot(QWidget):
     ----------
     whole, local : array or None
         Focus in each plane: over the whole picture, and under the cursor.
-    useful : slice or None
+    useful : range
         The planes to shade.
     chosen : float or None
         The height under the cursor, in planes.
@@ -34,11 +34,10 @@ class FocusPlot(QWidget):
         super().__init__()
         self.whole: np.ndarray | None = None
         self.local: np.ndarray | None = None
-        self.useful: slice | None = None
+        self.useful = range(1)
         self.chosen: float | None = None
         self.plane: int | None = None
-        self.setFixedHeight(230)
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.setFixedHeight(170)
 
     def x_of(self, plane: float) -> float:
         frame = self._frame()
@@ -58,9 +57,8 @@ class FocusPlot(QWidget):
         ink, frame = self.palette().color(self.foregroundRole()), self._frame()
         painter = QPainter(self)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        if self.useful is not None:
-            left, right = self.x_of(self.useful.start), self.x_of(self.useful.stop - 1)
-            painter.fillRect(QRectF(left, frame.top(), right - left, frame.height()), _RANGE)
+        left, right = self.x_of(self.useful[0]), self.x_of(self.useful[-1])
+        painter.fillRect(QRectF(left, frame.top(), right - left, frame.height()), _RANGE)
         self._draw_axis(painter, ink)
         for at, pen in (
             (self.plane, QPen(ink, 1, Qt.PenStyle.DotLine)),
