@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 
 import napari_multifocus as mf
 from commands import fuse as fuse_by_max
+from napari_multifocus._batch.job import StitchOptions
 from napari_multifocus._batch.outputs import plan
 from napari_multifocus._batch.run import run_batch
 from napari_multifocus._engine.settings import Settings
@@ -98,6 +99,25 @@ def test_each_stack_has_its_own_corrections_and_flags(method):
         )
     again = run("in/B02.ome.tif", settings={"method": method})[-1].ending
     assert (again.flagged, again.report.name) == (3, "report.html")
+
+
+def test_an_odd_frame_beyond_the_sample_is_flagged_also_in_split_channels():
+    times = np.array([field(5, side=128).data] * 7)
+    times[1] = field(5, "odd-frame", side=128).data
+    mf.save(mf.Stack(times, "TZCYX"), "in/a.ome.tif")
+    (outcome,) = run(split_channels=True)
+    assert mf.open_result(outcome.files[1]).gains.shape == (7, 9)
+    assert [(row["flags"], "plane 2" in row["notes"]) for row in rows()] == [("odd-frame", True)]
+
+
+def test_a_scan_has_one_method_and_is_reported_with_its_hole():
+    write(t1=BARE, t2=clear_cells(), t3=BARE, t4=BARE)
+    Path("in/t4.tif").write_text("no image")
+    jobs = plan(["in"], "out", stitch=StitchOptions(grid=(2, 2), overlap=0.2))
+    assert methods(run_batch(jobs, Settings())) == ["unstained"]
+    (row,) = rows()
+    assert {"failed", "failed-tile", "empty"} & {*row["flags"].split()} == {"failed", "failed-tile"}
+    assert Path(row["output"]).exists()
 
 
 def test_one_named_file_gets_no_report_unless_it_is_asked_for():

@@ -75,7 +75,8 @@ def test_a_file_for_each_channel_is_listed(tmp_path):
         )
         for c, name in enumerate(stack.channel_names)
     ]
-    (row,) = rows_of(write_report([Entry("a", files, "fused")], tmp_path)[0])
+    with pytest.warns(mf.FusionWarning, match="1 of the report's 1"):
+        (row,) = rows_of(write_report([Entry("a", files, "fused")], tmp_path)[0])
     assert [row["file_DAPI"], row["file_GFP"]] == list(map(str, files))
     assert "without being checked" in row["notes"]
 

@@ -39,6 +39,7 @@ _STARTS = {
     ".html": b'<!DOCTYPE html>\n<meta name="generator" content="napari-multifocus report">',
     ".csv": b"input,output,well,field,status,flags,plate,plane,confidence,sharpness,",
 }
+_UNCHECKED = "It was saved without being checked."
 _THUMBNAIL = 96  # pixels a side
 _FEWEST_ALIKE = 5
 _FLAT, _SOFT, _BLURRED = 0.45, 0.8, 0.4  # confidence, sharpness and both, against the usual
@@ -77,6 +78,8 @@ def write_report(
     stacks = [_Stack(entry) for entry in entries]
     _compare(stacks)
     rows = [stack.row() for stack in stacks]
+    if unchecked := sum(row["notes"].endswith(_UNCHECKED) for row in rows):
+        warn(f"{unchecked} of the report's {len(rows)} stacks were saved without being checked.")
     limits = shared_limits(pair for stack in stacks for pair in stack.limits.items())
     limits |= shared_limits(pair for s in stacks if s.figures for pair in s.limits.items())
     plates: dict[str, Any] = defaultdict(lambda: defaultdict(list))
@@ -211,7 +214,7 @@ class _Stack:
         files = [str(file.resolve()) for file in entry.files]
         best = max(self.figures, key=lambda each: each["confidence"], default={})
         said = [note.message for note in self.notes if note.kind != FIGURES]
-        said += ["It was saved without being checked."] * (not kinds & {FIGURES, "empty", "failed"})
+        said += [_UNCHECKED] * (not kinds & {FIGURES, "empty", "failed"})
         return {
             "input": entry.input,
             "output": files[0] if files else "",
