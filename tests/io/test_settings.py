@@ -32,7 +32,7 @@ def test_a_results_settings_and_a_bare_object(tmp_path, stack):
         (b'{"method": "best"}', "no method 'best'"),
         (b'{"method": "max", "radius": 2}', "no option 'radius'"),
         (b'{"method": "max", "method": "min"}', "method twice"),
-        (b'{"match_brightness": "no"}', "true or false"),
+        (b'{"match_brightness": "no"}', "True or False"),
         (b'{"planes": "2-10"}', "2:10"),
         (b'{"format": 2, "settings": {}}', "format 2.*upgrade"),
     ],

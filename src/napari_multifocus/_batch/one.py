@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -75,20 +75,18 @@ def _outcome(
             names = [file.name + ".zarr" * bool(job.plate) for file in files]
             trial = partial(write, mark=mark, options=options, at_risk=(), progress=_quiet)
             rehearse(result, lambda stand_in, at: trial(stand_in, [at / name for name in names]))
-        with ExitStack() as scratch:
-            if scan and not options.dry_run:
-                choice = _choice(options, choose, group, None)
-                scan = replace(scan, fuse=partial(_looked_at, options, choice))
-                result = scratch.enter_context(scan.stitched(job, share(progress, 0, 0.6)))
-                warn_of_all(note for note in result.notes if note.kind == "unmatched-tiles")
-                progress = share(progress, 0.6, 1)
-                result = _checked(result.with_notes(*choice.notes), scan.sample(), options)
-            elif not options.dry_run:
-                stack = _loaded(stack, options)
-                result = _looked_at(options, partial(_choice, options, choose, group), stack)
-                result = _checked(result, stack, options)
-            if not options.dry_run:
-                write(result, files, mark, options, at_risk, progress)
+        if scan and not options.dry_run:
+            choice = _choice(options, choose, group, None)
+            scan = replace(scan, fuse=partial(_looked_at, options, choice))
+            with scan.stitched(job, share(progress, 0, 0.6)) as made:
+                warn_of_all(note for note in made.notes if note.kind == "unmatched-tiles")
+                result = _checked(made.with_notes(*choice.notes), scan.sample(), options)
+                write(result, files, mark, options, at_risk, share(progress, 0.6, 1))
+        elif not options.dry_run:
+            stack = _loaded(stack, options)
+            result = _looked_at(options, partial(_choice, options, choose, group), stack)
+            result = _checked(result, stack, options)
+            write(result, files, mark, options, at_risk, progress)
         said = tuple(note for note in result.notes if note.kind not in _UNSAID)
         outcome = replace(outcome, status="fused", message="", advice=said * options.advice)
     try:

@@ -1,6 +1,7 @@
 """``multifocus fuse``"""
 
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -144,25 +145,21 @@ def command(
     if figure or scale_bar or depth_colours:
         how["figure"] = {"scale_bar": scale_bar, "depth": depth_colours}
     outcomes: list[Outcome] = []
-    if dry_run:
-        with scheduler_at(scheduler):
-            pass  # it has to answer, but gets no work
-        for outcome in run_batch(jobs, asked, dry_run=True, **how):
-            outcomes.append(outcome)
-            report(_grouping(outcome))
-            _report_notes(outcome)
-        _mention_stitching(outcomes)
-        raise typer.Exit(int(any(outcome.status == "failed" for outcome in outcomes)))
     try:
-        with scheduler_at(scheduler):
-            for outcome in _run(jobs, asked, **how):
+        with scheduler_at(scheduler) if dry_run else nullcontext():
+            pass  # it has to answer, but gets no work
+        with scheduler_at(None if dry_run else scheduler):
+            for outcome in _run(jobs, asked, dry_run=dry_run, **how):
                 outcomes.append(outcome)
-                _report(outcome)
+                _report(outcome, dry_run)
     except KeyboardInterrupt:
         report_problem(f"Stopped: {summary(outcomes)} Run the same command again to go on.")
         raise typer.Exit(130) from None
     failed = [outcome for outcome in outcomes if outcome.status == "failed"]
-    _mention_stitching(outcomes)
+    if said := stitching_advice(outcomes):
+        report_problem(f"advice   {said} For one picture, add: --stitch")
+    if dry_run:
+        raise typer.Exit(int(bool(failed)))
     end = outcomes[-1].ending
     for note in end.notes:
         report_problem(f"warning  {note}")
@@ -172,23 +169,6 @@ def command(
     if end.summary:
         report(end.summary)
     raise typer.Exit(1 if failed or end.error else 0)
-
-
-def _mention_stitching(outcomes: Sequence[Outcome]) -> None:
-    if said := stitching_advice(outcomes):
-        report_problem(f"advice   {said} For one picture, add: --stitch")
-
-
-def _grouping(outcome: Outcome) -> str:
-    job = outcome.job
-    if outcome.status != "fused":
-        return f"{outcome.status:8} {job.label}: {outcome.message}"
-    return f"stack    {job.label} ({job.contents}) -> {_files(outcome)}"
-
-
-def _files(outcome: Outcome) -> str:
-    first, *others = outcome.files
-    return ", ".join([short_path(first), *(file.name for file in others)])
 
 
 def _run(jobs: Sequence[Job], settings: Settings, **how: Any) -> Iterator[Outcome]:
@@ -204,18 +184,16 @@ def _run(jobs: Sequence[Job], settings: Settings, **how: Any) -> Iterator[Outcom
         yield outcome
 
 
-def _report(outcome: Outcome) -> None:
+def _report(outcome: Outcome, dry_run: bool) -> None:
     job = outcome.job
-    if outcome.status == "fused":
-        report(f"fused    {job.label} -> {_files(outcome)} ({outcome.seconds:.1f} s)")
-    else:
-        tell = report_problem if outcome.status == "failed" else report
+    files = ", ".join(f.name if n else short_path(f) for n, f in enumerate(outcome.files))
+    if outcome.status != "fused":
+        tell = report_problem if outcome.status == "failed" and not dry_run else report
         tell(f"{outcome.status:8} {job.label}: {outcome.message}")
-    _report_notes(outcome)
-
-
-def _report_notes(outcome: Outcome) -> None:
-    job = outcome.job
+    elif dry_run:
+        report(f"stack    {job.label} ({job.contents}) -> {files}")
+    else:
+        report(f"fused    {job.label} -> {files} ({outcome.seconds:.1f} s)")
     for note in outcome.notes:
         report_problem(f"warning  {job.label}: {note}")
     for piece in outcome.advice:
