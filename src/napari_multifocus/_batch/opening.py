@@ -48,8 +48,8 @@ def _calibrated(stack: Stack, letters: str, size: float | None, what: str) -> St
         origin[at] *= factor
     lifts = [z * (factor if letters == "Z" else 1) for z in stack.tile_z_offsets]
     changed = {"scale": scale, "units": units, "origin": origin, "tile_z_offsets": lifts}
-    own: dict[str, Any] = stack.arguments() | changed
-    return Stack(stack.data, **own)
+    arguments: dict[str, Any] = stack.arguments() | changed
+    return Stack(stack.data, **arguments)
 
 
 def fitted(settings: Settings, stack: Stack) -> Settings:

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
 from .._model import Fusion, FusionError, Progress, Stack
 from .._model.errors import collected_warnings
 from .formats.ome_zarr import ending
@@ -100,16 +98,6 @@ def _may_be_source(path: Path, result: Fusion | Stack) -> bool:
                 return read_record(path) is None
             return there.sizes["Z"] >= result.plane_count
     return False
-
-
-def save_picture(
-    picture: np.ndarray, path: Path, inputs: Sequence[Path] = (), *, overwrite: bool = False
-) -> None:
-    """Write a figure as PNG, as safely as a result."""
-    import imagecodecs
-
-    with replacing(path, inputs, overwrite) as new:
-        new.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(picture)))
 
 
 def check_ending(path: Path) -> None:
