@@ -120,8 +120,9 @@ def margin_rows() -> Iterator[list[object]]:
         if not track.glows and pixels:
             values[list(limits)[1], label == "aligned"] += [track.gain.unanimity]
         if not track.keeps_light:
-            jitter = np.random.default_rng(0).uniform(-2, 2, (len(sample.planes), 2)).cumsum(0)
-            moved = mf.Stack(shifted(sample.window(0)[0], jitter), "ZYX")
+            planes = sample.window(0)[0]
+            jitter = np.random.default_rng(0).uniform(-2, 2, (len(planes), 2)).cumsum(0)
+            moved = mf.Stack(shifted(planes, jitter), "ZYX")
             values[list(limits)[2], False] += [track.gain.share]
             values[list(limits)[2], True] += [diagnosis.trial(moved)[0].gain.share]
         if not track.keeps_light and (own := layers_of(sample.window(0))).sheet > 0.5:

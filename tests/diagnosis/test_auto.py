@@ -13,7 +13,10 @@ from benchmarks.quality import choices
 from benchmarks.simulation import specimens
 from benchmarks.simulation.microscope import Camera
 from benchmarks.simulation.scenes import psnr
+from napari_multifocus._diagnosis.choosing import choose
+from napari_multifocus._engine.settings import Settings
 from napari_multifocus.metrics._comparison import compare
+from simulated_plate import field
 from support import DATA, Watched, needs_data, no_sheet, texture
 
 SHEET, TRUTH, _ = small_scenes.scene("bright")
@@ -226,3 +229,9 @@ def test_any_array_that_adaptive_takes_gets_a_choice_that_repeats(data):
     result = mf.fuse(stack, axes=axes)
     assert_array_equal(mf.fuse(stack, **result.settings).image, result.image)
     assert all(piece.message for piece in mf.advise(stack, axes=axes))
+
+
+@pytest.mark.parametrize("fault", ["drift", "odd-frame"])
+def test_hot_pixels_hide_no_fault_of_a_dim_field(fault):
+    for seed in range(5):
+        assert fault in [note.kind for note in choose(field(seed, fault), Settings())[1]]

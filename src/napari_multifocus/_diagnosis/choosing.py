@@ -155,7 +155,7 @@ def choose(stack: Stack, asked: Settings, offers: bool = True) -> tuple[Settings
     if not asked.methods:
         methods, note = choose_methods([diagnosis])
         settings, notes = replace(settings, methods=methods), [note, *notes]
-        if offers and diagnosis.sheet_channel() is not None:
+        if offers and Adaptive() in methods and diagnosis.sheet_channel() is not None:
             notes.append(Note("layers", LAYERS))
     return settings, notes
 

@@ -59,7 +59,8 @@ def _filled(planes: np.ndarray) -> np.ndarray | None:
     if skew(planes) > LEAST_SKEW:  # the light of a saturated spot shows around it in other planes
         from scipy import ndimage
 
-        near = ndimage.maximum_filter(~known.all(0), max(planes.shape[1:]) // 4)
+        near = ndimage.maximum_filter(known.any(0) & ~known.all(0), max(planes.shape[1:]) // 4)
+        near |= ~known.any(0)
         return None if near.all() else np.where(near, planes[:, ~near].min(), planes)
     levels = [1.0]
     for one, other in pairwise(range(len(planes))):

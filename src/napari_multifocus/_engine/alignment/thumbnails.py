@@ -10,6 +10,7 @@ from ..._jit.rows import as_rows
 from ..._transforms import bands
 from ..._transforms.colour import grey
 from ...methods.adaptive._kernels.halving import halve
+from ..frames.hot_pixels import without_hot_pixels
 from ..frames.outliers import GLANCE, is_outlier, supported_range
 from ..source import Reader
 
@@ -18,6 +19,7 @@ _MOST_PIXELS_IN_ALL = 24_000_000
 _PIXELS_A_READ = 2**22
 _SHORTEST_BAND = 48
 _BRIGHTNESS_SIDE = 128
+_SPIKE = 6  # times the picture's spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,9 @@ def make_thumbnail(
         return Thumbnail([], [], light, light_factor * factor, top)
     greys = grey((small if reference is None else small[[reference]]).swapaxes(0, 1))
     units, spreads = zip(*map(_standardised, greys), strict=True)
-    details, strengths = _details(reduce(np.add, units), factor)
+    if (guide := reduce(np.add, units)).max() > _SPIKE:  # hot pixels never move
+        guide = without_hot_pixels(guide[None, None])[0, 0]
+    details, strengths = _details(guide, factor)
     strengths = [strength * sum(spreads) for strength in strengths]
     return Thumbnail(details, strengths, light, light_factor * factor, top)
 
