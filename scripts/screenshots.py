@@ -113,7 +113,9 @@ def main() -> None:
     figure.save(IMAGES / "figure.jpg", quality=85, optimize=True)
     fuse.showing.stretch.value = 3
     fuse.showing.fold.set_open(True)
+    settle()
     fuse.showing.show("3-D")
+    settle(fuse, 2)
     shoot(viewer, "relief", fuse)
 
     fuse.tidy_up()

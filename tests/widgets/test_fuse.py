@@ -251,7 +251,7 @@ def test_settings_are_saved_loaded_and_copied_as_python(viewer, widget, press, u
     widget.form.options["radius"].value += 1
     widget.form.first.value = 1
     settings = widget.settings()
-    widget.save_settings(tmp_path / "s.json")
+    widget.more.save_settings(tmp_path / "s.json")
     press(widget.fuse_button, widget)
     fused = np.stack([layer.data for layer in viewer.layers[2:4]])
     from_file = read_settings(tmp_path / "s.json") | {"axes": "CZYX"}
@@ -261,14 +261,14 @@ def test_settings_are_saved_loaded_and_copied_as_python(viewer, widget, press, u
     for name in ("s.json", "r.ome.tif"):
         widget.form.pick("max")
         assert widget.settings() != settings
-        widget.load_settings(tmp_path / name)
+        widget.more.load_settings(tmp_path / name)
         assert widget.settings() == settings
-    widget.copy_as_python()
+    widget.more.copy_as_python()
     del viewer.layers[2:]
     exec(QApplication.clipboard().text(), {"viewer": viewer})
     assert_array_equal([layer.data for layer in viewer.layers[2:4]], fused)
     (tmp_path / "bad.json").write_text('{"method": "max", "planes": "50:60"}')
-    widget.attempt(widget.load_settings, tmp_path / "bad.json")
+    widget.attempt(widget.more.load_settings, tmp_path / "bad.json")
     assert widget.settings() == settings
     assert "none of the 5 planes" in widget.notice.value
 

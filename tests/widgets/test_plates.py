@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qtpy.QtGui import QDesktopServices
+from qtpy.QtWidgets import QApplication
 
 import instrument_exports as exports
 import napari_multifocus as mf
@@ -85,6 +86,10 @@ def test_a_mosaic_comes_out_as_one_picture_in_its_place(viewer, dock, press, tmp
     for _ in range(2):
         press(widget.fuse_button, widget)
     assert sum("outlines" in layer.name for layer in viewer.layers) == 1
+    if "Z" not in axes:
+        widget.more.copy_as_python()
+        exec(QApplication.clipboard().text(), names := {})
+        assert names["result"].image.shape == check().data.shape
     check().save(str(tmp_path / "out.ome.tif"), plugin="napari-multifocus")
     if "Z" in axes:
         widget.stitch.value = False

@@ -54,7 +54,7 @@ def test_a_typed_calibration_reaches_the_layers_and_the_file(
     saved = mf.open_result(tmp_path / "out" / "a.ome.tif")
     assert (saved.scale, saved.units, saved.z_step) == ((0.25, 0.25), ("µm", "µm"), -2)
     if not as_layers:
-        widget.copy_as_python()
+        widget.more.copy_as_python()
         exec(QApplication.clipboard().text(), names := {})
         assert (names["result"].scale, names["result"].z_step) == (saved.scale, -2)
 
@@ -93,7 +93,10 @@ def test_the_panel_and_all_that_it_saves_name_the_result_and_not_the_controls(
     until(lambda: state.value.startswith("Out of date") and "Maximum" in state.value)
     widget.saving.save_result(tmp_path / "a.ome.tif")
     until(lambda: state.value.endswith("Saved as a.ome.tif."))
-    for copy, words in ((widget.copy_as_python, "'max'"), (widget.copy_methods_text, "max method")):
+    for copy, words in (
+        (widget.more.copy_as_python, "'max'"),
+        (widget.more.copy_methods_text, "max method"),
+    ):
         copy()
         assert words in QApplication.clipboard().text()
     widget.notice.report("A long message. " * 40, "error")
@@ -195,7 +198,7 @@ def test_the_figure_is_as_displayed_and_needs_no_stack(viewer, widget, press, un
     picture = np.asarray(mf.open_stack(tmp_path / "a.png").data)
     assert_allclose(picture[..., 0], viewer.layers[0].data / 8000 * 255, atol=1)
     assert not picture[..., 1:].any()
-    widget.copy_methods_text()
+    widget.more.copy_methods_text()
     assert "The adaptive method" in QApplication.clipboard().text()
 
 

@@ -58,14 +58,14 @@ def test_a_click_moves_the_sheet_and_is_saved(viewer, widget, press, until, qtbo
     until(lambda: shift(viewer) == -7 and not widget.busy)
     assert viewer.layers["the sheet"].data[6, 80, 100] == 1
     assert viewer.layers.selection.active is tools.points
-    widget.save_settings(tmp_path / "a.json")
+    widget.more.save_settings(tmp_path / "a.json")
     assert_allclose(mf.read_settings(tmp_path / "a.json")["through"], [[6, 80, 100]], 0.01, 0.3)
 
     press(tools.clear_button, widget)
     press(tools.point_button)
     viewer.dims.order = (0, 1, 2)
     assert (shift(viewer), viewer.layers["disc fused"].visible) == (0, True)
-    widget.load_settings(tmp_path / "a.json")
+    widget.more.load_settings(tmp_path / "a.json")
     press(widget.fuse_button, widget)
     assert shift(viewer) == -7
 

@@ -17,7 +17,7 @@ LEFT = Qt.MouseButton.LeftButton
 
 def test_the_more_menu_opens_each_widget_as_a_tab(viewer, dock, qtbot):
     fuse = dock("Fuse z-stack")
-    window, menu = fuse.native.window(), fuse.more_button.native.menu()
+    window, menu = fuse.native.window(), fuse.more.button.native.menu()
     height = window.height()
     menu.aboutToShow.emit()
     for action in menu.actions()[-3:]:

@@ -179,7 +179,9 @@ class Fold(Container):
         self.native.layout().setSpacing(2)
         if picture is not None:
             content.native.layout().insertWidget(0, picture)
-        self._scrolling = QTimer(self.native, singleShot=True, timeout=self._scroll)  # type: ignore[call-overload]
+        self._scrolling = QTimer(self.native)
+        self._scrolling.setSingleShot(True)
+        self._scrolling.timeout.connect(self._scroll)
         self.rivals: Sequence[Fold] = ()
         self.toggled = self.header.native.toggled
         self.toggled.connect(self._redraw)

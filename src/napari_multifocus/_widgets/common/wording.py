@@ -63,7 +63,11 @@ _CONTROLS = {
 def method_title(name: str) -> str:
     """Spelt out, and with the name that scripts and the manual use if that is another."""
     title = _TITLES.get(name, name)
-    return title if title.lower().replace(" ", "-").startswith(name) else f"{title} ({name})"
+    return (
+        title
+        if title.lower().replace("-", " ").startswith(name.replace("-", " "))
+        else f"{title} ({name})"
+    )
 
 
 def in_own_words(message: str) -> str:

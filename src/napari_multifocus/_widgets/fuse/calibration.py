@@ -16,13 +16,12 @@ from ...viewer._stacks.viewport import fit_view, go_to_plane, plane_on_view
 from ..common.controls import row, tip
 from ..common.panel import Panel
 
+Subject = Callable[[], tuple[Source | None, FusionLayers | None]]
+"""It gives a stack and its result, either of which may be missing."""
+
 
 class CalibrationRows:
-    """`subject` gives a stack and its result, either of which may be missing."""
-
-    def __init__(
-        self, panel: Panel, subject: Callable[[], tuple[Source | None, FusionLayers | None]]
-    ) -> None:
+    def __init__(self, panel: Panel, subject: Subject) -> None:
         self._panel, self._viewer, self._subject = panel, panel.viewer, subject
         self._steps: dict[str, Step] = {}
         self._owner = 0

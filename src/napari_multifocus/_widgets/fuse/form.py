@@ -85,7 +85,7 @@ class Form:
     def set(self, arguments: Mapping[str, Any], stack: Stack | None) -> None:
         """Raises a FusionError, and changes nothing, if they do not suit the stack."""
         settings, count = Settings.of(arguments), stack.sizes.get("Z", 1) if stack else 1
-        given = settings.plain() | {"axes": None}
+        given: dict[str, Any] = settings.plain() | {"axes": None}
         planes = plane_range(settings.planes if stack else None, count)
         if stack is not None:
             given["reference_channel"] = reference_index(stack, settings.reference_channel)

@@ -28,7 +28,7 @@ _KINDS = {
 
 class Saving:
     def __init__(self, panel: Panel, result: Callable[[], FusionLayers], showing: Showing) -> None:
-        self._panel, self._viewer, self._result, self._showing = (
+        self._panel, self._viewer, self.result, self._showing = (
             panel,
             panel.viewer,
             result,
@@ -67,7 +67,7 @@ class Saving:
         )
 
     def ask(self, what: str) -> None:
-        result = self._result().fused
+        result = self.result().fused
         if what == "movie":
             time_axis(result)
         name = "".join(c if c.isalnum() or c in " -" else "_" for c in result.name).removesuffix(
@@ -84,10 +84,12 @@ class Saving:
         def done(_: object) -> str:
             if path.suffix.lower() == ".png":
                 return f"Saved the raw values as {path.name}, without the maps."
+            if shown.previous and shown.previous.saved == path.name:
+                shown.previous.changed()
             shown.saved = path.name
             return ""
 
-        shown = self._result()
+        shown = self.result()
         result = shown.as_displayed(layers_of(self._viewer.layers, shown, "image"))
         self._panel.run(
             "Saving…", lambda report: _io.save(result, path, overwrite=True, progress=report), done
@@ -115,7 +117,7 @@ class Saving:
                 + told
             )
 
-        shown, on_show = self._result(), self._showing.on_show
+        shown, on_show = self.result(), self._showing.on_show
         if on_show in ("Stack", None):
             self._showing.show("Result")
         seen = self._viewer.screenshot(flash=False) if on_show == "3-D" else None

@@ -1,28 +1,24 @@
 """The Fuse z-stack widget."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QApplication
 
 from ..._engine import align_lazily
 from ..._engine.settings import Settings
 from ..._engine.volumes import looped_axes
-from ..._figures.methods_text import methods_text
-from ..._io.settings import read_settings, write_settings
 from ..._model import FusionError
 from ...viewer._results import layer_list
 from ...viewer._results.fusion_layers import QUALITY_MAPS, FusionLayers, fusion_layers_of
 from ...viewer._results.layer_run import LayerRun
 from ...viewer._stacks.candidates import result_in_hand
-from ...viewer._stacks.script import axes_for_file, axes_from_file, python_script
+from ...viewer._stacks.script import axes_for_file
 from ...viewer._stacks.source import Source
 from ...viewer._stacks.viewport import position_on_view
 from ..common.choosers import StackChooser
@@ -30,23 +26,21 @@ from ..common.controls import (
     Choice,
     Fold,
     Text,
-    ask_to_open,
-    ask_to_save,
     beside,
     column,
-    menu_button,
     row,
     scrolling,
     show,
     tip,
 )
-from ..common.panel import KEPT, Panel, open_panel
+from ..common.panel import KEPT, Panel
 from ..common.tasks import Report
-from ..common.wording import channel_entries, described, in_own_words
+from ..common.wording import channel_entries, in_own_words
 from .account import Account
 from .calibration import CalibrationRows
 from .flatten import FlattenTools, add_stack
 from .form import Form, summary_of
+from .more import More
 from .preview import LookAhead, compile_first
 from .profile import Profile
 from .saving import Saving
@@ -91,7 +85,7 @@ class FuseWidget(Panel):
             "Previous result", self.flip_back, "Flip between the last two results."
         )
         self.align_button = self.button("Add an aligned copy of the stack", self.add_aligned)
-        self.more_button = menu_button("More", self._more)
+        self.more = More(self, self.stack, self.form, self.stitch, self._subject, self.saving)
         self.fold = Fold(
             "Options", column(self.form.more, self.ahead.switch, *self._boxes, self.align_button)
         )
@@ -126,7 +120,7 @@ class FuseWidget(Panel):
         buttons = column(
             beside(account.overrule, self.previous_button),
             self.showing.box,
-            beside(saving.figure_button, saving.result_button, self.more_button),
+            beside(saving.figure_button, saving.result_button, self.more.button),
         )
         rest = column(self._channel_row, *folds, account.offers)
         rest.native.layout().setSpacing(0)
@@ -197,42 +191,14 @@ class FuseWidget(Panel):
             "Aligned. Move the slider to check that it stands still.",
         )
 
-    def save_settings(self, path: Path) -> None:
-        source = self.stack.source_if_any()
-        write_settings(self.form.arguments | {"axes": source and axes_for_file(source)}, path)
-        self.notice.report(f"Saved as {path.name}: {described(self.settings())}.")
-
-    def load_settings(self, path: Path) -> None:
-        arguments, source = read_settings(path), self.stack.source_if_any(needs_z=False)
-        if source and arguments.get("axes") and (axes := axes_from_file(source, arguments["axes"])):
-            self.stack.axes.value = Source(source.layers, axes).axes
-        self.form.set(arguments, self.stack.source().stack if self.stack.group else None)
-        self.notice.report(f"Loaded the settings of {path.name}.")
-
-    def copy_as_python(self) -> None:
-        """For the result if there is one, whatever the controls have been set to since."""
-        (source, shown), arguments = self._subject(), self.form.arguments
-        if shown is not None:
-            if source is None:
-                raise FusionError(
-                    "A script needs the stack that this result was made from. Open it."
-                )
-            source, arguments = Source(source.layers, shown.request[1]), shown.fused.settings
-        stitch = shown.is_stitched if shown else self.stitch.value
-        self._copy(
-            python_script(source or self.stack.source(), arguments, stitch),
-            "A script that repeats it",
-        )
-
-    def copy_methods_text(self) -> None:
-        self._copy(methods_text(self.result().current()), "The text for a paper's methods")
-
     def refresh(self) -> None:
         (source, shown), is_stale = self._subject(), False
         if source and shown:
             is_stale = True
             with suppress(FusionError):  # an option is half typed
-                is_stale = self._job().request != shown.request
+                asked, *rest = self._job().request
+                same = shown.request[0], Settings.of(shown.fused.settings | {"axes": None})
+                is_stale = asked not in same or rest != [*shown.request[1:]]
         self.account.tell(shown, source, is_stale)
         self.hint.report("" if shown else summary_of(self.form.method.value))
         self.previous_button.enabled = bool(source and shown and shown.previous)
@@ -299,6 +265,7 @@ class FuseWidget(Panel):
         except FusionError:  # its axes have changed
             self.form.set({}, stack)
         show(self.lazy, bool(stack and any(stack.sizes[a] > 1 for a in looped_axes(stack.axes))))
+        self.form.box.enabled = self.form.more.enabled = stack is None or "Z" in stack.axes
         show(self.stitch, bool(stack and stack.tile_offsets))
         self.refresh()
 
@@ -324,29 +291,3 @@ class FuseWidget(Panel):
             layer_list.redraw(self.viewer, shown)
             if on_show in ("Height", "3-D"):
                 self.showing.show(on_show)
-
-    def _copy(self, text: str, what: str) -> None:
-        QApplication.clipboard().setText(text)  # type: ignore[union-attr]
-        self.notice.report(f"{what} is on the clipboard.")
-
-    def _more(self) -> dict[str, Callable[[], object]]:
-        def save() -> None:
-            if path := ask_to_save(self, "Save settings", "settings.json", "Settings (*.json)"):
-                self.save_settings(path)
-
-        def load() -> None:
-            kinds = "Settings or an earlier result (*.json *.tif *.tiff *.png);;All files (*)"
-            if path := ask_to_open(self, "Load settings", kinds):
-                self.load_settings(path)
-
-        actions: dict[str, Callable[[], object]] = {
-            "Save movie…": partial(self.saving.ask, "movie"),
-            "Copy methods text": self.copy_methods_text,
-            "Copy as Python": self.copy_as_python,
-            "Save settings…": save,
-            "Load settings…": load,
-        }
-        actions |= {
-            t: partial(open_panel, self.viewer, t) for t in ("Compare methods", "Retouch", "Batch")
-        }
-        return {text: partial(self.attempt, action) for text, action in actions.items()}

@@ -156,7 +156,7 @@ def _scene_layers(found: Scenes, path: str | None, number: int) -> list[LayerDat
 def _batch_layers(files: list[Path], name: str) -> list[LayerData]:
     """With one channel's maps, if it was saved whole."""
     if len(files) == 1 and _io.is_result(files[0]):
-        return _result_layers(files[0], maps_of=0)
+        return _result_layers(files[0], name)
     stacks = [in_micrometres(_io.open_stack(file)) for file in files]
     if len({(each.shape, each.axes) for each in stacks}) > 1 or "C" in stacks[0].axes:
         return [made for each in stacks for made in stack_layers(each)]
@@ -204,7 +204,7 @@ def result_levels(path: Path, result: Fusion) -> dict[str, list[Array]]:
     return {name: _io.open_levels(path, name) for name in names}
 
 
-def _result_layers(path: Path, maps_of: int | None = None) -> list[LayerData]:
+def _result_layers(path: Path, scene: str = "") -> list[LayerData]:
     """Laid out as if over the stack, which may be opened beside it."""
     result = in_micrometres(_io.open_result(path))
     sizes = dict(zip(result.axes + "Z", (*result.image.shape, result.plane_count), strict=True))
@@ -213,7 +213,8 @@ def _result_layers(path: Path, maps_of: int | None = None) -> list[LayerData]:
     levels = result_levels(path, result) if is_large else {}
     smallest = levels.get("image", [result.image])[-1]
     layout = _layout(sizes, scale, units, (*result.origin, result.z_origin))
-    shown = FusionLayers(result, layout, levels, maps_of=maps_of, saved=path.name)
+    shown = FusionLayers(result, layout, levels, scene=scene, saved=path.name)
+    shown.maps_of = 0 if scene else None
     return shown.layer_data(partial(_look, smallest, result))
 
 

@@ -126,7 +126,9 @@ class FusionLayers:
         own = dict(zip(old.axes, zip(old.scale, old.units, strict=True), strict=True))
         scale, units = zip(*(steps.get(letter, own[letter]) for letter in old.axes), strict=True)
         z_step, z_unit = steps.get("Z", (old.z_step, old.z_unit))
-        origin = tuple(np.divide(old.origin, old.scale) * scale)
+        origin = tuple(
+            np.where([*map(bool, old.units)], 1, np.divide(scale, old.scale)) * old.origin
+        )
         changes: dict[str, Any] = {"scale": scale, "units": units, "origin": origin}
         changes |= {"z_step": z_step, "z_unit": z_unit}
         self.fused, self.layout = replace(old, **changes), self.layout.with_steps(steps)

@@ -110,12 +110,14 @@ class Layout:
         )
 
     def with_steps(self, steps: Mapping[str, Step]) -> "Layout":
-        """Calibrated anew. Each pixel keeps its place among its neighbouring tiles'."""
+        """Calibrated anew. A place that was given in pixels stays at that pixel."""
         scale, units = self.scale.copy(), list(self.units)
         for axis, letter in enumerate(self.dims):
             if letter in steps:
                 scale[axis], units[axis] = abs(steps[letter][0]), steps[letter][1] or _NO_UNIT
-        translate = self.translate * scale / self.scale
+        translate = self.translate * np.where(
+            [str(u) == _NO_UNIT for u in self.units], scale / self.scale, 1
+        )
         return replace(self, scale=scale, units=tuple(units), translate=translate)
 
     @property

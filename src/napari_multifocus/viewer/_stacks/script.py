@@ -44,7 +44,8 @@ def python_script(source: Source, settings: Mapping[str, Any], stitch: bool = Tr
         in_file = {**settings, "axes": axes_for_file(source)}
         typed = TYPED_STEPS.get(source.layers[0], {})
         steps = {a: step for a, step in origin.steps.items() if step[1]} | typed if typed else {}
-        return _file_script(Path(origin.path), origin.scene, in_file, steps, stitch and is_mosaic)
+        how = stitch and is_mosaic, "Z" in source.axes
+        return _file_script(Path(origin.path), origin.scene, in_file, steps, *how)
     named = [f"viewer.layers[{layer.name!r}]" for layer in source.layers]
     layers = named[0] if len(named) == 1 else f"[{', '.join(named)}]"
     own = {"axes": source.axes, "stitch": stitch if is_mosaic else None}
@@ -68,6 +69,7 @@ def _file_script(
     settings: Mapping[str, Any],
     steps: Mapping[str, Any],
     stitch: bool,
+    has_z: bool,
 ) -> str:
     """A script that fuses a file and saves the result beside it, with these steps if any."""
     scale, units = ({letter: step[n] for letter, step in steps.items()} for n in (0, 1))
@@ -76,7 +78,7 @@ def _file_script(
     options = "".join(f", {k}={v!r}" for k, v in opening.items() if v is not None)
     stem = path.stem.removesuffix(".ome")
     fusing = _call_text("mf.fuse", ["stack"], {**settings, "axes": None})
-    fusing += "\nresult = mf.stitch(result)" * stitch
+    fusing = fusing + "\nresult = mf.stitch(result)" * stitch if has_z else "mf.stitch(stack)"
     return (
         "import dataclasses\n\n" * bool(steps) + "import napari_multifocus as mf\n\n"
         f"stack = mf.open_stack({str(path)!r}{options})\n"
