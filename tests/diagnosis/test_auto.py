@@ -235,3 +235,10 @@ def test_any_array_that_adaptive_takes_gets_a_choice_that_repeats(data):
 def test_hot_pixels_hide_no_fault_of_a_dim_field(fault):
     for seed in range(5):
         assert fault in [note.kind for note in choose(field(seed, fault), Settings())[1]]
+
+
+def test_an_odd_frame_hides_neither_drift_nor_clear_cells():
+    gains = np.where(np.arange(len(CLEAR)) == 3, 1.6, 1)
+    assert choices.chosen(mf.Stack(lit(gains, CLEAR), "ZYX")) == {"unstained", "matched"}
+    both = lit(gains[:10], FAULTY["jitter"][0]())
+    assert mf.fuse(both).gains[3] == pytest.approx(1 / 1.6, 0.01)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.alignment.brightness import Brightness, steadied
+from .._engine.alignment.brightness import Brightness
 from .._engine.alignment.plan import AlignmentPlan
 from .._engine.alignment.track import SURE, UNANIMOUS, Track
 from .._engine.checked import checked_source, select_planes
@@ -100,7 +100,7 @@ class Diagnosis:
         """What is wrong with the light of the frames that were sampled."""
         trials, notes = self._trials if aligned else {}, list[Note]()
         for number, sample in enumerate(self.samples):
-            light = trials[number][1] if number in trials else steadied(sample.light)
+            light = trials[number][1] if number in trials else sample.brightness
             planes = np.array(self.used)[sample.planes]
             if sample.planes.step == 1:  # or else the neighbours are too far apart to tell
                 notes += _frame_notes(light, planes)

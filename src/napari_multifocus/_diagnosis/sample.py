@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._engine.alignment.brightness import Brightness, steadied
 from .._engine.alignment.thumbnails import light_of
 from .._engine.regions import crop, region_at
 from .._engine.source import working_dtype
@@ -52,6 +53,11 @@ class Sample:
         found = [light_of(each.swapaxes(0, 1), self.region.dtype)[0] for each in self.overview]
         return np.array(found, float)
 
+    @cached_property
+    def brightness(self) -> Brightness:
+        """What would undo its flicker and odd frames."""
+        return steadied(self.light)
+
     def pictures(self) -> Iterator[tuple[Stack, int]]:
         """The region, and the overview if it shows more; each with the size of its pixels."""
         yield self.region, 1
@@ -83,9 +89,10 @@ class Sample:
         }
 
     def window(self, channel: int) -> np.ndarray:
-        """(S, Z, Y, X): a channel where it has most detail, in at most 64 planes."""
+        """(S, Z, Y, X): a channel where it has most detail, in at most 64 steady planes."""
         best, *_ = self.places(channel, _WINDOW).values()
-        return best[channel, :3, :: self._plane_step]
+        pixels, gains = best[channel, :3], self.brightness.gains[channel, :, None, None]
+        return (pixels if (gains == 1).all() else pixels * gains)[:, :: self._plane_step]
 
     @property
     def _plane_step(self) -> int:

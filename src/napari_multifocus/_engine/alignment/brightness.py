@@ -55,16 +55,24 @@ def find_brightness(
         light = _aligned(light, track.transforms, factor)
     if only_flicker:
         top = max(thumbnail.top or 0 for thumbnail in thumbnails) or None
-        return replace(steadied(light), factor=factor, top=top)
+        shape = np.array(light.shape[2:])
+        corners = np.array([[0, 0, 1, 1], [0, 1, 0, 1], [1, 1, 1, 1]]) * np.c_[[*shape * factor, 1]]
+        moved = np.abs((np.eye(3) if track is None else track.transforms) @ corners - corners).max()
+        margin = min(int(np.ceil(moved / factor)), shape.min() // 4)
+        return replace(steadied(light, margin), factor=factor, top=top)
     uneven = np.array([uneven_parts(planes) for planes in light])
     gains = np.array([_gains(planes) for planes in np.where(uneven, np.nan, light)])
     return Brightness(gains, uneven if uneven.any() else None, factor)
 
 
-def steadied(light: np.ndarray) -> Brightness:
-    """What undoes the flicker and the odd frames of small planes (C, Z, Y, X), and nothing else."""
+def steadied(light: np.ndarray, margin: int = 0) -> Brightness:
+    """What undoes the flicker and the odd frames of small planes (C, Z, Y, X), and nothing else.
+
+    Gains are judged inside the `margin`, which some planes do not cover.
+    """
     uneven = np.array([_spoilt_parts(planes) for planes in light])
-    found = [find_flicker(planes) for planes in np.where(uneven, np.nan, light)]
+    inside = (..., *[slice(margin, -margin or None)] * 2)
+    found = [find_flicker(planes) for planes in np.where(uneven, np.nan, light)[inside]]
     return Brightness(
         np.array([each.gains for each in found]),
         uneven if uneven.any() else None,
