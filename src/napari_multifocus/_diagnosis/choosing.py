@@ -35,8 +35,8 @@ LEAST_SHEET, LEAST_OVERLAP, MOST_ROUNDNESS = 0.5, 0.03, 0.38
 _SHEET_IF_BLURRED, _OVERLAP_IF_BLURRED = 0.9, 0.35  # then hairs and steps overlap too
 _SHEET_IF_DIM, _PLAIN_OVERLAP = 0.35, 0.25  # with so much overlap, less of a sheet need be seen
 LAYERS = (
-    "There is a sheet of cells with other layers over or under it, and the default method shows "
-    "them all. The method surface takes the one sheet alone."
+    "There is a sheet with other layers over or under it, and the default method shows them all. "
+    "The method surface takes the one sheet alone."
 )
 _UNSEEN = "Every frame was checked for flicker as it was fused. The gains show any that had some."
 _NOT_CLEAR = ("fluorescence", "reflected", "darkfield")
@@ -184,9 +184,11 @@ def _method(stacks: Sequence[Diagnosis], channel: int) -> tuple[Method, str]:
     samples = [s for each in stacks for s in each.samples if channel < len(s.light)]
     if not (samples := [sample for sample in samples if len(sample.planes) > 2]):
         return Adaptive(), "it is the usual one, and there is too little to tell more from"
-    if np.median([spread_along_z(sample.light[channel]) for sample in samples]) > MOST_SPREAD:
+    # Unstained would erase fluorescence, so one sample in three that has it is enough.
+    lights = [sample.light[channel] for sample in samples]
+    if np.mean([spread_along_z(light) > MOST_SPREAD for light in lights]) > 0.3:
         return Adaptive(), "brightness rises and falls along Z, as in fluorescence"
-    if np.median([skew(sample.light[channel]) for sample in samples]) > MOST_SKEW:
+    if np.mean([skew(light) > MOST_SKEW for light in lights]) > 0.3:
         return Adaptive(), "the detail is bright on dark, as in fluorescence"
     if reversing(samples, channel) > cues.CLEAR:
         return Unstained(), "contrast reverses through the focus, as it does in clear cells"

@@ -87,9 +87,9 @@ def _spoilt_parts(planes: np.ndarray) -> np.ndarray:
 
     count, known = len(planes), np.isfinite(planes)
     spoilt, shares = np.zeros(planes.shape, bool), known.mean((1, 2))
-    spoilt[(shares <= 0.02) & (np.median(shares) > 0.5) & (count > 3)] = True
-    if count < 3 or not known.any():
+    if count < 4 or not known.any():
         return spoilt
+    spoilt[(shares <= 0.02) & (np.median(shares) > 0.5)] = True
     before, after = np.r_[2, : count - 1], np.r_[1:count, count - 3]
     blocks = block_means(np.where(known, planes, planes[known].max()), 8)
     is_dark = blocks < _SHUTTERED * np.minimum(blocks[before], blocks[after])
