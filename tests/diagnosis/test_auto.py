@@ -242,3 +242,19 @@ def test_an_odd_frame_hides_neither_drift_nor_clear_cells():
     assert choices.chosen(mf.Stack(lit(gains, CLEAR), "ZYX")) == {"unstained", "matched"}
     both = lit(gains[:10], FAULTY["jitter"][0]())
     assert mf.fuse(both).gains[3] == pytest.approx(1 / 1.6, 0.01)
+
+
+def test_a_lens_that_breathes_is_told_from_a_blob_that_blurs():
+    rng, blurs = np.random.default_rng(0), np.hypot(1, 0.8 * (np.arange(13) - 6))
+    spots = 4000.0 * (rng.random((256, 256)) < 0.003)
+    blob = 300.0 * (np.hypot(*np.ogrid[-128:128, -128:128]) < 40)
+    for picture, grows in ((spots, 1.003), (blob, 1)):
+        planes = [ndimage.gaussian_filter(picture, blur) for blur in blurs]
+        scales = grows ** (np.arange(13) - 6)
+        planes = [
+            ndimage.affine_transform(plane, [1 / k] * 2, 127.5 * (1 - 1 / k))
+            for plane, k in zip(planes, scales, strict=True)
+        ]
+        stack = rng.poisson(20 + np.clip(planes, 0, None)).astype("u2")
+        found = mf.fuse(stack, "adaptive", align="similarity").transforms[:, 0, 0]
+        assert found == pytest.approx(scales, abs=0.002)

@@ -228,7 +228,7 @@ def _is_drift(track: Track, pixels: float) -> bool:
     share, unanimity = track.gain
     if share > SURE or not track.glows:
         return pixels > _LEAST_DRIFT and unanimity > UNANIMOUS
-    return track.keeps_light and pixels > _LEAST_IF_GLOWING and unanimity > UNANIMOUS
+    return track.keeps_light and pixels > _LEAST_IF_GLOWING and unanimity > _UNANIMOUS_IF_GLOWING
 
 
 def _and(names: Sequence[str]) -> str:

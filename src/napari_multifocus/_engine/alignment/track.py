@@ -86,7 +86,7 @@ def find_track(
         tried = agreement(thumbnails, np.array(matrices))
         share, unanimity = gain(so_far, tried)
         is_plain = free == shifts and keeps_light  # the least likely to be the specimen's shape
-        needed = SURE if glows and free != shifts else 0
+        needed = SURE if glows and free != shifts and not _is_steady(links, reach) else 0
         if share > needed and (is_plain or unanimity > UNANIMOUS):
             best = replace(still, transforms=np.array(matrices), gain=gain(unmoved, tried))
             so_far = tried
@@ -105,6 +105,14 @@ def _beyond_chance(links: dict[tuple[int, int], Motion], kind: list[int], reach:
         [_parameters(m, reach)[kind] ** 2 / m.covariance.diagonal()[kind] for m in links.values()]
     )
     return squares.mean(0).max() > _TYPICAL_CHANCE or squares.max() > _SINGLE_CHANCE**2
+
+
+def _is_steady(links: dict[tuple[int, int], Motion], reach: float) -> bool:
+    """A lens breathes one way all along Z. A round thing seems to grow on both sides of focus."""
+    steps = np.array([_parameters(m, reach)[2:] / (j - i) for (i, j), m in links.items()])
+    weights = [(j - i) ** 2 / m.covariance[2:, 2:].trace() for (i, j), m in links.items()]
+    mean, squares = (np.average(each, 0, weights) for each in (steps, np.square(steps)))
+    return len(links) >= _ENOUGH_FOR_A_HABIT and bool(mean @ mean > 0.9 * squares.sum())
 
 
 def _usual_step(links: dict[tuple[int, int], Motion], reach: float) -> Motion:
