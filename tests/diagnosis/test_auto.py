@@ -248,7 +248,7 @@ def test_a_lens_that_breathes_is_told_from_a_blob_that_blurs():
     rng, blurs = np.random.default_rng(0), np.hypot(1, 0.8 * (np.arange(13) - 6))
     spots = 4000.0 * (rng.random((256, 256)) < 0.003)
     blob = 300.0 * (np.hypot(*np.ogrid[-128:128, -128:128]) < 40)
-    for picture, grows in ((spots, 1.003), (blob, 1)):
+    for picture, grows in ((spots, 1.003), (blob, 1.0)):
         planes = [ndimage.gaussian_filter(picture, blur) for blur in blurs]
         scales = grows ** (np.arange(13) - 6)
         planes = [

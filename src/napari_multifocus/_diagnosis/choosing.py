@@ -31,6 +31,7 @@ SMALLEST_SIDE = 24  # pixels; a smaller picture gets the usual method
 MOST_SKEW = 2.0  # of clear cells
 _WORTH_A_TRIAL = 0.8  # pixels
 _LEAST_DRIFT, _LEAST_IF_GLOWING = 0.9, 3.0  # pixels; live cells and slanted light cones give less
+_UNANIMOUS_IF_GLOWING = 0.75
 LEAST_SHEET, LEAST_OVERLAP, MOST_ROUNDNESS = 0.5, 0.03, 0.38
 _SHEET_IF_BLURRED, _OVERLAP_IF_BLURRED = 0.9, 0.35  # then hairs and steps overlap too
 _SHEET_IF_DIM, _PLAIN_OVERLAP = 0.35, 0.25  # with so much overlap, less of a sheet need be seen
