@@ -168,6 +168,15 @@ def test_leaving_the_relief(viewer, user, press, qtbot, how):
     assert camera.zoom == pytest.approx(5)
 
 
+def test_a_selected_result_that_is_not_on_show_is_said_to_be_hidden(viewer, user, until):
+    user.run("A")
+    user.run("B")
+    viewer.layers.selection.active = user.fused("A")[0]
+    until(lambda: user.fuse.account.state.value.startswith("A (hidden): "))
+    user.show("Result")
+    until(lambda: user.fuse.account.state.value.startswith("Result: "))
+
+
 def test_a_roll_shows_the_stack_and_rolling_back_the_result(viewer, user):
     user.run("B")
     viewer.dims.roll()

@@ -50,7 +50,9 @@ class Account:
         )
         self.task = panel.new_task()
 
-    def tell(self, shown: FusionLayers | None, source: Source | None, is_stale: bool) -> None:
+    def tell(
+        self, shown: FusionLayers | None, source: Source | None, is_stale: bool, is_seen: bool
+    ) -> None:
         """`source` is the result's stack, if that is the chosen one."""
         notes = [note for note in shown.fused.notes if note.kind not in _UNSAID] if shown else []
         self.chosen.report(" ".join(note.message for note in notes if note.kind in _CHOICES))
@@ -58,7 +60,7 @@ class Account:
             " ".join(n.message for n in notes if n.kind not in _CHOICES), "warning"
         )
         self.state.report(
-            _state(shown, is_stale) if shown else "", "warning" if is_stale else "plain"
+            _state(shown, is_stale, is_seen) if shown else "", "warning" if is_stale else "plain"
         )
         self.overrule.enabled = bool(shown and source and "Z" in source.axes)
         if shown is not self._shown:
@@ -135,14 +137,16 @@ def _thumbnail(part: Stack, looks: Any, arguments: dict[str, Any], report: Repor
     return drawn(crop_result(result, square), None, looks, False, False, width=_THUMBNAIL)
 
 
-def _state(shown: FusionLayers, is_stale: bool) -> str:
+def _state(shown: FusionLayers, is_stale: bool, is_seen: bool) -> str:
     result = shown.fused
     words = str(result.settings["method"])
     with suppress(FusionError):  # it may be a third party's method
         words = described(Settings.of(result.settings), result)
     if shown.is_stitched:
         words = "stitched tiles" if result.plane_count == 1 else f"{words}, stitched"
-    name = "Result" if shown.source_layers else result.name
+    name = (
+        "Result" if shown.source_layers and is_seen else result.name + " (hidden)" * (not is_seen)
+    )
     saved = f"Saved as {shown.saved}." if shown.saved else "Not saved."
     stale = "Out of date: press Fuse to apply your changes. " * is_stale
     return f"{stale}{name}: {words}{', retouched' * shown.is_retouched}. {saved}"

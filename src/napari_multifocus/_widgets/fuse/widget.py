@@ -199,7 +199,7 @@ class FuseWidget(Panel):
                 asked, *rest = self._job().request
                 same = shown.request[0], Settings.of(shown.fused.settings | {"axes": None})
                 is_stale = asked not in same or rest != [*shown.request[1:]]
-        self.account.tell(shown, source, is_stale)
+        self.account.tell(shown, source, is_stale, bool(self.canvas.lent or self.showing.on_show))
         self.hint.report("" if shown else summary_of(self.form.method.value))
         self.previous_button.enabled = bool(source and shown and shown.previous)
         self.saving.figure_button.enabled = self.saving.result_button.enabled = bool(shown)
