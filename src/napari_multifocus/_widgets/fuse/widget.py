@@ -113,8 +113,8 @@ class FuseWidget(Panel):
             self.notice,
             account.state,
             self.ahead.line,
-            account.chosen,
             account.warnings,
+            account.chosen,
             self.hint,
         )
         buttons = column(
