@@ -258,3 +258,14 @@ def test_a_lens_that_breathes_is_told_from_a_blob_that_blurs():
         stack = rng.poisson(20 + np.clip(planes, 0, None)).astype("u2")
         found = mf.fuse(stack, "adaptive", align="similarity").transforms[:, 0, 0]
         assert found == pytest.approx(scales, abs=0.002)
+
+
+@pytest.mark.filterwarnings("ignore:Alignment found nothing")
+@pytest.mark.parametrize(("radius", "focus"), [(2, 4), (4, 0), (12, 2)])
+def test_a_lone_bead_that_grows_as_it_blurs_is_not_rescaled(radius, focus):
+    light = 1000 + 1e5 * (np.hypot(*np.ogrid[-64:64, -55:73]) <= radius)
+    planes = [ndimage.gaussian_filter(light, 0.6 + 2 * abs(z - focus)) for z in range(9)]
+    stack = np.random.default_rng(0).poisson(planes).clip(0, 4095).astype("u2")
+    assert (mf.fuse(stack).image == mf.fuse(stack, "adaptive").image).all()
+    asked = mf.align_stack(stack, "similarity").data
+    assert np.sum(asked[focus] > 3000) == pytest.approx(np.sum(stack[focus] > 3000), rel=0.1)

@@ -111,7 +111,8 @@ def test_what_does_not_fit_is_refused_before_any_reading(options, message):
 )
 def test_thickness_and_combine_with_an_offset_for_each_channel(combine, thickness, reduce):
     both = np.stack([STACK, np.random.default_rng(0).integers(0, 999, STACK.shape, np.uint16)])
-    options = {"combine": combine, "thickness": thickness * (thickness > 1), "offset": [0, -3]}
+    given = thickness * (combine != "nearest")
+    options = {"combine": combine, "thickness": given, "offset": [0, -3]}
     result = mf.fuse(both, "surface", axes="CZYX", reference_channel=0, **options)
     assert_array_equal(result.height, mf.fuse(STACK, "surface").height)
     for channel, image, offset in zip(both, result.image, options["offset"], strict=True):

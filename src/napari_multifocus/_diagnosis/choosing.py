@@ -142,11 +142,6 @@ class Diagnosis:
         return asked, notes
 
 
-_UNSEEN = (
-    "Every frame was checked for flicker as it was fused; gains other than 1 show any that had."
-)
-
-
 def choose(stack: Stack, asked: Settings, offers: bool = True) -> tuple[Settings, list[Note]]:
     """Settings in which all is chosen, and notes of what was and why. What was asked for stays."""
     if asked == asked.completed():

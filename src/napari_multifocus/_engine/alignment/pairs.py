@@ -35,6 +35,8 @@ _MOST_STEPS = 12
 _LEAST_SIGNIFICANCE = 8.0  # of the correlation, in standard errors of pure noise
 _LEAST_CORRELATION = 0.05
 _MOST_TURN = 0.2
+_LONE, _ALL_OVER = 0.15, 0.45  # as a thumbnail's `extents`
+_FASTEST_BREATHING = 0.04
 _SHARED_ERROR = 20.0  # neighbouring blocks err alike, so their scatter understates the variance
 
 
@@ -78,10 +80,31 @@ def measure_motion(
     first: Motion | None = None,
     second: Motion | None = None,
 ) -> Motion | None:
-    """From coarse to fine, keeping the band that is surest. None if there is nothing to lock on.
+    """None if there is nothing to lock on.
 
     The `first` and `second` steps, by way of a plane between the two, save the search.
     """
+    found = _search(one, other, shape, similarity, first, second)
+    if found and similarity and _may_be_blur(found, one, other):
+        return _search(one, other, shape, False, None, None)
+    return found
+
+
+def _may_be_blur(motion: Motion, *both: Thumbnail) -> bool:
+    """One round thing grows as it blurs, just as if it were magnified, and often far faster."""
+    extent = min(each.extents[motion.factor] for each in both)
+    return extent < (_ALL_OVER if abs(abs(motion.turn) - 1) > _FASTEST_BREATHING else _LONE)
+
+
+def _search(
+    one: Thumbnail,
+    other: Thumbnail,
+    shape: tuple[int, int],
+    similarity: bool,
+    first: Motion | None,
+    second: Motion | None,
+) -> Motion | None:
+    """From coarse to fine, keeping the band that is surest."""
     levels = [(f, a, b) for (f, a), (_, b) in zip(one.details, other.details, strict=True)][::-1]
     if first and second:
         factor, *pair = next(each for each in levels if each[0] <= max(first.factor, second.factor))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -45,6 +45,19 @@ class Thumbnail:
     light: np.ndarray
     light_factor: int
     top: float | None
+
+    @cached_property
+    def extents(self) -> dict[int, float]:
+        """By factor: the detail's RMS radius over that of the corners. It is 0.58 if all over."""
+        return {factor: _extent(band) for factor, band in self.details}
+
+
+def _extent(band: np.ndarray) -> float:
+    energy, variance = np.square(band[::2, ::2]), 0.0
+    for weights in (energy.sum(0) + 1e-30, energy.sum(1) + 1e-30):
+        places = np.arange(len(weights)) - np.average(np.arange(len(weights)), weights=weights)
+        variance += float(np.average(places**2, weights=weights))
+    return 2 * math.sqrt(variance) / math.hypot(*energy.shape)
 
 
 def reduction(shape: tuple[int, int], planes: int) -> int:
