@@ -14,7 +14,8 @@ from ..frames.hot_pixels import without_hot_pixels
 from ..frames.outliers import GLANCE, is_outlier, supported_range
 from ..source import Reader
 
-_LONGEST_SIDE = 1024
+_LONGEST_SIDE, _ENOUGH_SIDE = 1024, 512
+_HARMLESS_FACTOR = 4  # motion is found as exactly as in the whole picture
 _MOST_PIXELS_IN_ALL = 24_000_000
 _PIXELS_A_READ = 2**22
 _SHORTEST_BAND = 48
@@ -63,7 +64,9 @@ def _extent(band: np.ndarray) -> float:
 def reduction(shape: tuple[int, int], planes: int) -> int:
     """By how much to reduce, so that all of a volume's thumbnails fit in little memory."""
     for_memory = math.sqrt(planes * math.prod(shape) / _MOST_PIXELS_IN_ALL)
-    return max(1, min(math.ceil(max(max(shape) / _LONGEST_SIDE, for_memory)), min(shape) // 8))
+    for_speed = min(_HARMLESS_FACTOR, min(shape) // _ENOUGH_SIDE)
+    factor = math.ceil(max(max(shape) / _LONGEST_SIDE, for_memory, for_speed))
+    return max(1, min(factor, min(shape) // 8))
 
 
 def reduced(matrix: np.ndarray, factor: int) -> np.ndarray:
