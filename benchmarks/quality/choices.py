@@ -18,6 +18,7 @@ from benchmarks.simulation import drawn, scenes, specimens
 from benchmarks.tables import print_table
 from napari_multifocus._diagnosis import choosing
 from napari_multifocus._diagnosis.measurements import layers_of
+from napari_multifocus._engine.frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
 from napari_multifocus._engine.settings import Settings
 from napari_multifocus._transforms.warp import warp
 from napari_multifocus.methods.surface.cues import CLEAR
@@ -115,7 +116,9 @@ def margin_rows() -> Iterator[list[object]]:
             continue
         diagnosis = choosing.Diagnosis(stack, Settings(), 1)
         (sample,) = diagnosis.samples
-        values["Share that reverses", label == "unstained"] += [choosing.reversing([sample], 0)]
+        light = sample.light[0]
+        if spread_along_z(light) < MOST_SPREAD and -LEAST_SKEW < skew(light) < choosing.MOST_SKEW:
+            values["Share that reverses", label == "unstained"] += [choosing.reversing([sample], 0)]
         track, _, pixels = diagnosis.trial(sample.region)
         if not track.glows and pixels:
             values[list(limits)[1], label == "aligned"] += [track.gain.unanimity]

@@ -269,3 +269,14 @@ def test_a_lone_bead_that_grows_as_it_blurs_is_not_rescaled(radius, focus):
     assert (mf.fuse(stack).image == mf.fuse(stack, "adaptive").image).all()
     asked = mf.align_stack(stack, "similarity").data
     assert np.sum(asked[focus] > 3000) == pytest.approx(np.sum(stack[focus] > 3000), rel=0.1)
+
+
+def test_dark_stripes_that_reverse_out_of_focus_are_no_clear_cells():
+    y, x = np.mgrid[:256, :256]
+    ruler = np.fft.fft2(3000 - 2500.0 * ((x % 16 < 3) & (abs(y - 128) < 40)))
+    pupil = np.add.outer(*[(np.fft.fftfreq(256) / 0.225) ** 2] * 2)
+    waves = 0.3 * (np.arange(15) - 7)[:, None, None]
+    spread = abs(np.fft.ifft2((pupil <= 1) * np.exp(2j * np.pi * waves * pupil))) ** 2
+    light = np.fft.ifft2(ruler * np.fft.fft2(spread / spread[0].sum())).real
+    stack = np.random.default_rng(0).poisson(light).astype("u2")
+    assert mf.fuse(stack).settings == mf.fuse(stack, "adaptive").settings

@@ -16,7 +16,7 @@ from .._engine.alignment.brightness import Brightness
 from .._engine.alignment.plan import AlignmentPlan
 from .._engine.alignment.track import SURE, UNANIMOUS, Track
 from .._engine.checked import checked_source, select_planes
-from .._engine.frames.light import MOST_SPREAD, skew, spread_along_z
+from .._engine.frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
 from .._engine.settings import FLICKER, NOT_CHOSEN, Settings
 from .._engine.source import Graph
 from .._model import Note, Stack
@@ -29,6 +29,7 @@ from .sample import Sample, as_grey, samples_of
 
 SMALLEST_SIDE = 24  # pixels; a smaller picture gets the usual method
 MOST_SKEW = 2.0  # of clear cells
+_IF_DARK = 0.2  # the share that must reverse if detail is dark on bright: dark stripes do a little
 _WORTH_A_TRIAL = 0.8  # pixels
 _LEAST_DRIFT, _LEAST_IF_GLOWING = 0.9, 3.0  # pixels; live cells and slanted light cones give less
 _UNANIMOUS_IF_GLOWING = 0.75
@@ -184,9 +185,10 @@ def _method(stacks: Sequence[Diagnosis], channel: int) -> tuple[Method, str]:
     lights = [sample.light[channel] for sample in samples]
     if np.mean([spread_along_z(light) > MOST_SPREAD for light in lights]) > 0.3:
         return Adaptive(), "brightness rises and falls along Z, as in fluorescence"
-    if np.mean([skew(light) > MOST_SKEW for light in lights]) > 0.3:
+    skews = np.array([skew(light) for light in lights])
+    if np.mean(skews > MOST_SKEW) > 0.3:
         return Adaptive(), "the detail is bright on dark, as in fluorescence"
-    if reversing(samples, channel) > cues.CLEAR:
+    if reversing(samples, channel) > (_IF_DARK if np.median(skews) < -LEAST_SKEW else cues.CLEAR):
         return Unstained(), "contrast reverses through the focus, as it does in clear cells"
     return Adaptive(), "contrast is greatest in focus"
 
