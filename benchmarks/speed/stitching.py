@@ -21,6 +21,7 @@ import napari_multifocus as mf
 from benchmarks.tables import print_table
 
 SIDE, PITCH, PLANES, PERIOD = 2048, 1843, 10, 3
+BARE = "--method=adaptive --no-report --no-advice"
 ERRORS = np.random.default_rng(0).integers(0, 13, (PERIOD, PERIOD, 2))
 
 
@@ -58,28 +59,22 @@ def link_scan(stacks: Path, folder: Path, count: int) -> tuple[np.ndarray, np.nd
 def command(*words: object) -> tuple[float, float, float]:
     """Seconds on the clock, seconds of the processors, and the peak memory in GB."""
     start = time.perf_counter()
-    line = [
-        sys.executable,
-        "-m",
-        "napari_multifocus._cli",
-        "fuse",
-        "--method=adaptive",
-        "--no-report",
-    ]
-    process = subprocess.Popen([*line, "--no-advice", *map(str, words)], stdout=subprocess.DEVNULL)
+    line = [sys.executable, "-m", "napari_multifocus._cli", "fuse", *map(str, words)]
+    process = subprocess.Popen(line, stdout=subprocess.DEVNULL)
     _, status, used = os.wait4(process.pid, 0)
     assert status == 0
     return time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e9
 
 
-def from_files(folder: Path, count: int, *, apart: bool) -> list[object]:
+def from_files(folder: Path, count: int, flags: str, *, apart: bool) -> list[object]:
     _, actual = link_scan(folder / "stacks", folder / "scan", count)
-    stitched = command(folder / "scan", "-o", folder / "out", "--stitch")
+    words = folder / "scan", "-o", folder / "out", *flags.split()
+    stitched = command(*words, "--stitch")
     found = mf.open_result(folder / "out/scan_fused.ome.tif").tile_positions
     shutil.rmtree(folder / "out")
-    alone = command(folder / "scan", "-o", folder / "out", "--no-stitch")[:2] if apart else ("", "")
+    alone = command(*words, "--no-stitch")[:2] if apart else ("", "")
     shutil.rmtree(folder / "out", ignore_errors=True)
-    return [count, *stitched, *alone, abs(found - actual + actual.min(0)).max()]
+    return [f"{count} {flags}", *stitched, *alone, abs(found - actual + actual.min(0)).max()]
 
 
 def with_peer(tiles: list[np.ndarray], stated: np.ndarray) -> np.ndarray:
@@ -104,10 +99,11 @@ def with_peer(tiles: list[np.ndarray], stated: np.ndarray) -> np.ndarray:
 def in_memory(folder: Path) -> list[list[object]]:
     stated, _ = link_scan(folder / "stacks", folder / "scan", PERIOD**2)
     stacks = [tifffile.imread(path) for path in sorted((folder / "scan").glob("*.tif"))]
-    fused = [mf.fuse(stack, "adaptive") for stack in stacks]
+    fused = [mf.fuse(stack) for stack in stacks]
     rows = []
     for title, work in {
-        "Fusing nine tiles": lambda: [mf.fuse(stack, "adaptive") for stack in stacks],
+        "Fusing nine tiles": lambda: [mf.fuse(stack) for stack in stacks],
+        "The same by adaptive": lambda: [mf.fuse(stack, "adaptive") for stack in stacks],
         "Stitching them, with the maps": lambda: mf.stitch(fused, positions=stated),
         "multiview-stitcher": lambda: with_peer([each.image for each in fused], stated),
     }.items():
@@ -122,5 +118,6 @@ if __name__ == "__main__":
     if not (place / "stacks").exists():
         write_stacks(place / "stacks")
     header = ["Tiles", "Seconds", "CPU", "GB", "Not stitched: seconds", "CPU", "Worst miss, px"]
-    print_table(header, (from_files(place, n, apart=n == counts[0]) for n in counts))
+    runs = [(counts[0], ""), *((count, BARE) for count in counts)]
+    print_table(header, (from_files(place, *run, apart=run[0] == counts[0]) for run in runs))
     print_table(["In memory", "Seconds", "CPU"], in_memory(place))
