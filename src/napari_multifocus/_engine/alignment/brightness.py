@@ -6,6 +6,7 @@ the part of the specimen that both show unsaturated, and that is evenly lit.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -93,6 +94,7 @@ def _spoilt_parts(planes: np.ndarray) -> np.ndarray:
     before, after = np.r_[2, : count - 1], np.r_[1:count, count - 3]
     blocks = block_means(np.where(known, planes, planes[known].max()), 8)
     is_dark = blocks < _SHUTTERED * np.minimum(blocks[before], blocks[after])
+    glows = cache(lambda: spread_along_z(planes) > MOST_SPREAD or skew(planes) > LEAST_SKEW)
     for z in np.flatnonzero(is_dark.any(1) & ~is_dark.all(1)):
         three = planes[[before[z], z, after[z]]]
         smooth = ndimage.gaussian_filter(np.nan_to_num(three), (0, 1.5, 1.5))
@@ -101,7 +103,7 @@ def _spoilt_parts(planes: np.ndarray) -> np.ndarray:
         if part.mean() > _SHUTTERED_SHARE and part.sum() > part[1:-1, 1:-1].sum():
             one, own, other = (np.median(plane[part]) for plane in three)
             is_abrupt = min(one, other) - own > 2 * abs(one - other)
-            if spread_along_z(planes) > MOST_SPREAD or skew(planes) > LEAST_SKEW:
+            if glows():
                 # Between layers, and beside what comes into focus, the ground is left.
                 is_abrupt &= np.quantile(three[1][part], 0.1) < np.nanquantile(three[::2], 0.001)
             if is_abrupt and part.mean() < 1 - _SHUTTERED_SHARE:

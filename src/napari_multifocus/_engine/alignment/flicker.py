@@ -5,6 +5,7 @@ changes smoothly along Z, or else differently from place to place.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from math import comb
 
@@ -154,10 +155,14 @@ class _Light:
         own, *others = np.diff(near, 2).std((1, 2))
         return bool(own < (3 if ground_rises else 1.1 * is_inside) * ratio * max(others))
 
+    @cached_property
+    def _highest_black(self) -> float:
+        darkest = min(float(np.quantile(self.planes, 0.01)), 0.99 * self.blocks.min())
+        return max(darkest, 0) * self.glows
+
     def _black(self, changes: np.ndarray, levels: np.ndarray) -> tuple[float, np.ndarray]:
         """The level about which each row of changes is a gain, and the share left unexplained."""
-        darkest = min(float(np.quantile(self.planes, 0.01)), 0.99 * self.blocks.min())
-        blacks = np.linspace(0, max(darkest, 0) * self.glows, 33)
+        blacks = np.linspace(0, self._highest_black, 33)
         above = levels - blacks[:, None, None]
         explained = np.einsum("zb,kzb->kz", changes, above) ** 2 / np.square(above).sum(2)
         total = np.square(changes).sum(1) + 1e-300
