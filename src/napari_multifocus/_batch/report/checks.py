@@ -1,5 +1,6 @@
 """What is wrong with a stack, and its figures, as notes that are saved with its result."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator
 from itertools import product
@@ -18,6 +19,7 @@ from ...methods.best_plane import Detail, detail_of
 FIGURES = "figures"
 """The kind of the note that holds a channel's figures."""
 _WINDOW, _MOST_SIDE, _MOST_PLANES, _MOST_TILES = 256, 2560, 40, 9
+_MOST_PIXELS = 2**27  # their memory is still held while the stack is fused
 _ENOUGH = 60  # patches of specimen, in a quarter of the windows or more
 _AT_AN_END, _CLEAR_FOCUS = 0.4, 0.15
 _CLIPPED, _FEWEST_CLIPPED = 0.005, 20  # of the specimen's area, and in pixels
@@ -83,9 +85,8 @@ def figures_in(notes: Iterable[Note]) -> list[dict[str, float]]:
 def _windows(stack: Stack, channel: int, planes: list[int]) -> Iterator[np.ndarray]:
     """(samples, Z, Y, X), scattered over the middle of a few tiles. Each tile is read once."""
     sizes, shuffled = stack.sizes, np.random.default_rng(0).permutation
-    middle = {
-        a: slice(max(sizes[a] - _MOST_SIDE, 0) // 2, (sizes[a] + _MOST_SIDE) // 2) for a in "YX"
-    }
+    side = min(_MOST_SIDE, math.isqrt(_MOST_PIXELS // len(planes)))
+    middle = {a: slice(max(sizes[a] - side, 0) // 2, (sizes[a] + side) // 2) for a in "YX"}
     at = {a: sizes[a] // 2 for a in looped_axes(stack.axes)} | {"C": channel}
     tiles = min(max(_MOST_SIDE**2 // (sizes["Y"] * sizes["X"]), 3), _MOST_TILES)
     for tile in shuffled(sizes.get("M", 1))[:tiles]:
