@@ -35,6 +35,7 @@ def time_the_preview(stack: np.ndarray) -> None:
     viewer.add_image(stack)
     _, widget = viewer.window.add_plugin_dock_widget("napari-multifocus", "Fuse z-stack")
     ahead = widget.ahead
+    widget.form.pick("adaptive")
     seconds_until(lambda: ahead.task.running)
     # A square canvas, with EDGE pixels of the stack's middle on it.
     window, (height, width) = widget.native.window(), viewer.canvas.size
@@ -42,9 +43,9 @@ def time_the_preview(stack: np.ndarray) -> None:
     QApplication.processEvents()
     viewer.scene.camera.zoom = min(viewer.canvas.size) / EDGE
     ahead.switch.value = True
-    seconds_until(lambda: ahead.layers)
-    (layer,) = ahead.layers
-    control = next(c for c in widget.method.options.values() if not isinstance(c.value, bool | str))
+    seconds_until(lambda: ahead.view and ahead.view.own)
+    (layer,) = ahead.view.own
+    control = widget.form.options["smoothing"]
     waits = []
     for number in range(CHANGES):
         seconds_until(lambda: not ahead.task.running)
