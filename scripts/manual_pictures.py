@@ -82,6 +82,19 @@ def movie(result: mf.Fusion) -> None:
     keep("movie", *frames(lapse, *looks_of(lapse), True, False, width=360))
 
 
+def plate() -> None:
+    """Six wells: one plane of each, and below it the result."""
+    columns = []
+    for number in range(6):
+        stack, well = field(number, focus=3 + number % 3, side=160), f"B{number + 2:02}"
+        result = mf.fuse(stack, "adaptive")
+        plane = mf.fuse(stack, "max", planes="0:1")
+        limits = mf.shared_contrast([result])
+        before, after = (mf.figure(each, contrast_limits=limits) for each in (plane, result))
+        columns.append(np.vstack([lettered(before, (160, 160), None, well), after]))
+    keep("plate", *columns)
+
+
 def report(folder: Path) -> None:
     entries = []
     for number, (row, column) in enumerate(product(range(8), range(12))):
@@ -103,6 +116,7 @@ if __name__ == "__main__":
     measuring()
     choosing()
     tiles()
+    plate()
     movie(fused)
     with tempfile.TemporaryDirectory() as scratch:
         report(Path(scratch))

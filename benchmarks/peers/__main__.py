@@ -1,4 +1,4 @@
-"""Install the peers, and make the tables and the picture of docs/benchmarks.md.
+"""Install the peers, and race them in quality and in speed.
 
 python -m benchmarks.peers
 """

@@ -59,7 +59,8 @@ def test_the_readme_s_commands(folder):
             main(shlex.split(line)[1:])
         assert not status.value.code
     assert mf.open_result("measured.ome.tif").settings["method"] == "sharpest-plane"
-    assert mf.read_settings(next((folder / "fused").glob("well1*")))["align"] == "similarity"
+    made = {file.name for file in (folder / "fused").iterdir()}
+    assert made >= {"well1_fused.ome.tif", "well1_fused_figure.png", "report.html"}
 
 
 def test_the_docstrings_examples():
