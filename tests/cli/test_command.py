@@ -186,10 +186,15 @@ def test_compare(multifocus, stack):
     assert "never overwritten" in multifocus("compare a.tif --csv a.tif --overwrite", status=2)
 
 
-def test_a_small_run_imports_nothing_heavy(stack):
-    command = [COMMAND[0], "-X", "importtime", *COMMAND[1:], "fuse", "a.tif", "-o", "b.tif"]
+def imported_by(*arguments):
+    command = [COMMAND[0], "-X", "importtime", *arguments]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
-    imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
+    return {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
+
+
+def test_a_small_run_imports_nothing_heavy(stack):
+    imported = imported_by(*COMMAND[1:], "fuse", "a.tif", "-o", "b.tif")
+    imported -= imported_by("-c", "import dask.array")  # older ones bring pandas
     heavy = {"napari", "qtpy", "zarr", "pandas", "ome_types", "skimage", "distributed"}
     heavy |= {"nd2", "liffile", "pylibCZIrw", "mrc", "oiffile"}
     assert imported & (heavy | {"tifffile"}) == {"tifffile"}

@@ -223,7 +223,7 @@ def test_any_array_that_adaptive_takes_gets_a_choice_that_repeats(data):
         if stack.dtype.kind == "f" or value in (0, 255):
             stack[at] = np.array(value).astype(dtype)
     axes = data.draw(st.sampled_from(["ZYX", "ZYXS", "YXCZ"]))
-    stack = stack if axes == "ZYX" else np.stack([stack, stack, stack * 0, stack], -1)
+    stack = stack if axes == "ZYX" else np.stack([stack, stack, np.zeros_like(stack), stack], -1)
     stack = np.moveaxis(stack, 0, -1) if axes == "YXCZ" else stack
     stack = np.ma.masked_equal(stack, 0) if data.draw(st.booleans()) and stack.any() else stack
     result = mf.fuse(stack, axes=axes)
@@ -252,7 +252,7 @@ def test_a_lens_that_breathes_is_told_from_a_blob_that_blurs():
         planes = [ndimage.gaussian_filter(picture, blur) for blur in blurs]
         scales = grows ** (np.arange(13) - 6)
         planes = [
-            ndimage.affine_transform(plane, [1 / k] * 2, 127.5 * (1 - 1 / k))
+            ndimage.affine_transform(plane, np.eye(2) / k, 127.5 * (1 - 1 / k))
             for plane, k in zip(planes, scales, strict=True)
         ]
         stack = rng.poisson(20 + np.clip(planes, 0, None)).astype("u2")

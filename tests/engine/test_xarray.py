@@ -15,7 +15,7 @@ PIXELS = np.stack([[two_halves(seed=t + c) for c in range(2)] for t in range(3)]
 
 
 def labelled(outer="t", channel="c", **attrs):
-    coords = {channel: ["DAPI", "GFP"], outer: np.arange(3) * np.timedelta64(2, "m")}
+    coords = {channel: ["DAPI", "GFP"], outer: np.arange(3) * np.timedelta64(120 * 10**9, "ns")}
     for dim, size, step in zip("zyx", PIXELS.shape[2:], (0.4, 0.1, 0.1), strict=True):
         coords[dim] = (dim, 7 + step * np.arange(size), attrs)
     return xr.DataArray(PIXELS, coords, (outer, channel, *"zyx"))

@@ -1,5 +1,6 @@
 """Working memory is used again, but never while an array still refers to it."""
 
+import os
 import platform
 import subprocess
 import sys
@@ -79,7 +80,8 @@ def number_from(code):
         from napari_multifocus._cli import _tune_process
         from napari_multifocus._jit import buffers
         _tune_process()"""
-    return int(subprocess.check_output([sys.executable, "-c", start + code]))
+    own = {k: v for k, v in os.environ.items() if "MALLOC" not in k}  # a local cluster sets one
+    return int(subprocess.check_output([sys.executable, "-c", start + code], env=own))
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="others give freed memory back")
