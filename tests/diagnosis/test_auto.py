@@ -280,3 +280,15 @@ def test_dark_stripes_that_reverse_out_of_focus_are_no_clear_cells():
     light = np.fft.ifft2(ruler * np.fft.fft2(spread / spread[0].sum())).real
     stack = np.random.default_rng(0).poisson(light).astype("u2")
     assert mf.fuse(stack).settings == mf.fuse(stack, "adaptive").settings
+
+
+def test_a_shaded_part_of_the_only_sharp_plane_is_brightened_and_stays_sharp():
+    rng = np.random.default_rng(0)
+    light = ndimage.gaussian_filter(rng.uniform(200, 3800, (160, 200)), 0.7)
+    clean = rng.poisson([ndimage.gaussian_filter(light, 2 * abs(z - 2)) for z in range(5)])
+    stack = np.stack([clean, clean]).astype("u2")
+    stack[1, 2, :80] //= 2
+    result = mf.fuse(stack, axes="CZYX")
+    assert_array_equal(result.image[0], mf.fuse(stack[0], "adaptive").image)
+    assert (result.image[1] - light)[:70].std() < 1.5 * (result.image[0] - light)[:70].std()
+    assert_array_equal(mf.fuse(stack, **result.settings | {"tile": 48}).image, result.image)

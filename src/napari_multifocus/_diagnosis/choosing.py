@@ -217,7 +217,8 @@ def _frame_notes(light: Brightness, planes: np.ndarray) -> Iterator[Note]:
         yield Note("odd-frame", message)
     if light.uneven is not None:
         spoilt = in_words(planes[light.uneven.any((0, 2, 3))].tolist())
-        message = f"Part of {spoilt} was dark or burnt out, and was taken from the nearest planes."
+        how = "brightened to match" if light.shades else "taken from"
+        message = f"Part of {spoilt} was dark or burnt out, and was {how} the nearest planes."
         yield Note("odd-frame", message)
 
 

@@ -4,7 +4,7 @@ Blur moves light about but keeps its sum, so neighbouring planes are compared by
 the part of the specimen that both show unsaturated, and that is evenly lit.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -22,6 +22,16 @@ _SHUTTERED, _SHUTTERED_SHARE = 0.75, 0.06  # the same, where brightness may be s
 
 
 @dataclass(frozen=True, eq=False)
+class Shade:
+    """The `cells` (Y, X) of a plane that are evenly dimmed, and the further gain that they need."""
+
+    channel: int
+    plane: int
+    cells: np.ndarray
+    gain: float
+
+
+@dataclass(frozen=True, eq=False)
 class Brightness:
     """
     Attributes
@@ -36,6 +46,7 @@ class Brightness:
         The level of saturated pixels, which a gain below 1 would turn grey.
     is_general : bool
         Whether most planes flicker.
+    shades : tuple of Shade
     """
 
     gains: np.ndarray
@@ -44,6 +55,7 @@ class Brightness:
     black: np.ndarray | None = None
     top: float | None = None
     is_general: bool = False
+    shades: tuple[Shade, ...] = ()
 
 
 def find_brightness(
@@ -74,12 +86,36 @@ def steadied(light: np.ndarray, margin: int = 0) -> Brightness:
     uneven = np.array([_spoilt_parts(planes) for planes in light])
     inside = (..., *[slice(margin, -margin or None)] * 2)
     found = [find_flicker(planes) for planes in np.where(uneven, np.nan, light)[inside]]
+    gains = np.array([each.gains for each in found])
+    shades = tuple(_shades(light, gains, uneven))
+    for shade in shades:
+        uneven[shade.channel, shade.plane] &= ~shade.cells
     return Brightness(
-        np.array([each.gains for each in found]),
+        gains,
         uneven if uneven.any() else None,
         black=np.array([each.black for each in found]),
         is_general=any(each.is_general for each in found),
+        shades=shades,
     )
+
+
+def _shades(light: np.ndarray, gains: np.ndarray, spoilt: np.ndarray) -> Iterator[Shade]:
+    """The insides of spoilt parts that one gain mends. Their plane may be the only sharp one."""
+    from scipy import ndimage
+
+    count = light.shape[1]
+    for channel, z in np.argwhere(spoilt.any((2, 3)) & ~spoilt.all((2, 3))):
+        if spread_along_z(light[channel]) > MOST_SPREAD:  # neighbours do not tell its brightness
+            continue
+        around = [z, z - 1 if z else 1, z + 1 if z < count - 1 else z - 1]
+        own, *others = light[channel, around] * gains[channel, around, None, None]
+        cells = ndimage.binary_erosion(spoilt[channel, z], np.ones((3, 3)), 5, border_value=1)
+        known = cells & np.isfinite(own + (usual := sum(others) / 2))
+        seen, wanted = (ndimage.gaussian_filter(np.where(known, a, 0), 4) for a in (own, usual))
+        if known.any() and min(seen[known].min(), wanted[known].min()) > 0:
+            low, gain, high = np.quantile(wanted[known] / seen[known], [0.03, 0.5, 0.97])
+            if gain < MOST_GAIN and np.log(high / low) < _UNEVEN:
+                yield Shade(channel, z, cells, float(gain))
 
 
 def _spoilt_parts(planes: np.ndarray) -> np.ndarray:

@@ -8,8 +8,9 @@ from ..._jit.buffers import allocate
 from ..._transforms.warp import covered, footprint, mark_outside, warp
 from ..frames.hot_pixels import without_hot_pixels
 from ..source import Reader
+from ..tiles import to_dtype
 from ..volumes import Volume, Window
-from .brightness import Brightness
+from .brightness import Brightness, Shade
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,8 @@ class AlignedReader:
         gains, still = self._channel_gains(), np.tile(np.eye(3), (self.volume.size("Z"), 1, 1))
         transforms = still if self.transforms is None else self.transforms
         uneven, black = self._uneven(window), self._black()
-        if (transforms == np.eye(3)).all() and (gains == 1).all() and uneven is None:
+        shades = self.light.shades if self.light else ()
+        if (transforms == np.eye(3)).all() and (gains == 1).all() and uneven is None and not shades:
             return self.source.read(window)
         rows, columns = needed = footprint(transforms, window, self.shape)
         channels, gaps = self.source.read(needed)
@@ -65,6 +67,7 @@ class AlignedReader:
                 plane = plane + black * (1 / gains[:, z, None, None] - 1)
             warp(plane, *place, out[z], gains=gains[:, z])
             mark_outside(covered(matrix, window, self.shape), missing[z])
+        self._brighten(shades, out, window)
         everywhere = np.broadcast_to(missing, shape).swapaxes(0, 1)
         if uneven is not None:
             lacking = everywhere | uneven
@@ -74,12 +77,24 @@ class AlignedReader:
     def _uneven(self, window: Window) -> np.ndarray | None:
         if self.light is None or self.light.uneven is None:
             return None
-        cells = self.light.uneven[self.volume.spans.get("C", slice(None))]
-        for axis, span in enumerate(window, 2):
-            cells = cells.take(
-                np.arange(span.start, span.stop) // self.light.factor, axis, mode="clip"
-            )
+        cells = self._in_pixels(self.light.uneven[self.volume.spans.get("C", slice(None))], window)
         return cells.repeat(self.volume.size("S"), 0) if cells.any() else None
+
+    def _brighten(self, shades: tuple[Shade, ...], planes: np.ndarray, window: Window) -> None:
+        """In place, in (Z, channels, Y, X)."""
+        samples, first = self.volume.size("S"), self.volume.spans.get("C", slice(0, 1)).start
+        for shade in shades:
+            if 0 <= (at := shade.channel - first) < self.volume.size("C"):
+                colours = planes[shade.plane, at * samples :][: min(samples, 3)]
+                inside = self._in_pixels(shade.cells, window)
+                colours[:, inside] = to_dtype(colours[:, inside] * shade.gain, planes.dtype)
+
+    def _in_pixels(self, cells: np.ndarray, window: Window) -> np.ndarray:
+        assert self.light is not None
+        for axis, span in enumerate(window, -2):
+            places = np.arange(span.start, span.stop) // self.light.factor
+            cells = cells.take(places, axis, mode="clip")
+        return cells
 
     def _black(self) -> np.ndarray | None:
         if self.light is None or self.light.black is None:
