@@ -76,6 +76,14 @@ def test_settings_belong_to_one_stack_and_outlast_the_panel(viewer, widget, dock
     assert (widget.settings(), own.planes, widget.saving.dpi.value) == (own, "2:", 600)
 
 
+def test_each_tick_for_figures_is_kept_by_itself(viewer, widget, dock):
+    widget.saving.panels.value = True
+    viewer.window.remove_dock_widget(widget.native)
+    saving = dock("Fuse z-stack").saving
+    boxes = saving.scale_bar, saving.region, saving.panels, saving.steady
+    assert [box.value for box in boxes] == [True, False, True, False]
+
+
 def test_the_panel_and_all_that_it_saves_name_the_result_and_not_the_controls(
     viewer, widget, press, until, qtbot, tmp_path
 ):

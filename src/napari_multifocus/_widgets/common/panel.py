@@ -111,7 +111,8 @@ class Panel(Container):
         """Have these keep their values when the widget is closed and opened again."""
         kept = KEPT.setdefault(self.viewer, {})
         for control in controls:
-            control.value = kept.get(key := (self.title, control.label), control.value)
+            key = self.title, control.label or control.text  # a tick box has no label
+            control.value = kept.get(key, control.value)
             control.changed.connect(lambda value, key=key: kept.update({key: value}))
 
     def borrow(
