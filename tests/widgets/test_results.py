@@ -144,6 +144,27 @@ def test_the_view_goes_to_what_is_opened_and_a_result_comes_back_as_it_was(
     assert widget.result().fused.scale == tuple(fused.scale) == (0.25, 0.25)
 
 
+@pytest.mark.parametrize("on_show", ["Stack", "Height", "3-D"])
+def test_a_file_takes_the_canvas_and_the_panel_whatever_was_on_show(
+    viewer, widget, press, qtbot, tmp_path, on_show
+):
+    def opened(name, data):
+        path = mf.save(mf.Stack(data, "CZYX"), tmp_path / name)
+        layers = viewer.open(path, plugin="napari-multifocus")
+        qtbot.wait(400)
+        return layers
+
+    deep = np.tile(STACK, (2, 8, 1, 1))
+    opened("a.ome.tif", deep)
+    widget.form.pick("max")
+    press(widget.fuse_button, widget)
+    viewer.dims.set_current_step(0, 39)
+    press(widget.showing.buttons[on_show], widget)
+    new = opened("b.ome.tif", deep if on_show == "Stack" else deep[:, :5])
+    assert [layer for layer in viewer.layers if layer.visible] == new == [*widget.stack.group]
+    assert new[0].get_value(viewer.dims.point, world=True) is not None
+
+
 def test_figures_and_movies_take_their_options(viewer, widget, press, until, tmp_path):
     def saved(name):
         widget.saving.save_figure(tmp_path / name)

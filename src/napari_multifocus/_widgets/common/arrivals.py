@@ -22,8 +22,9 @@ def follow_arrivals(viewer: ViewerModel) -> None:
             and isinstance(event.value, Image)
             and not Canvas.of(viewer).is_changing
         ):
+            if not _new[viewer]:
+                QTimer.singleShot(0, partial(_go_to_new, viewer))
             _new[viewer].append(event.value)
-            QTimer.singleShot(0, partial(_go_to_new, viewer))
 
     if (viewer := unwrapped(viewer)) not in _new:
         _new[viewer], alive = [], ref(viewer)
@@ -31,14 +32,20 @@ def follow_arrivals(viewer: ViewerModel) -> None:
 
 
 def _go_to_new(viewer: ViewerModel) -> None:
-    new, _new[viewer] = [x for x in _new[viewer] if x in viewer.layers and x.visible], []
-    if new and not Canvas.of(viewer).lent:
+    new, canvas = [x for x in _new[viewer] if x in viewer.layers and x.visible], Canvas.of(viewer)
+    if new and canvas.lent:
+        canvas.give_back()
+        viewer.layers.selection.active = new[0]
+        QTimer.singleShot(50, partial(_go_to_new, viewer))  # once the sliders are back
+        return
+    _new[viewer] = []
+    if new:
         if (active := viewer.layers.selection.active) is not None and not active.visible:
             viewer.layers.selection.active = new[0]
         bring_into_view(viewer, new[-1])
         if new[-1].source.path or new[-1].source.sample:
             alike = [x for x in viewer.layers if x.visible and _size(x) == _size(new[-1])]
-            Canvas.of(viewer).show([*new, *alike])  # which may be its other channels
+            canvas.show(new if new[1:] else [*new, *alike])  # which may be its other channels
             fit_view(viewer, new[-1])
 
 
