@@ -9,7 +9,7 @@ from imageio_ffmpeg import count_frames_and_secs
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from qtpy.QtCore import QPoint
-from qtpy.QtWidgets import QApplication, QPushButton
+from qtpy.QtWidgets import QApplication, QFileDialog, QPushButton
 
 import napari_multifocus as mf
 from napari_multifocus._engine.settings import Settings
@@ -163,6 +163,25 @@ def test_a_file_takes_the_canvas_and_the_panel_whatever_was_on_show(
     new = opened("b.ome.tif", deep if on_show == "Stack" else deep[:, :5])
     assert [layer for layer in viewer.layers if layer.visible] == new == [*widget.stack.group]
     assert new[0].get_value(viewer.dims.point, world=True) is not None
+
+
+@pytest.mark.parametrize("what", ["figure", "result"])
+def test_saving_takes_the_pixel_size_that_stands_in_its_field(
+    viewer, widget, press, monkeypatch, tmp_path, what
+):
+    """On macOS a button takes no focus, so the field is not told that typing has ended."""
+    path, button = tmp_path / "a.tif", getattr(widget.saving, f"{what}_button")
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
+    viewer.add_image(STACK)
+    press(widget.fuse_button, widget)
+    widget.calibration.pixel.value = "0.2.5"
+    press(button, widget)
+    assert "not a length" in widget.notice.value
+    assert not path.exists()
+    widget.calibration.pixel.value = "0.25"
+    press(button, widget)
+    assert widget.result().fused.scale == (0.25, 0.25)
+    assert path.exists()
 
 
 def test_figures_and_movies_take_their_options(viewer, widget, press, until, tmp_path):

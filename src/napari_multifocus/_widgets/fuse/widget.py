@@ -133,6 +133,8 @@ class FuseWidget(Panel):
         return Settings.of(self.form.arguments)
 
     def result(self) -> FusionLayers:
+        """With the calibration that stands in the fields, even if Enter was not pressed."""
+        self.calibration.apply()
         if (shown := self._shown()) is None:
             raise FusionError("There is no result yet. Press Fuse first.")
         return shown
