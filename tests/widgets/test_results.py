@@ -184,6 +184,21 @@ def test_saving_takes_the_pixel_size_that_stands_in_its_field(
     assert path.exists()
 
 
+def test_a_figure_by_height_is_coloured_as_on_screen(viewer, widget, press, until, tmp_path):
+    viewer.add_image(STACK)
+    press(widget.fuse_button, widget)
+    press(widget.showing.buttons["Height"], widget)
+    usual = viewer.layers[-1]
+    widget.showing.confidence.value, widget.showing.lit.value = 0.9, True
+    until(lambda: usual not in viewer.layers and not widget.busy)
+    widget.saving.scale_bar.value = False
+    widget.saving.width.value, widget.saving.dpi.value = 25.4, 64
+    widget.saving.save_figure(tmp_path / "a.png")
+    until(lambda: not widget.busy)
+    with Image.open(tmp_path / "a.png") as picture:
+        assert_allclose(np.asarray(picture, int), viewer.layers[-1].data, atol=1)
+
+
 def test_figures_and_movies_take_their_options(viewer, widget, press, until, tmp_path):
     def saved(name):
         widget.saving.save_figure(tmp_path / name)

@@ -178,10 +178,12 @@ def drawn(
     panels: bool = False,
     width: int | None = None,
     stamp: str = "",
+    tint: tuple[float, bool | None] = (MIN_CONFIDENCE, None),
 ) -> np.ndarray:
     """`figure`, with each channel's look given in full, and a `stamp` in the first corner.
 
     `position` names the height's channel, and `depth` may be the heights of the two end colours.
+    `tint` is the `min_confidence` and the `invert` of `depth_coloured`.
     """
     at, (rows, columns) = checked_position(result.sizes, position), (result.sizes[a] for a in "YX")
     if panels and (depth or len(looks) < 2):
@@ -204,7 +206,7 @@ def drawn(
     if depth:
         white = {number: replace(look, colours=None) for number, look in looks.items()}
         ends = depth if isinstance(depth, tuple) else None
-        picture, heights = tinted(one, at, MIN_CONFIDENCE, white, None, 1, ends)
+        picture, heights = tinted(one, at, tint[0], white, tint[1], 1, ends)
         return above_scale(lettered(picture, size, bar, stamp), result, *heights)
     looks = with_limits(looks, [one])
     down, band = size[1] + gap, max(_BAND // columns, 1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox
 
@@ -102,12 +103,10 @@ class Saving:
             arguments = result, at, looks, bar, on_show == "Height", report
             if path.suffix.lower() == ".mp4":
                 at.pop(time_axis(result), None)
-                pictures = frames(*arguments, panels=panels, width=width, steady=steady)
+                pictures = frames(*arguments, steady=steady, **layout)
                 write_movie(pictures, path, result.sources, overwrite=True, fps=fps, fit=not width)
                 return f"Saved the movie as {path.name}."
-            picture = (
-                drawn(*arguments, panels=panels, width=width) if seen is None else seen[..., :3]
-            )
+            picture = drawn(*arguments, **layout) if seen is None else seen[..., :3]
             write_picture(picture, path, result.sources, overwrite=True, dpi=dpi)
             told = " It is a view of the canvas, with no scale bar." * (seen is not None)
             return (
@@ -128,11 +127,9 @@ class Saving:
             if self.width.value or dpi != USUAL_DPI
             else None
         )
-        panels, steady, fps = (
-            self.panels.value and len(looks) > 1,
-            self.steady.value,
-            self.fps.value,
-        )
+        steady, fps = self.steady.value, self.fps.value
+        panels = self.panels.value and len(looks) > 1
+        layout: dict[str, Any] = {"panels": panels, "width": width, "tint": self._showing.tint}
         self._panel.run("Drawing…", work, str)
 
     def _cropped(self, shown: FusionLayers) -> Fusion:

@@ -86,6 +86,11 @@ class Showing:
         """The one whose height is on show."""
         return self._made and self._made[1]
 
+    @property
+    def tint(self) -> tuple[float, bool | None]:
+        """The least confidence that takes a colour, and whether to light up what is dark."""
+        return self.confidence.value, None if self.lit.value == "auto" else self.lit.value
+
     def update(self) -> None:
         shown, on_show = self._result(), self.on_show
         has = bool(shown and layers_of(self._viewer.layers, shown, "image"))
@@ -99,19 +104,11 @@ class Showing:
         if name in ("Stack", "Result"):
             self._canvas.flip(shown, to_result=name == "Result")
         else:
-            result, least, lit = shown.current(), self.confidence.value, self.lit.value
+            result, (least, invert) = shown.current(), self.tint
             at, looks = as_displayed(self._viewer, shown, by_height=name == "Height")
             make: Any = partial(relief, result, position=at, min_confidence=least, looks=looks)
             if name == "Height":
-                make = partial(
-                    tinted,
-                    result,
-                    at,
-                    least,
-                    looks,
-                    None if lit == "auto" else lit,
-                    reduction(result),
-                )
+                make = partial(tinted, result, at, least, looks, invert, reduction(result))
             self._panel.run(
                 "Working out the heights…", lambda _: make(), partial(self._lay, name, shown, at)
             )
