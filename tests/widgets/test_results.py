@@ -296,3 +296,27 @@ def test_a_result_on_disk_is_retouched_window_by_window(
     full, half, *_ = viewer.layers["a fused"].data
     assert_array_equal(full, expected.image)
     assert_array_equal(half[75:85, 250:260], planes[4, 150:170:2, 500:520:2])
+
+
+def test_a_figure_of_the_3_d_view_has_the_width_that_is_asked(
+    viewer, widget, press, until, tmp_path
+):
+    viewer.add_image(STACK)
+    press(widget.fuse_button, widget)
+    press(widget.showing.buttons["3-D"], widget)
+    widget.saving.width.value = 127
+    widget.saving.save_figure(tmp_path / "a.png")
+    until(lambda: not widget.busy)
+    with Image.open(tmp_path / "a.png") as picture:
+        assert picture.width == 1500
+        filled = [np.asarray(a)[..., :3].any(-1).mean() for a in (picture, viewer.screenshot())]
+    assert filled[0] == pytest.approx(filled[1], 0.1)
+
+
+def test_the_pixel_size_says_when_it_is_not_the_chosen_stack_s(viewer, widget, until, tmp_path):
+    path = mf.save(mf.fuse(STACK, "max"), tmp_path / "other.ome.tif")
+    stack, title = viewer.add_image(STACK), widget.calibration.box[0]
+    viewer.open(path, plugin="napari-multifocus")
+    until(lambda: title.value == "Result pixel")
+    viewer.layers.selection.active = stack
+    until(lambda: title.value == "Pixel size")

@@ -50,6 +50,7 @@ class CalibrationRows:
             steps |= {"Z": (shown.fused.z_step, shown.fused.z_unit)} if shown else {}
             steps |= zip(known.axes, zip(known.scale, known.units, strict=True), strict=True)
         self.box.enabled = self.turned.enabled = bool(known)
+        self.box[0].value = "Result pixel" if shown and not source else "Pixel size"
         owner = id(source.layers[0] if source else shown)
         if (owner, steps) != (self._owner, self._steps):
             self._owner, self._steps = owner, steps

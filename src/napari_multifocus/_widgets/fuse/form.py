@@ -52,7 +52,7 @@ class Form:
         self._option_rows = column()
         self.more = column(
             self._channel_row,
-            row("Planes", self.first, self._to, self.last, help="Numbered as on the slider."),
+            row("Planes", self.first, self._to, self.last, help="The first plane is number 0."),
             row("Align", self.align, help="For a picture that shifts or changes size with focus."),
             row("Brightness", self.brightness, help="Equal planes are wrong for fluorescence."),
             self._option_rows,

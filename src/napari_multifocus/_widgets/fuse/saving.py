@@ -5,13 +5,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox
 
 from ... import _io
 from ..._figures.figure import USUAL_DPI, drawn, in_region, pixels_wide
 from ..._figures.movie import frames, time_axis
 from ..._io.figures import write_movie, write_picture
-from ..._model import Fusion
+from ..._model import Fusion, FusionError
 from ...viewer._results.figures import as_displayed
 from ...viewer._results.fusion_layers import FusionLayers, layers_of
 from ...viewer._stacks.viewport import on_screen
@@ -20,6 +21,7 @@ from ..common.panel import Panel
 from ..common.tasks import Report
 from .showing import Showing
 
+_MOST_CANVAS = 8192  # pixels a side, which any graphics card can draw
 _KINDS = {
     "result": "OME-TIFF (*.ome.tif);;OME-Zarr (*.ome.zarr);;Raw values of one picture (*.png)",
     "figure": "PNG (*.png);;TIFF (*.tif)",
@@ -119,7 +121,6 @@ class Saving:
         shown, on_show = self.result(), self._showing.on_show
         if on_show in ("Stack", None):
             self._showing.show("Result")
-        seen = self._viewer.screenshot(flash=False) if on_show == "3-D" else None
         at, looks = as_displayed(self._viewer, shown, by_height=on_show == "Height")
         result, dpi, bar = self._cropped(shown), self.dpi.value, self.scale_bar.value and "auto"
         width = (
@@ -127,10 +128,26 @@ class Saving:
             if self.width.value or dpi != USUAL_DPI
             else None
         )
+        seen = self._canvas_picture(width) if on_show == "3-D" else None
         steady, fps = self.steady.value, self.fps.value
         panels = self.panels.value and len(looks) > 1
         layout: dict[str, Any] = {"panels": panels, "width": width, "tint": self._showing.tint}
         self._panel.run("Drawing…", work, str)
+
+    def _canvas_picture(self, width: int | None) -> np.ndarray:
+        seen, camera = self._viewer.screenshot(), self._viewer.scene.camera
+        if not width:
+            return seen
+        zoom, size = camera.zoom, (len(seen) * width // seen.shape[1], width)
+        if max(size) > _MOST_CANVAS:
+            raise FusionError(
+                f"A 3-D figure has at most {_MOST_CANVAS} pixels a side. Lower its dpi."
+            )
+        camera.zoom = zoom * width / seen.shape[1]
+        try:
+            return self._viewer.screenshot(size=size)
+        finally:
+            camera.zoom = zoom
 
     def _cropped(self, shown: FusionLayers) -> Fusion:
         result, layer = shown.current(), layers_of(self._viewer.layers, shown)[0]
