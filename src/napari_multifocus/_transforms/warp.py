@@ -20,6 +20,7 @@ Window = tuple[slice, slice]
 _TAPS = 6
 _FIXED_BITS = 32
 _ONE = 2**_FIXED_BITS
+_VECTORS = 32  # values. A run goes on to a multiple of it, since a loop's tail is not vectorised
 
 
 def footprint(matrix: np.ndarray, window: Window, shape: tuple[int, int]) -> Window:
@@ -142,8 +143,8 @@ def _warp_samples(
         (real(limits.min), highest, real(1 / _ONE)),
         out.dtype.kind != "f",
         target.reshape(len(target), -1),
-        np.empty((2, samples * max(width + 2 * margin, out.shape[2])), real),
-        np.repeat(np.arange(max(width, out.shape[2]), dtype=np.int32), samples),
+        np.zeros((2 + _TAPS, samples * (max(width + 2 * margin, out.shape[2]) + _VECTORS)), real),
+        np.repeat(np.arange(max(width, out.shape[2]) + _VECTORS, dtype=np.int32), samples),
     )
     if target is not wanted:
         wanted[...] = target
@@ -165,16 +166,18 @@ def _polynomials() -> np.ndarray:
 
 
 @row_helper
-def _between(k: Any, u: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any) -> Any:
-    """Six taps under the `_polynomials` `k`, at the place `u`."""
+def _weights(k: Any, u: Any) -> tuple[Any, ...]:
+    """Of the six taps at the place `u`, from the `_polynomials` `k`."""
     v = u * u
-    even = ((k[0] * v + k[1]) * v + k[2]) * (a + f)
-    even += ((k[6] * v + k[7]) * v + k[8]) * (b + e)
-    even += ((k[12] * v + k[13]) * v + k[14]) * (c + d)
-    odd = ((k[3] * v + k[4]) * v + k[5]) * (a - f)
-    odd += ((k[9] * v + k[10]) * v + k[11]) * (b - e)
-    odd += ((k[15] * v + k[16]) * v + k[17]) * (c - d)
-    return even + u * odd
+    a, odd_a = (k[0] * v + k[1]) * v + k[2], ((k[3] * v + k[4]) * v + k[5]) * u
+    b, odd_b = (k[6] * v + k[7]) * v + k[8], ((k[9] * v + k[10]) * v + k[11]) * u
+    c, odd_c = (k[12] * v + k[13]) * v + k[14], ((k[15] * v + k[16]) * v + k[17]) * u
+    return a + odd_a, b + odd_b, c + odd_c, c - odd_c, b - odd_b, a - odd_a
+
+
+@row_helper
+def _between(w: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any) -> Any:
+    return w[0] * a + w[1] * b + w[2] * c + w[3] * d + w[4] * e + w[5] * f
 
 
 @row_helper
@@ -202,8 +205,9 @@ def _warp(
 ) -> None:
     real, (lowest, highest, unit) = lines.dtype.type, numbers
     width, count = source.shape[3] // samples, out.shape[1] // samples
-    margin = (lines.shape[1] // samples - width) // 2
+    margin = (lines.shape[1] // samples - _VECTORS - width) // 2
     line, values, flat = lines[0], lines[1], source.flat
+    w0, w1, w2, w3, w4, w5 = lines[2], lines[3], lines[4], lines[5], lines[6], lines[7]
     for y in range(len(out)):
         start, step, stop = fixed[0, 0] * y + fixed[0, 2], fixed[0, 1], 0
         while stop < width:
@@ -218,37 +222,36 @@ def _warp(
             f = flat[row_start(source, 0, 0, max(at + 3, 0)) + skip :]
             into, x = line[samples * margin + skip :], column_of[skip:]
             if step == 0:  # no rotation, so the weights are worked out once for the row
-                u = real(np.int32(start - _ONE // 2)) * unit
+                w = _weights(k, real(np.int32(start - _ONE // 2)) * unit)
                 for i in range(samples * width):
                     into[i] = _between(
-                        k, u, real(a[i]), real(b[i]), real(c[i]), real(d[i]), real(e[i]), real(f[i])
+                        w, real(a[i]), real(b[i]), real(c[i]), real(d[i]), real(e[i]), real(f[i])
                     )
                 break
             for i in range(samples * (stop - first)):
-                u = real(np.int32(start + step * x[i] - _ONE // 2)) * unit
+                w = _weights(k, real(np.int32(start + step * x[i] - _ONE // 2)) * unit)
                 into[i] = _between(
-                    k, u, real(a[i]), real(b[i]), real(c[i]), real(d[i]), real(e[i]), real(f[i])
+                    w, real(a[i]), real(b[i]), real(c[i]), real(d[i]), real(e[i]), real(f[i])
                 )
         for i in range(samples * margin):
             line[samples * margin - 1 - i] = line[samples * (margin + 1) - 1 - i]
             line[samples * (margin + width) + i] = line[samples * (margin + width - 1) + i]
 
         start, step, stop = fixed[1, 0] * y + fixed[1, 2], fixed[1, 1], 0
+        if y == 0 or fixed[1, 0]:  # with no rotation, all rows have the same weights
+            for i in range(samples * count):
+                u = real(np.int32(start + step * column_of[i] - _ONE // 2)) * unit
+                w0[i], w1[i], w2[i], w3[i], w4[i], w5[i] = _weights(k, u)
         while stop < count:
             first = stop
             away, stop = _run(start, step, first, count)
             p = line[samples * (margin + first + away - 2) :]
             q, r, s = p[samples:], p[2 * samples :], p[3 * samples :]
-            t, w = p[4 * samples :], p[5 * samples :]
-            into, x = values[samples * first :], column_of[samples * first :]
-            if step == 0:  # no change of scale either
-                u = real(np.int32(start - _ONE // 2)) * unit
-                for i in range(samples * count):
-                    into[i] = _between(k, u, p[i], q[i], r[i], s[i], t[i], w[i])
-                break
-            for i in range(samples * (stop - first)):
-                u = real(np.int32(start + step * x[i] - _ONE // 2)) * unit
-                into[i] = _between(k, u, p[i], q[i], r[i], s[i], t[i], w[i])
+            t, v = p[4 * samples :], p[5 * samples :]
+            for i in range(-(samples * (first - stop) // _VECTORS) * _VECTORS):
+                j = np.uintp(samples * first + i)  # so never negative
+                w = w0[j], w1[j], w2[j], w3[j], w4[j], w5[j]
+                values[j] = _between(w, p[i], q[i], r[i], s[i], t[i], v[i])
         row = out[y]
         for i in range(len(row)):
             value = min(max(values[i] * gains[i], lowest), highest)
