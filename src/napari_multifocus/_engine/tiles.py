@@ -27,7 +27,7 @@ def read_tile(
     """A tile with its halo and no gaps. For floats, `reader` must cover twice the halo."""
     window = grown(core, halo, reader.shape)
     channels, missing = reader.read(window)
-    if missing is not None and gaps.distinct(missing).all(1).any():
+    if missing is not None and gaps.in_every_plane(gaps.distinct(missing)).any():
         wider = grown(window, halo, reader.shape)
         channels, missing = reader.read(wider)
         assert missing is not None
@@ -167,7 +167,8 @@ def _mark_missing(tile: Tile, image: np.ndarray, maps: dict[str, np.ndarray]) ->
     unjudged = judged_on[0] if len(judged_on) == 1 else np.any(judged_on, axis=0)
     maps["decision"] = gaps.redirect(maps["decision"], unjudged)
     if "confidence" in maps:
-        maps["confidence"] = np.where(unjudged.all(0), np.float32(0), maps["confidence"])
-    holes = gaps.distinct(missing).all(1)
+        unseen = gaps.in_every_plane(unjudged[None])[0]
+        maps["confidence"] = np.where(unseen, np.float32(0), maps["confidence"])
+    holes = gaps.in_every_plane(gaps.distinct(missing))
     empty = image.dtype.type(np.nan if image.dtype.kind == "f" else 0)
     return np.where(holes, empty, image) if holes.any() else image

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._jit.decorators import row_kernel
+from ..._jit.rows import take
 
 
 def distinct(missing: np.ndarray) -> np.ndarray:
@@ -38,20 +39,27 @@ def _find_nearest(missing: np.ndarray, nearest: np.ndarray, last: np.ndarray) ->
             nearest[z, i] = found if 0 <= found < count else z
 
 
-def _touched(missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and columns of the pixels that some plane lacks. `np.nonzero` is slow in 2-D."""
-    return np.divmod(np.flatnonzero(missing.any(0)), missing.shape[2])
+def in_every_plane(missing: np.ndarray) -> np.ndarray:
+    """(C, Y, X) for masks (C, Z, Y, X). As a rule the middle plane, never moved, settles it."""
+    middle = missing[:, missing.shape[1] // 2]
+    return np.all(missing, axis=1) if middle.any() else middle
 
 
 def fill_along_z(channels: np.ndarray, missing: np.ndarray) -> None:
     """Fill, in place, each missing pixel from the nearest plane that has it."""
-    masks = distinct(missing)
-    for group, gaps in zip(np.split(channels, len(masks)), masks, strict=True):
-        y, x = _touched(gaps)
-        gaps = gaps[:, y, x]
-        z, at = np.nonzero(gaps)
-        donors, y, x = nearest_measured(gaps)[z, at], y[at], x[at]
-        group[:, z, y, x] = group[:, donors, y, x]
+    masks, bits = distinct(missing), channels.view(f"u{channels.itemsize}")
+    for group, gaps in zip(np.split(bits, len(masks)), masks, strict=True):
+        touched = np.flatnonzero(gaps.any(0))
+        donors = nearest_measured(gaps.reshape(len(gaps), -1).take(touched, 1))
+        _copy_from(donors, *np.divmod(touched, gaps.shape[2]), group)
+
+
+@row_kernel
+def _copy_from(donors: np.ndarray, y: np.ndarray, x: np.ndarray, channels: np.ndarray) -> None:
+    for z in range(len(donors)):
+        for i in range(len(y)):
+            for c in range(len(channels) if donors[z, i] != z else 0):
+                channels[c, z, y[i], x[i]] = channels[c, donors[z, i], y[i], x[i]]
 
 
 def fill_holes(channels: np.ndarray, holes: np.ndarray, reach: int) -> None:
@@ -73,9 +81,8 @@ def fill_holes(channels: np.ndarray, holes: np.ndarray, reach: int) -> None:
 
 def redirect(decision: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """The decision, moved from missing pixels (Z, Y, X) to the planes that filled them."""
-    y, x = _touched(missing)
-    lacking = missing[decision[y, x], y, x]
-    y, x, decision = y[lacking], x[lacking], decision.copy()
+    y, x = np.divmod(np.flatnonzero(take(missing[None], decision)), missing.shape[2])
+    decision = decision.copy()
     donors = nearest_measured(missing[:, y, x])
     decision[y, x] = donors[decision[y, x], np.arange(len(y))]
     return decision
