@@ -147,19 +147,17 @@ def _fit(
     usual = _usual_step(links, reach)
     terms = [*links.items(), *(((z, z + 1), usual) for z in range(planes - 1))]
     unknowns = [4 * z + index for z in range(planes) if z != planes // 2 for index in free]
-    values, rows, columns, targets = [], [], [], []
-    for number, ((i, j), motion) in enumerate(terms):
-        turn = complex(motion.turn)
-        follow = np.kron(np.eye(2), [[turn.real, -turn.imag], [turn.imag, turn.real]])
-        whiten = np.linalg.inv(np.linalg.cholesky(motion.covariance + 1e-8 * np.eye(4)))
-        values.append(np.hstack([-whiten @ follow, whiten]).ravel())
-        rows.append(np.repeat(4 * number + np.arange(4), 8))
-        columns.append(np.tile(np.r_[4 * i : 4 * i + 4, 4 * j : 4 * j + 4], 4))
-        targets.append(whiten @ _parameters(motion, reach))
-    places = (np.concatenate(rows), np.concatenate(columns))
-    design = sparse.csc_array((np.concatenate(values), places))[:, unknowns]
+    pairs, motions = np.array([pair for pair, _ in terms]), [motion for _, motion in terms]
+    turns = np.array([motion.turn for motion in motions], complex)[:, None, None]
+    follow = turns.real * np.eye(4) + turns.imag * np.kron(np.eye(2), [[0, -1], [1, 0]])
+    covariances = np.array([motion.covariance for motion in motions]) + 1e-8 * np.eye(4)
+    whiten = np.linalg.inv(np.linalg.cholesky(covariances))
+    values = np.concatenate([-whiten @ follow, whiten], axis=2).ravel()
+    columns = (4 * pairs[..., None] + np.arange(4)).reshape(-1, 8).repeat(4, 0).ravel()
+    design = sparse.csc_array((values, (np.arange(len(values)) // 8, columns)))[:, unknowns]
 
-    target, weights = np.concatenate(targets), np.ones(len(terms))
+    target = np.einsum("tij,tj->ti", whiten, [_parameters(m, reach) for m in motions]).ravel()
+    weights = np.ones(len(terms))
     for _ in range(4):  # a link that contradicts the others loses its weight
         weighted = design.T.multiply(np.repeat(weights, 4)).tocsc()
         solution = spsolve((weighted @ design).tocsc(), weighted @ target)
