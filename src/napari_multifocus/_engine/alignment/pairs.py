@@ -163,17 +163,17 @@ def _refine(
         turn *= 1 + complex(*step[2:]) / radius(shape)
         if abs(turn - 1) > _MOST_TURN:
             return None
-        if size < max(np.sqrt(covariance.trace()), 0.01 * factor):
+        alike, unlike = sums[2, 2].sum(), sums[6, 6].sum()
+        correlation = (alike - unlike) / (alike + unlike)
+        # Blur that varies over the picture passes for a little motion, the more so in coarse bands.
+        covariance += ((0.015 + 0.03 * (1 - correlation)) * factor**1.4) ** 2 * np.eye(4)
+        if size**2 < covariance.trace():
             break
     else:
         return None
-    alike, unlike = sums[2, 2].sum(), sums[6, 6].sum()
-    correlation = (alike - unlike) / (alike + unlike)
     # A band's pixels are not independent: it holds about one sample in five.
     locked = correlation > max(_LEAST_SIGNIFICANCE / np.sqrt(pixels / 5 + 50), _LEAST_CORRELATION)
-    # Blur that varies over the picture passes for a little motion, the more so in coarse bands.
-    doubt = (0.015 + 0.03 * (1 - correlation)) * factor**1.4
-    return Motion(turn, shift, covariance + doubt**2 * np.eye(4), factor) if locked else None
+    return Motion(turn, shift, covariance, factor) if locked else None
 
 
 @lru_cache(16)
