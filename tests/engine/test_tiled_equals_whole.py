@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_multifocus as mf
+from small_scenes import scene
 from support import no_sheet, two_halves
 
 
@@ -44,6 +45,12 @@ def test_tiles_and_chunks_never_change_the_result(method, data):
     assert_same(
         mf.fuse(da.from_array(stack, chunks), method, axes=axes, tile=tile).compute(), whole
     )
+
+
+def test_a_second_layer_is_the_same_in_tiles():
+    stack = np.tile(scene("hairs")[0], (1, 1, 5))
+    stack += np.random.default_rng(0).integers(0, 50, stack.shape, dtype=np.uint16)
+    assert_same(*(mf.fuse(stack, "adaptive", tile=tile) for tile in (48, 4096)))
 
 
 def test_hidden_seams_are_the_same_in_tiles():

@@ -17,6 +17,7 @@ FLOORS = {
     "very-dim": (27.6, 17.05, 0.64, -0.01),
     "step": (31.75, 27.1, 0.1, 0.7),
     "beads": (46.9, 48.8, 0.05, 0.25),
+    "hairs": (30.5, 26.85, 0.6, 0.4),
     "bad-camera": (37.8, 32.15, 0.05, 0.77),
 }
 
@@ -65,6 +66,7 @@ SWITCHED_OFF = {
     "blending": (p, "STEEPNESS", (100,)),
     "blending coarse bands": (plain, "blend_coarse_bands", lambda pyramid, *_: pyramid[1].mean(1)),
     "dropped frames": (p, "DROPPED_ENERGY", -1),
+    "the second layer": (p, "SECOND_FROM", 1e9),
     "giving contrast back": (p, "CONTRAST_GAIN", 0),
     "removing grain": (p, "GRAIN_MARGIN", 0),
     "dropping fringes": (plain, "without_fringes", lambda energy, *_: energy),

@@ -36,6 +36,7 @@ EVERYTHING = slice(0, None), slice(0, None)
 STACKS = {
     "grey": lambda: small_scenes.scene("step")[0],
     "spikes and a dropped frame": lambda: small_scenes.scene("bad-camera")[0][:7, :70, :90],
+    "two layers": lambda: coloured(small_scenes.scene("hairs")[0]),
     "dim floats": lambda: small_scenes.scene("very-dim")[0][:, :38].astype(np.float32),
     "colour": lambda: coloured(small_scenes.scene("bright")[0])[:, :90, :50],
     "several batches of planes": lambda: deepened(STACKS["colour"](), 43)[:, :40, :36],
@@ -197,8 +198,9 @@ def test_blend_fine_bands(low_case):
 
 
 def test_blend_coarse_bands(case):
-    expected = plain.blend_coarse_bands(case.pyramid, case.focus.energy, case.levels)
-    assert_allclose(weights.blend_coarse_bands(case.focus), expected, rtol=1e-5)
+    second = plain.second_layer(plain.reduce(case.energy[0], 3), case.focus.noise[-1], 4, None)
+    expected = plain.blend_coarse_bands(case.pyramid, case.focus.energy, case.levels, *second)
+    assert_allclose(weights.blend_coarse_bands(case.focus, case.guides), expected, rtol=1e-5)
 
 
 def test_lost_contrast(low_case):

@@ -88,6 +88,14 @@ SPOT_NOISE = 1.2  # a spot comes back if it stands out by so many times the nois
 SPOT_SHARE = 0.11  # plus this share of its range along Z, and in full at twice that
 SPOT_SHOULDER = 0.15  # the pixels beside it must stand out by this share, which a hot one's do not
 
+# A second layer, such as the floor beside a hair
+SECOND_OVER_VALLEY = (
+    10  # its evidence counts above so many times the least between it and the first
+)
+SECOND_FROM = 0.2  # and half of its coarse detail is added at this evidence
+SECOND_SHARE = 0.002  # plus this share of the first layer's
+SECOND_IF_SHOWN = 0.5  # a valley that is only hidden, as by a glint's glow, is none
+
 # What hides what
 FRONT_FROM = 3  # the evidence of a peak that hides the planes behind it, with `prefer`
 FRONT_SHARE = 0.01  # and the least share of the strongest peak that it must have

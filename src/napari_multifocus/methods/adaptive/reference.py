@@ -72,7 +72,8 @@ def fuse(
 
     weights = plane_weights(curves[0], p.STEEPNESS[0], p.EVEN_BELOW)
     blend, detail, below = blend_fine_bands(pixels, pyramid[1], weights)
-    rest = expand(blend_coarse_bands(pyramid, energy, curves), below)
+    second = second_layer(reduce(energy[0], levels - 1), noise[-1], levels, visible)
+    rest = expand(blend_coarse_bands(pyramid, energy, curves, *second), below)
     image = detail + expand(rest + lost_contrast(halve(detail) + below, weights, curves[0]), detail)
     image -= grain(blend - pixels.mean(1), weights, smoothing * noise[0])
     image = hold_in_range(image, pixels)
@@ -135,8 +136,7 @@ def noise_energy(pixels: Array, energy: list[Array], least_variance: float) -> l
 
 def surroundings(fine: Array, noise: Array) -> Surroundings:
     """Step 3. Where the fine detail all around is in focus. It is trusted if it has one depth."""
-    common = np.maximum(p.COMMON_SHARE * fine.min(0), (1 + p.CHANCE_AROUND) * noise)
-    own = np.maximum(fine - common, 0) / noise
+    own = cell_evidence(fine, noise)
     wide, peak = smooth(own, 3), own.max(0)
     evidence = wide.max(0)
     focus = wide / (evidence + 1e-9)
@@ -145,6 +145,11 @@ def surroundings(fine: Array, noise: Array) -> Surroundings:
     trust = evidence / (evidence + p.TRUSTED_FROM * len(fine))
     trust /= 1 + (elsewhere / p.TWO_DEPTHS_FROM) ** 2
     return Surroundings(focus, trust, evidence, depths / (depths.max(0) + 1e-9))
+
+
+def cell_evidence(fine: Array, noise: Array) -> Array:
+    common = np.maximum(p.COMMON_SHARE * fine.min(0), (1 + p.CHANCE_AROUND) * noise)
+    return np.maximum(fine - common, 0) / noise
 
 
 def without_fringes(energy: list[Array], noise: list[Array], wide: Surroundings) -> list[Array]:
@@ -297,16 +302,49 @@ def blend_fine_bands(pixels: Array, level_1: Array, weights: Array) -> tuple[Arr
     return blend, blend - expand(below, pixels), below
 
 
-def blend_coarse_bands(pyramid: list[Array], energy: list[Array], curves: list[Curves]) -> Array:
+def blend_coarse_bands(
+    pyramid: list[Array], energy: list[Array], curves: list[Curves], second: Array, share: Array
+) -> Array:
     """At level 1: the base and the other Laplacian bands, each blended by its level's curves."""
     base = plane_weights(curves[-1], p.BASE_STEEPNESS, p.BASE_EVEN_BELOW) + 1e-9
     base *= ~dropped_frames(grey(pyramid[-1]), reduce(energy[0], len(energy) - 1))
     image = (base * pyramid[-1]).sum(1) / base.sum(0)
+    low = (second * pyramid[-1]).sum(1)
     for level in range(len(pyramid) - 2, 0, -1):
         weights = plane_weights(curves[level], p.at_level(p.STEEPNESS, level), p.EVEN_BELOW)
-        band = pyramid[level] - expand(pyramid[level + 1], weights)
-        image = expand(image, weights) + (weights * band).sum(1)
+        band = (weights * (pyramid[level] - expand(pyramid[level + 1], weights))).sum(1)
+        y, x = np.indices(band.shape[1:]) // 2
+        other = (second[:, y, x] * pyramid[level]).sum(1)
+        second, share = expand(second, band), expand(share, band)
+        image = expand(image, band) + band + share * lacking(band, other - expand(low, band))
+        low = other
     return image
+
+
+def second_layer(
+    fine: Array, noise: Array, levels: int, visible: Array | None
+) -> tuple[Array, Array]:
+    """The weights of the planes where fine detail peaks again past a valley, and how surely."""
+    own = cell_evidence(fine, noise)
+    if visible is not None:
+        own *= reduce(visible, levels - 1).min(0) ** 4 >= p.SECOND_IF_SHOWN
+    beyond, valley = np.arange(len(fine))[:, None, None] - own.argmax(0), np.full(own.shape, np.inf)
+    for way in (1, -1):  # a valley is two planes wide, since one may be a dropped or shaken frame
+        pairs = np.where(way * beyond > 0, np.maximum(own, np.roll(own, way, 0)), np.inf)
+        valley = np.minimum(valley, np.minimum.accumulate(pairs[::way])[::way])
+    rise = np.maximum(own - p.SECOND_OVER_VALLEY * valley, 0)
+    top, half = rise.max(0), p.SECOND_FROM + p.SECOND_SHARE * own.max(0)
+    return (rise + 1e-4) / (rise + 1e-4).sum(0), top**2 / (top**2 + half**2)
+
+
+def lacking(band: Array, other: Array) -> Array:
+    """What a band lacks of another layer, whose planes give `other`.
+
+    Each holds its own layer and a share of the other one, which blur has `left`, or reversed.
+    """
+    shared, energy = (smooth((band * each).sum(0), 2) for each in (other, band))
+    left = np.clip(shared / (energy + 1e-3), -1, 1)
+    return (other - left * band) / (1 + np.abs(left))
 
 
 def dropped_frames(brightness: Array, energy: Array) -> Array:

@@ -39,7 +39,7 @@ class Blend:
     ) -> None:
         (count, planes, _, _), (height, width) = rows.shape, focus.energy[0].shape[1:]
         window = focus.cells[0].start, focus.cells[1].start, height, width
-        self.coarse = coarse = blend_coarse_bands(focus)
+        self.coarse = coarse = blend_coarse_bands(focus, guides)
         self.weights = weights = empty_weights(count, planes, width)
         self.fine = fine = empty_fine(rows, width)
         self.grain = grain = empty_grain(width)

@@ -49,6 +49,8 @@ def measure_focus(
         surroundings(energy[-1], noise[-1]),
         _dropped_frames(guiding[-1].planes, energy[-1]),
     )
+    if shown:
+        wide.own[:, shown[-1].min(0) < p.SECOND_IF_SHOWN] = 0
     add_coarse_detail(energy[1:], guiding, noise[1:], wide.kept, shown[1:])
     del guide, guiding  # the curves need the room
     glare = _at_every_level(p.GLARE_SHARE * wide.trust * wide.evidence, shapes)

@@ -22,6 +22,8 @@ class Surroundings(NamedTuple):
         The share of the coarse detail that is no fringe.
     depth : (2, Y, X)
         The middle of the peak of `focus` times the `evidence`, and the `evidence` itself.
+    own : (Z, Y, X)
+        Each cell's own evidence.
     """
 
     focus: np.ndarray
@@ -30,15 +32,17 @@ class Surroundings(NamedTuple):
     witnesses: np.ndarray
     kept: np.ndarray
     depth: np.ndarray
+    own: np.ndarray
 
 
 def surroundings(fine: np.ndarray, noise: np.ndarray) -> Surroundings:
     (parts,) = allocate((2, *fine.shape))
     _own_parts(fine, noise, parts)
+    own = parts[0]
     for _ in range(3):
         parts = bands.smooth(parts)
     trust, kept, depth = allocate(noise.shape, fine.shape, (2, *noise.shape))
-    wide = Surroundings(parts[0], trust, depth[1], parts[1], kept, depth)
+    wide = Surroundings(parts[0], trust, depth[1], parts[1], kept, depth, own)
     _judge(wide)
     return wide
 

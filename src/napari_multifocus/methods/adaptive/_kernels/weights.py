@@ -30,6 +30,7 @@ from ...._transforms import bands
 from .. import parameters as p
 from .curves import Curves, Focus
 from .rings import BLEND_LAG, ROWS, STRIP, Span, fill_margins, ring, towards
+from .second_layer import SecondLayer
 
 
 class Weights(NamedTuple):
@@ -55,7 +56,7 @@ def empty_weights(channels: int, planes: int, width: int) -> Weights:
     return Weights(*allocate(*(ring(ROWS, count, width) for count in (planes, 1, 1, channels))))
 
 
-def blend_coarse_bands(focus: Focus) -> np.ndarray:
+def blend_coarse_bands(focus: Focus, guides: tuple[int, ...]) -> np.ndarray:
     pyramid, (curves, snr, _) = focus.pyramid, focus.coarse[-1]
     steepness = p.BASE_STEEPNESS + p.STEEPER_WITHOUT_NOISE * snr / (snr + p.NOISELESS_FROM)
     base = np.square(np.maximum(1 - steepness * (1 - curves.swapaxes(0, 1)), 0))
@@ -63,13 +64,16 @@ def blend_coarse_bands(focus: Focus) -> np.ndarray:
     base += 1e-9 * base.sum(0)
     base[focus.dropped] = 0
     image = np.einsum("zyx,czyx->cyx", base, pyramid[-1]) / base.sum(0)
+    second = SecondLayer(focus.wide.own, pyramid[-1])
     for level in range(len(pyramid) - 1, 0, -1):
         count, planes, rows, width = pyramid[level - 1].shape
-        image, weights = bands.expand(image, (rows, width)), empty_weights(count, planes, width)
+        (band,), weights = allocate((count, rows, width)), empty_weights(count, planes, width)
         steepness, window = p.at_level(p.STEEPNESS, level), (0, 0, rows, width)
         steps = weight_steps(focus.coarse[level - 1], steepness, pyramid[level], window, weights)
-        add = _add_band(weights, with_spare_rows(pyramid[level - 1]), image)
-        in_strips([*steps, add], rows + BLEND_LAG, STRIP)
+        blend = _blend_band(weights, with_spare_rows(pyramid[level - 1]), band)
+        in_strips([*steps, blend], rows + BLEND_LAG, STRIP)
+        second.add_to(band, pyramid[level - 1], slice(guides[0], guides[-1] + 1))
+        image = np.add(band, bands.expand(image, band.shape), band)
     return image
 
 
@@ -170,10 +174,10 @@ def _blend_expanded(
 
 
 @strip_kernel
-def _add_band(
-    start: int, stop: int, weights: Weights, channels: np.ndarray, image: np.ndarray
+def _blend_band(
+    start: int, stop: int, weights: Weights, channels: np.ndarray, band: np.ndarray
 ) -> None:
-    (count, height, width), planes = image.shape, channels.shape[1]
+    (count, height, width), planes = band.shape, channels.shape[1]
     for y in range(max(start - BLEND_LAG, 0), min(stop - BLEND_LAG, height)):
         for c in range(count):
             for x in range(0, width, LANES):
@@ -181,5 +185,4 @@ def _add_band(
                 for z in range(planes):
                     prefetch(channels, c, z, y + 1, x)
                     total += load_raw(weights.planes, y % ROWS, z, x) * load(channels, c, z, y, x)
-                total -= load_raw(weights.low, y % ROWS, c, x)
-                store(image, c, y, x, load(image, c, y, x) + total)
+                store(band, c, y, x, total - load_raw(weights.low, y % ROWS, c, x))
