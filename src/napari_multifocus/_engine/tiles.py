@@ -168,7 +168,8 @@ def _mark_missing(tile: Tile, image: np.ndarray, maps: dict[str, np.ndarray]) ->
     maps["decision"] = gaps.redirect(maps["decision"], unjudged)
     if "confidence" in maps:
         unseen = gaps.in_every_plane(unjudged[None])[0]
-        maps["confidence"] = np.where(unseen, np.float32(0), maps["confidence"])
+        if unseen.any():
+            maps["confidence"] = np.where(unseen, np.float32(0), maps["confidence"])
     holes = gaps.in_every_plane(gaps.distinct(missing))
     empty = image.dtype.type(np.nan if image.dtype.kind == "f" else 0)
     return np.where(holes, empty, image) if holes.any() else image

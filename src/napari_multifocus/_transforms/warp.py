@@ -14,6 +14,7 @@ import numpy as np
 
 from .._jit.decorators import row_helper, row_kernel
 from .._jit.rows import Rows, flattened, row_start
+from .._jit.simd import prefetch
 
 Window = tuple[slice, slice]
 
@@ -75,17 +76,32 @@ def warp(
 
 def covered(matrix: np.ndarray, window: Window, shape: tuple[int, int]) -> np.ndarray:
     """(Y, 2): in each row of a window, from where to where its pixels fall inside the source."""
-    rows, columns = np.arange(window[0].start, window[0].stop), window[1]
-    first, last = np.full((2, len(rows)), [[columns.start], [columns.stop - 1]], float)
-    for (per_row, per_column, offset), size in zip(matrix[:2], shape, strict=True):
-        room = np.array([[-0.5], [size - 0.5]]) - (per_row * rows + offset)
-        if abs(per_column) < 1e-12:
-            first[(room[0] > 0) | (room[1] < 0)] = columns.stop
-        else:
-            low, high = room[:: 1 if per_column > 0 else -1] / per_column
-            first, last = np.maximum(first, np.ceil(low)), np.minimum(last, np.floor(high))
-    spans = np.clip([first, np.maximum(last + 1, first)], columns.start, columns.stop)
-    return (spans.T - columns.start).astype(np.intp, order="C")
+    rows, columns = window
+    spans = np.empty((rows.stop - rows.start, 2), np.intp)
+    corner, sizes = (int(rows.start), int(columns.start)), (int(shape[0]), int(shape[1]))
+    _cover(np.array(matrix, float), corner, int(columns.stop - columns.start), sizes, spans)
+    return spans
+
+
+@row_kernel
+def _cover(
+    matrix: np.ndarray,
+    corner: tuple[int, int],
+    width: int,
+    shape: tuple[int, int],
+    spans: np.ndarray,
+) -> None:
+    for y in range(len(spans)):
+        first, stop = 0.0, float(width)
+        for axis in range(2):
+            place, slope = matrix[axis, 0] * (corner[0] + y) + matrix[axis, 2], matrix[axis, 1]
+            low, high = -0.5 - place, shape[axis] - 0.5 - place
+            if abs(slope) >= 1e-12:
+                first = max(first, np.ceil(min(low / slope, high / slope)) - corner[1])
+                stop = min(stop, np.floor(max(low / slope, high / slope)) + 1 - corner[1])
+            elif low > 0 or high < 0:
+                first = width
+        spans[y, 0], spans[y, 1] = min(first, width), min(max(stop, first), width)
 
 
 @row_kernel
@@ -111,47 +127,47 @@ def _warp_samples(
     """`warp`, on rows in which each pixel has all its samples."""
     real = np.float64 if source.dtype.itemsize > 2 and source.dtype != np.float32 else np.float32
     samples, _, width = source.shape
-    pixels = np.moveaxis(source, 0, -1)
+    pixels = source.transpose(1, 2, 0)
     if source.dtype not in (np.uint8, np.uint16, real):
         pixels = pixels.astype(real, order="C")
     lines = pixels.reshape(1, 1, len(pixels), -1)  # copies only if the rows have gaps
     if lines.strides[-1] != lines.itemsize:
         lines = lines.copy()
 
-    (yy, yx, y0), (xy, xx, x0) = matrix[:2]
+    (yy, yx, y0), (xy, xx, x0), _ = matrix.tolist()
     slope = yx / xx  # along the line, source rows per source column
     terms = [[yy - slope * xy, slope, y0 - slope * x0], [xy, xx - 1, x0]]
-    fixed = np.rint(np.array(terms) * _ONE).astype(np.int64)
+    down, across = ([round(term * _ONE) for term in each] for each in terms)
     # Now from the corners of the arrays, and across as a pixel's distance from its own column.
     top, left = window[0].start, window[1].start
-    fixed[0, 2] += fixed[0, 0] * top + fixed[0, 1] * origin[1] - origin[0] * _ONE
-    fixed[1, 2] += fixed[1, 0] * top + fixed[1, 1] * left + (left - origin[1]) * _ONE
-    corners = np.array([(y, x, 1) for y in (0, out.shape[1]) for x in (0, out.shape[2])])
-    reached = (corners @ fixed[1] >> _FIXED_BITS) + corners[:, 1]
-    margin = _TAPS + max(-reached.min(), reached.max() - width, 0)
+    down[2] += down[0] * top + down[1] * origin[1] - origin[0] * _ONE
+    across[2] += across[0] * top + across[1] * left + (left - origin[1]) * _ONE
+    corners = [(y, x) for y in (0, out.shape[1]) for x in (0, out.shape[2])]
+    reached = [(across[0] * y + across[1] * x + across[2]) // _ONE + x for y, x in corners]
+    margin = _TAPS + max(-min(reached), max(reached) - width, 0)
 
     limits = np.iinfo(out.dtype) if out.dtype.kind in "ui" else np.finfo(out.dtype)
     highest = real(limits.max) if out.dtype.itemsize < 8 else np.nextafter(real(limits.max), 0)
-    wanted = np.moveaxis(out, 0, -1)
+    wanted = out.transpose(1, 2, 0)
     target = wanted if wanted.flags.c_contiguous else np.empty(wanted.shape, out.dtype)
     _warp(
         flattened(lines),
         samples,
-        fixed,
-        tuple(map(real, np.tile([0, 0, 1, 0, 0, 0], 3) if any_tap else _polynomials())),
-        np.tile(gains.astype(real), out.shape[2]),
+        np.array([down, across], np.int64),
+        tuple(map(real, [0, 0, 1, 0, 0, 0] * 3)) if any_tap else _polynomials(real),
+        gains.astype(real),
         (real(limits.min), highest, real(1 / _ONE)),
         out.dtype.kind != "f",
         target.reshape(len(target), -1),
-        np.zeros((2 + _TAPS, samples * (max(width + 2 * margin, out.shape[2]) + _VECTORS)), real),
-        np.repeat(np.arange(max(width, out.shape[2]) + _VECTORS, dtype=np.int32), samples),
+        np.zeros((3 + _TAPS, samples * (max(width + 2 * margin, out.shape[2]) + _VECTORS)), real),
+        np.empty(samples * max(width, out.shape[2]), np.int32),
     )
     if target is not wanted:
         wanted[...] = target
 
 
 @cache
-def _polynomials() -> np.ndarray:
+def _polynomials(real: Any) -> tuple[Any, ...]:
     """For the first three taps, the even and then the odd coefficients, highest power first.
 
     The variable is the place from midway between the two middle taps. The polynomials meet the
@@ -162,7 +178,8 @@ def _polynomials() -> np.ndarray:
     distance = np.arange(-2.5, 3) - places[:, None]
     weights = np.sinc(distance) * np.sinc(distance / 3)
     powers = np.vander(places, increasing=True)[:, [4, 2, 0, 5, 3, 1]]
-    return np.linalg.solve(powers, weights / weights.sum(1, keepdims=True)).T[:3].ravel()
+    solved = np.linalg.solve(powers, weights / weights.sum(1, keepdims=True))
+    return tuple(map(real, solved.T[:3].ravel()))
 
 
 @row_helper
@@ -206,7 +223,9 @@ def _warp(
     real, (lowest, highest, unit) = lines.dtype.type, numbers
     width, count = source.shape[3] // samples, out.shape[1] // samples
     margin = (lines.shape[1] // samples - _VECTORS - width) // 2
-    line, values, flat = lines[0], lines[1], source.flat
+    line, values, gain_of, flat = lines[0], lines[1], lines[8], source.flat
+    for i in range(len(column_of)):
+        column_of[i], gain_of[i] = i // samples, gains[i % samples]
     w0, w1, w2, w3, w4, w5 = lines[2], lines[3], lines[4], lines[5], lines[6], lines[7]
     for y in range(len(out)):
         start, step, stop = fixed[0, 0] * y + fixed[0, 2], fixed[0, 1], 0
@@ -233,6 +252,9 @@ def _warp(
                 into[i] = _between(
                     w, real(a[i]), real(b[i]), real(c[i]), real(d[i]), real(e[i]), real(f[i])
                 )
+        ahead = row_start(source, 0, 0, max(at + 6, 0))
+        for i in range(0, samples * width, _VECTORS):
+            prefetch(flat, ahead + i)
         for i in range(samples * margin):
             line[samples * margin - 1 - i] = line[samples * (margin + 1) - 1 - i]
             line[samples * (margin + width) + i] = line[samples * (margin + width - 1) + i]
@@ -254,5 +276,5 @@ def _warp(
                 values[j] = _between(w, p[i], q[i], r[i], s[i], t[i], v[i])
         row = out[y]
         for i in range(len(row)):
-            value = min(max(values[i] * gains[i], lowest), highest)
+            value = min(max(values[i] * gain_of[i], lowest), highest)
             row[i] = np.rint(value) if rounds else value

@@ -32,6 +32,7 @@ _places = constant(range(LANES))
 _BLOCKS = ((32, 768), (16, 128), (8, 0))  # a block's edge, and from which size of band on
 _RIM = 4  # pixels along the edge, where the filters have seen repeated pixels
 _MOST_STEPS = 12
+_SETTLED = 2.5  # times the uncertainty: a step that small leaves less than it
 _LEAST_SIGNIFICANCE = 8.0  # of the correlation, in standard errors of pure noise
 _LEAST_CORRELATION = 0.05
 _MOST_TURN = 0.2
@@ -144,7 +145,7 @@ def _refine(
     factor: int,
     similarity: bool,
 ) -> Motion | None:
-    """Gauss-Newton steps on one band, until they are smaller than the uncertainty."""
+    """Gauss-Newton steps on one band, until what is left is smaller than the uncertainty."""
     if min(fixed.shape) < 2 * _RIM + 8:
         return None
     block = next(edge for edge, from_size in _BLOCKS if min(fixed.shape) >= from_size)
@@ -167,7 +168,7 @@ def _refine(
         correlation = (alike - unlike) / (alike + unlike)
         # Blur that varies over the picture passes for a little motion, the more so in coarse bands.
         covariance += ((0.015 + 0.03 * (1 - correlation)) * factor**1.4) ** 2 * np.eye(4)
-        if size**2 < covariance.trace():
+        if size**2 < _SETTLED**2 * covariance.trace():
             break
     else:
         return None
@@ -232,21 +233,23 @@ def _solve(moments: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndar
     if not texture.sum() > 0:
         return None
     # Dust on the sensor matches itself perfectly; the floor keeps it from outweighing the specimen.
-    floor = 0.05 * np.average(mismatch, weights=texture) + 1e-6 * moments[2, 2].mean()
+    floor = 0.05 * (mismatch * texture).sum() / texture.sum() + 1e-6 * moments[2, 2].mean()
     trust = weights = 1 / (mismatch + floor)
+    voice, strictness = texture * trust, trust / (texture + 0.1 * texture.mean())
     for _ in range(3):
-        total = np.einsum("b,ijb->ij", weights, curvature)
-        if np.linalg.eigvalsh(total)[0] <= 1e-6 * total.trace():
+        sizes, ways = np.linalg.eigh(np.einsum("b,ijb->ij", weights, curvature))
+        if sizes[0] <= 1e-6 * sizes.sum():
             return None
-        step = np.linalg.solve(total, np.einsum("ib,b->i", pull, weights))
+        inverse = ways / sizes @ ways.T
+        step = inverse @ np.einsum("ib,b->i", pull, weights)
         left = pull - np.einsum("ijb,j->ib", curvature, step)
         used = weights
-        dissent = (left[0] ** 2 + left[1] ** 2) * trust / (texture + 0.1 * texture.mean())
+        dissent = (left[0] ** 2 + left[1] ** 2) * strictness
         order = dissent.argsort()
-        below = np.cumsum((texture * trust)[order])
-        typical = dissent[order[np.searchsorted(below, below[-1] / 2)]]  # the weighted median
+        below = voice[order].cumsum()
+        typical = dissent[order[below.searchsorted(below[-1] / 2)]]  # the weighted median
         weights = trust / (1 + dissent / (10 * typical + 1e-30))
-    scatter = np.einsum("ij,jb->ib", np.linalg.inv(total), left * used)
+    scatter = np.einsum("ij,jb->ib", inverse, left * used)
     share = used * texture / (used @ texture)
     # A fit to few blocks looks too good.
     few = _SHARED_ERROR / max(1 - len(step) * (share @ share), 0.05)

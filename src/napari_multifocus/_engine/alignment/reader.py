@@ -56,9 +56,10 @@ class AlignedReader:
         (out,) = allocate(shape, dtype=channels.dtype)
         if channels.strides[0] == channels.itemsize:
             out = np.moveaxis(out.reshape(planes, *shape[2:], count), -1, 1)
-        missing = np.zeros((planes, 1 if gaps is None else count, *shape[2:]), bool)
+        (missing,) = allocate((planes, 1 if gaps is None else count, *shape[2:]), dtype=bool)
         for z, matrix in enumerate(transforms):
             plane, place = channels[:, z], ((rows.start, columns.start), matrix, window)
+            missing[z] = False
             if gaps is not None:
                 plane, touched = np.where(gaps[:, z], 0, plane), np.empty(shape[1:], np.float32)
                 warp(gaps[:, z], *place, touched, any_tap=True)

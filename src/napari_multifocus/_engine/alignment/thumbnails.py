@@ -73,9 +73,9 @@ def reduced(matrix: np.ndarray, factor: int) -> np.ndarray:
     """A transform of the picture, for a copy that is reduced by `factor`."""
     if (matrix == np.eye(3)).all():
         return matrix
-    middle = (factor - 1) / 2
-    enlarge = np.array([[factor, 0, middle], [0, factor, middle], [0, 0, 1]])
-    return np.linalg.solve(enlarge, matrix @ enlarge)
+    middle, small = (factor - 1) / 2, matrix.copy()
+    small[:2, 2] = (matrix[:2] @ [middle, middle, 1] - middle) / factor
+    return small
 
 
 def make_thumbnail(
@@ -118,18 +118,18 @@ def light_of(pictures: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, int, fl
     return light, factor, top
 
 
-def _binned(pixels: np.ndarray, factor: int) -> np.ndarray:
+def _binned(pixels: np.ndarray, factor: int, is_finite: bool = False) -> np.ndarray:
     """Means of (C, Y, X) over whole squares."""
-    if factor % 2 == 0 and pixels.dtype == np.float32 and np.isfinite(pixels.sum()):
+    if factor % 2 == 0 and pixels.dtype == np.float32 and (is_finite or np.isfinite(pixels.sum())):
         even = pixels[:, : pixels.shape[1] // 2 * 2, : pixels.shape[2] // 2 * 2]
-        return _binned(bands.reduce(np.ascontiguousarray(even), bands.BOX), factor // 2)
+        return _binned(bands.reduce(np.ascontiguousarray(even), bands.BOX), factor // 2, True)
     if factor % 2 == 0 and pixels.dtype in (np.uint8, np.uint16):
         height, width = (size // 2 for size in pixels.shape[1:])
         half = np.empty((len(pixels), height, width), np.float32)
         rows = as_rows(pixels[:, None, : 2 * height, : 2 * width])
         halve(rows, 0, half)
-        return half if factor == 2 else _binned(half, factor // 2)
-    return _binned_plainly(pixels, factor)
+        return _binned(half, factor // 2, True)
+    return pixels if factor == 1 and is_finite else _binned_plainly(pixels, factor)
 
 
 def _binned_plainly(pixels: np.ndarray, factor: int) -> np.ndarray:

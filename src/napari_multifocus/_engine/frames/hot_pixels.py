@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from ..._jit.buffers import allocate
+from ..._jit.decorators import row_kernel
+from ..._jit.simd import LANES, load, store
+
 _NEARLY_ALL = 0.75  # of the planes
 _AROUND = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]).T[..., None]
 
@@ -13,10 +17,12 @@ def without_hot_pixels(channels: np.ndarray) -> np.ndarray:
     """
     if min(channels.shape[2:]) < 3:
         return channels
-    suspects = _stand_out(channels[:, 0])
-    order = np.argsort(suspects.strides, kind="stable")[::-1]  # `nonzero` is slow in 3-D
-    stored = suspects.transpose(order)
-    c, y, x = np.array(np.unravel_index(np.flatnonzero(stored), stored.shape))[order.argsort()]
+    (first,), suspects = allocate(channels[:, 0].shape), np.zeros(channels[:, 0].shape, np.uint8)
+    with np.errstate(over="ignore"):
+        first[...] = channels[:, 0]
+    _mark_suspects(first, suspects)
+    inner = suspects[:, 1:-1, 1:-1] > 0
+    c, y, x = np.unravel_index(np.flatnonzero(inner), inner.shape)  # `nonzero` is slow in 3-D
     y, x = y + 1, x + 1
     own, around = channels[c, :, y, x], channels[c, :, y + _AROUND[0], x + _AROUND[1]]
     shares = np.mean(own > around.max(0), 1), np.mean(own < around.min(0), 1)
@@ -26,14 +32,16 @@ def without_hot_pixels(channels: np.ndarray) -> np.ndarray:
     return channels
 
 
-def _stand_out(planes: np.ndarray) -> np.ndarray:
-    """The inner pixels that lie further beyond their eight neighbours than twice those' range."""
-    own, ends = planes[:, 1:-1, 1:-1], []
-    for most in (np.minimum, np.maximum):
-        beside = most(planes[..., :-2], planes[..., 2:])
-        row = most(beside, planes[..., 1:-1])
-        ends.append(most(beside[:, 1:-1], most(row[:, :-2], row[:, 2:])))
-    low, high = ends
-    with np.errstate(all="ignore"):
-        beyond = np.maximum(own, high) - np.minimum(own, low) - (width := high - low)
-        return (beyond / 2 if planes.dtype.kind == "f" else beyond // 2) > width
+@row_kernel
+def _mark_suspects(planes: np.ndarray, out: np.ndarray) -> None:
+    """The pixels that lie further beyond their eight neighbours than twice those' range."""
+    for c in range(len(planes)):
+        for y in range(1, planes.shape[1] - 1):
+            for x in range(0, planes.shape[2], LANES):
+                low = high = load(planes, c, y, x - 1)
+                for i in range(9):
+                    if i != 4:
+                        value = load(planes, c, y + i // 3 - 1, x + i % 3 - 1)
+                        low, high = min(low, value), max(high, value)
+                own = load(planes, c, y, x)
+                store(out, c, y, x, max(own - high, low - own) > 2 * (high - low))
