@@ -149,7 +149,7 @@ def shifted(stack: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 
 
 def spoilt(stack: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Creeping by 6 px, jitter, a bright frame, a part-dark frame and flicker."""
+    """Creeping by 6 px, jitter, a bright frame, a part-dark frame, flicker and one bump."""
     count, odd = len(stack), rng.integers(1, len(stack) - 1)
     yield shifted(stack, np.outer(np.linspace(0, 6, count), [0.6, 0.8]))
     yield shifted(stack, rng.uniform(-2, 2, (count, 2)).cumsum(0))
@@ -159,6 +159,7 @@ def spoilt(stack: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
     yield dark
     gains = rng.uniform(0.92, 1.08, count)
     yield as_counts((stack.T * gains / gains.mean()).T, stack.dtype)
+    yield shifted(stack, np.outer(np.arange(count) > 0.4 * count, [3, 2]))
 
 
 def mend_rows() -> Iterator[list[object]]:
@@ -176,7 +177,7 @@ def mend_rows() -> Iterator[list[object]]:
 
 def main() -> None:
     warnings.simplefilter("ignore", mf.FusionWarning)
-    faults = ["Creep", "Jitter", "Bright frame", "Part-dark frame", "Flicker"]
+    faults = ["Creep", "Jitter", "Bright frame", "Part-dark frame", "Flicker", "Bump"]
     tables = {
         "choices": (["Stacks", "Tried", "Unlike the label", "Which"], choice_rows),
         "margins": (["Measure", "Most below", "Threshold", "Least above"], margin_rows),

@@ -292,3 +292,17 @@ def test_a_shaded_part_of_the_only_sharp_plane_is_brightened_and_stays_sharp():
     assert_array_equal(result.image[0], mf.fuse(stack[0], "adaptive").image)
     assert (result.image[1] - light)[:70].std() < 1.5 * (result.image[0] - light)[:70].std()
     assert_array_equal(mf.fuse(stack, **result.settings | {"tile": 48}).image, result.image)
+
+
+def nuclei(planes=30, seed=0):
+    """Optical sections through round things, of which each lies in a few planes."""
+    rng = np.random.default_rng(seed)
+    light = ndimage.gaussian_filter(1.0 * (rng.random((planes, 192, 192)) < 4e-4), (1, 2, 2))
+    return small_scenes.exposed(3e4 * light * np.sin(np.linspace(0.2, 3, planes))[:, None, None])
+
+
+def test_one_bump_of_the_stage_in_optical_sections_is_undone():
+    bump = np.outer(np.arange(30) > 7, [3, 2])
+    assert mf.fuse(nuclei()).transforms is None
+    result = mf.fuse(choices.shifted(nuclei(), bump))
+    assert np.abs(result.transforms[:, :2, 2] - (bump[15] - bump)).max() < 1

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 import napari_multifocus as mf
 from benchmarks.quality.alignment import corner_error, drift
+from benchmarks.quality.choices import shifted
 from napari_multifocus._engine.alignment.stacks import as_fused
 from support import Watched
 
@@ -158,3 +159,24 @@ def test_a_result_s_transforms_give_back_the_stack_that_it_saw():
 def test_a_wrong_choice_is_named(how):
     with pytest.raises(mf.FusionError, match=next(iter(how))):
         mf.fuse(still(), **how)
+
+
+def with_bare_planes(steps):
+    """Ten planes of specimen that move by these steps, and ten in which there is none."""
+    moved = shifted(still(planes=10), np.cumsum(steps, 0))
+    return np.concatenate([moved, np.zeros_like(moved)])
+
+
+@pytest.mark.filterwarnings("ignore::napari_multifocus.FusionWarning")
+def test_stray_photons_in_bare_planes_are_not_matched():
+    stack = with_bare_planes(np.resize([[2, -2], [-2, 2]], (10, 2)))
+    stack[14, 60:62, 70:72] = stack[15, 90:92, 110:112] = stack[16, 70:72, 90:92] = 9
+    assert np.abs(mf.fuse(stack, "adaptive", align="translation").transforms[:, :2, 2]).max() < 4
+
+
+@pytest.mark.filterwarnings("ignore::napari_multifocus.FusionWarning")
+@pytest.mark.parametrize(("jitter", "going_on"), [(0, 5), (2.5, 0)])
+def test_bare_planes_go_on_with_a_steady_drift_but_not_with_jitter(jitter, going_on):
+    stack = with_bare_planes(0.5 + jitter * np.resize([[0, 1], [1, -1], [-1, 0]], (10, 2)))
+    shifts = mf.fuse(stack, "adaptive", align="translation").transforms[:, :2, 2]
+    np.testing.assert_allclose(shifts[9] - shifts[19], going_on, atol=1)

@@ -223,8 +223,10 @@ def _frame_notes(light: Brightness, planes: np.ndarray) -> Iterator[Note]:
 
 
 def _is_drift(track: Track, pixels: float) -> bool:
-    """In optical sections only a sure gain will do, since a specimen may slant as a whole."""
+    """Optical sections need a jolt or a sure gain, since a specimen may slant as a whole."""
     share, unanimity = track.gain
+    if track.jolts:
+        return pixels > _LEAST_DRIFT
     if share > SURE or not track.glows:
         return pixels > _LEAST_DRIFT and unanimity > UNANIMOUS
     return track.keeps_light and pixels > _LEAST_IF_GLOWING and unanimity > _UNANIMOUS_IF_GLOWING

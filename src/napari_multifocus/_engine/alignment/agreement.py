@@ -14,9 +14,6 @@ from .thumbnails import Thumbnail, reduced
 
 _PARTS = 6  # a side
 _MOST_PLANES, _MOST_PIXELS = 128, 2**23
-_ENOUGH_ROWS = (
-    128  # of more, some are skipped: a band is smooth, and a reduced one has little noise
-)
 
 
 class Gain(NamedTuple):
@@ -35,13 +32,12 @@ def agreement(thumbnails: Sequence[Thumbnail], transforms: np.ndarray) -> np.nda
     details, found = thumbnails[0].details, []
     first = sum(len(chosen) * band.size > _MOST_PIXELS for _, band in details[:-1])
     for level, (factor, band) in list(enumerate(details))[first : first + 2]:
-        step = max(1, min(len(band) // _ENOUGH_ROWS, 2 if factor < 4 else 4))
-        rows, columns = (len(band) // step - 6) // _PARTS, (band.shape[1] - 6) // _PARTS
+        rows, columns = ((size - 6) // _PARTS for size in band.shape)
         window = slice(3, 3 + _PARTS * rows), slice(3, 3 + _PARTS * columns)
         parts = np.empty((_PARTS, _PARTS, len(chosen), rows, columns), np.float32)
         plane = np.empty((1, _PARTS * rows, _PARTS * columns), np.float32)
         for number, z in enumerate(chosen):
-            matrix = reduced(transforms[z], factor) * [step, 1, 1]
+            matrix = reduced(transforms[z], factor)
             warp(thumbnails[z].details[level][1][None], (0, 0), matrix, window, plane)
             mark_outside(
                 covered(matrix, window, band.shape), outside := np.zeros(plane.shape, bool)

@@ -16,7 +16,7 @@ from .brightness import Brightness, find_brightness
 from .pairs import measure_motion
 from .reader import AlignedReader
 from .thumbnails import make_thumbnail, reduction
-from .track import Track, find_track, pairs_to_measure
+from .track import MOST_MODELS, Track, best_track, find_candidates, pairs_to_measure, try_out
 
 _HARMFUL = -0.1
 
@@ -86,7 +86,10 @@ class AlignmentPlan:
                 both = thumbnails[i], thumbnails[j]
                 found[i, j] = graph.add("motion", measure_motion, *both, *how, *steps)
             motions = [found[pair] for pair in pairs]
-            track = graph.add("track", find_track, List(*thumbnails), List(*motions), *how)
+            seen = List(*thumbnails)
+            candidates = graph.add("fit", find_candidates, seen, List(*motions), *how)
+            tried = [graph.add("try", try_out, seen, candidates, n) for n in range(MOST_MODELS + 1)]
+            track = graph.add("track", best_track, candidates, List(*tried))
             graph.add_warnings(_refusal, track)
         if self._settings.match_brightness:
             only_flicker = self._settings.match_brightness == FLICKER

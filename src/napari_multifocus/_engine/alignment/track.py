@@ -1,8 +1,9 @@
 """From the motions between pairs of planes to one transform per plane."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,6 +19,9 @@ _NOT_WORTH_RESAMPLING = 0.3  # pixels
 _ENOUGH_FOR_A_HABIT = 5
 _WILD = 2.5  # uncertainty, in pixels of the finest thumbnail, past which a motion is no measurement
 _WILD_IN_SECTIONS = 0.5  # there, coarse detail moves with the specimen's shape
+_JOLT, _JOLT_CHANCE = 1.0, 3.0  # pixels by which a step differs from the last, and standard errors
+_FAINT, _FAR, _NEAR = 0.2, 4, 10  # of the strongest plane's detail; times the usual step; pixels
+_MOST_BUMPS = 2  # more are jitter
 UNANIMOUS = 0.6  # as a `Gain` is for true motion
 SURE = 0.08  # a `Gain` that no slanting or rounded specimen brings
 
@@ -28,13 +32,28 @@ class Track:
 
     `gain` is how much better the planes agree. If they would agree less, they are left as they are.
     A stack that `glows` has only bright detail on a dark ground, or does not keep its light.
+    One that `jolts` has moved more abruptly than any specimen's shape would make it seem to.
     """
 
     transforms: np.ndarray
     guessed: np.ndarray
     keeps_light: bool
     glows: bool
+    jolts: bool
     gain: Gain
+
+
+class Model(NamedTuple):
+    """Transforms to try, the gain that they need, and whether no specimen could feign them."""
+
+    transforms: np.ndarray
+    needed: float
+    is_plain: bool
+
+
+Candidates: TypeAlias = tuple[Track, list[Model]]
+"""The track of a stack that is left still, and up to `MOST_MODELS` motions, the least first."""
+MOST_MODELS = 3
 
 
 def pairs_to_measure(planes: int) -> list[tuple[int, int]]:
@@ -42,27 +61,31 @@ def pairs_to_measure(planes: int) -> list[tuple[int, int]]:
     return [(z, z + gap) for z in range(planes) for gap in (1, 2) if z + gap < planes]
 
 
-def find_track(
+def find_candidates(
     thumbnails: Sequence[Thumbnail],
     motions: Sequence[Motion | None],
     shape: tuple[int, int],
     similarity: bool,
-) -> Track:
-    """Fit all the pairs at once, and keep the least motion that is plainly there and helps."""
+) -> Candidates:
+    """Fit all the pairs at once, with the kinds of motion that are plainly there."""
     light = np.stack([thumbnail.light for thumbnail in thumbnails], axis=1)
     kept = [planes for planes in light if spread_along_z(planes) < MOST_SPREAD]
     keeps_light, glows = bool(kept), all(skew(planes) > LEAST_SKEW for planes in kept)
-    planes, wild = len(thumbnails), _WILD if keeps_light else _WILD_IN_SECTIONS
-    wild = (wild * thumbnails[0].details[0][0]) ** 2
+    planes, factor = len(thumbnails), thumbnails[0].details[0][0]
     measured = dict(zip(pairs_to_measure(planes), motions, strict=True))
+    strengths = np.array([thumbnail.strengths[0] for thumbnail in thumbnails])
 
-    def trusted() -> dict[tuple[int, int], Motion]:
-        return {pair: m for pair, m in measured.items() if m and m.covariance.trace() < wild}
+    def trusted(wild: float) -> dict[tuple[int, int], Motion]:
+        most = (wild * factor) ** 2
+        sure = {pair: m for pair, m in measured.items() if m and m.covariance.trace() < most}
+        return _without_chance(sure, strengths)
 
-    for i, j in pairwise(sorted({z for pair in trusted() for z in pair})):
+    jolts = _jolts(trusted(_WILD))
+    wild = _WILD if keeps_light or jolts else _WILD_IN_SECTIONS
+    for i, j in pairwise(sorted({z for pair in trusted(wild) for z in pair})):
         if (i, j) not in measured:
             measured[i, j] = measure_motion(thumbnails[i], thumbnails[j], shape, similarity)
-    links = trusted()
+    links = trusted(wild)
     guessed = np.isin(np.arange(planes), list(links), invert=True) & (planes > 1)
 
     reach = radius(shape)
@@ -75,24 +98,52 @@ def find_track(
         and _beyond_chance(links, kind, reach)
         for index in kind
     ]
-    still = Track(np.tile(np.eye(3), (planes, 1, 1)), guessed, keeps_light, glows, Gain())
+    still = Track(np.tile(np.eye(3), (planes, 1, 1)), guessed, keeps_light, glows, jolts, Gain())
     if not real or min(thumbnails[0].details[0][1].shape) < 16:
-        return still
-    best, unmoved = still, agreement(thumbnails, still.transforms)
-    shifts, so_far = [index for index in real if index in _SHIFT], unmoved
-    for free in [shifts] * bool(shifts) + [real] * (real != shifts):
-        poses = _fit(links, planes, reach, free)
-        matrices = [as_matrix(1 + complex(*p[2:]) / reach, complex(*p[:2]), shape) for p in poses]
-        tried = agreement(thumbnails, np.array(matrices))
+        return still, []
+    return still, list(_models(links, real, shape, still))
+
+
+def try_out(thumbnails: Sequence[Thumbnail], candidates: Candidates, number: int) -> Any:
+    """The `agreement` of the still stack, which is number 0, or of a model, if it is needed."""
+    still, models = candidates
+    if not models or number > len(models):
+        return None
+    return agreement(thumbnails, (models[number - 1] if number else still).transforms)
+
+
+def best_track(candidates: Candidates, agreements: Sequence[np.ndarray]) -> Track:
+    """The least motion that helps."""
+    still, models = candidates
+    best, unmoved, so_far = still, agreements[0], agreements[0]
+    for model, tried in zip(models, agreements[1:], strict=False):
         share, unanimity = gain(so_far, tried)
-        is_plain = free == shifts and keeps_light  # the least likely to be the specimen's shape
-        needed = SURE if glows and free != shifts and not _is_steady(links, reach) else 0
-        if share > needed and (is_plain or unanimity > UNANIMOUS):
-            best = replace(still, transforms=np.array(matrices), gain=gain(unmoved, tried))
+        if share > model.needed and (model.is_plain or unanimity > UNANIMOUS):
+            best = replace(still, transforms=model.transforms, gain=gain(unmoved, tried))
             so_far = tried
-    if best is still:
-        return replace(still, guessed=guessed & False, gain=min(gain(unmoved, tried), Gain()))
+    if models and best is still:
+        return replace(still, guessed=still.guessed & False, gain=min(gain(unmoved, tried), Gain()))
     return best
+
+
+def _models(
+    links: dict[tuple[int, int], Motion], real: list[int], shape: tuple[int, int], kind: Track
+) -> Iterator[Model]:
+    planes, reach, shifts = len(kind.guessed), radius(shape), [i for i in real if i in _SHIFT]
+
+    def matrices(poses: np.ndarray) -> np.ndarray:
+        each = [(1 + complex(*pose[2:]) / reach, complex(*pose[:2])) for pose in poses]
+        return np.array([as_matrix(turn, shift, shape) for turn, shift in each])
+
+    if shifts:
+        poses = _fit(links, planes, reach, shifts)
+        bumps = _bumps(poses) if kind.jolts and not kind.keeps_light else None
+        if bumps is not None:
+            yield Model(matrices(bumps), 0, True)
+        yield Model(matrices(poses), 0 if bumps is None else SURE, kind.keeps_light)
+    if real != shifts:
+        needed = SURE if kind.glows and not _is_steady(links, reach) else 0
+        yield Model(matrices(_fit(links, planes, reach, real)), needed, False)
 
 
 def _parameters(motion: Motion, reach: float) -> np.ndarray:
@@ -105,6 +156,35 @@ def _beyond_chance(links: dict[tuple[int, int], Motion], kind: list[int], reach:
         [_parameters(m, reach)[kind] ** 2 / m.covariance.diagonal()[kind] for m in links.values()]
     )
     return squares.mean(0).max() > _TYPICAL_CHANCE or squares.max() > _SINGLE_CHANCE**2
+
+
+def _without_chance(
+    links: dict[tuple[int, int], Motion], strengths: np.ndarray
+) -> dict[tuple[int, int], Motion]:
+    """In bare planes one stray photon matches another perfectly, from however far away."""
+    faint = strengths < _FAINT * strengths.max()
+    steps = [abs(m.shift) for pair, m in links.items() if not faint[[*pair]].all()]
+    far = max(_FAR * float(np.median(steps or 0)), _NEAR)
+    return {pair: m for pair, m in links.items() if not faint[[*pair]].all() or abs(m.shift) < far}
+
+
+def _jolts(links: dict[tuple[int, int], Motion]) -> bool:
+    """Twice a step is plainly unlike the one before, and the link across both bears them out."""
+    count = 0
+    for (i, j), across in links.items():
+        if j - i == 2 and (one := links.get((i, i + 1))) and (other := links.get((i + 1, j))):
+            bend, miss = abs(one.shift - other.shift), abs(one.shift + other.shift - across.shift)
+            doubt = np.sqrt((one.covariance + other.covariance)[:2, :2].trace())
+            count += bend > max(_JOLT, _JOLT_CHANCE * doubt, 3 * miss)
+    return bool(count > 1)
+
+
+def _bumps(poses: np.ndarray) -> np.ndarray | None:
+    """The same with only the steps that stand out, if those are few."""
+    steps = np.diff(poses, axis=0, prepend=poses[:1])
+    is_bump = np.linalg.norm(steps - np.median(steps, 0), axis=1) > _JOLT
+    path = np.cumsum(steps * is_bump[:, None], 0)
+    return path - path[len(path) // 2] if 0 < is_bump.sum() <= _MOST_BUMPS else None
 
 
 def _is_steady(links: dict[tuple[int, int], Motion], reach: float) -> bool:
@@ -127,6 +207,9 @@ def _usual_step(links: dict[tuple[int, int], Motion], reach: float) -> Motion:
     weights = 1 / (variances + np.median(variances, axis=0) / 4)
     mean = np.average(steps, axis=0, weights=weights)
     spread = np.average(np.square(steps - mean), axis=0, weights=weights)
+    mean *= np.square(mean) / (
+        np.square(mean) + spread + 1e-30
+    )  # a random walk has no way to go on
     spread += 1e-4 if len(links) >= _ENOUGH_FOR_A_HABIT else 1e4
     return Motion(1 + complex(*mean[2:]) / reach, complex(*mean[:2]), np.diag(spread))
 
