@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_multifocus import FusionError
+from napari_multifocus._engine.alignment.agreement import _products
+from napari_multifocus._engine.frames.hot_pixels import _mark_suspects
 from napari_multifocus._engine.frames.missing import nearest_measured
 from napari_multifocus._jit import rows
 from napari_multifocus._transforms import bands
@@ -151,3 +153,21 @@ def test_a_method_that_takes_a_plane_out_of_range_gets_an_exception(plane):
         tile.take(np.full((6, 7), plane))
     with pytest.raises(FusionError, match=r"shape \(6, 7\)"):
         tile.take(np.zeros((600, 700), int))
+
+
+@quick
+@given(st.integers(1, 9), st.integers(1, 5))
+def test_the_products_of_planes(count, sets):
+    rows = picture((count, 16 * sets))
+    np.testing.assert_allclose(_products(rows), rows @ rows.T, rtol=1e-5)
+
+
+@quick
+@given(st.integers(3, 20), st.integers(3, 50))
+def test_suspected_hot_pixels(height, width):
+    plane, found = picture((height, width)) ** 8 / 1e12, np.zeros((1, height, width), np.uint8)
+    _mark_suspects(plane[None], found)
+    ring = np.arange(9).reshape(3, 3) != 4
+    low, high = (f(plane, footprint=ring) for f in (ndimage.minimum_filter, ndimage.maximum_filter))
+    expected = np.maximum(plane - high, low - plane) > 2 * (high - low)
+    np.testing.assert_array_equal(found[0, 1:-1, 1:-1], expected[1:-1, 1:-1])

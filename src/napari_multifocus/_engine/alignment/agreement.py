@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._jit.decorators import row_kernel
+from ..._jit.simd import LANES, broadcast, load_raw, padded, store_raw
 from ..._transforms.warp import covered, mark_outside, warp
 from .thumbnails import Thumbnail, reduced
 
@@ -34,7 +36,7 @@ def agreement(thumbnails: Sequence[Thumbnail], transforms: np.ndarray) -> np.nda
     for level, (factor, band) in list(enumerate(details))[first : first + 2]:
         rows, columns = ((size - 6) // _PARTS for size in band.shape)
         window = slice(3, 3 + _PARTS * rows), slice(3, 3 + _PARTS * columns)
-        parts = np.empty((_PARTS, _PARTS, len(chosen), rows, columns), np.float32)
+        parts = np.zeros((_PARTS, _PARTS, len(chosen), rows, padded(columns)), np.float32)
         plane = np.empty((1, _PARTS * rows, _PARTS * columns), np.float32)
         for number, z in enumerate(chosen):
             matrix = reduced(transforms[z], factor)
@@ -43,15 +45,35 @@ def agreement(thumbnails: Sequence[Thumbnail], transforms: np.ndarray) -> np.nda
                 covered(matrix, window, band.shape), outside := np.zeros(plane.shape, bool)
             )
             plane[outside] = 0
-            parts[:, :, number] = plane.reshape(_PARTS, rows, _PARTS, columns).swapaxes(1, 2)
+            parts[:, :, number, :, :columns] = plane.reshape(
+                _PARTS, rows, _PARTS, columns
+            ).swapaxes(1, 2)
         values = parts.reshape(_PARTS**2, len(chosen), -1)
         strengths = np.array([thumbnails[z].strengths[level] for z in chosen])
         strengths /= strengths.max() or 1
-        products = values @ values.swapaxes(1, 2) * np.outer(strengths, strengths)
+        products = np.array([*map(_products, values)]) * np.outer(strengths, strengths)
         energies = np.einsum("pzz->pz", products)
         between = np.maximum(np.square(products).sum((1, 2)) - np.square(energies).sum(1), 0)
         found.append(np.sqrt(between / (energies.sum(1) + 1e-30)))
     return np.array(found)
+
+
+def _products(rows: np.ndarray) -> np.ndarray:
+    """``rows @ rows.T``, which would leave BLAS's threads spinning while the stack is fused."""
+    sums = np.empty((len(rows), len(rows), LANES), np.float32)
+    _multiply(rows, sums)
+    return np.einsum("ijk->ij", sums)
+
+
+@row_kernel
+def _multiply(rows: np.ndarray, sums: np.ndarray) -> None:
+    for i in range(len(rows)):
+        for j in range(i + 1):
+            total = broadcast(0)
+            for x in range(0, rows.shape[1], LANES):
+                total += load_raw(rows, i, x) * load_raw(rows, j, x)
+            store_raw(sums, i, j, 0, total)
+            store_raw(sums, j, i, 0, total)
 
 
 def gain(before: np.ndarray, after: np.ndarray) -> Gain:
