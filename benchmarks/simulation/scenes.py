@@ -69,7 +69,7 @@ WIDER: dict[str, Callable[[], Scene]] = {
     "bright-spots": lambda: next(spots(20, Optics(), BRIGHT_12_BIT, 23)),
 }
 SCENES = SHARED | WIDER
-# Coloured hairs over other floors. No constant was fitted on these.
+# Coloured hairs over other floors, on which the second layer's constants were fitted.
 HAIRS: dict[str, Callable[[], Scene]] = {
     "hairs-coffee": lambda: bristles(data.coffee(), 18, Optics(), COLOUR_8_BIT, 5),
     "hairs-section": lambda: bristles(
