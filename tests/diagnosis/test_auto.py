@@ -306,3 +306,12 @@ def test_one_bump_of_the_stage_in_optical_sections_is_undone():
     assert mf.fuse(nuclei()).transforms is None
     result = mf.fuse(choices.shifted(nuclei(), bump))
     assert np.abs(result.transforms[:, :2, 2] - (bump[15] - bump)).max() < 1
+
+
+def test_a_bump_in_the_faint_planes_between_two_layers_is_undone():
+    light = np.array([1, 1, 1, 1, 1, 0.5, 0.12, 0.12, 0.5, 1, 1, 1, 1, 1])[:, None, None]
+    spots = ndimage.gaussian_filter(1.0 * (np.random.default_rng(0).random((192, 192)) < 4e-3), 2)
+    bump = np.outer(np.arange(14) > 6, [3, 2])
+    result = mf.fuse(choices.shifted(small_scenes.exposed(3e4 * light * spots), bump))
+    assert result.settings["align"] == "translation"
+    assert np.abs(result.transforms[:, :2, 2] - (bump[7] - bump)).max() < 1

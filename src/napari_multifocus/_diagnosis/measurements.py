@@ -14,7 +14,7 @@ from .sample import Sample, as_grey
 
 _PATCH = 96  # pixels a side
 _CHANCE = 14  # a correlation times a patch's side, which noise alone does not reach
-_SHARP = 0.12  # of the best pair's detail: blurred planes say little of where they lie
+_SHARP = 0.12  # of the best pair's detail: the blurred planes at either end say little
 
 
 def may_move(sample: Sample) -> float:
@@ -33,7 +33,9 @@ def may_move(sample: Sample) -> float:
 def _wandering(steps: np.ndarray, weights: np.ndarray) -> float:
     total = weights.sum(0)
     mean = (steps * weights).sum(0) / (total + 1e-30)
-    path = np.r_[0, np.cumsum(mean * (total > _SHARP * total.max()))]
+    sharp = total > _SHARP * total.max()
+    inside = np.maximum.accumulate(sharp) & np.maximum.accumulate(sharp[::-1])[::-1]
+    path = np.r_[0, np.cumsum(mean * inside)]
     return float(np.hypot(np.ptp(path.real), np.ptp(path.imag)))
 
 
