@@ -30,6 +30,7 @@ from .sample import Sample, as_grey, samples_of
 SMALLEST_SIDE = 24  # pixels; a smaller picture gets the usual method
 MOST_SKEW = 2.0  # of clear cells
 _IF_DARK = 0.2  # the share that must reverse if detail is dark on bright: dark stripes do a little
+_IF_BRIGHT = 0.4  # and if it is bright on dark: so does one dim spot with the rim of another
 _WORTH_A_TRIAL = 0.8  # pixels
 _LEAST_DRIFT, _LEAST_IF_GLOWING = 0.9, 3.0  # pixels; live cells and slanted light cones give less
 _UNANIMOUS_IF_GLOWING = 0.75
@@ -188,7 +189,9 @@ def _method(stacks: Sequence[Diagnosis], channel: int) -> tuple[Method, str]:
     skews = np.array([skew(light) for light in lights])
     if np.mean(skews > MOST_SKEW) > 0.3:
         return Adaptive(), "the detail is bright on dark, as in fluorescence"
-    if reversing(samples, channel) > (_IF_DARK if np.median(skews) < -LEAST_SKEW else cues.CLEAR):
+    usual = np.median(skews)
+    needed = _IF_DARK if usual < -LEAST_SKEW else _IF_BRIGHT if usual > LEAST_SKEW else cues.CLEAR
+    if reversing(samples, channel) > needed:
         return Unstained(), "contrast reverses through the focus, as it does in clear cells"
     return Adaptive(), "contrast is greatest in focus"
 

@@ -12,7 +12,7 @@ from math import comb
 import numpy as np
 
 from ..frames.checks import block_means
-from ..frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
+from ..frames.light import LEAST_SKEW, MOST_SPREAD, beside_the_best, skew, spread_along_z
 
 MOST_GAIN = 4.0  # a plane that differs from the rest by more is a dropped frame
 _LEAST, _LEAST_IF_GLOWING = 0.006, 0.03  # the flicker worth undoing, as a standard deviation
@@ -20,6 +20,7 @@ _MOST_IF_GLOWING = 0.15  # more than that is more likely the specimen's layers
 _ODD, _ODD_AT_AN_END = 3, 6  # times that, and times the steps between the planes around it
 _ODD_IF_GLOWING = 0.2  # the logarithm of a ratio; a specimen's own course is no surer than that
 _UNEXPLAINED = 0.4  # the share of a change that may differ from place to place
+_ALONG = 0.7  # the correlation of a change with the picture, without its brightest parts
 _ROUGH = 0.6  # how like noise flicker must be along Z, where 1 is white noise
 
 
@@ -129,7 +130,8 @@ class _Light:
                     < abs(np.log(ratio))
                     < np.log(MOST_GAIN)
                 )
-                if is_odd and unexplained < _UNEXPLAINED and self._is_no_section(z, ratio):
+                is_odd = is_odd and unexplained < _UNEXPLAINED and self._is_no_section(z, ratio)
+                if is_odd and not self._is_a_few_spots(z, expected, black):
                     odd[z] = self.blocks[z] - expected, expected
         gains, black = np.ones(count), 0.0
         if odd:
@@ -145,15 +147,26 @@ class _Light:
         is_inside = 0 < z < count - 1 and count > 4
         if ratio < 1:
             return is_inside or not self.glows
-        sides = [self.means[z::way][:4] for way in (1, -1)]
-        falls = [-np.diff(np.r_[side, [side[-1]] * 3])[:3] for side in sides]
-        if all(b > max(0.03 * a, 3 * abs(c)) for a, b, c in falls):  # its light shows beside it
+        courses = self.means, self.blocks @ (self.blocks[z] - self.blocks[z].min())
+        if any(_shows_beside(course, z) for course in courses):
             return False
         near = self.planes[[z, abs(z - 1), min(z + 1, 2 * count - 3 - z)]]
         own, *others = np.quantile(near, 0.02, axis=(1, 2))
         ground_rises = own > max(others) * ratio**0.7 > 0
         own, *others = np.diff(near, 2).std((1, 2))
         return bool(own < (3 if ground_rises else 1.1 * is_inside) * ratio * max(others))
+
+    def _is_a_few_spots(self, z: int, expected: np.ndarray, black: float) -> bool:
+        """Whether things that come and go by themselves in optical sections may have done it."""
+        if not self.glows or spread_along_z(self.planes) < MOST_SPREAD:
+            return False
+        change, norm = self.blocks[z] - expected, np.linalg.norm
+        around = self.blocks[max(z - 1, 0) : z + 2]
+        if len(around) == 3 and norm(around[2] - around[0]) > 2 * norm(change):
+            return True
+        rest = beside_the_best(np.abs(change))
+        change, level = change[rest] * np.sign(change.sum()), expected[rest] - black
+        return bool(change @ level <= _ALONG * norm(change) * norm(level))
 
     @cached_property
     def _highest_black(self) -> float:
@@ -170,6 +183,13 @@ class _Light:
         best = int(left.sum(1).argmin())
         best *= bool(left[best].sum() < 0.5 * left[0].sum())  # or the picture is too even to tell
         return float(blacks[best]), np.sqrt(left[best] / total)
+
+
+def _shows_beside(brightness: np.ndarray, z: int) -> bool:
+    """Whether a bright plane's light is seen in the next planes too, and ends there."""
+    sides = [brightness[z::way][:4] for way in (1, -1)]
+    falls = [-np.diff(np.r_[side, [side[-1]] * 3])[:3] for side in sides]
+    return all(b > max(0.03 * a, 3 * abs(c)) for a, b, c in falls)
 
 
 def _scatter(values: np.ndarray, order: int) -> float:

@@ -18,6 +18,8 @@ from ..._jit.decorators import row_helper, row_kernel
 from ..._jit.simd import LANES, Lanes, broadcast, constant, load, prefetch, scratch_lanes, store
 from ..._transforms import bands
 from ..._transforms.warp import covered, warp
+from ..frames.checks import block_means
+from ..frames.light import beside_the_best
 from .thumbnails import Thumbnail
 
 F = np.float32
@@ -38,6 +40,7 @@ _LEAST_CORRELATION = 0.05
 _MOST_TURN = 0.2
 _LONE, _ALL_OVER = 0.15, 0.45  # as a thumbnail's `extents`
 _FASTEST_BREATHING = 0.04
+_BORNE_OUT = 0.3  # of a correlation, which must be left without its best parts
 _SHARED_ERROR = 20.0  # neighbouring blocks err alike, so their scatter understates the variance
 
 
@@ -95,6 +98,21 @@ def _may_be_blur(motion: Motion, *both: Thumbnail) -> bool:
     """One round thing grows as it blurs, just as if it were magnified, and often far faster."""
     extent = min(each.extents[motion.factor] for each in both)
     return extent < (_ALL_OVER if abs(abs(motion.turn) - 1) > _FASTEST_BREATHING else _LONE)
+
+
+def rests_on_one_spot(
+    motion: Motion, one: Thumbnail, other: Thumbnail, shape: tuple[int, int]
+) -> bool:
+    """Whether the planes no longer match without the few parts that match best."""
+    fixed, moving = (dict(each.details)[motion.factor] for each in (one, other))
+    matrix, warped = as_matrix(motion.turn, motion.shift, shape, motion.factor), moving[None].copy()
+    warp(moving[None], (0, 0), matrix, (slice(0, len(fixed)), slice(0, fixed.shape[1])), warped)
+    sums = block_means(np.array([fixed * warped[0], fixed**2, warped[0] ** 2]), 8)
+    whole, rest = (
+        both / np.sqrt(first * second + 1e-30)
+        for both, first, second in (sums.sum(1), sums[:, beside_the_best(sums[0])].sum(1))
+    )
+    return bool(rest < _BORNE_OUT * whole)
 
 
 def _search(

@@ -1,7 +1,8 @@
 """From the motions between pairs of planes to one transform per plane."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
 from .agreement import Gain, agreement, gain
-from .pairs import Motion, as_matrix, measure_motion, radius
+from .pairs import Motion, as_matrix, measure_motion, radius, rests_on_one_spot
 from .thumbnails import Thumbnail
 
 _SHIFT, _SCALE, _ROTATION = [0, 1], [2], [3]
@@ -21,6 +22,7 @@ _WILD = 2.5  # uncertainty, in pixels of the finest thumbnail, past which a moti
 _WILD_IN_SECTIONS = 0.5  # there, coarse detail moves with the specimen's shape
 _JOLT, _JOLT_CHANCE = 1.0, 3.0  # pixels by which a step differs from the last, and standard errors
 _FAINT, _FAR, _NEAR = 0.2, 4, 10  # of the strongest plane's detail; times the usual step; pixels
+_BUMP_CHANCE = 6.0  # standard errors
 _MOST_BUMPS = 2  # more are jitter
 UNANIMOUS = 0.6  # as a `Gain` is for true motion
 SURE = 0.08  # a `Gain` that no slanting or rounded specimen brings
@@ -71,16 +73,21 @@ def find_candidates(
     light = np.stack([thumbnail.light for thumbnail in thumbnails], axis=1)
     kept = [planes for planes in light if spread_along_z(planes) < MOST_SPREAD]
     keeps_light, glows = bool(kept), all(skew(planes) > LEAST_SKEW for planes in kept)
+    spots_last = glows and any(spread_along_z(planes, 0.5) < MOST_SPREAD for planes in kept)
     planes, factor = len(thumbnails), thumbnails[0].details[0][0]
     measured = dict(zip(pairs_to_measure(planes), motions, strict=True))
     strengths = np.array([thumbnail.strengths[0] for thumbnail in thumbnails])
 
+    @cache
+    def is_lone(i: int, j: int, motion: Motion) -> bool:
+        return glows and rests_on_one_spot(motion, thumbnails[i], thumbnails[j], shape)
+
     def trusted(wild: float) -> dict[tuple[int, int], Motion]:
         most = (wild * factor) ** 2
         sure = {pair: m for pair, m in measured.items() if m and m.covariance.trace() < most}
-        return _without_chance(sure, strengths)
+        return _without_chance(sure, strengths, spots_last, is_lone)
 
-    jolts = _jolts(trusted(_WILD))
+    jolts = _jolts(trusted(_WILD)) or (glows and _is_bumped(trusted(_WILD)))
     wild = _WILD if keeps_light or jolts else _WILD_IN_SECTIONS
     for i, j in pairwise(sorted({z for pair in trusted(wild) for z in pair})):
         if (i, j) not in measured:
@@ -159,13 +166,26 @@ def _beyond_chance(links: dict[tuple[int, int], Motion], kind: list[int], reach:
 
 
 def _without_chance(
-    links: dict[tuple[int, int], Motion], strengths: np.ndarray
+    links: dict[tuple[int, int], Motion],
+    strengths: np.ndarray,
+    spots_last: bool,
+    is_lone: Callable[[int, int, Motion], bool],
 ) -> dict[tuple[int, int], Motion]:
-    """In bare planes one stray photon matches another perfectly, from however far away."""
+    """In bare planes one stray photon matches another perfectly, from however far away.
+
+    So does one glowing spot. Even a near one may be another, if it does not last along Z.
+    """
     faint = strengths < _FAINT * strengths.max()
     steps = [abs(m.shift) for pair, m in links.items() if not faint[[*pair]].all()]
-    far = max(_FAR * float(np.median(steps or 0)), _NEAR)
-    return {pair: m for pair, m in links.items() if not faint[[*pair]].all() or abs(m.shift) < far}
+    far = _FAR * float(np.median(steps or 0))
+    same_spot = _NEAR if spots_last else np.clip(far, _JOLT, _NEAR)
+    same_spot = same_spot if len(steps) > _ENOUGH_FOR_A_HABIT else _JOLT
+    return {
+        pair: m
+        for pair, m in links.items()
+        if not (faint[[*pair]].all() and abs(m.shift) > max(far, _NEAR))
+        and not (abs(m.shift) > same_spot and is_lone(*pair, m))
+    }
 
 
 def _jolts(links: dict[tuple[int, int], Motion]) -> bool:
@@ -177,6 +197,17 @@ def _jolts(links: dict[tuple[int, int], Motion]) -> bool:
             doubt = np.sqrt((one.covariance + other.covariance)[:2, :2].trace())
             count += bend > max(_JOLT, _JOLT_CHANCE * doubt, 3 * miss)
     return bool(count > 1)
+
+
+def _is_bumped(links: dict[tuple[int, int], Motion]) -> bool:
+    """One sure step between two rests. Thin sections have no link across it to bear it out."""
+    for (i, j), step in links.items():
+        if (before := links.get((i - 1, i))) and (after := links.get((j, j + 1))):
+            doubt = (step.covariance + (before.covariance + after.covariance) / 4)[:2, :2].trace()
+            rest = max(abs(before.shift), abs(after.shift))
+            if max(2 * _JOLT, _FAR * rest, _BUMP_CHANCE * np.sqrt(doubt)) < abs(step.shift) < _NEAR:
+                return True
+    return False
 
 
 def _bumps(poses: np.ndarray) -> np.ndarray | None:

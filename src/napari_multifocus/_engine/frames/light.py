@@ -1,4 +1,4 @@
-"""Two physical questions about the light in one channel's planes (Z, Y, X)."""
+"""Physical questions about the light in one channel's planes (Z, Y, X)."""
 
 import numpy as np
 
@@ -8,11 +8,11 @@ MOST_SPREAD = 0.3  # of transmitted or reflected light
 LEAST_SKEW = 0.9  # of fluorescence
 
 
-def spread_along_z(planes: np.ndarray) -> float:
+def spread_along_z(planes: np.ndarray, ground: float = 0.01) -> float:
     """Does blur keep the light? The spread of the planes' means, over their height above black.
 
     Where it is high, brightness along Z is signal, and a slanting specimen looks like drift.
-    Black is taken to be as dark as the darkest places, unless those are bright themselves.
+    Black is taken to be as dark as the `ground` quantile, unless that is bright itself.
     """
     known = planes[np.isfinite(planes).any((1, 2))]
     if not len(known):
@@ -22,7 +22,7 @@ def spread_along_z(planes: np.ndarray) -> float:
         means = np.median([means[:-2], means[1:-1], means[2:]], 0)
     low, usual, high = np.quantile(means, [0.05, 0.5, 0.95])
     is_lit = usual > 0 and skew(known) < LEAST_SKEW and (high - low) < MOST_SPREAD / 3 * usual
-    darkest = 0 if is_lit else np.nanquantile(known[:, ::2, ::2], 0.01)
+    darkest = 0 if is_lit else np.nanquantile(known[:, ::2, ::2], ground)
     return float((high - low) / max(usual - darkest, 1e-9 * (high - low), 1e-300))
 
 
@@ -40,3 +40,11 @@ def skew(planes: np.ndarray) -> float:
     )
     squares = np.square(band)
     return float(np.mean(squares * band) / (float(squares.mean()) ** 1.5 + 1e-30))
+
+
+def beside_the_best(blocks: np.ndarray) -> np.ndarray:
+    """The indices of all but the nine greatest of 8 x 8, which one spot can cover.
+
+    In optical sections a spot comes and goes by itself, and says nothing of the stage or the lamp.
+    """
+    return np.argsort(blocks)[:-9]
