@@ -34,6 +34,7 @@ _IF_BRIGHT = 0.4  # and if it is bright on dark: so does one dim spot with the r
 _WORTH_A_TRIAL = 0.8  # pixels
 _LEAST_DRIFT, _LEAST_IF_GLOWING = 0.9, 3.0  # pixels; live cells and slanted light cones give less
 _UNANIMOUS_IF_GLOWING = 0.75
+MOST_SLANT, SURE_IF_SLIGHT = 10.0, 0.25  # pixels and a gain, which real specimens in sections reach
 LEAST_SHEET, LEAST_OVERLAP, MOST_ROUNDNESS = 0.5, 0.03, 0.38
 _SHEET_IF_BLURRED, _OVERLAP_IF_BLURRED = 0.9, 0.35  # then hairs and steps overlap too
 _SHEET_IF_DIM, _PLAIN_OVERLAP = 0.35, 0.25  # with so much overlap, less of a sheet need be seen
@@ -230,7 +231,8 @@ def _is_drift(track: Track, pixels: float) -> bool:
     share, unanimity = track.gain
     if track.jolts:
         return pixels > _LEAST_DRIFT
-    if share > SURE or not track.glows:
+    may_slant = not track.keeps_light and pixels < MOST_SLANT
+    if share > (SURE_IF_SLIGHT if may_slant else SURE) or not track.glows:
         return pixels > _LEAST_DRIFT and unanimity > UNANIMOUS
     return track.keeps_light and pixels > _LEAST_IF_GLOWING and unanimity > _UNANIMOUS_IF_GLOWING
 

@@ -20,6 +20,7 @@ _MOST_IF_GLOWING = 0.15  # more than that is more likely the specimen's layers
 _ODD, _ODD_AT_AN_END = 3, 6  # times that, and times the steps between the planes around it
 _ODD_IF_GLOWING = 0.2  # the logarithm of a ratio; a specimen's own course is no surer than that
 _UNEXPLAINED = 0.4  # the share of a change that may differ from place to place
+_BARE = 0.01  # of the brightest plane's light; with less, a few stray photons make the difference
 _ALONG = 0.7  # the correlation of a change with the picture, without its brightest parts
 _ROUGH = 0.6  # how like noise flicker must be along Z, where 1 is white noise
 
@@ -45,12 +46,21 @@ def find_flicker(planes: np.ndarray) -> Flicker:
     if lit.sum() < 2:
         return Flicker(gains)
     light = _Light(whole[lit], seen[lit])
-    found = light.odd_frames()
+    found = light.odd_frames(_stands_out(planes[seen[lit]]))
     mended = (whole[lit] - found.black) * found.gains[:, None, None] + found.black
     if (found.gains == 1).all() or _Light(mended, seen[lit]).general():
         found = light.general() or found
     gains[seen[lit]] = found.gains
     return Flicker(gains, found.black * unit, found.is_general)
+
+
+def _stands_out(planes: np.ndarray) -> np.ndarray:
+    """Which may be too bright. Beside what is saturated, a thin rim can lie in just one section."""
+    known = np.isfinite(planes)
+    if known.all() or spread_along_z(planes) < MOST_SPREAD:
+        return np.ones(len(planes), bool)
+    means = np.pad(np.where(known, planes, planes[known].max()).mean((1, 2)), 1)
+    return means[1:-1] > 1.1 * np.maximum(means[:-2], means[2:])
 
 
 def _filled(planes: np.ndarray) -> np.ndarray | None:
@@ -100,13 +110,13 @@ class _Light:
         if sizes[1] < _ROUGH * (_scatter(logs, 2) if keeps_light else sizes[0]):
             return None
         misses = _trend(self.places, logs, sizes[1], 8 if keeps_light else 3) - logs
-        if self.glows and misses.std() > _MOST_IF_GLOWING:
+        if self.glows and max(misses.std(), sizes[1] / 1.5) > _MOST_IF_GLOWING:
             return None
         if not keeps_light and (count < 12 or misses.std() > 1.5 * sizes[1]):
             return None
         return Flicker(np.exp(misses).clip(1 / MOST_GAIN, MOST_GAIN), black, True)
 
-    def odd_frames(self) -> Flicker:
+    def odd_frames(self, stands_out: np.ndarray) -> Flicker:
         """Planes that stand out from steady neighbours are brought into line with them."""
         count, odd = len(self.means), dict[int, tuple[np.ndarray, np.ndarray]]()
         for z in range(count if count > 2 else 0):
@@ -122,7 +132,7 @@ class _Light:
             change = abs(self.means[z] - expected.mean())
             on_a_slope = len(steps) > 2 and not is_end and steps.min() * steps.max() > 0
             unsteadiness = np.ptp(steps) / 2 if on_a_slope else np.abs(steps).max()
-            if change > times * unsteadiness and expected.mean() > 0:
+            if change > times * unsteadiness and expected.mean() > _BARE * self.means.max():
                 black, (unexplained,) = self._black(self.blocks[[z]] - expected, expected[None])
                 ratio = (self.means[z] - black) / (expected.mean() - black)
                 is_odd = (
@@ -131,7 +141,11 @@ class _Light:
                     < np.log(MOST_GAIN)
                 )
                 is_odd = is_odd and unexplained < _UNEXPLAINED and self._is_no_section(z, ratio)
-                if is_odd and not self._is_a_few_spots(z, expected, black):
+                if (
+                    is_odd
+                    and (ratio < 1 or stands_out[z])
+                    and not self._is_a_few_spots(z, expected, black)
+                ):
                     odd[z] = self.blocks[z] - expected, expected
         gains, black = np.ones(count), 0.0
         if odd:

@@ -1,6 +1,7 @@
 """Reduced planes, on which motion and brightness are measured."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
@@ -10,6 +11,7 @@ from ..._jit.rows import as_rows
 from ..._transforms import bands
 from ..._transforms.colour import grey
 from ...methods.adaptive._kernels.halving import halve
+from ..frames.checks import block_means
 from ..frames.hot_pixels import without_hot_pixels
 from ..frames.outliers import GLANCE, is_outlier, supported_range
 from ..source import Reader
@@ -20,6 +22,7 @@ _MOST_PIXELS_IN_ALL = 24_000_000
 _PIXELS_A_READ = 2**22
 _SHORTEST_BAND = 48
 _BRIGHTNESS_SIDE = 128
+_BLUR = 0.45  # the logarithm of how much sharper a place is in focus than as a rule
 _SPIKE = 6  # times the picture's spread
 
 
@@ -59,6 +62,26 @@ def _extent(band: np.ndarray) -> float:
         places = np.arange(len(weights)) - np.average(np.arange(len(weights)), weights=weights)
         variance += float(np.average(places**2, weights=weights))
     return 2 * math.sqrt(variance) / math.hypot(*energy.shape)
+
+
+def goes_out_of_focus(thumbnails: Sequence[Thumbnail]) -> bool:
+    """Whether coarse detail outlasts fine detail along Z. In optical sections both go together."""
+    energies = [
+        np.array([_energy(each, level) for each in thumbnails])
+        for level in range(len(thumbnails[0].details))
+    ]
+    for fine, coarse in zip(energies, energies[2:] or energies[1:], strict=False):
+        sharpness = fine / (coarse + 1e-3 * coarse.max() + 1e-150) + 1e-30
+        best = np.take_along_axis(sharpness, fine.argmax(0)[None], 0)[0]
+        usual = np.average(sharpness, 0, coarse + 1e-150)
+        if np.average(np.log(best / usual), None, fine.max(0) + 1e-150) > _BLUR:
+            return True
+    return False
+
+
+def _energy(thumbnail: Thumbnail, level: int) -> np.ndarray:
+    parts = block_means(np.square(thumbnail.details[level][1][None]), 8)[0]
+    return parts.astype(float) * thumbnail.strengths[level] ** 2
 
 
 def reduction(shape: tuple[int, int], planes: int) -> int:

@@ -1,6 +1,6 @@
 """From the motions between pairs of planes to one transform per plane."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -10,19 +10,25 @@ import numpy as np
 
 from ..frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
 from .agreement import Gain, agreement, gain
+from .links import (
+    ENOUGH_FOR_A_HABIT,
+    JOLT,
+    Links,
+    beyond_chance,
+    has_jolts,
+    is_bumped,
+    parameters,
+    steadiness,
+    without_chance,
+)
 from .pairs import Motion, as_matrix, measure_motion, radius, rests_on_one_spot
-from .thumbnails import Thumbnail
+from .thumbnails import Thumbnail, goes_out_of_focus
 
-_SHIFT, _SCALE, _ROTATION = [0, 1], [2], [3]
-_TYPICAL_CHANCE = 6.0  # mean squared score of the pairs that no still stack reaches
-_SINGLE_CHANCE = 8.0  # and the score of any one pair
+_SHIFT, _SCALE, _ROTATION, _TURN = [0, 1], [2], [3], [2, 3]
 _NOT_WORTH_RESAMPLING = 0.3  # pixels
-_ENOUGH_FOR_A_HABIT = 5
 _WILD = 2.5  # uncertainty, in pixels of the finest thumbnail, past which a motion is no measurement
 _WILD_IN_SECTIONS = 0.5  # there, coarse detail moves with the specimen's shape
-_JOLT, _JOLT_CHANCE = 1.0, 3.0  # pixels by which a step differs from the last, and standard errors
-_FAINT, _FAR, _NEAR = 0.2, 4, 10  # of the strongest plane's detail; times the usual step; pixels
-_BUMP_CHANCE = 6.0  # standard errors
+_STEADY_SHIFT, _STEADY, _ONLY_A_LENS = 0.8, 0.9, 0.975  # as `steadiness`
 _MOST_BUMPS = 2  # more are jitter
 UNANIMOUS = 0.6  # as a `Gain` is for true motion
 SURE = 0.08  # a `Gain` that no slanting or rounded specimen brings
@@ -82,12 +88,12 @@ def find_candidates(
     def is_lone(i: int, j: int, motion: Motion) -> bool:
         return glows and rests_on_one_spot(motion, thumbnails[i], thumbnails[j], shape)
 
-    def trusted(wild: float) -> dict[tuple[int, int], Motion]:
+    def trusted(wild: float) -> Links:
         most = (wild * factor) ** 2
         sure = {pair: m for pair, m in measured.items() if m and m.covariance.trace() < most}
-        return _without_chance(sure, strengths, spots_last, is_lone)
+        return without_chance(sure, strengths, spots_last, is_lone)
 
-    jolts = _jolts(trusted(_WILD)) or (glows and _is_bumped(trusted(_WILD)))
+    jolts = has_jolts(trusted(_WILD)) or (glows and is_bumped(trusted(_WILD)))
     wild = _WILD if keeps_light or jolts else _WILD_IN_SECTIONS
     for i, j in pairwise(sorted({z for pair in trusted(wild) for z in pair})):
         if (i, j) not in measured:
@@ -102,9 +108,13 @@ def find_candidates(
         index
         for kind in kinds
         if np.abs(poses[:, kind]).max() > _NOT_WORTH_RESAMPLING
-        and _beyond_chance(links, kind, reach)
+        and beyond_chance(links, kind, reach)
         for index in kind
     ]
+    is_shaken = jolts and _bumps(poses) is None
+    if _SCALE[0] in real and not is_shaken and _is_a_round_specimen(links, reach, thumbnails):
+        drifts = jolts or steadiness(links, _SHIFT, reach) > _STEADY_SHIFT
+        real = [index for index in real if index in _SHIFT and drifts]
     still = Track(np.tile(np.eye(3), (planes, 1, 1)), guessed, keeps_light, glows, jolts, Gain())
     if not real or min(thumbnails[0].details[0][1].shape) < 16:
         return still, []
@@ -133,9 +143,7 @@ def best_track(candidates: Candidates, agreements: Sequence[np.ndarray]) -> Trac
     return best
 
 
-def _models(
-    links: dict[tuple[int, int], Motion], real: list[int], shape: tuple[int, int], kind: Track
-) -> Iterator[Model]:
+def _models(links: Links, real: list[int], shape: tuple[int, int], kind: Track) -> Iterator[Model]:
     planes, reach, shifts = len(kind.guessed), radius(shape), [i for i in real if i in _SHIFT]
 
     def matrices(poses: np.ndarray) -> np.ndarray:
@@ -149,91 +157,32 @@ def _models(
             yield Model(matrices(bumps), 0, True)
         yield Model(matrices(poses), 0 if bumps is None else SURE, kind.keeps_light)
     if real != shifts:
-        needed = SURE if kind.glows and not _is_steady(links, reach) else 0
+        is_steady = len(links) >= ENOUGH_FOR_A_HABIT and steadiness(links, _TURN, reach) > _STEADY
+        needed = SURE if kind.glows and not is_steady else 0
         yield Model(matrices(_fit(links, planes, reach, real)), needed, False)
 
 
-def _parameters(motion: Motion, reach: float) -> np.ndarray:
-    change = (motion.turn - 1) * reach
-    return np.array([motion.shift.real, motion.shift.imag, change.real, change.imag])
-
-
-def _beyond_chance(links: dict[tuple[int, int], Motion], kind: list[int], reach: float) -> bool:
-    squares = np.array(
-        [_parameters(m, reach)[kind] ** 2 / m.covariance.diagonal()[kind] for m in links.values()]
-    )
-    return squares.mean(0).max() > _TYPICAL_CHANCE or squares.max() > _SINGLE_CHANCE**2
-
-
-def _without_chance(
-    links: dict[tuple[int, int], Motion],
-    strengths: np.ndarray,
-    spots_last: bool,
-    is_lone: Callable[[int, int, Motion], bool],
-) -> dict[tuple[int, int], Motion]:
-    """In bare planes one stray photon matches another perfectly, from however far away.
-
-    So does one glowing spot. Even a near one may be another, if it does not last along Z.
-    """
-    faint = strengths < _FAINT * strengths.max()
-    steps = [abs(m.shift) for pair, m in links.items() if not faint[[*pair]].all()]
-    far = _FAR * float(np.median(steps or 0))
-    same_spot = _NEAR if spots_last else np.clip(far, _JOLT, _NEAR)
-    same_spot = same_spot if len(steps) > _ENOUGH_FOR_A_HABIT else _JOLT
-    return {
-        pair: m
-        for pair, m in links.items()
-        if not (faint[[*pair]].all() and abs(m.shift) > max(far, _NEAR))
-        and not (abs(m.shift) > same_spot and is_lone(*pair, m))
-    }
-
-
-def _jolts(links: dict[tuple[int, int], Motion]) -> bool:
-    """Twice a step is plainly unlike the one before, and the link across both bears them out."""
-    count = 0
-    for (i, j), across in links.items():
-        if j - i == 2 and (one := links.get((i, i + 1))) and (other := links.get((i + 1, j))):
-            bend, miss = abs(one.shift - other.shift), abs(one.shift + other.shift - across.shift)
-            doubt = np.sqrt((one.covariance + other.covariance)[:2, :2].trace())
-            count += bend > max(_JOLT, _JOLT_CHANCE * doubt, 3 * miss)
-    return bool(count > 1)
-
-
-def _is_bumped(links: dict[tuple[int, int], Motion]) -> bool:
-    """One sure step between two rests. Thin sections have no link across it to bear it out."""
-    for (i, j), step in links.items():
-        if (before := links.get((i - 1, i))) and (after := links.get((j, j + 1))):
-            doubt = (step.covariance + (before.covariance + after.covariance) / 4)[:2, :2].trace()
-            rest = max(abs(before.shift), abs(after.shift))
-            if max(2 * _JOLT, _FAR * rest, _BUMP_CHANCE * np.sqrt(doubt)) < abs(step.shift) < _NEAR:
-                return True
-    return False
+def _is_a_round_specimen(links: Links, reach: float, thumbnails: Sequence[Thumbnail]) -> bool:
+    """Optical sections through one grow and shift too, but unevenly, and all of them are sharp."""
+    return steadiness(links, _TURN, reach) < _ONLY_A_LENS and not goes_out_of_focus(thumbnails)
 
 
 def _bumps(poses: np.ndarray) -> np.ndarray | None:
     """The same with only the steps that stand out, if those are few."""
     steps = np.diff(poses, axis=0, prepend=poses[:1])
-    is_bump = np.linalg.norm(steps - np.median(steps, 0), axis=1) > _JOLT
+    is_bump = np.linalg.norm(steps - np.median(steps, 0), axis=1) > JOLT
     path = np.cumsum(steps * is_bump[:, None], 0)
     return path - path[len(path) // 2] if 0 < is_bump.sum() <= _MOST_BUMPS else None
 
 
-def _is_steady(links: dict[tuple[int, int], Motion], reach: float) -> bool:
-    """A lens breathes one way all along Z. A round thing seems to grow on both sides of focus."""
-    steps = np.array([_parameters(m, reach)[2:] / (j - i) for (i, j), m in links.items()])
-    weights = [(j - i) ** 2 / m.covariance[2:, 2:].trace() for (i, j), m in links.items()]
-    mean, squares = (np.average(each, 0, weights) for each in (steps, np.square(steps)))
-    return len(links) >= _ENOUGH_FOR_A_HABIT and bool(mean @ mean > 0.9 * squares.sum())
-
-
-def _usual_step(links: dict[tuple[int, int], Motion], reach: float) -> Motion:
+def _usual_step(links: Links, reach: float) -> Motion:
     """The motion from one plane to the next, with the spread that the surest pairs show.
 
     Every pair of neighbours gets it as one more link. Breathing is steady, so that holds weak
     planes to the scale of the rest; a stage's jitter is not, and then it hardly counts. A plane
     with no other link comes to lie between its neighbours.
     """
-    steps = np.array([_parameters(m, reach) / (j - i) for (i, j), m in links.items()])
+    steps = np.array([parameters(m, reach) / (j - i) for (i, j), m in links.items()])
     variances = np.array([m.covariance.diagonal() for m in links.values()])
     weights = 1 / (variances + np.median(variances, axis=0) / 4)
     mean = np.average(steps, axis=0, weights=weights)
@@ -241,13 +190,11 @@ def _usual_step(links: dict[tuple[int, int], Motion], reach: float) -> Motion:
     mean *= np.square(mean) / (
         np.square(mean) + spread + 1e-30
     )  # a random walk has no way to go on
-    spread += 1e-4 if len(links) >= _ENOUGH_FOR_A_HABIT else 1e4
+    spread += 1e-4 if len(links) >= ENOUGH_FOR_A_HABIT else 1e4
     return Motion(1 + complex(*mean[2:]) / reach, complex(*mean[:2]), np.diag(spread))
 
 
-def _fit(
-    links: dict[tuple[int, int], Motion], planes: int, reach: float, free: list[int]
-) -> np.ndarray:
+def _fit(links: Links, planes: int, reach: float, free: list[int]) -> np.ndarray:
     """(Z, 4): each plane's parameters against the middle one, of which only the `free` may move.
 
     Following plane i's transform by a link's gives plane j's, and that is linear in both.
@@ -270,7 +217,7 @@ def _fit(
     columns = (4 * pairs[..., None] + np.arange(4)).reshape(-1, 8).repeat(4, 0).ravel()
     design = sparse.csc_array((values, (np.arange(len(values)) // 8, columns)))[:, unknowns]
 
-    target = np.einsum("tij,tj->ti", whiten, [_parameters(m, reach) for m in motions]).ravel()
+    target = np.einsum("tij,tj->ti", whiten, [parameters(m, reach) for m in motions]).ravel()
     weights = np.ones(len(terms))
     for _ in range(4):  # a link that contradicts the others loses its weight
         weighted = design.T.multiply(np.repeat(weights, 4)).tocsc()

@@ -1,0 +1,82 @@
+"""Which of the motions between pairs of planes to believe, and what no specimen could feign."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from .pairs import Motion
+
+Links: TypeAlias = dict[tuple[int, int], Motion]
+"""From one plane to a later one."""
+ENOUGH_FOR_A_HABIT = 5
+JOLT = 1.0  # pixels by which a step differs from the last
+_JOLT_CHANCE, _BUMP_CHANCE = 3.0, 6.0  # standard errors
+_TYPICAL_CHANCE = 6.0  # mean squared score of the pairs that no still stack reaches
+_SINGLE_CHANCE = 8.0  # and the score of any one pair
+_FAINT, _FAR, _NEAR = 0.2, 4, 10  # of the strongest plane's detail; times the usual step; pixels
+
+
+def parameters(motion: Motion, reach: float) -> np.ndarray:
+    change = (motion.turn - 1) * reach
+    return np.array([motion.shift.real, motion.shift.imag, change.real, change.imag])
+
+
+def beyond_chance(links: Links, kind: list[int], reach: float) -> bool:
+    squares = np.array(
+        [parameters(m, reach)[kind] ** 2 / m.covariance.diagonal()[kind] for m in links.values()]
+    )
+    return squares.mean(0).max() > _TYPICAL_CHANCE or squares.max() > _SINGLE_CHANCE**2
+
+
+def without_chance(
+    links: Links,
+    strengths: np.ndarray,
+    spots_last: bool,
+    is_lone: Callable[[int, int, Motion], bool],
+) -> Links:
+    """In bare planes one stray photon matches another perfectly, from however far away.
+
+    So does one glowing spot. Even a near one may be another, if it does not last along Z.
+    """
+    faint = strengths < _FAINT * strengths.max()
+    steps = [abs(m.shift) for pair, m in links.items() if not faint[[*pair]].all()]
+    far = _FAR * float(np.median(steps or 0))
+    same_spot = _NEAR if spots_last else np.clip(far, JOLT, _NEAR)
+    same_spot = same_spot if len(steps) > ENOUGH_FOR_A_HABIT else JOLT
+    return {
+        pair: m
+        for pair, m in links.items()
+        if not (faint[[*pair]].all() and abs(m.shift) > max(far, _NEAR))
+        and not (abs(m.shift) > same_spot and is_lone(*pair, m))
+    }
+
+
+def has_jolts(links: Links) -> bool:
+    """Twice a step is plainly unlike the one before, and the link across both bears them out."""
+    count = 0
+    for (i, j), across in links.items():
+        if j - i == 2 and (one := links.get((i, i + 1))) and (other := links.get((i + 1, j))):
+            bend, miss = abs(one.shift - other.shift), abs(one.shift + other.shift - across.shift)
+            doubt = np.sqrt((one.covariance + other.covariance)[:2, :2].trace())
+            count += bend > max(JOLT, _JOLT_CHANCE * doubt, 3 * miss)
+    return bool(count > 1)
+
+
+def is_bumped(links: Links) -> bool:
+    """One sure step between two rests. Thin sections have no link across it to bear it out."""
+    for (i, j), step in links.items():
+        if (before := links.get((i - 1, i))) and (after := links.get((j, j + 1))):
+            doubt = (step.covariance + (before.covariance + after.covariance) / 4)[:2, :2].trace()
+            rest = max(abs(before.shift), abs(after.shift))
+            if max(2 * JOLT, _FAR * rest, _BUMP_CHANCE * np.sqrt(doubt)) < abs(step.shift) < _NEAR:
+                return True
+    return False
+
+
+def steadiness(links: Links, kind: list[int], reach: float) -> float:
+    """A lens breathes one way all along Z. A round thing seems to grow on both sides of focus."""
+    steps = np.array([parameters(m, reach)[kind] / (j - i) for (i, j), m in links.items()])
+    weights = [(j - i) ** 2 / m.covariance.diagonal()[kind].sum() for (i, j), m in links.items()]
+    mean, squares = (np.average(each, 0, weights) for each in (steps, np.square(steps)))
+    return float(mean @ mean / (squares.sum() + 1e-30))
