@@ -1,6 +1,6 @@
 """What `auto` chooses, against labels; the margins of its thresholds; and how well it mends.
 
-python -m benchmarks.quality.choices [choices] [margins] [mends]
+python -m benchmarks.quality.choices [choices] [harm] [margins] [mends]
 
 The real stacks' labels are model-labelled, by looking at the pictures.
 """
@@ -101,12 +101,36 @@ def choice_rows() -> Iterator[list[object]]:
         yield [group, count, len(wrong[group]), "; ".join(wrong[group])]
 
 
+def cuts(rng: np.random.Generator, count: int = 30) -> Iterator[np.ndarray]:
+    """Of the real fluorescence that needs nothing: any crop, fewer planes, and coarser steps."""
+    for group, name, stack, label in cases() if scenes.DATA.exists() else ():
+        is_still = label.rstrip("?") in ("", "offered") and name != "pseudoscorpion.tif"
+        for a in [*stack.data] * count if group == "Real, reversed" and is_still else ():
+            sizes = [int(rng.uniform(min(48, most), most)) for most in a.shape[1:]]
+            y, x = rng.integers(np.subtract(a.shape[1:], sizes) + 1)
+            first, last = rng.integers(0, len(a) // 4 + 1, 2)
+            step = rng.choice([1, 1, 2, 3]) if len(a) > 15 else 1
+            yield a[first : len(a) - last : step, y : y + sizes[0], x : x + sizes[1]]
+
+
+def harm_rows() -> Iterator[list[object]]:
+    """Still stacks whose shapes can pass for a fault, with seeds that set no threshold."""
+    for name, stacks in {
+        "Real fluorescence, cut at random": cuts(np.random.default_rng(100)),
+        "A few beads in optical sections": map(drawn.beads, range(5000, 5300)),
+        "Spheroids in optical sections": map(drawn.spheroid, range(5000, 5150)),
+    }.items():
+        found = [chosen(mf.Stack(stack, "ZYX")) - {"offered"} for stack in stacks]
+        words = Counter(word for each in found for word in each)
+        yield [name, len(found), sum(map(bool, found)), dict(words)]
+
+
 def margin_rows() -> Iterator[list[object]]:
     """Each measure on both sides of its threshold, among the stacks that get as far as it."""
     limits = {
         "Share that reverses": CLEAR,
         "Unanimity on drift, in transmitted or reflected light": choosing.UNANIMOUS,
-        "Gain from aligning, in optical sections": choosing.SURE,
+        "Gain from a slight shift, in optical sections": choosing.SURE_IF_SLIGHT,
         "Roundness": choosing.MOST_ROUNDNESS,
         "Share that is overlapped": choosing.LEAST_OVERLAP,
     }
@@ -180,6 +204,7 @@ def main() -> None:
     faults = ["Creep", "Jitter", "Bright frame", "Part-dark frame", "Flicker", "Bump"]
     tables = {
         "choices": (["Stacks", "Tried", "Unlike the label", "Which"], choice_rows),
+        "harm": (["Stacks", "Tried", "Changed", "How"], harm_rows),
         "margins": (["Measure", "Most below", "Threshold", "Least above"], margin_rows),
         "mends": (["Scene", *faults], mend_rows),
     }

@@ -92,3 +92,34 @@ def drawn(name: str) -> Scene:
     """`name` is a kind and a seed, as in "spots 3"."""
     kind, seed = name.split()
     return KINDS[kind](np.random.default_rng([int(seed), *kind.encode()]), int(seed))
+
+
+def beads(seed: int) -> np.ndarray:
+    """Optical sections through 2 to 150 beads, each of which lies in a few planes."""
+    rng = np.random.default_rng(seed)
+    planes, side = int(rng.integers(8, 32)), int(rng.choice([96, 160, 256]))
+    count, light = int(10 ** rng.uniform(0.3, 2.2)), np.zeros((planes, side, side), np.float32)
+    brightness = rng.lognormal(0, rng.choice([0, 0.5]), count)
+    light[tuple(rng.integers(size, size=count) for size in light.shape)] = brightness
+    width = rng.uniform(1.2, 4)
+    light = ndimage.gaussian_filter(light, (rng.uniform(0.4, 1.5), width, width))
+    photons = 10 ** rng.uniform(1.7, 3.3) * light / light.max() + rng.choice([0.2, 2, 20])
+    return (rng.poisson(photons) + 100).astype(np.uint16)
+
+
+def spheroid(seed: int) -> np.ndarray:
+    """Optical sections through part of a grainy ball or shell, which may overhang the picture."""
+    rng = np.random.default_rng(seed)
+    planes, side = int(rng.integers(8, 36)), int(rng.choice([160, 256, 384]))
+    radius = side * rng.uniform(0.2, 0.6)
+    z = np.linspace(rng.uniform(-1.1, -0.5), rng.uniform(-0.4, 1.1), planes)[:, None, None] * radius
+    (y, x), (row, column) = np.ogrid[:side, :side], side / 2 + rng.normal(0, side / 10, 2)
+    outside = np.sqrt(z**2 + (y - row) ** 2 + ((x - column) * rng.uniform(0.6, 1)) ** 2) - radius
+    body = 1.0 * (outside < 0)
+    if kind := rng.integers(3):
+        body = np.exp(-np.square(outside / rng.uniform(2, 10))) + 0.2 * (kind - 1) * body
+    grain = ndimage.gaussian_filter(rng.normal(size=body.shape), (rng.uniform(0.5, 2), 2, 2))
+    body = body * np.exp(grain / grain.std() * rng.uniform(0, 0.5))
+    light = ndimage.gaussian_filter(body, (0.6, 1.2, 1.2))
+    photons = 10 ** rng.uniform(1.5, 3) * light / light.max() + 2
+    return (rng.poisson(photons) + 100).astype(np.uint16)

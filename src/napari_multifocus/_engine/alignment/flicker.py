@@ -46,7 +46,7 @@ def find_flicker(planes: np.ndarray) -> Flicker:
     if lit.sum() < 2:
         return Flicker(gains)
     light = _Light(whole[lit], seen[lit])
-    found = light.odd_frames(_stands_out(planes[seen[lit]]))
+    found = light.odd_frames()
     mended = (whole[lit] - found.black) * found.gains[:, None, None] + found.black
     if (found.gains == 1).all() or _Light(mended, seen[lit]).general():
         found = light.general() or found
@@ -54,24 +54,16 @@ def find_flicker(planes: np.ndarray) -> Flicker:
     return Flicker(gains, found.black * unit, found.is_general)
 
 
-def _stands_out(planes: np.ndarray) -> np.ndarray:
-    """Which may be too bright. Beside what is saturated, a thin rim can lie in just one section."""
-    known = np.isfinite(planes)
-    if known.all() or spread_along_z(planes) < MOST_SPREAD:
-        return np.ones(len(planes), bool)
-    means = np.pad(np.where(known, planes, planes[known].max()).mean((1, 2)), 1)
-    return means[1:-1] > 1.1 * np.maximum(means[:-2], means[2:])
-
-
 def _filled(planes: np.ndarray) -> np.ndarray | None:
     """With the usual picture in the gaps, at the brightness that the rest of each plane has."""
     known = np.isfinite(planes)
     if known.all():
         return planes
-    if skew(planes) > LEAST_SKEW:  # the light of a saturated spot shows around it in other planes
+    if skew(planes) > LEAST_SKEW:  # a saturated spot's light shows around it, except in sections
         from scipy import ndimage
 
-        near = ndimage.maximum_filter(known.any(0) & ~known.all(0), max(planes.shape[1:]) // 4)
+        reach = max(planes.shape[1:]) // 4 if spread_along_z(planes) < MOST_SPREAD else 3
+        near = ndimage.maximum_filter(known.any(0) & ~known.all(0), reach)
         near |= ~known.any(0)
         return None if near.all() else np.where(near, planes[:, ~near].min(), planes)
     levels = [1.0]
@@ -116,7 +108,7 @@ class _Light:
             return None
         return Flicker(np.exp(misses).clip(1 / MOST_GAIN, MOST_GAIN), black, True)
 
-    def odd_frames(self, stands_out: np.ndarray) -> Flicker:
+    def odd_frames(self) -> Flicker:
         """Planes that stand out from steady neighbours are brought into line with them."""
         count, odd = len(self.means), dict[int, tuple[np.ndarray, np.ndarray]]()
         for z in range(count if count > 2 else 0):
@@ -141,11 +133,7 @@ class _Light:
                     < np.log(MOST_GAIN)
                 )
                 is_odd = is_odd and unexplained < _UNEXPLAINED and self._is_no_section(z, ratio)
-                if (
-                    is_odd
-                    and (ratio < 1 or stands_out[z])
-                    and not self._is_a_few_spots(z, expected, black)
-                ):
+                if is_odd and not self._may_be_the_specimen(z, expected, black):
                     odd[z] = self.blocks[z] - expected, expected
         gains, black = np.ones(count), 0.0
         if odd:
@@ -170,13 +158,15 @@ class _Light:
         own, *others = np.diff(near, 2).std((1, 2))
         return bool(own < (3 if ground_rises else 1.1 * is_inside) * ratio * max(others))
 
-    def _is_a_few_spots(self, z: int, expected: np.ndarray, black: float) -> bool:
+    def _may_be_the_specimen(self, z: int, expected: np.ndarray, black: float) -> bool:
         """Whether things that come and go by themselves in optical sections may have done it."""
         if not self.glows or spread_along_z(self.planes) < MOST_SPREAD:
             return False
         change, norm = self.blocks[z] - expected, np.linalg.norm
         around = self.blocks[max(z - 1, 0) : z + 2]
         if len(around) == 3 and norm(around[2] - around[0]) > 2 * norm(change):
+            return True
+        if len(around) == 3 and np.diff(around.mean(1)).prod() > 0:  # it lies on a steep slope
             return True
         rest = beside_the_best(np.abs(change))
         change, level = change[rest] * np.sign(change.sum()), expected[rest] - black

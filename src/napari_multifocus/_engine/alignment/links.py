@@ -66,7 +66,8 @@ def has_jolts(links: Links) -> bool:
 def is_bumped(links: Links) -> bool:
     """One sure step between two rests. Thin sections have no link across it to bear it out."""
     for (i, j), step in links.items():
-        if (before := links.get((i - 1, i))) and (after := links.get((j, j + 1))):
+        before, after = links.get((i - 1, i)), links.get((j, j + 1))
+        if j == i + 1 and before and after:
             doubt = (step.covariance + (before.covariance + after.covariance) / 4)[:2, :2].trace()
             rest = max(abs(before.shift), abs(after.shift))
             if max(2 * JOLT, _FAR * rest, _BUMP_CHANCE * np.sqrt(doubt)) < abs(step.shift) < _NEAR:

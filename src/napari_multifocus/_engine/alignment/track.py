@@ -164,7 +164,8 @@ def _models(links: Links, real: list[int], shape: tuple[int, int], kind: Track) 
 
 def _is_a_round_specimen(links: Links, reach: float, thumbnails: Sequence[Thumbnail]) -> bool:
     """Optical sections through one grow and shift too, but unevenly, and all of them are sharp."""
-    return steadiness(links, _TURN, reach) < _ONLY_A_LENS and not goes_out_of_focus(thumbnails)
+    is_even = 2 * len(links) >= len(thumbnails) and steadiness(links, _TURN, reach) > _ONLY_A_LENS
+    return not (is_even or goes_out_of_focus(thumbnails))
 
 
 def _bumps(poses: np.ndarray) -> np.ndarray | None:
