@@ -41,7 +41,7 @@ def test_a_few_dim_beads_are_no_clear_cells():
     assert not done_to(drawn.beads(285))
 
 
-@pytest.mark.parametrize("seed", [3, 28, 59, 79, 90])
+@pytest.mark.parametrize("seed", [3, 28, 59, 79, 90, 127])
 def test_a_spheroid_keeps_its_size_and_place(seed):
     assert not done_to(drawn.spheroid(seed))
 
@@ -68,3 +68,8 @@ def test_a_bump_between_thin_sections_is_undone():
 def test_real_sections_need_nothing_at_a_coarser_step(name, step):
     stack = np.asarray(mf.open_stack(DATA / "stacks" / name).data)
     assert not any(done_to(stack[first::step]) for first in range(step))
+
+
+@needs_data
+def test_thick_algae_that_never_blur_much_are_still_aligned():
+    assert choices.chosen(mf.open_stack(DATA / "stacks" / "algae")) == {"aligned"}

@@ -29,6 +29,7 @@ _NOT_WORTH_RESAMPLING = 0.3  # pixels
 _WILD = 2.5  # uncertainty, in pixels of the finest thumbnail, past which a motion is no measurement
 _WILD_IN_SECTIONS = 0.5  # there, coarse detail moves with the specimen's shape
 _STEADY_SHIFT, _STEADY, _ONLY_A_LENS = 0.8, 0.9, 0.975  # as `steadiness`
+_GROWTH = 0.025  # in all; less is usual for a lens, and does a round specimen little harm
 _MOST_BUMPS = 2  # more are jitter
 UNANIMOUS = 0.6  # as a `Gain` is for true motion
 SURE = 0.08  # a `Gain` that no slanting or rounded specimen brings
@@ -112,7 +113,12 @@ def find_candidates(
         for index in kind
     ]
     is_shaken = jolts and _bumps(poses) is None
-    if _SCALE[0] in real and not is_shaken and _is_a_round_specimen(links, reach, thumbnails):
+    if (
+        _SCALE[0] in real
+        and not is_shaken
+        and np.ptp(_fit(links, planes, reach, real)[:, _SCALE]) > _GROWTH * reach
+        and _is_a_round_specimen(links, reach, thumbnails)
+    ):
         drifts = jolts or steadiness(links, _SHIFT, reach) > _STEADY_SHIFT
         real = [index for index in real if index in _SHIFT and drifts]
     still = Track(np.tile(np.eye(3), (planes, 1, 1)), guessed, keeps_light, glows, jolts, Gain())
