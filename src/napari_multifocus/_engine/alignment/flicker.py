@@ -98,7 +98,7 @@ class _Light:
         sizes = [_scatter(logs, each) for each in (1, order)]
         if not self.least < sizes[1] < 2.5 * sizes[0] or np.median(unexplained) > _UNEXPLAINED:
             return None
-        keeps_light = not self.glows or spread_along_z(self.planes) < MOST_SPREAD
+        keeps_light = self._keeps_light
         if sizes[1] < _ROUGH * (_scatter(logs, 2) if keeps_light else sizes[0]):
             return None
         misses = _trend(self.places, logs, sizes[1], 8 if keeps_light else 3) - logs
@@ -160,7 +160,7 @@ class _Light:
 
     def _may_be_the_specimen(self, z: int, expected: np.ndarray, black: float) -> bool:
         """Whether things that come and go by themselves in optical sections may have done it."""
-        if not self.glows or spread_along_z(self.planes) < MOST_SPREAD:
+        if self._keeps_light:
             return False
         change, norm = self.blocks[z] - expected, np.linalg.norm
         around = self.blocks[max(z - 1, 0) : z + 2]
@@ -171,6 +171,10 @@ class _Light:
         rest = beside_the_best(np.abs(change))
         change, level = change[rest] * np.sign(change.sum()), expected[rest] - black
         return bool(change @ level <= _ALONG * norm(change) * norm(level))
+
+    @cached_property
+    def _keeps_light(self) -> bool:
+        return not self.glows or spread_along_z(self.planes) < MOST_SPREAD
 
     @cached_property
     def _highest_black(self) -> float:

@@ -32,7 +32,7 @@ _STEADY_SHIFT, _STEADY, _ONLY_A_LENS = 0.8, 0.9, 0.975  # as `steadiness`
 _GROWTH = 0.025  # in all; less is usual for a lens, and does a round specimen little harm
 _MOST_BUMPS = 2  # more are jitter
 UNANIMOUS = 0.6  # as a `Gain` is for true motion
-SURE = 0.08  # a `Gain` that no slanting or rounded specimen brings
+SURE = 0.08  # a `Gain` that few specimens bring by their shape, except in optical sections
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,8 @@ def find_candidates(
         sure = {pair: m for pair, m in measured.items() if m and m.covariance.trace() < most}
         return without_chance(sure, strengths, spots_last, is_lone)
 
-    jolts = has_jolts(trusted(_WILD)) or (glows and is_bumped(trusted(_WILD)))
+    links = trusted(_WILD)
+    jolts = has_jolts(links) or (glows and is_bumped(links))
     wild = _WILD if keeps_light or jolts else _WILD_IN_SECTIONS
     for i, j in pairwise(sorted({z for pair in trusted(wild) for z in pair})):
         if (i, j) not in measured:
