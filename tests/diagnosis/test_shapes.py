@@ -41,17 +41,38 @@ def test_a_few_dim_beads_are_no_clear_cells():
     assert not done_to(drawn.beads(285))
 
 
-@pytest.mark.parametrize("seed", [3, 28, 59, 79, 90, 127])
+@pytest.mark.parametrize("seed", [3, 19, 28, 59, 79, 90, 97, 127, 176, 179])
 def test_a_spheroid_keeps_its_size_and_place(seed):
     assert not done_to(drawn.spheroid(seed))
 
 
-def test_a_slight_slant_is_left_and_a_steady_drift_is_undone():
+def test_an_uneven_slant_is_left_and_an_even_creep_is_undone():
     still = spots((8, 192, 192), 1e-3, (2, 1.5, 1.5))
     still = (still * np.sin(np.linspace(0.3, 2.8, 8))[:, None, None]).astype(np.uint16)
-    slant = np.outer(np.arange(8), [0.6, 0.8])
-    assert not done_to(choices.shifted(still, 0.6 * slant))
-    assert done_to(choices.shifted(still, 2 * slant)) == {"aligned"}
+    slower, even, faster = (
+        choices.shifted(still, np.outer(np.arange(8) * pace, [0.6, 0.8]))
+        for pace in (0.3, 0.6, 0.9)
+    )
+    assert not done_to(np.where(np.arange(192) < 96, slower, faster))
+    assert done_to(even) == {"aligned"}
+
+
+@pytest.mark.filterwarnings("ignore:Alignment found nothing")
+@pytest.mark.parametrize("name", ["fibres 1", "nuclei 4", "spots 5"])
+def test_a_creep_is_followed_through_thin_sections_and_noise(name):
+    stack = drawn.drawn(name).stack
+    path = np.outer(np.linspace(0, 6, len(stack)), [0.6, 0.8])
+    result = mf.fuse(choices.shifted(stack, path))
+    assert result.settings["align"] == "translation"
+    assert np.abs(result.transforms[:, :2, 2] - (path[len(path) // 2] - path)).max() < 0.7
+
+
+@pytest.mark.parametrize("name", ["clear-cells 3", "clear-cells 7"])
+def test_jitter_is_followed_across_a_reversal_of_contrast(name):
+    stack = drawn.drawn(name).stack
+    path = np.random.default_rng(0).uniform(-2, 2, (len(stack), 2)).cumsum(0)
+    found = mf.align_stack(choices.shifted(stack, path), "translation").transforms
+    assert np.abs(found[:, :2, 2] - (path[len(path) // 2] - path)).max() < 0.5
 
 
 @pytest.mark.filterwarnings("ignore:Alignment found nothing")
@@ -73,3 +94,10 @@ def test_real_sections_need_nothing_at_a_coarser_step(name, step):
 @needs_data
 def test_thick_algae_that_never_blur_much_are_still_aligned():
     assert choices.chosen(mf.open_stack(DATA / "stacks" / "algae")) == {"aligned"}
+
+
+@needs_data
+def test_a_round_clear_embryo_keeps_its_size():
+    stack = np.asarray(mf.open_stack(DATA / "stacks" / "mouse-embryo-brightfield.tif").data)
+    for y, x in [(20, 15), (15, 25), (25, 10)]:
+        assert done_to(stack[:, y : y + 110, x : x + 120]) == {"unstained"}

@@ -33,7 +33,7 @@ _IF_DARK = 0.2  # the share that must reverse if detail is dark on bright: dark 
 _IF_BRIGHT = 0.4  # and if it is bright on dark: so does one dim spot with the rim of another
 _WORTH_A_TRIAL = 0.8  # pixels
 _LEAST_DRIFT, _LEAST_IF_GLOWING = 0.9, 3.0  # pixels; live cells and slanted light cones give less
-_UNANIMOUS_IF_GLOWING = 0.75
+_UNANIMOUS_IF_GLOWING, _UNANIMOUS_IN_SECTIONS = 0.75, 0.9
 MOST_SLANT, SURE_IF_SLIGHT = 10.0, 0.25  # pixels and a gain, which real specimens in sections reach
 LEAST_SHEET, LEAST_OVERLAP, MOST_ROUNDNESS = 0.5, 0.03, 0.38
 _SHEET_IF_BLURRED, _OVERLAP_IF_BLURRED = 0.9, 0.35  # then hairs and steps overlap too
@@ -227,14 +227,18 @@ def _frame_notes(light: Brightness, planes: np.ndarray) -> Iterator[Note]:
 
 
 def _is_drift(track: Track, pixels: float) -> bool:
-    """Optical sections need a jolt or a sure gain, since a specimen may slant as a whole."""
+    """Optical sections need a jolt, a creep or a great gain, since a specimen may slant."""
     share, unanimity = track.gain
-    if track.jolts:
+    if pixels <= _LEAST_DRIFT or track.jolts or track.creeps:
         return pixels > _LEAST_DRIFT
-    may_slant = not track.keeps_light and pixels < MOST_SLANT
-    if share > (SURE_IF_SLIGHT if may_slant else SURE) or not track.glows:
-        return pixels > _LEAST_DRIFT and unanimity > UNANIMOUS
-    return track.keeps_light and pixels > _LEAST_IF_GLOWING and unanimity > _UNANIMOUS_IF_GLOWING
+    if not track.glows:
+        return unanimity > UNANIMOUS and (track.blurs or unanimity > _UNANIMOUS_IN_SECTIONS)
+    if not (track.keeps_light and track.blurs):
+        needed = SURE if track.keeps_light or pixels > MOST_SLANT else SURE_IF_SLIGHT
+        return share > needed and unanimity > _UNANIMOUS_IN_SECTIONS
+    if share > SURE:
+        return unanimity > UNANIMOUS
+    return pixels > _LEAST_IF_GLOWING and unanimity > _UNANIMOUS_IF_GLOWING
 
 
 def _and(names: Sequence[str]) -> str:

@@ -52,14 +52,18 @@ def without_chance(
     }
 
 
-def has_jolts(links: Links) -> bool:
-    """Twice a step is plainly unlike the one before, and the link across both bears them out."""
+def has_jolts(links: Links, reach: float) -> bool:
+    """Twice a step is plainly unlike the one before, and the link across both bears them out.
+
+    Sections through something round change their pace too, but still more so in how they grow.
+    """
     count = 0
     for (i, j), across in links.items():
         if j - i == 2 and (one := links.get((i, i + 1))) and (other := links.get((i + 1, j))):
             bend, miss = abs(one.shift - other.shift), abs(one.shift + other.shift - across.shift)
             doubt = np.sqrt((one.covariance + other.covariance)[:2, :2].trace())
-            count += bend > max(JOLT, _JOLT_CHANCE * doubt, 3 * miss)
+            growth = abs(one.turn - other.turn) * reach
+            count += bend > max(JOLT, _JOLT_CHANCE * doubt, 3 * miss, growth)
     return bool(count > 1)
 
 

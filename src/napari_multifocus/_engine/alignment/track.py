@@ -10,6 +10,7 @@ import numpy as np
 
 from ..frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
 from .agreement import Gain, agreement, gain
+from .creep import find_creep
 from .links import (
     ENOUGH_FOR_A_HABIT,
     JOLT,
@@ -30,6 +31,8 @@ _WILD = 2.5  # uncertainty, in pixels of the finest thumbnail, past which a moti
 _WILD_IN_SECTIONS = 0.5  # there, coarse detail moves with the specimen's shape
 _STEADY_SHIFT, _STEADY, _ONLY_A_LENS = 0.8, 0.9, 0.975  # as `steadiness`
 _GROWTH = 0.025  # in all; less is usual for a lens, and does a round specimen little harm
+RIGID, RIGID_IN_WIDEFIELD = 0.94, 0.6  # of a creep. Real tissue in sections slants nearly so evenly
+_LEAST_CREEP = 3.0  # pixels in all; live cells and slanted light cones give less
 _MOST_BUMPS = 2  # more are jitter
 UNANIMOUS = 0.6  # as a `Gain` is for true motion
 SURE = 0.08  # a `Gain` that few specimens bring by their shape, except in optical sections
@@ -41,14 +44,17 @@ class Track:
 
     `gain` is how much better the planes agree. If they would agree less, they are left as they are.
     A stack that `glows` has only bright detail on a dark ground, or does not keep its light.
-    One that `jolts` has moved more abruptly than any specimen's shape would make it seem to.
+    One that `blurs` goes out of focus, as optical sections do not. One that `jolts` has moved more
+    abruptly than any specimen's shape would make it seem to, and one that `creeps` more evenly.
     """
 
     transforms: np.ndarray
     guessed: np.ndarray
     keeps_light: bool
     glows: bool
+    blurs: bool
     jolts: bool
+    creeps: bool
     gain: Gain
 
 
@@ -95,7 +101,7 @@ def find_candidates(
         return without_chance(sure, strengths, spots_last, is_lone)
 
     links = trusted(_WILD)
-    jolts = has_jolts(links) or (glows and is_bumped(links))
+    jolts = has_jolts(links, radius(shape)) or (glows and is_bumped(links))
     wild = _WILD if keeps_light or jolts else _WILD_IN_SECTIONS
     for i, j in pairwise(sorted({z for pair in trusted(wild) for z in pair})):
         if (i, j) not in measured:
@@ -113,19 +119,26 @@ def find_candidates(
         and beyond_chance(links, kind, reach)
         for index in kind
     ]
+    blurs = goes_out_of_focus(thumbnails)
     is_shaken = jolts and _bumps(poses) is None
     if (
         _SCALE[0] in real
         and not is_shaken
         and np.ptp(_fit(links, planes, reach, real)[:, _SCALE]) > _GROWTH * reach
-        and _is_a_round_specimen(links, reach, thumbnails)
+        and not (blurs or _breathes_evenly(links, planes, reach))
     ):
         drifts = jolts or steadiness(links, _SHIFT, reach) > _STEADY_SHIFT
         real = [index for index in real if index in _SHIFT and drifts]
-    still = Track(np.tile(np.eye(3), (planes, 1, 1)), guessed, keeps_light, glows, jolts, Gain())
-    if not real or min(thumbnails[0].details[0][1].shape) < 16:
+    step, rigidity = (0j, 0.0) if jolts else find_creep(thumbnails)
+    creeps = abs(step) * (planes - 1) > _LEAST_CREEP and rigidity > (
+        RIGID_IN_WIDEFIELD if keeps_light and blurs else RIGID
+    )
+    kind = keeps_light, glows, blurs, jolts, creeps
+    still = Track(np.tile(np.eye(3), (planes, 1, 1)), guessed, *kind, Gain())
+    if min(thumbnails[0].details[0][1].shape) < 16:
         return still, []
-    return still, list(_models(links, real, shape, still))
+    steady = np.array([as_matrix(1, step * (z - planes // 2), shape) for z in range(planes)])
+    return still, [Model(steady, 0, True)] * creeps + [*_models(links, real, shape, still)]
 
 
 def try_out(thumbnails: Sequence[Thumbnail], candidates: Candidates, number: int) -> Any:
@@ -165,14 +178,19 @@ def _models(links: Links, real: list[int], shape: tuple[int, int], kind: Track) 
         yield Model(matrices(poses), 0 if bumps is None else SURE, kind.keeps_light)
     if real != shifts:
         is_steady = len(links) >= ENOUGH_FOR_A_HABIT and steadiness(links, _TURN, reach) > _STEADY
-        needed = SURE if kind.glows and not is_steady else 0
-        yield Model(matrices(_fit(links, planes, reach, real)), needed, False)
+        needed, poses = (
+            SURE if kind.glows and not is_steady else 0,
+            _fit(links, planes, reach, real),
+        )
+        growth = np.ptp(poses[:, _SCALE]) / reach
+        if growth > 2 * _GROWTH and not (kind.jolts or _breathes_evenly(links, planes, reach)):
+            needed = max(needed, growth)  # a lens that grew so much would have spoilt far more
+        yield Model(matrices(poses), needed, False)
 
 
-def _is_a_round_specimen(links: Links, reach: float, thumbnails: Sequence[Thumbnail]) -> bool:
-    """Optical sections through one grow and shift too, but unevenly, and all of them are sharp."""
-    is_even = 2 * len(links) >= len(thumbnails) and steadiness(links, _TURN, reach) > _ONLY_A_LENS
-    return not (is_even or goes_out_of_focus(thumbnails))
+def _breathes_evenly(links: Links, planes: int, reach: float) -> bool:
+    """As a lens does. Planes through a round specimen grow and shift too, but unevenly."""
+    return 2 * len(links) >= planes and steadiness(links, _TURN, reach) > _ONLY_A_LENS
 
 
 def _bumps(poses: np.ndarray) -> np.ndarray | None:
