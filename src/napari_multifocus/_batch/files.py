@@ -83,8 +83,8 @@ def _channel(result: Fusion, number: int) -> Fusion:
     for name in one.arrays().keys() & {"image", *MAPS}:
         axes = one.axes if name == "image" else one.map_axes
         arrays[name] = getattr(one, name)[index_of({"C": 0}, axes)]
-    if one.gains is not None:
-        arrays["gains"] = one.gains[..., number, :]
+    for name in one.arrays().keys() & {"gains", "offsets"}:
+        arrays[name] = getattr(one, name)[..., number, :]
     own = one.without_axis("C") | one.within({})
     return replace(one, map_axes=one.map_axes.replace("C", ""), **own, **arrays)
 

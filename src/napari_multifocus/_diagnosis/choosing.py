@@ -115,7 +115,7 @@ class Diagnosis:
         """The channel that best shows a sheet of cells among other things, if any does."""
         found = []
         for sample in self.samples[:1] if len(self.used) > 4 else ():
-            for channel, light in enumerate(sample.light[:4]):
+            for channel, light in enumerate(sample.steady_light[:4]):
                 if spread_along_z(light) > MOST_SPREAD:
                     sheet, overlap = LEAST_SHEET, LEAST_OVERLAP
                 elif skew(light) > 0 and min(sample.overview.shape[-2:]) >= 128:
@@ -184,7 +184,7 @@ def _method(stacks: Sequence[Diagnosis], channel: int) -> tuple[Method, str]:
     if not (samples := [sample for sample in samples if len(sample.planes) > 2]):
         return Adaptive(), "it is the usual one, and there is too little to tell more from"
     # Unstained would erase fluorescence, so one sample in three that has it is enough.
-    lights = [sample.light[channel] for sample in samples]
+    lights = [sample.steady_light[channel] for sample in samples]
     if np.mean([spread_along_z(light) > MOST_SPREAD for light in lights]) > 0.3:
         return Adaptive(), "brightness rises and falls along Z, as in fluorescence"
     skews = np.array([skew(light) for light in lights])

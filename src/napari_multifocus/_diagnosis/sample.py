@@ -58,6 +58,11 @@ class Sample:
         """What would undo its flicker and odd frames."""
         return steadied(self.light)
 
+    @cached_property
+    def steady_light(self) -> np.ndarray:
+        """The `light` with those undone, or they could pass for a specimen's own course along Z."""
+        return (self.light.T * self.brightness.gains.T + np.transpose(self.brightness.offsets)).T
+
     def pictures(self) -> Iterator[tuple[Stack, int]]:
         """The region, and the overview if it shows more; each with the size of its pixels."""
         yield self.region, 1

@@ -12,6 +12,7 @@ from .. import _engine
 from .._engine.regions import Region, crop, crop_result, index_of
 from .._engine.volumes import looped_axes
 from .._model import Array, Fusion, Progress, Stack
+from .._model.fusion import PER_PLANE, without
 from .._model.running import run
 from .preview import relative, widened
 from .retouch import AUTOMATIC, EDITED, REACH, Retoucher
@@ -76,7 +77,7 @@ class Patches:
         outer = widened(inner, 2 * REACH, stack.sizes)
         time = {letter: inner[letter] for letter in looped_axes(stack.axes)}
         aligned = _engine.as_fused(crop(stack, time), crop_result(result, time))
-        part = replace(crop_result(result, outer), transforms=None, gains=None, guessed=None)
+        part = without(crop_result(result, outer), *PER_PLANE)
         strokes = da.full_like(result.decision, AUTOMATIC, dtype=np.int16)
         strokes = self.over_level(result, "chosen", strokes)[index_of(outer, result.map_axes)]
         return Window(

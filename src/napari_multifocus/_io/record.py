@@ -45,7 +45,7 @@ class Record:
     attributes : dict
         The plain attributes of the `Fusion` or `Stack`, such as its scale and its settings.
     per_plane : dict of arrays
-        The transforms, guessed planes and gains, where there are any.
+        The transforms, guessed planes, gains and offsets, where there are any.
     inputs : list of str
         The names of the files that it was made from.
     fingerprint : str or None
@@ -64,6 +64,9 @@ class Record:
     batch: Mapping[str, Any] = field(default_factory=dict)
 
     def plain(self) -> dict[str, Any]:
+        per_plane = {name: array.tolist() for name, array in self.per_plane.items()}
+        # Format 1 allows more keys at the top, but none within `per_plane`.
+        offsets = {"offsets": per_plane.pop("offsets")} if "offsets" in per_plane else {}
         return {
             "format": FORMAT,
             "software": SOFTWARE,
@@ -73,7 +76,8 @@ class Record:
             "fingerprint": self.fingerprint,
             **({"batch": self.batch} if self.batch else {}),
             "arrays": [{"name": name, **asdict(how)} for name, how in self.layouts.items()],
-            "per_plane": {name: array.tolist() for name, array in self.per_plane.items()},
+            "per_plane": per_plane,
+            **offsets,
         }
 
     def text(self) -> str:
@@ -119,6 +123,7 @@ def parse_record(stored: str | Mapping[str, Any], path: Path) -> Record:
             for name in ATTRIBUTES[plain["kind"]]
             if name in plain or name in _REQUIRED
         }
+        per_plane = plain["per_plane"] | {k: v for k, v in plain.items() if k == "offsets"}
         return Record(
             plain["kind"],
             {
@@ -126,7 +131,7 @@ def parse_record(stored: str | Mapping[str, Any], path: Path) -> Record:
                 for a in plain["arrays"]
             },
             from_plain(attributes),
-            {name: np.array(values) for name, values in plain["per_plane"].items()},
+            {name: np.array(values) for name, values in per_plane.items()},
             plain["inputs"],
             plain["fingerprint"],
             dict(plain.get("batch", {})),

@@ -15,7 +15,7 @@ from .version import __version__
 from .xarrays import as_xarray
 
 MAPS = ("decision", "height", "confidence", "retouched")
-PER_PLANE = ("transforms", "gains", "guessed")
+PER_PLANE = ("transforms", "gains", "offsets", "guessed")
 ARRAYS = ("image", *MAPS, *PER_PLANE)
 
 
@@ -54,8 +54,9 @@ class Fusion(Metadata):
         takes a pixel ``(y, x, 1)`` of the result to its place in that plane.
     guessed : bool array (..., planes) or None
         With `align`: the planes that had nothing to lock on to and took their neighbours' motion.
-    gains : float64 array (..., [channels,] planes) or None
-        With `match_brightness`: what each plane was multiplied by.
+    gains, offsets : float64 array (..., [channels,] planes) or None
+        With `match_brightness`: what each plane was multiplied by, and what was then added so that
+        the camera's black stays as it is.
     tile_positions : (M, 2) array or None
         Of a stitched result: the pixel at which each tile's first pixel lies, in the tiles' order.
         It is NaN for a tile that failed before its place was known.
@@ -85,6 +86,7 @@ class Fusion(Metadata):
     transforms: Array | None = None
     guessed: Array | None = None
     gains: Array | None = None
+    offsets: Array | None = None
     tile_positions: Array | None = None
     flat_field: Array | None = None
     dark_levels: Array | None = None
@@ -141,6 +143,11 @@ class Fusion(Metadata):
             computed: dict[str, Any] = dict(zip(lazy, arrays, strict=True))
             warn_of_guessed_planes(computed.get("guessed"))
         return replace(self, **computed).with_notes(*notes)
+
+
+def without(result: Fusion, *arrays: str) -> Fusion:
+    nothing: dict[str, Any] = dict.fromkeys(arrays)
+    return replace(result, **nothing)
 
 
 def fused_metadata(stack: Metadata) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from .._engine.settings import Settings
 from .._engine.spill import Scratch
 from .._model import Fusion, FusionError, Progress, Stack
 from .._model.errors import recorded_notes
+from .._model.fusion import PER_PLANE, without
 from .._model.running import run
 from .._model.scratch import Stored
 
@@ -84,7 +85,7 @@ def kept(
     result: Fusion, folder: Path | None, progress: Progress | None, owner: Scratch | None = None
 ) -> Fusion:
     """Fused once and for all, into a `folder` that lasts as long as its `owner`, or into memory."""
-    result = replace(result, transforms=None, guessed=None, gains=None, retouched=None)
+    result = without(result, *PER_PLANE, "retouched")
     if folder is None:
         return result.compute(progress)
     lazy = {name: a for name, a in result.arrays().items() if isinstance(a, da.Array)}

@@ -40,8 +40,8 @@ class Brightness:
         What brings each plane into line with the others.
     uneven : bool (C, Z, Y, X) or None
         The parts of planes that no gain can mend, in cells of `factor` pixels a side.
-    black : (C,) or None
-        The level that the gains leave as it is, if that is not 0.
+    offsets : (C, Z) or 0
+        What is added after that, so that the camera's black stays as it is.
     top : float or None
         The level of saturated pixels, which a gain below 1 would turn grey.
     is_general : bool
@@ -52,7 +52,7 @@ class Brightness:
     gains: np.ndarray
     uneven: np.ndarray | None = None
     factor: int = 1
-    black: np.ndarray | None = None
+    offsets: np.ndarray | float = 0.0
     top: float | None = None
     is_general: bool = False
     shades: tuple[Shade, ...] = ()
@@ -67,7 +67,8 @@ def find_brightness(
     if track is not None:
         light = _aligned(light, track.transforms, factor)
     if only_flicker:
-        top = max(thumbnail.top or 0 for thumbnail in thumbnails) or None
+        brightest = max(thumbnails, key=lambda each: np.nan_to_num(each.peak, nan=-np.inf))
+        top = brightest.peak if brightest.is_saturated else None
         shape = np.array(light.shape[2:])
         corners = np.array([[0, 0, 1, 1], [0, 1, 0, 1], [1, 1, 1, 1]]) * np.c_[[*shape * factor, 1]]
         moved = np.abs((np.eye(3) if track is None else track.transforms) @ corners - corners).max()
@@ -93,7 +94,7 @@ def steadied(light: np.ndarray, margin: int = 0) -> Brightness:
     return Brightness(
         gains,
         uneven if uneven.any() else None,
-        black=np.array([each.black for each in found]),
+        offsets=np.array([each.black * (1 - each.gains) for each in found]),
         is_general=any(each.is_general for each in found),
         shades=shades,
     )
@@ -139,6 +140,8 @@ def _spoilt_parts(planes: np.ndarray) -> np.ndarray:
         if part.mean() > _SHUTTERED_SHARE and part.sum() > part[1:-1, 1:-1].sum():
             one, own, other = (np.median(plane[part]) for plane in three)
             is_abrupt = min(one, other) - own > 2 * abs(one - other)
+            if z in (0, count - 1):  # where the specimen may simply end
+                is_abrupt &= own < _SHUTTERED**2 * min(one, other) and not glows()
             if glows():
                 # Between layers, and beside what comes into focus, the ground is left.
                 is_abrupt &= np.quantile(three[1][part], 0.1) < np.nanquantile(three[::2], 0.001)

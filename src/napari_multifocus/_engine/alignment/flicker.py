@@ -22,6 +22,7 @@ _ODD_IF_GLOWING = 0.2  # the logarithm of a ratio; a specimen's own course is no
 _UNEXPLAINED = 0.4  # the share of a change that may differ from place to place
 _BARE = 0.01  # of the brightest plane's light; with less, a few stray photons make the difference
 _ALONG = 0.7  # the correlation of a change with the picture, without its brightest parts
+_LIT = 0.25  # of the usual brightness; transmitted light varies less, flicker and all
 _ROUGH = 0.6  # how like noise flicker must be along Z, where 1 is white noise
 
 
@@ -65,7 +66,9 @@ def _filled(planes: np.ndarray) -> np.ndarray | None:
         reach = max(planes.shape[1:]) // 4 if spread_along_z(planes) < MOST_SPREAD else 3
         near = ndimage.maximum_filter(known.any(0) & ~known.all(0), reach)
         near |= ~known.any(0)
-        return None if near.all() else np.where(near, planes[:, ~near].min(), planes)
+        if near.all():
+            return None
+        return np.where(near, np.quantile(planes[:, ~near], 0.02, 1)[:, None, None], planes)
     levels = [1.0]
     for one, other in pairwise(range(len(planes))):
         before, after = (planes[z][known[one] & known[other]].sum() for z in (one, other))
@@ -94,19 +97,35 @@ class _Light:
         changes = np.diff(self.blocks, order, 0) / np.sqrt(comb(2 * order, order))
         beside = np.array([self.blocks[z : z + order + 1].mean(0) for z in range(count - order)])
         black, unexplained = self._black(changes, beside)
-        logs = np.log(self.means - black)
-        sizes = [_scatter(logs, each) for each in (1, order)]
-        if not self.least < sizes[1] < 2.5 * sizes[0] or np.median(unexplained) > _UNEXPLAINED:
+        is_lit = not self.glows and count >= 7 and _range(self.means - black) < _LIT
+        logs, keeps_light = np.log(self.means - black), self._keeps_light
+        first, second, size = (_scatter(logs, each) for each in (1, 2, order))
+        least = self.least if self.glows else self.least / (1 - black / self.means.mean())
+        if np.median(unexplained) > _UNEXPLAINED or not least < max(size, second * is_lit):
             return None
-        keeps_light = self._keeps_light
-        if sizes[1] < _ROUGH * (_scatter(logs, 2) if keeps_light else sizes[0]):
-            return None
-        misses = _trend(self.places, logs, sizes[1], 8 if keeps_light else 3) - logs
-        if self.glows and max(misses.std(), sizes[1] / 1.5) > _MOST_IF_GLOWING:
-            return None
-        if not keeps_light and (count < 12 or misses.std() > 1.5 * sizes[1]):
+        if is_lit:  # the specimen hardly changes the light, so few planes need not look like noise
+            misses = _trend(self.places, logs, max(size, second), 8) - logs
+            if np.median(np.abs(misses)) < least / 2:
+                return None
+        elif _ROUGH * (second if keeps_light else first) < size < 2.5 * first:
+            misses = _trend(self.places, logs, size, 8 if keeps_light else 3) - logs
+            if (self.glows or black) and max(misses.std(), size / 1.5) > _MOST_IF_GLOWING:
+                return None
+            if not keeps_light and (count < 12 or misses.std() > 1.5 * size):
+                return None
+            if (ground := self._flickering_ground(black, logs, order)) is not None:
+                misses = _trend(self.places, ground, _scatter(ground, order), 8) - ground
+        else:
             return None
         return Flicker(np.exp(misses).clip(1 / MOST_GAIN, MOST_GAIN), black, True)
+
+    def _flickering_ground(self, black: float, logs: np.ndarray, order: int) -> np.ndarray | None:
+        """Its logarithms, if it flickers as the whole does and has no course of its own."""
+        if self.ground.min() <= 2 * black:
+            return None
+        ground, size = np.log(self.ground - black), _scatter(logs, order)
+        is_alike = _scatter(ground - logs, order) < size / 2
+        return ground if is_alike and ground.std() < 1.5 * size else None
 
     def odd_frames(self) -> Flicker:
         """Planes that stand out from steady neighbours are brought into line with them."""
@@ -148,14 +167,14 @@ class _Light:
         count = len(self.planes)
         is_inside = 0 < z < count - 1 and count > 4
         if ratio < 1:
-            return is_inside or not self.glows
+            return is_inside or (self._keeps_light and not self.glows)
         courses = self.means, self.blocks @ (self.blocks[z] - self.blocks[z].min())
         if any(_shows_beside(course, z) for course in courses):
             return False
-        near = self.planes[[z, abs(z - 1), min(z + 1, 2 * count - 3 - z)]]
-        own, *others = np.quantile(near, 0.02, axis=(1, 2))
+        near = [z, abs(z - 1), min(z + 1, 2 * count - 3 - z)]
+        own, *others = self.ground[near]
         ground_rises = own > max(others) * ratio**0.7 > 0
-        own, *others = np.diff(near, 2).std((1, 2))
+        own, *others = np.diff(self.planes[near], 2).std((1, 2))
         return bool(own < (3 if ground_rises else 1.1 * is_inside) * ratio * max(others))
 
     def _may_be_the_specimen(self, z: int, expected: np.ndarray, black: float) -> bool:
@@ -173,13 +192,19 @@ class _Light:
         return bool(change @ level <= _ALONG * norm(change) * norm(level))
 
     @cached_property
+    def ground(self) -> np.ndarray:
+        """The level of each plane's darkest parts."""
+        return np.quantile(self.planes, 0.02, axis=(1, 2))
+
+    @cached_property
     def _keeps_light(self) -> bool:
-        return not self.glows or spread_along_z(self.planes) < MOST_SPREAD
+        may_be_lit = not self.glows and _range(self.means) < 2 * _LIT
+        return may_be_lit or spread_along_z(self.planes) < MOST_SPREAD
 
     @cached_property
     def _highest_black(self) -> float:
         darkest = min(float(np.quantile(self.planes, 0.01)), 0.99 * self.blocks.min())
-        return max(darkest, 0) * self.glows
+        return max(darkest, 0)
 
     def _black(self, changes: np.ndarray, levels: np.ndarray) -> tuple[float, np.ndarray]:
         """The level about which each row of changes is a gain, and the share left unexplained."""
@@ -198,6 +223,12 @@ def _shows_beside(brightness: np.ndarray, z: int) -> bool:
     sides = [brightness[z::way][:4] for way in (1, -1)]
     falls = [-np.diff(np.r_[side, [side[-1]] * 3])[:3] for side in sides]
     return all(b > max(0.03 * a, 3 * abs(c)) for a, b, c in falls)
+
+
+def _range(values: np.ndarray) -> float:
+    """Of most of them, over their middle."""
+    low, high = np.quantile(values, [0.1, 0.9])
+    return float(2 * (high - low) / (high + low))
 
 
 def _scatter(values: np.ndarray, order: int) -> float:

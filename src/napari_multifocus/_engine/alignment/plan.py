@@ -43,14 +43,14 @@ class AlignmentPlan:
         return lambda _window: reader
 
     def arrays(self, used: range, count: int) -> dict[str, Array]:
-        """`Fusion`'s transforms, guessed and gains, for all `count` planes of the stack."""
+        """`Fusion`'s arrays of planes, for all `count` planes of the stack."""
         sizes = self._graph.stack.sizes
         channels = [sizes["C"]] if "C" in sizes else []
         wanted: list[tuple[str, list[int], Any]] = []
         if self._settings.align:
             wanted += [("transforms", [count, 3, 3], float), ("guessed", [count], bool)]
         if self._settings.match_brightness:
-            wanted += [("gains", [*channels, count], float)]
+            wanted += [(name, [*channels, count], float) for name in ("gains", "offsets")]
         arrays = {}
         for name, shape, dtype in wanted:
             block = partial(_renumbered, name, used, count, [1] * len(self._looped) + shape)
@@ -124,6 +124,9 @@ def _renumbered(
     nearest = steps.clip(0, len(used) - 1).astype(int)
     if name == "gains":
         return np.where(left_out, 1.0, light.gains[:, nearest]).reshape(shape)
+    if name == "offsets":
+        offsets = np.broadcast_to(light.offsets, light.gains.shape)
+        return np.where(left_out, 0.0, offsets[:, nearest]).reshape(shape)
     assert track is not None
     if name == "guessed":
         return (track.guessed[nearest] & ~left_out).reshape(shape)

@@ -37,10 +37,9 @@ class AlignedReader:
         return self.source.volume
 
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
-        gains, still = self._channel_gains(), np.tile(np.eye(3), (self.volume.size("Z"), 1, 1))
+        (gains, offsets), still = self._levels(), np.tile(np.eye(3), (self.volume.size("Z"), 1, 1))
         transforms = still if self.transforms is None else self.transforms
-        uneven, black = self._uneven(window), self._black()
-        shades = self.light.shades if self.light else ()
+        uneven, shades = self._uneven(window), self.light.shades if self.light else ()
         if (transforms == np.eye(3)).all() and (gains == 1).all() and uneven is None and not shades:
             return self.source.read(window)
         rows, columns = needed = footprint(transforms, window, self.shape)
@@ -49,7 +48,7 @@ class AlignedReader:
         if (transforms != np.eye(3)).any():
             channels = without_hot_pixels(channels)
         if self.light and self.light.top:  # dimmed, a saturated place would be flat and grey
-            burnt = (channels >= self.light.top) & (gains < 1)[..., None, None]
+            burnt = (channels == self.light.top) & (gains < 1)[..., None, None]
             burnt &= ~burnt.all(1, keepdims=True)
             gaps = (burnt if gaps is None else gaps | burnt) if burnt.any() else gaps
         shape = (planes, count, window[0].stop - window[0].start, window[1].stop - window[1].start)
@@ -64,8 +63,8 @@ class AlignedReader:
                 plane, touched = np.where(gaps[:, z], 0, plane), np.empty(shape[1:], np.float32)
                 warp(gaps[:, z], *place, touched, any_tap=True)
                 missing[z] = touched > 0
-            if black is not None and (gains[:, z] != 1).any():
-                plane = plane + black * (1 / gains[:, z, None, None] - 1)
+            if offsets[:, z].any():
+                plane = plane + (offsets / gains)[:, z, None, None]
             warp(plane, *place, out[z], gains=gains[:, z])
             mark_outside(covered(matrix, window, self.shape), missing[z])
         self._brighten(shades, out, window)
@@ -97,17 +96,11 @@ class AlignedReader:
             cells = cells.take(places, axis, mode="clip")
         return cells
 
-    def _black(self) -> np.ndarray | None:
-        if self.light is None or self.light.black is None:
-            return None
-        black = self.light.black[self.volume.spans.get("C", slice(None))]
-        return black.repeat(self.volume.size("S"))[:, None, None] if black.any() else None
-
-    def _channel_gains(self) -> np.ndarray:
-        """(channels, Z) for this volume. The samples of RGB share a gain, and alpha has none."""
-        if self.light is None:
-            return np.ones((self.volume.channel_count, self.volume.size("Z")))
-        gains = self.light.gains[self.volume.spans.get("C", slice(None))]
-        samples = np.repeat(gains[:, None], self.volume.size("S"), axis=1)
-        samples[:, 3:] = 1
-        return samples.reshape(-1, gains.shape[1])
+    def _levels(self) -> np.ndarray:
+        """This volume's gains and offsets, (channels, Z). RGB shares them, and alpha has none."""
+        levels = np.zeros((2, *map(self.volume.size, "CSZ")))
+        levels[0] = 1
+        if self.light is not None:
+            both = np.array(np.broadcast_arrays(self.light.gains, self.light.offsets))
+            levels[:, :, :3] = both[:, self.volume.spans.get("C", slice(None)), None]
+        return levels.reshape(2, -1, levels.shape[-1])

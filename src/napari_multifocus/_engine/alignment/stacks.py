@@ -11,7 +11,7 @@ from dask.task_spec import Task
 
 from ..._model import Array, Fusion, FusionError, Progress, Stack, as_stack
 from ..._model.arrays import in_memory
-from ..._model.fusion import warn_of_guessed_planes
+from ..._model.fusion import PER_PLANE, warn_of_guessed_planes
 from ..._model.planes import plane_range
 from ..._model.running import run
 from ..._transforms.warp import footprint
@@ -30,12 +30,12 @@ _SMALL_TILE = 128
 
 
 class AlignedStack(Stack):
-    """A `Stack` whose planes have been aligned, with `transforms`, `guessed` and `gains` as on a
-    `Fusion`."""
+    """An aligned `Stack`, with `transforms`, `guessed`, `gains` and `offsets` as on a `Fusion`."""
 
     transforms: Array | None = None
     guessed: Array | None = None
     gains: Array | None = None
+    offsets: Array | None = None
 
     def compute(self, progress: Progress | None = None, *, local: bool = False) -> "AlignedStack":
         """The same with numpy arrays, all from one pass. The arguments are `Fusion.compute`'s."""
@@ -64,7 +64,7 @@ def align_stack(
     -------
     Stack
         The chosen planes, with the source's axes and dtype, lazy if the source is. It also has
-        `transforms`, `guessed` and `gains` for those planes, and a `compute` method.
+        `transforms`, `guessed`, `gains` and `offsets` for those planes, and a `compute` method.
     """
     source = as_stack(stack, axes)
     aligned = align_lazily(source, align, match_brightness, reference_channel, planes)
@@ -100,15 +100,14 @@ def as_fused(stack: Stack, fusion: Fusion) -> Stack:
     if fusion.transforms is None and fusion.gains is None:
         return stack
     graph = Graph(stack, None)
-    transforms, gains = (
-        a if a is None else in_memory(a) for a in (fusion.transforms, fusion.gains)
-    )
+    found = {name: in_memory(a) for name, a in fusion.arrays().items() if name in PER_PLANE}
 
     def reader(volume: Volume, window: Window) -> Any:
         at = tuple(volume.spans[letter].start for letter in looped_axes(stack.axes))
-        matrices = None if transforms is None else transforms[at]
+        own = {name: np.atleast_2d(array[at]) for name, array in found.items()}
+        matrices, gains = own.get("transforms"), own.get("gains")
         needed = footprint(np.eye(3) if matrices is None else matrices, window, graph.shape)
-        light = None if gains is None else Brightness(np.atleast_2d(gains[at]))
+        light = None if gains is None else Brightness(gains, offsets=own.get("offsets", 0.0))
         corrected = partial(AlignedReader, transforms=matrices, light=light)
         return Task(None, corrected, graph.reader(volume, needed))
 

@@ -40,15 +40,17 @@ class Thumbnail:
     light : (C, Y, X)
         Each channel's brightness in counts, NaN where it is saturated or missing.
     light_factor : int
-    top : float or None
-        The level at which it is saturated, if it is.
+    peak : float
+    is_saturated : bool
+        Whether that is the top of a camera's range. In a dim plane it may be so by chance.
     """
 
     details: list[tuple[int, np.ndarray]]
     strengths: list[float]
     light: np.ndarray
     light_factor: int
-    top: float | None
+    peak: float
+    is_saturated: bool
 
     @cached_property
     def extents(self) -> dict[int, float]:
@@ -117,28 +119,28 @@ def make_thumbnail(
         if is_outlier(plane, *supported_range(plane, GLANCE)).any():
             plane[is_outlier(plane, *supported_range(plane))] = np.nan
     small = small.reshape(-1, reader.volume.size("S"), *small.shape[1:])
-    light, light_factor, top = light_of(small, channels.dtype)
+    light, light_factor, peak, is_saturated = light_of(small, channels.dtype)
     if not with_details:
-        return Thumbnail([], [], light, light_factor * factor, top)
+        return Thumbnail([], [], light, light_factor * factor, peak, is_saturated)
     greys = grey((small if reference is None else small[[reference]]).swapaxes(0, 1))
     units, spreads = zip(*map(_standardised, greys), strict=True)
     if (guide := reduce(np.add, units)).max() > _SPIKE:  # hot pixels never move
         guide = without_hot_pixels(guide[None, None])[0, 0]
     details, strengths = _details(guide, factor)
     strengths = [strength * sum(spreads) for strength in strengths]
-    return Thumbnail(details, strengths, light, light_factor * factor, top)
+    return Thumbnail(details, strengths, light, light_factor * factor, peak, is_saturated)
 
 
-def light_of(pictures: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, int, float | None]:
-    """A `Thumbnail`'s light, its factor and its top, for (N, S, Y, X) that came in this dtype."""
+def light_of(pictures: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, int, float, bool]:
+    """A `Thumbnail`'s light and all that follows it, for (N, S, Y, X) that came in this dtype."""
     shape = pictures.shape[2:]
     factor = max(1, min(max(shape) // _BRIGHTNESS_SIDE, min(shape)))
     light = grey(np.array([_binned(each, factor) for each in pictures.swapaxes(0, 1)[:3]]))
-    if (top := _saturation(pictures[:, :3], dtype)) is not None:
-        light[_binned(np.any(pictures[:, :3] >= top - 1, axis=1).view(np.uint8), factor) > 0] = (
-            np.nan
-        )
-    return light, factor, top
+    peak = float(np.fmax.reduce(pictures[:, :3], axis=None))
+    if is_saturated := dtype.kind != "f" and peak >= 255 and math.log2(peak + 1).is_integer():
+        burnt = np.any(pictures[:, :3] >= peak - 1, axis=1)
+        light[_binned(burnt.view(np.uint8), factor) > 0] = np.nan
+    return light, factor, peak, is_saturated
 
 
 def _binned(pixels: np.ndarray, factor: int, is_finite: bool = False) -> np.ndarray:
@@ -168,12 +170,6 @@ def _binned_plainly(pixels: np.ndarray, factor: int) -> np.ndarray:
             out += channel[:, offset::factor]
     total /= factor**2
     return total
-
-
-def _saturation(colours: np.ndarray, dtype: np.dtype) -> float | None:
-    """The top of a camera's range, such as 255 or 4095, if a colour sits there."""
-    top = float(np.fmax.reduce(colours, axis=None))
-    return top if dtype.kind != "f" and top >= 255 and math.log2(top + 1).is_integer() else None
 
 
 def _standardised(picture: np.ndarray) -> tuple[np.ndarray, float]:

@@ -1,0 +1,72 @@
+"""Flicker and odd frames, in scenes drawn at random and with a camera's offset."""
+
+import numpy as np
+import pytest
+
+import napari_multifocus as mf
+from benchmarks.simulation import drawn
+
+pytestmark = pytest.mark.filterwarnings("ignore::napari_multifocus.FusionWarning")
+
+
+def lit(stack, gains, black=0):
+    return np.rint((stack - float(black)) * np.reshape(gains, (-1, 1, 1)) + black).astype("u2")
+
+
+def left_over(stack, clean):
+    mended = mf.align_stack(stack, None, match_brightness="flicker").data
+    return np.std(mended - 1.0 * clean) / np.std(stack - 1.0 * clean)
+
+
+@pytest.fixture(scope="module")
+def crowded():
+    clean = drawn.drawn("spots 2").stack + 1000
+    return clean, lit(clean, np.where(np.arange(len(clean)) == 6, 1.6, 1), black=1100)
+
+
+def test_flicker_in_a_few_planes_of_transmitted_light_is_undone_however_it_falls():
+    clean = drawn.drawn("clear-cells 3").stack[:, :128, :128]
+    draws = np.random.default_rng(0).uniform(0.92, 1.08, (20, len(clean)))
+    assert sum(left_over(lit(clean, gains), clean) > 0.3 for gains in draws) <= 1
+
+
+def test_flicker_does_not_make_clear_cells_pass_for_fluorescence():
+    clean = drawn.drawn("clear-cells 2").stack
+    gains = np.random.default_rng(0).uniform(0.9, 1.1, len(clean))
+    assert mf.fuse(lit(clean, gains)).settings["method"] == "unstained"
+
+
+def test_a_flickering_ground_shows_the_gains_and_the_specimen_keeps_its_course():
+    clean = drawn.drawn("fibres 5").stack
+    gains = np.resize([1.07, 1.07, 0.93, 1.04, 0.93, 1.01, 1, 0.96, 0.98, 1.06, 0.98, 0.95], 13)
+    assert left_over(lit(clean, gains), clean) < 0.2
+
+
+def test_a_bright_frame_is_matched_above_a_high_offset(crowded):
+    clean, stack = crowded
+    assert left_over(stack, clean) < 0.05
+
+
+def test_a_dim_plane_that_peaks_at_255_by_chance_burns_out_nothing():
+    rng = np.random.default_rng(0)
+    clean = np.repeat(rng.integers(200, 240, (1, 96, 96), np.uint16), 9, 0)
+    clean[0, 5, 5], clean[4, 40:42, 40:42] = 255, 400
+    stack = lit(clean, np.where(np.arange(9) == 4, 1.6, 1))
+    result = mf.fuse(stack, "max", match_brightness="flicker")
+    assert result.image[40, 40] == pytest.approx(400, abs=3)
+
+
+def test_retouching_paints_an_odd_frame_as_it_was_fused(crowded, tmp_path):
+    clean, stack = crowded
+    result = mf.fuse(stack, "adaptive", match_brightness="flicker")
+    stored = mf.open_result(mf.save(result, tmp_path / "fused.ome.tif"))
+    painted = mf.retouch(stack, stored, np.full_like(result.decision, 6))
+    assert np.abs(painted.image - 1.0 * clean[6])[result.decision != 6].mean() < 3
+
+
+def test_a_slanting_sheet_that_leaves_the_first_plane_is_no_shutter():
+    height = np.linspace(0.3, 2.2, 96) + np.zeros((96, 1))
+    away = (np.arange(7)[:, None, None] - height) / 1.2
+    light = 400 / (1 + away**2) + 300 * (np.arange(7) > 0)[:, None, None] + 100
+    stack = np.random.default_rng(0).poisson(light).astype("u2")
+    assert not mf.fuse(stack).settings["match_brightness"]
