@@ -76,9 +76,11 @@ def test_jitter_is_followed_across_a_reversal_of_contrast(name):
 
 
 @pytest.mark.filterwarnings("ignore:Alignment found nothing")
-def test_a_bump_between_thin_sections_is_undone():
-    bump = np.outer(np.arange(20) > 8, [3, 2])
-    result = mf.fuse(choices.shifted(drawn.drawn("fibres 3").stack, bump))
+@pytest.mark.parametrize(("name", "last"), [("fibres 3", 8), ("sheet 3", 7)])
+def test_a_bump_between_thin_sections_is_undone(name, last):
+    stack = drawn.drawn(name).stack
+    bump = np.outer(np.arange(len(stack)) > last, [3, 2])
+    result = mf.fuse(choices.shifted(stack, bump))
     assert result.settings["align"] == "translation"
     assert np.abs(result.transforms[:, :2, 2] - (bump[10] - bump)).max() < 1
 

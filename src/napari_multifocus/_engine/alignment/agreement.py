@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit.decorators import row_kernel
-from ..._jit.simd import LANES, broadcast, load_raw, padded, store_raw
+from ..._jit.simd import LANES, broadcast, load_raw, padded, scratch_lanes, store_raw
 from ..._transforms.warp import covered, mark_outside, warp
 from .thumbnails import Thumbnail, reduced
 
@@ -67,13 +67,19 @@ def _products(rows: np.ndarray) -> np.ndarray:
 
 @row_kernel
 def _multiply(rows: np.ndarray, sums: np.ndarray) -> None:
+    """Four sums at once, since each addition to one must wait for the last."""
+    totals = scratch_lanes(4)
     for i in range(len(rows)):
-        for j in range(i + 1):
-            total = broadcast(0)
+        for first in range(0, i + 1, 4):
+            for k in range(4):
+                totals[k] = broadcast(0)
             for x in range(0, rows.shape[1], LANES):
-                total += load_raw(rows, i, x) * load_raw(rows, j, x)
-            store_raw(sums, i, j, 0, total)
-            store_raw(sums, j, i, 0, total)
+                own = load_raw(rows, i, x)
+                for k in range(4):
+                    totals[k] += own * load_raw(rows, min(first + k, i), x)
+            for k in range(4):
+                store_raw(sums, i, min(first + k, i), 0, totals[k])
+                store_raw(sums, min(first + k, i), i, 0, totals[k])
 
 
 def gain(before: np.ndarray, after: np.ndarray) -> Gain:

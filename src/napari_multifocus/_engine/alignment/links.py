@@ -1,6 +1,7 @@
 """Which of the motions between pairs of planes to believe, and what no specimen could feign."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -69,12 +70,17 @@ def has_jolts(links: Links, reach: float) -> bool:
 
 def is_bumped(links: Links) -> bool:
     """One sure step between two rests. Thin sections have no link across it to bear it out."""
+
+    def rest(beside: tuple[int, int], across: tuple[int, int], step: Motion) -> Motion | None:
+        both = links.get(across)
+        return links.get(beside) or (both and replace(both, shift=both.shift - step.shift))
+
     for (i, j), step in links.items():
-        before, after = links.get((i - 1, i)), links.get((j, j + 1))
+        before, after = rest((i - 1, i), (i - 1, j), step), rest((j, j + 1), (i, j + 1), step)
         if j == i + 1 and before and after:
             doubt = (step.covariance + (before.covariance + after.covariance) / 4)[:2, :2].trace()
-            rest = max(abs(before.shift), abs(after.shift))
-            if max(2 * JOLT, _FAR * rest, _BUMP_CHANCE * np.sqrt(doubt)) < abs(step.shift) < _NEAR:
+            most = _FAR * max(abs(before.shift), abs(after.shift))
+            if max(2 * JOLT, most, _BUMP_CHANCE * np.sqrt(doubt)) < abs(step.shift) < _NEAR:
                 return True
     return False
 

@@ -119,8 +119,8 @@ def find_candidates(
         and beyond_chance(links, kind, reach)
         for index in kind
     ]
-    blurs = goes_out_of_focus(thumbnails)
     is_shaken = jolts and _bumps(poses) is None
+    blurs = not is_shaken and goes_out_of_focus(thumbnails)  # else it is not asked, and takes time
     if (
         _SCALE[0] in real
         and not is_shaken
@@ -170,6 +170,10 @@ def _models(links: Links, real: list[int], shape: tuple[int, int], kind: Track) 
         each = [(1 + complex(*pose[2:]) / reach, complex(*pose[:2])) for pose in poses]
         return np.array([as_matrix(turn, shift, shape) for turn, shift in each])
 
+    is_even = real != shifts and _breathes_evenly(links, planes, reach)
+    if is_even and kind.jolts and kind.keeps_light:  # no specimen feigns either, so one trial does
+        yield Model(matrices(_fit(links, planes, reach, real)), 0, True)
+        return
     if shifts:
         poses = _fit(links, planes, reach, shifts)
         bumps = _bumps(poses) if kind.jolts and not kind.keeps_light else None
@@ -183,7 +187,7 @@ def _models(links: Links, real: list[int], shape: tuple[int, int], kind: Track) 
             _fit(links, planes, reach, real),
         )
         growth = np.ptp(poses[:, _SCALE]) / reach
-        if growth > 2 * _GROWTH and not (kind.jolts or _breathes_evenly(links, planes, reach)):
+        if growth > 2 * _GROWTH and not (kind.jolts or is_even):
             needed = max(needed, growth)  # a lens that grew so much would have spoilt far more
         yield Model(matrices(poses), needed, False)
 
