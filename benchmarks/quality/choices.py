@@ -18,6 +18,7 @@ from benchmarks.simulation import drawn, scenes, specimens
 from benchmarks.tables import print_table
 from napari_multifocus._diagnosis import choosing
 from napari_multifocus._diagnosis.measurements import layers_of
+from napari_multifocus._engine.alignment.track import RIGID
 from napari_multifocus._engine.frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
 from napari_multifocus._engine.settings import Settings
 from napari_multifocus._transforms.warp import warp
@@ -41,6 +42,7 @@ DRAWN = {
     for kind in drawn.KINDS
     for seed in range(5)
 }
+FAULTS = ["Creep", "Jitter", "Bright frame", "Part-dark frame", "Flicker", "Bump"]
 
 
 def binned(a: np.ndarray) -> np.ndarray:
@@ -116,9 +118,9 @@ def cuts(rng: np.random.Generator, count: int = 30) -> Iterator[np.ndarray]:
 def harm_rows() -> Iterator[list[object]]:
     """Still stacks whose shapes can pass for a fault, with seeds that set no threshold."""
     for name, stacks in {
-        "Real fluorescence, cut at random": cuts(np.random.default_rng(100)),
-        "A few beads in optical sections": map(drawn.beads, range(5000, 5300)),
-        "Spheroids in optical sections": map(drawn.spheroid, range(5000, 5150)),
+        "Real fluorescence, cut at random": cuts(np.random.default_rng(102)),
+        "A few beads in optical sections": map(drawn.beads, range(7000, 7300)),
+        "Spheroids in optical sections": map(drawn.spheroid, range(7000, 7150)),
     }.items():
         found = [chosen(mf.Stack(stack, "ZYX")) - {"offered"} for stack in stacks]
         words = Counter(word for each in found for word in each)
@@ -130,7 +132,7 @@ def margin_rows() -> Iterator[list[object]]:
     limits = {
         "Share that reverses": CLEAR,
         "Unanimity on drift, in transmitted or reflected light": choosing.UNANIMOUS,
-        "Gain from a slight shift, in optical sections": choosing.SURE_IF_SLIGHT,
+        "Rigidity of a creep, in optical sections": RIGID,
         "Roundness": choosing.MOST_ROUNDNESS,
         "Share that is overlapped": choosing.LEAST_OVERLAP,
     }
@@ -147,11 +149,12 @@ def margin_rows() -> Iterator[list[object]]:
         if not track.glows and pixels:
             values[list(limits)[1], label == "aligned"] += [track.gain.unanimity]
         if not track.keeps_light:
-            planes = sample.window(0)[0]
-            jitter = np.random.default_rng(0).uniform(-2, 2, (len(planes), 2)).cumsum(0)
-            moved = mf.Stack(shifted(planes, jitter), "ZYX")
-            values[list(limits)[2], False] += [track.gain.share]
-            values[list(limits)[2], True] += [diagnosis.trial(moved)[0].gain.share]
+            values[list(limits)[2], False] += [track.rigidity]
+            if not group.startswith("Real"):  # whose own slant would add to it
+                moved = next(spoilt(sample.window(0)[0], np.random.default_rng()))
+                values[list(limits)[2], True] += [
+                    diagnosis.trial(mf.Stack(moved, "ZYX"))[0].rigidity
+                ]
         if not track.keeps_light and (own := layers_of(sample.window(0))).sheet > 0.5:
             if own.overlap > choosing.LEAST_OVERLAP:
                 values["Roundness", label != "offered"] += [own.roundness]
@@ -187,26 +190,32 @@ def spoilt(stack: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
 
 
 def mend_rows() -> Iterator[list[object]]:
-    """The loss in dB against the clean stack: with `adaptive`, and with `auto`."""
+    """The loss in dB against the clean stack. The drawn scenes' seeds set no threshold."""
     names = [*scenes.SHARED, "oversampled", "jpeg", "confocal", "spots", "very-dim", "unstained"]
-    for seed, name in enumerate([*names, "sheet 1", "fibres 1", "nuclei 0", "nuclei 2"]):
+    names += [f"{k} {seed}" for k in drawn.KINDS if k != "layers" for seed in range(200, 208)]
+    losses = []
+    for seed, name in enumerate(names):
         scene, row = scenes.load(name), []
         clean = mf.fuse(scene.stack)
         for stack in (scene.stack, *spoilt(scene.stack, np.random.default_rng(seed))):
             images = (mf.fuse(stack, m).image for m in (clean.settings["method"], "auto"))
             row.append([scenes.psnr(scene.truth[INTERIOR], image[INTERIOR]) for image in images])
-        losses = np.subtract(row[0], row[1:])
-        yield [name, *(f"{before:.1f} → {after:.1f}" for before, after in losses)]
+        losses.append(np.subtract(row[0], row[1:]))
+    for fault, (before, after) in zip(FAULTS, np.transpose(losses, (1, 2, 0)), strict=True):
+        left = [
+            f"{names[n]}: {before[n]:.1f} → {after[n]:.1f}" for n in np.flatnonzero(after > 1.5)
+        ]
+        counts = (f"{np.sum(loss <= 1.5)} of {len(names)}" for loss in (before, after))
+        yield [fault, f"{before.max():.1f}", *counts, "; ".join(left)]
 
 
 def main() -> None:
     warnings.simplefilter("ignore", mf.FusionWarning)
-    faults = ["Creep", "Jitter", "Bright frame", "Part-dark frame", "Flicker", "Bump"]
     tables = {
         "choices": (["Stacks", "Tried", "Unlike the label", "Which"], choice_rows),
         "harm": (["Stacks", "Tried", "Changed", "How"], harm_rows),
         "margins": (["Measure", "Most below", "Threshold", "Least above"], margin_rows),
-        "mends": (["Scene", *faults], mend_rows),
+        "mends": (["Fault", "Worst loss", "Within 1.5 dB", "With auto", "Which not"], mend_rows),
     }
     for header, rows in map(tables.__getitem__, sys.argv[1:] or tables):
         print_table(header, rows())

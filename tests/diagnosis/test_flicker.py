@@ -70,3 +70,9 @@ def test_a_slanting_sheet_that_leaves_the_first_plane_is_no_shutter():
     light = 400 / (1 + away**2) + 300 * (np.arange(7) > 0)[:, None, None] + 100
     stack = np.random.default_rng(0).poisson(light).astype("u2")
     assert not mf.fuse(stack).settings["match_brightness"]
+
+
+@pytest.mark.parametrize(("name", "plane"), [("fibres 103", 4), ("sheet 1", 6)])
+def test_a_bright_frame_is_found_where_the_specimen_is_brightest(name, plane):
+    clean = drawn.drawn(name).stack
+    assert left_over(lit(clean, np.where(np.arange(len(clean)) == plane, 1.6, 1)), clean) < 0.2

@@ -34,7 +34,7 @@ _IF_BRIGHT = 0.4  # and if it is bright on dark: so does one dim spot with the r
 _WORTH_A_TRIAL = 0.8  # pixels
 _LEAST_DRIFT, _LEAST_IF_GLOWING = 0.9, 3.0  # pixels; live cells and slanted light cones give less
 _UNANIMOUS_IF_GLOWING, _UNANIMOUS_IN_SECTIONS = 0.75, 0.9
-MOST_SLANT, SURE_IF_SLIGHT = 10.0, 0.25  # pixels and a gain, which real specimens in sections reach
+_MOST_SLANT, _SURE_IF_SLIGHT = 10.0, 0.25  # pixels and a gain, which real sections reach
 LEAST_SHEET, LEAST_OVERLAP, MOST_ROUNDNESS = 0.5, 0.03, 0.38
 _SHEET_IF_BLURRED, _OVERLAP_IF_BLURRED = 0.9, 0.35  # then hairs and steps overlap too
 _SHEET_IF_DIM, _PLAIN_OVERLAP = 0.35, 0.25  # with so much overlap, less of a sheet need be seen
@@ -232,9 +232,9 @@ def _is_drift(track: Track, pixels: float) -> bool:
     if pixels <= _LEAST_DRIFT or track.jolts or track.creeps:
         return pixels > _LEAST_DRIFT
     if not track.glows:
-        return unanimity > UNANIMOUS and (track.blurs or unanimity > _UNANIMOUS_IN_SECTIONS)
+        return unanimity > (UNANIMOUS if track.blurs else _UNANIMOUS_IF_GLOWING)
     if not (track.keeps_light and track.blurs):
-        needed = SURE if track.keeps_light or pixels > MOST_SLANT else SURE_IF_SLIGHT
+        needed = SURE if track.keeps_light or pixels > _MOST_SLANT else _SURE_IF_SLIGHT
         return share > needed and unanimity > _UNANIMOUS_IN_SECTIONS
     if share > SURE:
         return unanimity > UNANIMOUS

@@ -143,6 +143,7 @@ class _Light:
             change = abs(self.means[z] - expected.mean())
             on_a_slope = len(steps) > 2 and not is_end and steps.min() * steps.max() > 0
             unsteadiness = np.ptp(steps) / 2 if on_a_slope else np.abs(steps).max()
+            unsteadiness = min(unsteadiness, self._bending(z))
             if change > times * unsteadiness and expected.mean() > _BARE * self.means.max():
                 black, (unexplained,) = self._black(self.blocks[[z]] - expected, expected[None])
                 ratio = (self.means[z] - black) / (expected.mean() - black)
@@ -161,6 +162,15 @@ class _Light:
             gains[list(odd)] = (beside.mean(1) - black) / (self.means[list(odd)] - black)
         return Flicker(gains, black)
 
+    def _bending(self, z: int) -> float:
+        """How far the three planes on either side stray from one smooth curve, however steep."""
+        if not 3 <= z < len(self.means) - 3:
+            return np.inf
+        near = np.delete(np.arange(z - 3, z + 4), 3)
+        away, logs = self.places[near] - self.places[z], np.log(self.means[near])
+        curve = np.polyfit(away, logs, 3)
+        return float(2 * np.abs(np.polyval(curve, away) - logs).max() * np.exp(curve[-1]))
+
     def _is_no_section(self, z: int, ratio: float) -> bool:
         """A confocal section through a thin sheet is sharper than its neighbours as well as
         brighter, and leaves the ground as dark as it was. Past the specimen, a stack ends dark."""
@@ -168,12 +178,12 @@ class _Light:
         is_inside = 0 < z < count - 1 and count > 4
         if ratio < 1:
             return is_inside or (self._keeps_light and not self.glows)
-        courses = self.means, self.blocks @ (self.blocks[z] - self.blocks[z].min())
-        if any(_shows_beside(course, z) for course in courses):
-            return False
         near = [z, abs(z - 1), min(z + 1, 2 * count - 3 - z)]
         own, *others = self.ground[near]
         ground_rises = own > max(others) * ratio**0.7 > 0
+        courses = self.means, self.blocks @ (self.blocks[z] - self.blocks[z].min())
+        if any(_shows_beside(course, z) for course in ([self.ground] if ground_rises else courses)):
+            return False
         own, *others = np.diff(self.planes[near], 2).std((1, 2))
         return bool(own < (3 if ground_rises else 1.1 * is_inside) * ratio * max(others))
 

@@ -31,7 +31,7 @@ _WILD = 2.5  # uncertainty, in pixels of the finest thumbnail, past which a moti
 _WILD_IN_SECTIONS = 0.5  # there, coarse detail moves with the specimen's shape
 _STEADY_SHIFT, _STEADY, _ONLY_A_LENS = 0.8, 0.9, 0.975  # as `steadiness`
 _GROWTH = 0.025  # in all; less is usual for a lens, and does a round specimen little harm
-RIGID, RIGID_IN_WIDEFIELD = 0.94, 0.6  # of a creep. Real tissue in sections slants nearly so evenly
+RIGID, _RIGID_IN_WIDEFIELD = 0.94, 0.6  # of a creep. Real tissue in sections slants nearly so
 _LEAST_CREEP = 3.0  # pixels in all; live cells and slanted light cones give less
 _MOST_BUMPS = 2  # more are jitter
 UNANIMOUS = 0.6  # as a `Gain` is for true motion
@@ -54,8 +54,12 @@ class Track:
     glows: bool
     blurs: bool
     jolts: bool
-    creeps: bool
+    rigidity: float
     gain: Gain
+
+    @property
+    def creeps(self) -> bool:
+        return self.rigidity > (_RIGID_IN_WIDEFIELD if self.keeps_light and self.blurs else RIGID)
 
 
 class Model(NamedTuple):
@@ -130,15 +134,12 @@ def find_candidates(
         drifts = jolts or steadiness(links, _SHIFT, reach) > _STEADY_SHIFT
         real = [index for index in real if index in _SHIFT and drifts]
     step, rigidity = (0j, 0.0) if jolts else find_creep(thumbnails)
-    creeps = abs(step) * (planes - 1) > _LEAST_CREEP and rigidity > (
-        RIGID_IN_WIDEFIELD if keeps_light and blurs else RIGID
-    )
-    kind = keeps_light, glows, blurs, jolts, creeps
+    kind = keeps_light, glows, blurs, jolts, rigidity * (abs(step) * (planes - 1) > _LEAST_CREEP)
     still = Track(np.tile(np.eye(3), (planes, 1, 1)), guessed, *kind, Gain())
     if min(thumbnails[0].details[0][1].shape) < 16:
         return still, []
     steady = np.array([as_matrix(1, step * (z - planes // 2), shape) for z in range(planes)])
-    return still, [Model(steady, 0, True)] * creeps + [*_models(links, real, shape, still)]
+    return still, [Model(steady, 0, True)] * still.creeps + [*_models(links, real, shape, still)]
 
 
 def try_out(thumbnails: Sequence[Thumbnail], candidates: Candidates, number: int) -> Any:
