@@ -24,9 +24,11 @@ def crowded():
     return clean, lit(clean, np.where(np.arange(len(clean)) == 6, 1.6, 1), black=1100)
 
 
-def test_flicker_in_a_few_planes_of_transmitted_light_is_undone_however_it_falls():
-    clean = drawn.drawn("clear-cells 3").stack[:, :128, :128]
+@pytest.mark.parametrize("name", ["clear-cells 3", "sheet 204", "section 206"])
+def test_flicker_in_a_few_planes_that_keep_their_light_is_undone_however_it_falls(name):
+    clean = drawn.drawn(name).stack[:, ::2, ::2]
     draws = np.random.default_rng(0).uniform(0.92, 1.08, (20, len(clean)))
+    draws /= draws.mean(1, keepdims=True)
     assert sum(left_over(lit(clean, gains), clean) > 0.3 for gains in draws) <= 1
 
 

@@ -76,13 +76,15 @@ def test_jitter_is_followed_across_a_reversal_of_contrast(name):
 
 
 @pytest.mark.filterwarnings("ignore:Alignment found nothing")
-@pytest.mark.parametrize(("name", "last"), [("fibres 3", 8), ("sheet 3", 7)])
-def test_a_bump_between_thin_sections_is_undone(name, last):
+@pytest.mark.parametrize(
+    ("name", "last"), [("fibres 3", 8), ("sheet 3", 7), ("clear-cells 204", 4)]
+)
+def test_a_bump_between_planes_that_are_little_alike_is_undone(name, last):
     stack = drawn.drawn(name).stack
     bump = np.outer(np.arange(len(stack)) > last, [3, 2])
     result = mf.fuse(choices.shifted(stack, bump))
     assert result.settings["align"] == "translation"
-    assert np.abs(result.transforms[:, :2, 2] - (bump[10] - bump)).max() < 1
+    assert np.abs(result.transforms[:, :2, 2] - (bump[len(bump) // 2] - bump)).max() < 1
 
 
 @needs_data

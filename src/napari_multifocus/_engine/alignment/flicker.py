@@ -22,7 +22,7 @@ _ODD_IF_GLOWING = 0.2  # the logarithm of a ratio; a specimen's own course is no
 _UNEXPLAINED = 0.4  # the share of a change that may differ from place to place
 _BARE = 0.01  # of the brightest plane's light; with less, a few stray photons make the difference
 _ALONG = 0.7  # the correlation of a change with the picture, without its brightest parts
-_LIT = 0.25  # of the usual brightness; transmitted light varies less, flicker and all
+_EVEN = 0.25  # of the usual brightness; where blur keeps the light, it varies less, flicker and all
 _ROUGH = 0.6  # how like noise flicker must be along Z, where 1 is white noise
 
 
@@ -97,15 +97,17 @@ class _Light:
         changes = np.diff(self.blocks, order, 0) / np.sqrt(comb(2 * order, order))
         beside = np.array([self.blocks[z : z + order + 1].mean(0) for z in range(count - order)])
         black, unexplained = self._black(changes, beside)
-        is_lit = not self.glows and count >= 7 and _range(self.means - black) < _LIT
+        overall = np.average(unexplained, weights=np.square(changes).sum(1) + 1e-300)
+        is_even = count >= 7 and _range(self.means - black) < _EVEN and not self._comes_and_goes()
+        is_even &= overall < _UNEXPLAINED / (3 if self.glows else 1)
         logs, keeps_light = np.log(self.means - black), self._keeps_light
         first, second, size = (_scatter(logs, each) for each in (1, 2, order))
         least = self.least if self.glows else self.least / (1 - black / self.means.mean())
-        if np.median(unexplained) > _UNEXPLAINED or not least < max(size, second * is_lit):
+        if not is_even and (np.median(unexplained) > _UNEXPLAINED or size <= least):
             return None
-        if is_lit:  # the specimen hardly changes the light, so few planes need not look like noise
-            misses = _trend(self.places, logs, max(size, second), 8) - logs
-            if np.median(np.abs(misses)) < least / 2:
+        if is_even:  # the specimen hardly changes the light, so few planes need not look like noise
+            misses = _trend(self.places, logs, max(first, second, size, least), 20) - logs
+            if np.median(np.abs(misses)) < 0.67 * least:
                 return None
         elif _ROUGH * (second if keeps_light else first) < size < 2.5 * first:
             misses = _trend(self.places, logs, size, 8 if keeps_light else 3) - logs
@@ -118,6 +120,13 @@ class _Light:
         else:
             return None
         return Flicker(np.exp(misses).clip(1 / MOST_GAIN, MOST_GAIN), black, True)
+
+    def _comes_and_goes(self) -> bool:
+        """Dim sections on a high offset are evenly bright too, but their contrast is far less so,
+        and rises with their brightness."""
+        contrast = self.blocks.std(1) + 1e-300
+        (own, shared), (_, other) = np.cov(self.means, contrast)
+        return _range(contrast) > 2 * _EVEN and shared > 0.7 * np.sqrt(own * other)
 
     def _flickering_ground(self, black: float, logs: np.ndarray, order: int) -> np.ndarray | None:
         """Its logarithms, if it flickers as the whole does and has no course of its own."""
@@ -208,7 +217,7 @@ class _Light:
 
     @cached_property
     def _keeps_light(self) -> bool:
-        may_be_lit = not self.glows and _range(self.means) < 2 * _LIT
+        may_be_lit = not self.glows and _range(self.means) < 2 * _EVEN
         return may_be_lit or spread_along_z(self.planes) < MOST_SPREAD
 
     @cached_property

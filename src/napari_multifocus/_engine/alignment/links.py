@@ -85,6 +85,14 @@ def is_bumped(links: Links) -> bool:
     return False
 
 
+def stands_out(step: Motion | None, usual: Motion) -> bool:
+    """Whether a step is plainly a bump, which the others must not outvote."""
+    if step is None:
+        return False
+    doubt = np.sqrt(step.covariance[:2, :2].trace())
+    return bool(max(2 * JOLT, _BUMP_CHANCE * doubt) < abs(step.shift - usual.shift) < _NEAR)
+
+
 def steadiness(links: Links, kind: list[int], reach: float) -> float:
     """A lens breathes one way all along Z. A round thing seems to grow on both sides of focus."""
     steps = np.array([parameters(m, reach)[kind] / (j - i) for (i, j), m in links.items()])

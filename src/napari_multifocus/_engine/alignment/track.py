@@ -19,6 +19,7 @@ from .links import (
     has_jolts,
     is_bumped,
     parameters,
+    stands_out,
     steadiness,
     without_chance,
 )
@@ -105,7 +106,8 @@ def find_candidates(
         return without_chance(sure, strengths, spots_last, is_lone)
 
     links = trusted(_WILD)
-    jolts = has_jolts(links, radius(shape)) or (glows and is_bumped(links))
+    has_a_bump = is_bumped(links)
+    jolts = has_jolts(links, radius(shape)) or (glows and has_a_bump)
     wild = _WILD if keeps_light or jolts else _WILD_IN_SECTIONS
     for i, j in pairwise(sorted({z for pair in trusted(wild) for z in pair})):
         if (i, j) not in measured:
@@ -120,7 +122,7 @@ def find_candidates(
         index
         for kind in kinds
         if np.abs(poses[:, kind]).max() > _NOT_WORTH_RESAMPLING
-        and beyond_chance(links, kind, reach)
+        and ((has_a_bump and kind == _SHIFT) or beyond_chance(links, kind, reach))
         for index in kind
     ]
     is_shaken = jolts and _bumps(poses) is None
@@ -209,7 +211,7 @@ def _bumps(poses: np.ndarray) -> np.ndarray | None:
 def _usual_step(links: Links, reach: float) -> Motion:
     """The motion from one plane to the next, with the spread that the surest pairs show.
 
-    Every pair of neighbours gets it as one more link. Breathing is steady, so that holds weak
+    A pair of neighbours gets it as one more link. Breathing is steady, so that holds weak
     planes to the scale of the rest; a stage's jitter is not, and then it hardly counts. A plane
     with no other link comes to lie between its neighbours.
     """
@@ -237,7 +239,8 @@ def _fit(links: Links, planes: int, reach: float, free: list[int]) -> np.ndarray
     if not (links and free):
         return poses
     usual = _usual_step(links, reach)
-    terms = [*links.items(), *(((z, z + 1), usual) for z in range(planes - 1))]
+    habits = [pair for pair in pairwise(range(planes)) if not stands_out(links.get(pair), usual)]
+    terms = [*links.items(), *((pair, usual) for pair in habits)]
     unknowns = [4 * z + index for z in range(planes) if z != planes // 2 for index in free]
     pairs, motions = np.array([pair for pair, _ in terms]), [motion for _, motion in terms]
     turns = np.array([motion.turn for motion in motions], complex)[:, None, None]
