@@ -78,3 +78,9 @@ def test_a_slanting_sheet_that_leaves_the_first_plane_is_no_shutter():
 def test_a_bright_frame_is_found_where_the_specimen_is_brightest(name, plane):
     clean = drawn.drawn(name).stack
     assert left_over(lit(clean, np.where(np.arange(len(clean)) == plane, 1.6, 1)), clean) < 0.2
+
+
+def test_a_low_hump_of_signal_stays_when_flicker_is_undone():
+    clean = drawn.drawn("nuclei 301").stack
+    changes = [-5, -6, 8, -3, 3, -5, -8, 7, 3, 3, 5, -3, -1, -2, 6, -3, -3, 4, 2]
+    assert left_over(lit(clean, 1 + np.divide(changes, 100)), clean) < 0.2

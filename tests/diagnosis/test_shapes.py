@@ -77,7 +77,7 @@ def test_jitter_is_followed_across_a_reversal_of_contrast(name):
 
 @pytest.mark.filterwarnings("ignore:Alignment found nothing")
 @pytest.mark.parametrize(
-    ("name", "last"), [("fibres 3", 8), ("sheet 3", 7), ("clear-cells 204", 4)]
+    ("name", "last"), [("fibres 3", 8), ("sheet 3", 7), ("clear-cells 204", 4), ("nuclei 301", 7)]
 )
 def test_a_bump_between_planes_that_are_little_alike_is_undone(name, last):
     stack = drawn.drawn(name).stack

@@ -115,10 +115,10 @@ class _Light:
                 return None
             if not keeps_light and (count < 12 or misses.std() > 1.5 * size):
                 return None
-            if (ground := self._flickering_ground(black, logs, order)) is not None:
-                misses = _trend(self.places, ground, _scatter(ground, order), 8) - ground
         else:
             return None
+        if (ground := self._flickering_ground(black, logs, order)) is not None:
+            misses = _trend(self.places, ground, max(_scatter(ground, order), least), 20) - ground
         return Flicker(np.exp(misses).clip(1 / MOST_GAIN, MOST_GAIN), black, True)
 
     def _comes_and_goes(self) -> bool:
@@ -134,7 +134,7 @@ class _Light:
             return None
         ground, size = np.log(self.ground - black), _scatter(logs, order)
         is_alike = _scatter(ground - logs, order) < size / 2
-        return ground if is_alike and ground.std() < 1.5 * size else None
+        return ground if is_alike and ground.std() < min(1.5 * size, 0.9 * logs.std()) else None
 
     def odd_frames(self) -> Flicker:
         """Planes that stand out from steady neighbours are brought into line with them."""
@@ -152,7 +152,7 @@ class _Light:
             change = abs(self.means[z] - expected.mean())
             on_a_slope = len(steps) > 2 and not is_end and steps.min() * steps.max() > 0
             unsteadiness = np.ptp(steps) / 2 if on_a_slope else np.abs(steps).max()
-            unsteadiness = min(unsteadiness, self._bending(z))
+            unsteadiness = min(unsteadiness, self._bending(z, expected.mean()))
             if change > times * unsteadiness and expected.mean() > _BARE * self.means.max():
                 black, (unexplained,) = self._black(self.blocks[[z]] - expected, expected[None])
                 ratio = (self.means[z] - black) / (expected.mean() - black)
@@ -171,14 +171,15 @@ class _Light:
             gains[list(odd)] = (beside.mean(1) - black) / (self.means[list(odd)] - black)
         return Flicker(gains, black)
 
-    def _bending(self, z: int) -> float:
+    def _bending(self, z: int, expected: float) -> float:
         """How far the three planes on either side stray from one smooth curve, however steep."""
         if not 3 <= z < len(self.means) - 3:
             return np.inf
         near = np.delete(np.arange(z - 3, z + 4), 3)
         away, logs = self.places[near] - self.places[z], np.log(self.means[near])
         curve = np.polyfit(away, logs, 3)
-        return float(2 * np.abs(np.polyval(curve, away) - logs).max() * np.exp(curve[-1]))
+        misses = np.r_[np.polyval(curve, away) - logs, curve[-1] - np.log(max(expected, 1e-300))]
+        return float(2 * np.abs(misses).max() * np.exp(curve[-1]))
 
     def _is_no_section(self, z: int, ratio: float) -> bool:
         """A confocal section through a thin sheet is sharper than its neighbours as well as

@@ -35,6 +35,7 @@ _GROWTH = 0.025  # in all; less is usual for a lens, and does a round specimen l
 RIGID, _RIGID_IN_WIDEFIELD = 0.94, 0.6  # of a creep. Real tissue in sections slants nearly so
 _LEAST_CREEP = 3.0  # pixels in all; live cells and slanted light cones give less
 _MOST_BUMPS = 2  # more are jitter
+_HARMLESS = -0.01  # as a `Gain`. A bump between two layers brings no planes together
 UNANIMOUS = 0.6  # as a `Gain` is for true motion
 SURE = 0.08  # a `Gain` that few specimens bring by their shape, except in optical sections
 
@@ -181,7 +182,7 @@ def _models(links: Links, real: list[int], shape: tuple[int, int], kind: Track) 
         poses = _fit(links, planes, reach, shifts)
         bumps = _bumps(poses) if kind.jolts and not kind.keeps_light else None
         if bumps is not None:
-            yield Model(matrices(bumps), 0, True)
+            yield Model(matrices(bumps), _HARMLESS, True)
         yield Model(matrices(poses), 0 if bumps is None else SURE, kind.keeps_light)
     if real != shifts:
         is_steady = len(links) >= ENOUGH_FOR_A_HABIT and steadiness(links, _TURN, reach) > _STEADY
@@ -211,7 +212,7 @@ def _bumps(poses: np.ndarray) -> np.ndarray | None:
 def _usual_step(links: Links, reach: float) -> Motion:
     """The motion from one plane to the next, with the spread that the surest pairs show.
 
-    A pair of neighbours gets it as one more link. Breathing is steady, so that holds weak
+    Every pair of neighbours gets it as one more link. Breathing is steady, so that holds weak
     planes to the scale of the rest; a stage's jitter is not, and then it hardly counts. A plane
     with no other link comes to lie between its neighbours.
     """
@@ -239,8 +240,11 @@ def _fit(links: Links, planes: int, reach: float, free: list[int]) -> np.ndarray
     if not (links and free):
         return poses
     usual = _usual_step(links, reach)
-    habits = [pair for pair in pairwise(range(planes)) if not stands_out(links.get(pair), usual)]
-    terms = [*links.items(), *((pair, usual) for pair in habits)]
+    loose = replace(usual, covariance=usual.covariance + np.diag([1e4, 1e4, 0, 0]))
+    terms = [*links.items()] + [
+        (pair, loose if stands_out(links.get(pair), usual) else usual)
+        for pair in pairwise(range(planes))
+    ]
     unknowns = [4 * z + index for z in range(planes) if z != planes // 2 for index in free]
     pairs, motions = np.array([pair for pair, _ in terms]), [motion for _, motion in terms]
     turns = np.array([motion.turn for motion in motions], complex)[:, None, None]
