@@ -113,10 +113,8 @@ def stops_short(profile: FocusProfile) -> Advice | None:
 def _plane_range(
     sample: Sample, profiles: list[FocusProfile], diagnosis: Diagnosis
 ) -> Iterator[Advice]:
-    sharp, sizes = (
-        [profile for profile in profiles if profile.sharpest.any()],
-        diagnosis.stack.sizes,
-    )
+    sharp = [profile for profile in profiles if profile.sharpest.any()]
+    sizes = diagnosis.stack.sizes
     if (count := sizes["Z"]) > 3:  # of fewer, an end plane is bound to be the sharpest somewhere
         yield from islice(filter(None, map(stops_short, sharp)), 1)
     is_one = all(size == 1 for letter, size in sizes.items() if letter not in "CSZYX")

@@ -101,10 +101,8 @@ class Spilled:
         """
         spans = []
         for letter, size in zip(self.axes, self.shape, strict=True):
-            step, ends = (
-                _PIECE.get(letter, 1),
-                sorted({0, size, *(self.cuts if letter == "X" else ())}),
-            )
+            step = _PIECE.get(letter, 1)
+            ends = sorted({0, size, *(self.cuts if letter == "X" else ())})
             cuts = {size, *(at for pair in pairwise(ends) for at in range(*pair, step))}
             cuts |= {min(BORDER, size), max(size - BORDER, 0)} if letter == "X" else set()
             spans.append([slice(*ends) for ends in pairwise(sorted(cuts))])

@@ -109,10 +109,8 @@ class TileFuser:
                 maps[name] = maps[name] * self.planes.step + self.planes.start
         blocks = {name: reader.volume.from_channels(m, self.map_axes) for name, m in maps.items()}
         if self.method.checks_frames:
-            guides, origin = (
-                tile.channels[tile.guides[0] : tile.guides[-1] + 1],
-                [s.start for s in core],
-            )
+            guides = tile.channels[tile.guides[0] : tile.guides[-1] + 1]
+            origin = [s.start for s in core]
             blocks["lattice"] = lattice_of(guides, tile.core, origin, reader.shape)
         if self.follows(reader.volume):
             blocks["kept"] = np.array([*map(light_kept, tile.channels[(..., *tile.core)], image)])

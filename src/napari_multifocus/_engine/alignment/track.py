@@ -186,10 +186,8 @@ def _models(links: Links, real: list[int], shape: tuple[int, int], kind: Track) 
         yield Model(matrices(poses), 0 if bumps is None else SURE, kind.keeps_light)
     if real != shifts:
         is_steady = len(links) >= ENOUGH_FOR_A_HABIT and steadiness(links, _TURN, reach) > _STEADY
-        needed, poses = (
-            SURE if kind.glows and not is_steady else 0,
-            _fit(links, planes, reach, real),
-        )
+        needed = SURE if kind.glows and not is_steady else 0
+        poses = _fit(links, planes, reach, real)
         growth = np.ptp(poses[:, _SCALE]) / reach
         if growth > 2 * _GROWTH and not (kind.jolts or is_even):
             needed = max(needed, growth)  # a lens that grew so much would have spoilt far more

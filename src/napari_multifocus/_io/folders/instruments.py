@@ -81,10 +81,7 @@ INSTRUMENTS = (
         r"_\d+_[A-Za-z]+\[[^/]*$",
     ),
     Rule(
-        "Squid",
-        rf"(?P<T>\d+)/{_WELL}_{_SQUID}_(?P<C>[A-Za-z][^/]*)",
-        _SQUID_STRAYS,
-        indexes.squid,
+        "Squid", rf"(?P<T>\d+)/{_WELL}_{_SQUID}_(?P<C>[A-Za-z][^/]*)", _SQUID_STRAYS, indexes.squid
     ),
     Rule(
         "Squid, on a slide",

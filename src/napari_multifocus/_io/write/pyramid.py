@@ -72,11 +72,7 @@ def gathered(content: Content, levels: int, progress: Progress) -> tuple[list[li
 
 
 def store_pyramids(
-    content: Content,
-    folders: Sequence[Path],
-    levels: int,
-    compressor: Any,
-    progress: Progress,
+    content: Content, folders: Sequence[Path], levels: int, compressor: Any, progress: Progress
 ) -> tuple[list[list[Any]], Record]:
     """Store each part in its folder, as arrays named 0, 1 and so on. Gives those arrays.
 

@@ -186,10 +186,8 @@ def _mixed_words(builder: Any, sets: Any, factors: tuple[int, int]) -> Any:
     count = sets[0].type.count
     pairs = builder.shuffle_vector(*sets, vector(INDEX, _in_turns(np.arange(2 * count), count)))
     floats = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), count))
-    pairs, weights = (
-        builder.bitcast(fenced(builder, floats), pairs.type),
-        vector(INDEX, factors * count),
-    )
+    pairs = builder.bitcast(fenced(builder, floats), pairs.type)
+    weights = vector(INDEX, factors * count)
     terms = builder.mul(builder.sext(pairs, weights.type), weights)
     orders = (vector(INDEX, range(first, 2 * count, 2)) for first in (0, 1))
     total = builder.add(*(builder.shuffle_vector(terms, terms, order) for order in orders))

@@ -47,10 +47,8 @@ def _access(build: Build, result: Callable[[Any], Any], extra: int = 0) -> Any:
     def typed(_context: Any, array: Any, *kinds: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             # numba's own indexing takes three times the instructions, which are slow to compile.
-            model, rest = (
-                context.data_model_manager[array],
-                items_of(builder, values[1]),
-            )
+            model = context.data_model_manager[array]
+            rest = items_of(builder, values[1])
             *outer, x = (
                 context.cast(builder, rest[axis], kinds[axis], types.intp)
                 for axis in range(array.ndim)

@@ -96,10 +96,8 @@ def _typed(text: str, now: Step, other: Step) -> Step:
     """In the unit that the stack has already, so that its axes share one."""
     if (text := text.strip()) == _text(now) or not text:
         return now if text or not now[1] else (1.0, None)
-    size, unit = (
-        math.nan,
-        next((u for u in (now[1], other[1]) if converted((1, u), "m") > 0), MICROMETRE),
-    )
+    size = math.nan
+    unit = next((u for u in (now[1], other[1]) if converted((1, u), "m") > 0), MICROMETRE)
     if found := re.fullmatch(r"(\d*[.,]?\d+(?:[eE][-+]?\d+)?)\.? *(\D*)", text):
         size = converted((float(found[1].replace(",", ".")), symbol(found[2]) or MICROMETRE), unit)
     if not 0 < size < math.inf:

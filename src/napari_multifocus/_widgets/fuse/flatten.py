@@ -44,12 +44,8 @@ class FlattenTools:
     def __init__(
         self, panel: Panel, chooser: StackChooser, result: Callable[[], FusionLayers]
     ) -> None:
-        self._panel, self._viewer, self._chooser, self._result = (
-            panel,
-            panel.viewer,
-            chooser,
-            result,
-        )
+        self._panel, self._viewer = panel, panel.viewer
+        self._chooser, self._result = chooser, result
         self.height, self.cells = Choice(), Choice()
         self.first, self.last = (SpinBox(value=at, min=-999, max=999) for at in (-3, 3))
         self.flatten_button = panel.button("Add the flattened stack", self.flatten)

@@ -30,11 +30,9 @@ class Form:
         self._stack: Stack | None = None
         self._given: dict[str, Any] = {}  # with what no control shows, such as a range's step
         self.options: dict[str, Any] = {}
-        self.purpose, self.method, self.channel = (
-            Choice([(p, p) for p in PURPOSES]),
-            Choice(),
-            Choice(),
-        )
+        self.purpose = Choice([(p, p) for p in PURPOSES])
+        self.method = Choice()
+        self.channel = Choice()
         self.first, self.last, self._to = SpinBox(max=0), SpinBox(max=0), Label(value="to")
         kinds = ("Shift", "translation"), ("Shift, scale and rotate", "similarity")
         self.align = Choice([_AUTOMATIC, ("Off", False), *kinds])

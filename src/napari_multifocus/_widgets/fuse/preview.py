@@ -46,19 +46,13 @@ class LookAhead:
     def __init__(
         self, panel: Panel, chooser: StackChooser, settings: Callable[[], Settings]
     ) -> None:
-        self._panel, self._viewer, self._chooser, self._settings = (
-            panel,
-            panel.viewer,
-            chooser,
-            settings,
-        )
+        self._panel, self._viewer = panel, panel.viewer
+        self._chooser, self._settings = chooser, settings
         self._asked: tuple[Region, Settings] | None = None
         self.view: TemporaryView | None = None
         help = "Fuse only what you see, and again whenever you move the view or change a setting."
-        self.switch, self.line = (
-            CheckBox(text="Preview the region on screen", tooltip=tip(help)),
-            Text(),
-        )
+        self.switch = CheckBox(text="Preview the region on screen", tooltip=tip(help))
+        self.line = Text()
         self.task = panel.new_task(lambda report: self.line.report(report.text or self.line.value))
         self._timer = panel.new_timer(100, self._look)
         self.switch.changed.connect(lambda: panel.later(self._switched))

@@ -56,17 +56,13 @@ class Profile:
 
     def _use_planes(self) -> None:
         if self._measured is not None:
-            self._form.first.value, self._form.last.value = (
-                self.plot.useful[0],
-                self.plot.useful[-1],
-            )
+            self._form.first.value = self.plot.useful[0]
+            self._form.last.value = self.plot.useful[-1]
 
     def _show(self, source: Source, position: dict[str, int], profile: FocusProfile) -> str:
         self._measured = source, position, profile
-        self.plot.whole, self.plot.useful = (
-            profile.whole,
-            range(len(profile.whole))[profile.useful_planes],
-        )
+        self.plot.whole = profile.whole
+        self.plot.useful = range(len(profile.whole))[profile.useful_planes]
         self.reading.report("Point at the picture to see the focus there.")
         self._slider_moved()
         if ends := stops_short(profile):

@@ -31,12 +31,8 @@ _KINDS = {
 
 class Saving:
     def __init__(self, panel: Panel, result: Callable[[], FusionLayers], showing: Showing) -> None:
-        self._panel, self._viewer, self.result, self._showing = (
-            panel,
-            panel.viewer,
-            result,
-            showing,
-        )
+        self._panel, self._viewer = panel, panel.viewer
+        self.result, self._showing = result, showing
         help = (
             "Save a picture for a slide or a paper, with the colours and the contrast that you see."
         )

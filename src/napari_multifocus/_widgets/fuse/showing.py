@@ -34,12 +34,8 @@ class Showing:
     def __init__(
         self, panel: Panel, result: Callable[[], FusionLayers | None], turn_over: Widget
     ) -> None:
-        self._panel, self._viewer, self._canvas, self._result = (
-            panel,
-            panel.viewer,
-            panel.canvas,
-            result,
-        )
+        self._panel, self._viewer = panel, panel.viewer
+        self._canvas, self._result = panel.canvas, result
         self._made: tuple[str, FusionLayers, Any] | None = None
         self.buttons = {
             name: panel.button(name, partial(self.show, name), help)

@@ -22,17 +22,7 @@ from ...viewer._stacks.script import axes_for_file
 from ...viewer._stacks.source import Source
 from ...viewer._stacks.viewport import position_on_view
 from ..common.choosers import StackChooser
-from ..common.controls import (
-    Choice,
-    Fold,
-    Text,
-    beside,
-    column,
-    row,
-    scrolling,
-    show,
-    tip,
-)
+from ..common.controls import Choice, Fold, Text, beside, column, row, scrolling, show, tip
 from ..common.panel import KEPT, Panel
 from ..common.tasks import Report
 from ..common.wording import channel_entries, in_own_words
@@ -55,12 +45,8 @@ class FuseWidget(Panel):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.stack, self.form, self.channel, self.hint = (
-            StackChooser(self),
-            Form(),
-            Choice(),
-            Text(),
-        )
+        self.stack, self.form = StackChooser(self), Form()
+        self.channel, self.hint = Choice(), Text()
         self.calibration = CalibrationRows(self, self._subject)
         self.ahead = LookAhead(self, self.stack, self.settings)
         self.account = Account(self, self.redo)
@@ -172,10 +158,8 @@ class FuseWidget(Panel):
         source, previous = self.stack.source(needs_z=False), self.result().previous
         if previous is not None:
             self.form.set(previous.request[0].plain(), source.stack)
-            self.stitch.value, previous.maps_of = (
-                previous.request[-1] or not source.stack.tile_offsets,
-                self.channel.value,
-            )
+            self.stitch.value = previous.request[-1] or not source.stack.tile_offsets
+            previous.maps_of = self.channel.value
             layer_list.show(self.viewer, source, previous)
             self.refresh()
 

@@ -107,10 +107,8 @@ class Solver:
         )
         for path, left in chain([(strongest, everywhere)], chain.from_iterable(further)):
             if (sheet := path.in_long_pieces()).any():
-                heights, near = (
-                    filled(path.planes, sheet),
-                    ndimage.distance_transform_edt(~sheet) < _SHEET_CELLS,
-                )
+                heights = filled(path.planes, sheet)
+                near = ndimage.distance_transform_edt(~sheet) < _SHEET_CELLS
                 met = (
                     unmet & near[self._cells] & self._hits(heights, 1.5 if path is strongest else 3)
                 )

@@ -74,11 +74,9 @@ def depth_picture_data(shown: FusionLayers, picture: np.ndarray) -> LayerData:
 
 def area_data(shown: FusionLayers, area: Array) -> LayerData:
     """One more map of the result, which goes when that is made or calibrated anew."""
-    result, layout, unit = (
-        shown.result,
-        shown.layout,
-        shown.fused.units[shown.fused.axes.index("X")],
-    )
+    result = shown.result
+    layout = shown.layout
+    unit = shown.fused.units[shown.fused.axes.index("X")]
     data = layout.data(area, result.map_axes, shown.channel)
     name = shown.name(shown.channel, f"true area ({unit}²)" if unit else "true area")
     options = layout.placement(result.map_axes) | {

@@ -29,11 +29,7 @@ def reference_pixels(layers: Sequence[Layer], source: Source, region: Region) ->
 
 
 def side_by_side(
-    viewer: ViewerModel,
-    view: TemporaryView,
-    source: Source,
-    region: Region,
-    rows: Sequence[Row],
+    viewer: ViewerModel, view: TemporaryView, source: Source, region: Region, rows: Sequence[Row]
 ) -> None:
     """Each method's picture in a cell of napari's grid, under its name, while the view lasts."""
     canvas, cells = Canvas.of(viewer), []

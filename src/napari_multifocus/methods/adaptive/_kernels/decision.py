@@ -3,17 +3,7 @@
 import numpy as np
 
 from ...._jit.decorators import row_kernel
-from ...._jit.simd import (
-    LANES,
-    broadcast,
-    constant,
-    everywhere,
-    load,
-    rint,
-    shuffle,
-    store,
-    where,
-)
+from ...._jit.simd import LANES, broadcast, constant, everywhere, load, rint, shuffle, store, where
 from .. import parameters as p
 from .curves import Curves
 from .raw_heights import Peaks

@@ -44,10 +44,8 @@ class Fine(NamedTuple):
 
 
 def empty_fine(rows: Rows, width: int) -> Fine:
-    apart, whole = (
-        ring(2 * ROWS, 2 * rows.shape[0], width),
-        ring(2 * ROWS, rows.shape[0], 2 * width),
-    )
+    apart = ring(2 * ROWS, 2 * rows.shape[0], width)
+    whole = ring(2 * ROWS, rows.shape[0], 2 * width)
     return Fine(*allocate(apart, apart), *allocate(whole, whole, dtype=rows.flat.dtype))
 
 
@@ -127,10 +125,8 @@ def blend_fine_bands(
                 low = corners(weights.low, places, c, x)
                 for k in range(4):
                     at, n = (2 * y + k // 2) % (2 * ROWS), 2 * c + k % 2
-                    blend, total = (
-                        load_raw(out.detail, at, n, x),
-                        load_raw(out.beyond_mean, at, n, x),
-                    )
+                    blend = load_raw(out.detail, at, n, x)
+                    total = load_raw(out.beyond_mean, at, n, x)
                     store_raw(out.detail, at, n, x, (blend - low[k]) * (1 / 16))
                     store_raw(out.beyond_mean, at, n, x, blend * (1 / 16) - total * (1 / planes))
 

@@ -38,10 +38,8 @@ def add_contrast_and_rest(
         for c in range(len(coarse) if newest < height else 0):
             for x in range(0, width, LANES):
                 a, b = load_raw(detail, upper, 2 * c, x), load_raw(detail, upper, 2 * c + 1, x)
-                d, e = (
-                    load_raw(detail, upper + 1, 2 * c, x),
-                    load_raw(detail, upper + 1, 2 * c + 1, x),
-                )
+                d = load_raw(detail, upper + 1, 2 * c, x)
+                e = load_raw(detail, upper + 1, 2 * c + 1, x)
                 mean = mean_without_spike(a, b, d, e) + load_raw(weights.low, newest % ROWS, c, x)
                 store_raw(halves, newest % 4, c, x, mean)
             fill_margins(halves, newest % 4, c, width)

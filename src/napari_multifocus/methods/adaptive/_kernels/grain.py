@@ -112,17 +112,13 @@ def _take_out_coarse(
     pixels: np.ndarray, channel: int, y: int, last: int, width: int, grain: Grain, n: int
 ) -> None:
     coarse, lines = grain.coarse, grain.lines
-    first, (above, own, below), fifth = (
-        place(coarse, y - 2, last),
-        around(coarse, y, last),
-        place(coarse, y + 2, last),
-    )
+    first = place(coarse, y - 2, last)
+    above, own, below = around(coarse, y, last)
+    fifth = place(coarse, y + 2, last)
     for x in range(0, width, LANES):
-        b, c, d = (
-            load_raw(coarse, above, n, x),
-            load_raw(coarse, own, n, x),
-            load_raw(coarse, below, n, x),
-        )
+        b = load_raw(coarse, above, n, x)
+        c = load_raw(coarse, own, n, x)
+        d = load_raw(coarse, below, n, x)
         store_raw(lines, 0, 0, x, _cubic(load_raw(coarse, first, n, x), b, c, d))
         store_raw(lines, 0, 1, x, _cubic(load_raw(coarse, fifth, n, x), d, c, b))
     for i in range(2):
@@ -130,15 +126,11 @@ def _take_out_coarse(
     for i in range(2):
         at = (2 * y + i) % (2 * ROWS)
         for x in range(0, width, LANES):
-            b, c, d = (
-                load_raw(lines, 0, i, x - 1),
-                load_raw(lines, 0, i, x),
-                load_raw(lines, 0, i, x + 1),
-            )
-            even, odd = (
-                _cubic(load_raw(lines, 0, i, x - 2), b, c, d),
-                _cubic(load_raw(lines, 0, i, x + 2), d, c, b),
-            )
+            b = load_raw(lines, 0, i, x - 1)
+            c = load_raw(lines, 0, i, x)
+            d = load_raw(lines, 0, i, x + 1)
+            even = _cubic(load_raw(lines, 0, i, x - 2), b, c, d)
+            odd = _cubic(load_raw(lines, 0, i, x + 2), d, c, b)
             store_raw(pixels, at, 2 * channel, x, load_raw(pixels, at, 2 * channel, x) - even)
             store_raw(
                 pixels, at, 2 * channel + 1, x, load_raw(pixels, at, 2 * channel + 1, x) - odd

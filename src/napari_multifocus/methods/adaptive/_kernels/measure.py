@@ -45,10 +45,8 @@ def measure_focus(
     if visible is not None:
         left = hidden(everywhere(), noise[0], visible)
         energy = [np.ascontiguousarray(left[:, *cells], F), *_halvings(left, levels)[1:]]
-    wide, dropped = (
-        surroundings(energy[-1], noise[-1]),
-        _dropped_frames(guiding[-1].planes, energy[-1]),
-    )
+    wide = surroundings(energy[-1], noise[-1])
+    dropped = _dropped_frames(guiding[-1].planes, energy[-1])
     if shown:
         wide.own[:, shown[-1].min(0) < p.SECOND_IF_SHOWN] = 0
     add_coarse_detail(energy[1:], guiding, noise[1:], wide.kept, shown[1:])

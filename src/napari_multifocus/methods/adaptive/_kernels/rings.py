@@ -76,11 +76,9 @@ def _sides(rows: np.ndarray, at: int, n: int, x: int) -> tuple[Lanes, Lanes]:
 def corners(rows: np.ndarray, places: Places, n: int, x: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Sixteen times the linear expansion of cells: upper even and odd pixels, and lower ones."""
     above, own, below = places
-    (a, b), (c, d), (e, f) = (
-        _sides(rows, above, n, x),
-        _sides(rows, own, n, x),
-        _sides(rows, below, n, x),
-    )
+    a, b = _sides(rows, above, n, x)
+    c, d = _sides(rows, own, n, x)
+    e, f = _sides(rows, below, n, x)
     return towards(c, a), towards(d, b), towards(c, e), towards(d, f)
 
 

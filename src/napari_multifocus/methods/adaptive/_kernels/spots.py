@@ -40,13 +40,7 @@ def empty_spots(width: int) -> Spots:
 
 @row_helper
 def take_in_tops(
-    fine: Fine,
-    noise: np.ndarray,
-    guide: int,
-    rgb: bool,
-    y: int,
-    window: Span,
-    out: Spots,
+    fine: Fine, noise: np.ndarray, guide: int, rgb: bool, y: int, window: Span, out: Spots
 ) -> None:
     top, left, _, width = window
     for row in range(2 * y, 2 * y + 2):
@@ -76,15 +70,11 @@ def find_spots(y: int, last: int, width: int, spots: Spots) -> None:
             store_raw(spots.shares, 0, i, 2 * x + LANES, last_pairs(even, odd))
     for i in range(2):
         up, at, down = around(tops, 2 * y + i, 2 * last + 1)
-        far_up, far_down = (
-            place(tops, 2 * y + i - 2, 2 * last + 1),
-            place(tops, 2 * y + i + 2, 2 * last + 1),
-        )
+        far_up = place(tops, 2 * y + i - 2, 2 * last + 1)
+        far_down = place(tops, 2 * y + i + 2, 2 * last + 1)
         for x in range(0, 2 * width, LANES):
-            own, rim = (
-                load_raw(tops, at, 0, x),
-                load_raw(tops, at, 0, x - 2) + load_raw(tops, at, 0, x + 2),
-            )
+            own = load_raw(tops, at, 0, x)
+            rim = load_raw(tops, at, 0, x - 2) + load_raw(tops, at, 0, x + 2)
             for way in range(-2, 3, 2):
                 rim = max(
                     rim, load_raw(tops, far_up, 0, x + way) + load_raw(tops, far_down, 0, x - way)

@@ -163,12 +163,7 @@ def _weigh_votes(
 
 @row_helper
 def _elect(
-    voters: np.ndarray,
-    places: Places,
-    spacing: int,
-    width: int,
-    votes: np.ndarray,
-    out: np.ndarray,
+    voters: np.ndarray, places: Places, spacing: int, width: int, votes: np.ndarray, out: np.ndarray
 ) -> None:
     """The height and the weight of the voter that meets the least objection."""
     heights, own_votes, objections = scratch_narrow(9), scratch_narrow(9), scratch_narrow(9)
