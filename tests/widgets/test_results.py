@@ -144,6 +144,20 @@ def test_the_view_goes_to_what_is_opened_and_a_result_comes_back_as_it_was(
     assert widget.result().fused.scale == tuple(fused.scale) == (0.25, 0.25)
 
 
+def test_a_channel_that_was_hidden_is_hidden_on_reopening(viewer, widget, press, until, tmp_path):
+    viewer.layers.clear()
+    stack = mf.Stack(np.stack([STACK] * 3), "CZYX", channel_names=["DAPI", "GFP", "Cy5"])
+    viewer.open(mf.save(stack, tmp_path / "a.ome.tif"), plugin="napari-multifocus")
+    press(widget.fuse_button, widget)
+    viewer.layers["a GFP fused"].visible = False
+    widget.saving.save_result(tmp_path / "b.ome.tif")
+    until(lambda: not widget.busy)
+    viewer.layers.clear()
+    layers = viewer.open(tmp_path / "b.ome.tif", plugin="napari-multifocus")
+    until(lambda: viewer.layers.selection.active is layers[0])
+    assert [layer.visible for layer in layers[:3]] == [True, False, True]
+
+
 @pytest.mark.parametrize("on_show", ["Stack", "Height", "3-D"])
 def test_a_file_takes_the_canvas_and_the_panel_whatever_was_on_show(
     viewer, widget, press, qtbot, tmp_path, on_show
@@ -195,8 +209,9 @@ def test_a_figure_by_height_is_coloured_as_on_screen(viewer, widget, press, unti
     widget.saving.width.value, widget.saving.dpi.value = 25.4, 64
     widget.saving.save_figure(tmp_path / "a.png")
     until(lambda: not widget.busy)
+    on_screen = viewer.layers[-1].data[::14, ::14]  # which is enlarged
     with Image.open(tmp_path / "a.png") as picture:
-        assert_allclose(np.asarray(picture, int), viewer.layers[-1].data, atol=1)
+        assert_allclose(np.asarray(picture, int)[:48, :64], on_screen[:48], atol=1)
 
 
 def test_figures_and_movies_take_their_options(viewer, widget, press, until, tmp_path):

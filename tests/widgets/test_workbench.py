@@ -40,19 +40,23 @@ def test_compare_shows_tables_sorts_exports_and_hands_over(
         item.setCheckState(Qt.CheckState.Checked if wanted else Qt.CheckState.Unchecked)
     widget.reference.value, widget.scope.value = truth, "whole"
     press(widget.compare_button, widget)
-    assert [x.name for x in viewer.layers if x.visible] == ["sharpest-plane", "max", "mean"]
+    assert [x.name for x in viewer.layers if x.visible] == [
+        "Recorded pixels (sharpest-plane)",
+        "Maximum",
+        "Average (mean)",
+    ]
     qtbot.wait(100)
     cell = np.array(viewer.canvas.viewbox_size(viewer.layers)) / viewer.scene.camera.zoom
     assert 1 <= min(cell / (48, 64)) < 1.1
     assert viewer.canvas.grid.enabled
-    assert_array_equal(viewer.layers["max"].data, STACK.max(0))
+    assert_array_equal(viewer.layers["Maximum"].data, STACK.max(0))
 
     table = widget.table
     assert table.horizontalHeaderItem(2).text() == "PSNR"
     table.sortByColumn(2, Qt.SortOrder.AscendingOrder)
     psnr = [float(table.item(row, 2).text()) for row in range(3)]
     assert psnr == sorted(psnr)
-    assert table.item(2, 0).text() == "sharpest-plane"
+    assert table.item(2, 0).text() == "Recorded pixels (sharpest-plane)"
     widget.export(tmp_path / "t.csv")
     rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
     assert float(rows[1]["psnr"]) == pytest.approx(mf.metrics.psnr(truth.data, STACK.max(0)))
@@ -150,9 +154,11 @@ def test_relief_and_the_depth_coloured_picture(viewer, dock, press, until):
     assert (low[0], high[0], high[2]) == pytest.approx((2, 6, 31.5), abs=0.6)
     press(widget.showing.buttons["Height"], widget)
     (picture,) = [layer for layer in viewer.layers if layer.visible]
-    assert (viewer.dims.ndisplay, picture.rgb, tuple(picture.scale)) == (2, True, (0.5, 0.5))
+    assert (viewer.dims.ndisplay, picture.rgb) == (2, True)
+    left, right = (picture.data_to_world((-0.5, x - 0.5)) for x in (0, picture.data.shape[1]))
+    assert (*left, right[1]) == pytest.approx((-0.25, -0.25, 31.75))
     height = viewer.layers[3]
-    ends = picture.data[-20, [15, 104]] / 255  # of the scale below it
+    ends = picture.data[-60, [112, 783]] / 255  # of the scale below it
     assert np.allclose(height.colormap.map([0, 1])[:, :3], ends, atol=0.01)
     assert height.contrast_limits == pytest.approx((2, 6), abs=0.6)
     viewer.dims.set_current_step(0, 1)

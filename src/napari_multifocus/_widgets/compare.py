@@ -129,8 +129,9 @@ class CompareWidget(Panel):
 
     def use_method(self) -> None:
         """With the settings of that cell, so that the result is what the user has judged."""
-        name, group = self.table.item(max(self.table.currentRow(), 0), 0).text(), self._compared
-        used = next(row.fusion.settings for row in self.rows if row.method == name)
+        title, group = self.table.item(max(self.table.currentRow(), 0), 0).text(), self._compared
+        chosen = next(row for row in self.rows if method_title(row.method) == title)
+        name, used = chosen.method, chosen.fusion.settings
         self.tidy_up()
         fuse = open_panel(self.viewer, "Fuse z-stack")
         fuse.stack.choose(group)
@@ -145,7 +146,9 @@ class CompareWidget(Panel):
     def _show(self, source: Source, region: Region, told: str, rows: list[Row]) -> str:
         self.rows, self._compared = rows, source.layers
         view = TemporaryView(lambda: None, self.later, camera=True)
-        side_by_side(self.viewer, view, source, region, rows)
+        side_by_side(
+            self.viewer, view, source, region, {method_title(r.method): r.fusion for r in rows}
+        )
         # The grid's cells have no size until they are drawn, and a zoom set before then is lost.
         self.viewer.screenshot(flash=False)
         fit_view(self.viewer, view.own[0])
@@ -214,7 +217,8 @@ def _fill(table: Any, rows: list[Row]) -> None:
         table.setHorizontalHeaderItem(index, heading)
     for line, result in enumerate(rows):
         numbers = [result.seconds, *(result.metrics[name] for name in names)]
-        for index, value in enumerate([result.method, *(float(f"{n:.4g}") for n in numbers)]):
+        values = method_title(result.method), *(float(f"{n:.4g}") for n in numbers)
+        for index, value in enumerate(values):
             table.setItem(line, index, cell := QTableWidgetItem())
             cell.setData(Qt.ItemDataRole.DisplayRole, value)  # so that numbers sort as numbers
     table.resizeColumnsToContents()

@@ -6,7 +6,7 @@ from typing import Any
 
 from magicgui.widgets import FloatSpinBox, Widget
 
-from ..._figures.depth_colours import above_scale, reduction, tinted
+from ..._figures.depth_colours import reduction, tinted
 from ..._figures.relief import MIN_CONFIDENCE, relief
 from ..._model import Fusion
 from ...viewer._results.figures import as_displayed, depth_picture_data, relief_data
@@ -129,7 +129,7 @@ class Showing:
         if name == "Height":
             for layer in layers_of(viewer.layers, shown, "height"):  # so that there is one scale
                 layer.contrast_limits = made[1]
-            made = depth_picture_data(shown, above_scale(made[0], result, *made[1]))
+            made = depth_picture_data(shown, made[0], *made[1])
         else:
             made = relief_data(viewer, shown, made, self.stretch.value * _usual_stretch(result))
         view.own = [place(viewer, made)]

@@ -8,12 +8,14 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from ..._figures.composite import DisplaySettings, sampled_limits
-from ..._figures.depth_colours import reduction
+from ..._figures.depth_colours import above_scale, reduction
 from ..._figures.relief import Relief
 from ..._model import Array, FusionError
 from .._stacks.viewport import sliders
 from .canvas import Canvas
 from .fusion_layers import KEY, PASSING, FusionLayers, LayerData, Tag, layers_of, tagged
+
+_LEGIBLE = 900  # pixels a side
 
 
 def as_displayed(
@@ -57,18 +59,23 @@ def relief_data(
     return (mesh.vertices, mesh.faces), options, "surface"
 
 
-def depth_picture_data(shown: FusionLayers, picture: np.ndarray) -> LayerData:
-    result, layout = shown.result, shown.layout
+def depth_picture_data(shown: FusionLayers, picture: np.ndarray, *heights: float) -> LayerData:
+    """Above its scale. A small picture is enlarged, so that the scale's letters are sharp."""
+    result, layout, zoom = shown.result, shown.layout, max(_LEGIBLE // max(picture.shape), 1)
+    picture = above_scale(picture.repeat(zoom, 0).repeat(zoom, 1), result, *heights)
+    corner = dict.fromkeys("YX", slice((1 / zoom - 1) / 2, None))
     # The source's own colours may lie along a slider, and these do not.
     layout = replace(layout, dims=layout.dims.replace("S", "s"), colour="S")
-    options: dict[str, Any] = layout.placement("YX") | {
+    options: dict[str, Any] = layout.placement("YX", corner) | {
         "name": shown.name(shown.channel, "by height"),
         "rgb": True,
         "interpolation2d": "linear",
         "multiscale": False,
         "metadata": {PASSING: True},
     }
-    options["scale"] *= [reduction(result) if a in "YX" else 1 for a in layout.dims_for("YX")]
+    options["scale"] *= [
+        reduction(result) / zoom if a in "YX" else 1 for a in layout.dims_for("YX")
+    ]
     return layout.data(picture, "YXS"), options, "image"
 
 

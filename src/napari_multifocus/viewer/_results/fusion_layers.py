@@ -14,7 +14,7 @@ from ..._interactive.patches import Patches, Window
 from ..._model import Array, Fusion, Stack
 from ..._model.planes import plane_range
 from ..._model.units import Step
-from .._stacks.colormaps import WHITE, colour_of, display_note
+from .._stacks.colormaps import WHITE, colour_of, display_notes
 from .._stacks.layout import Layout
 from .._stacks.source import Source
 from .map_display import QUALITY, decision_display, height_display, height_title
@@ -174,7 +174,7 @@ class FusionLayers:
             origin[at] += float(moved / now.scale[now.dims.index(letter)] * result.scale[at])
         notes = [note for note in result.notes if note.kind != "display"]
         if len(channels) == count:
-            notes += [display_note(number, layer) for number, layer in enumerate(channels)]
+            notes += display_notes(channels)
         return replace(result, origin=tuple(origin), notes=tuple(notes))
 
     def band(self, position: Mapping[str, int]) -> tuple[float, float]:
@@ -192,7 +192,7 @@ class FusionLayers:
         result = self.result
         made = []
         for channel, data, options in self._layers("image", "fused", result.image, result.axes):
-            made.append((data, options | looks(channel) | {"visible": True}, "image"))
+            made.append((data, options | {"visible": True} | looks(channel), "image"))
         labels = self.painter.labels if self.painter else result.decision
         shift = None if self.painter else lambda decision: decision + np.uint16(1)
         for _, data, options in self._layers("decision", "decision", labels, change=shift):

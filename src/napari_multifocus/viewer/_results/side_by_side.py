@@ -1,14 +1,13 @@
 """Showing several methods' results side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import dask.array as da
 from napari.components import ViewerModel
 from napari.layers import Layer
 
 from ..._engine.regions import Region, index_of
-from ..._model import Array, FusionError
-from ...metrics._comparison import Row
+from ..._model import Array, Fusion, FusionError
 from .._stacks.source import Source, lazy_pixels
 from .canvas import Canvas, TemporaryView
 from .layer_list import picture_data, place
@@ -29,16 +28,20 @@ def reference_pixels(layers: Sequence[Layer], source: Source, region: Region) ->
 
 
 def side_by_side(
-    viewer: ViewerModel, view: TemporaryView, source: Source, region: Region, rows: Sequence[Row]
+    viewer: ViewerModel,
+    view: TemporaryView,
+    source: Source,
+    region: Region,
+    results: Mapping[str, Fusion],
 ) -> None:
     """Each method's picture in a cell of napari's grid, under its name, while the view lasts."""
     canvas, cells = Canvas.of(viewer), []
     canvas.give_back()
     canvas.look_from_top(source.layout)
     canvas.lend(view, alone=())
-    for row in rows:
-        made = picture_data(source, [row.fusion.image], row.fusion.axes, row.method, region)
-        made[0][1]["name"] = row.method
+    for title, result in results.items():
+        made = picture_data(source, [result.image], result.axes, title, region)
+        made[0][1]["name"] = title
         cells.append([place(viewer, data) for data in made])
         overlay = cells[-1][0].name_overlay
         overlay.visible = overlay.gridded = overlay.box = True
