@@ -118,9 +118,9 @@ def cuts(rng: np.random.Generator, count: int = 30) -> Iterator[np.ndarray]:
 def harm_rows() -> Iterator[list[object]]:
     """Still stacks whose shapes can pass for a fault, with seeds that set no threshold."""
     for name, stacks in {
-        "Real fluorescence, cut at random": cuts(np.random.default_rng(103)),
-        "A few beads in optical sections": map(drawn.beads, range(8000, 8300)),
-        "Spheroids in optical sections": map(drawn.spheroid, range(8000, 8150)),
+        "Real fluorescence, cut at random": cuts(np.random.default_rng(105)),
+        "A few beads in optical sections": map(drawn.beads, range(10000, 10300)),
+        "Spheroids in optical sections": map(drawn.spheroid, range(10000, 10150)),
     }.items():
         found = [chosen(mf.Stack(stack, "ZYX")) - {"offered"} for stack in stacks]
         words = Counter(word for each in found for word in each)
@@ -192,7 +192,7 @@ def spoilt(stack: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
 def mend_rows() -> Iterator[list[object]]:
     """The loss in dB against the clean stack. The drawn scenes' seeds set no threshold."""
     names = [*scenes.SHARED, "oversampled", "jpeg", "confocal", "spots", "very-dim", "unstained"]
-    names += [f"{k} {seed}" for k in drawn.KINDS if k != "layers" for seed in range(300, 308)]
+    names += [f"{k} {seed}" for k in drawn.KINDS if k != "layers" for seed in range(500, 508)]
     losses = []
     for seed, name in enumerate(names):
         scene, row = scenes.load(name), []

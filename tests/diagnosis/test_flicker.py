@@ -24,7 +24,7 @@ def crowded():
     return clean, lit(clean, np.where(np.arange(len(clean)) == 6, 1.6, 1), black=1100)
 
 
-@pytest.mark.parametrize("name", ["clear-cells 3", "sheet 204", "section 206"])
+@pytest.mark.parametrize("name", ["clear-cells 404", "sheet 204", "section 206"])
 def test_flicker_in_a_few_planes_that_keep_their_light_is_undone_however_it_falls(name):
     clean = drawn.drawn(name).stack[:, ::2, ::2]
     draws = np.random.default_rng(0).uniform(0.92, 1.08, (20, len(clean)))
@@ -80,7 +80,13 @@ def test_a_bright_frame_is_found_where_the_specimen_is_brightest(name, plane):
     assert left_over(lit(clean, np.where(np.arange(len(clean)) == plane, 1.6, 1)), clean) < 0.2
 
 
-def test_a_low_hump_of_signal_stays_when_flicker_is_undone():
-    clean = drawn.drawn("nuclei 301").stack
-    changes = [-5, -6, 8, -3, 3, -5, -8, 7, 3, 3, 5, -3, -1, -2, 6, -3, -3, 4, 2]
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("nuclei 301", [-5, -6, 8, -3, 3, -5, -8, 7, 3, 3, 5, -3, -1, -2, 6, -3, -3, 4, 2]),
+        ("clear-cells 407", [-8, 4, 3, 1, -6, -9, 1, 5, 5, 3]),
+    ],
+)
+def test_the_ground_gives_the_gains_in_fluorescence_and_the_whole_in_clear_cells(name, changes):
+    clean = drawn.drawn(name).stack
     assert left_over(lit(clean, 1 + np.divide(changes, 100)), clean) < 0.2

@@ -58,7 +58,7 @@ def test_an_uneven_slant_is_left_and_an_even_creep_is_undone():
 
 
 @pytest.mark.filterwarnings("ignore:Alignment found nothing")
-@pytest.mark.parametrize("name", ["fibres 1", "nuclei 4", "spots 5"])
+@pytest.mark.parametrize("name", ["fibres 1", "fibres 405", "nuclei 4", "spots 5"])
 def test_a_creep_is_followed_through_thin_sections_and_noise(name):
     stack = drawn.drawn(name).stack
     path = np.outer(np.linspace(0, 6, len(stack)), [0.6, 0.8])

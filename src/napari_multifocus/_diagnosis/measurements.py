@@ -36,7 +36,8 @@ def _wandering(steps: np.ndarray, weights: np.ndarray) -> float:
     sharp = total > _SHARP * total.max()
     inside = np.maximum.accumulate(sharp) & np.maximum.accumulate(sharp[::-1])[::-1]
     path = np.r_[0, np.cumsum(mean * inside)]
-    return float(np.hypot(np.ptp(path.real), np.ptp(path.imag)))
+    creep = abs(mean @ total / (total.sum() + 1e-30)) * len(mean)  # few planes may show all of it
+    return float(max(np.hypot(np.ptp(path.real), np.ptp(path.imag)), creep / 2))
 
 
 def _unit(samples: np.ndarray) -> np.ndarray:

@@ -117,7 +117,7 @@ class _Light:
                 return None
         else:
             return None
-        if (ground := self._flickering_ground(black, logs, order)) is not None:
+        if self.glows and (ground := self._flickering_ground(black, logs, order)) is not None:
             misses = _trend(self.places, ground, max(_scatter(ground, order), least), 20) - ground
         return Flicker(np.exp(misses).clip(1 / MOST_GAIN, MOST_GAIN), black, True)
 
