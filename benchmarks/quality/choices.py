@@ -192,7 +192,7 @@ def spoilt(stack: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
 def mend_rows() -> Iterator[list[object]]:
     """The loss in dB against the clean stack. The drawn scenes' seeds set no threshold."""
     names = [*scenes.SHARED, "oversampled", "jpeg", "confocal", "spots", "very-dim", "unstained"]
-    names += [f"{k} {seed}" for k in drawn.KINDS if k != "layers" for seed in range(500, 508)]
+    names += [f"{k} {seed}" for k in drawn.KINDS if k != "layers" for seed in range(600, 608)]
     losses = []
     for seed, name in enumerate(names):
         scene, row = scenes.load(name), []

@@ -84,9 +84,9 @@ def test_a_bright_frame_is_found_where_the_specimen_is_brightest(name, plane):
     ("name", "changes"),
     [
         ("nuclei 301", [-5, -6, 8, -3, 3, -5, -8, 7, 3, 3, 5, -3, -1, -2, 6, -3, -3, 4, 2]),
-        ("clear-cells 407", [-8, 4, 3, 1, -6, -9, 1, 5, 5, 3]),
+        ("section 506", [2, -1, 7, -1, 7, -2, 3, 7, -5, -4, 5, -5, -7, -4]),
     ],
 )
-def test_the_ground_gives_the_gains_in_fluorescence_and_the_whole_in_clear_cells(name, changes):
+def test_the_ground_gives_the_gains_in_sections_and_the_whole_in_transmitted_light(name, changes):
     clean = drawn.drawn(name).stack
     assert left_over(lit(clean, 1 + np.divide(changes, 100)), clean) < 0.2

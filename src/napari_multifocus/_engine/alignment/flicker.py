@@ -117,7 +117,7 @@ class _Light:
                 return None
         else:
             return None
-        if self.glows and (ground := self._flickering_ground(black, logs, order)) is not None:
+        if (ground := self._flickering_ground(black, logs, order)) is not None:
             misses = _trend(self.places, ground, max(_scatter(ground, order), least), 20) - ground
         return Flicker(np.exp(misses).clip(1 / MOST_GAIN, MOST_GAIN), black, True)
 
@@ -129,8 +129,12 @@ class _Light:
         return _range(contrast) > 2 * _EVEN and shared > 0.7 * np.sqrt(own * other)
 
     def _flickering_ground(self, black: float, logs: np.ndarray, order: int) -> np.ndarray | None:
-        """Its logarithms, if it flickers as the whole does and has no course of its own."""
-        if self.ground.min() <= 2 * black:
+        """Its logarithms, if it flickers as the whole does and has no course of its own.
+
+        Where blur keeps the light, and so the coarse pattern, it is the ground that has one.
+        """
+        is_kept = not self.glows or _range(self.blocks.std(1) + 1e-300) < 2 * _EVEN
+        if is_kept or self.ground.min() <= 2 * black:
             return None
         ground, size = np.log(self.ground - black), _scatter(logs, order)
         is_alike = _scatter(ground - logs, order) < size / 2
