@@ -151,7 +151,7 @@ def margin_rows() -> Iterator[list[object]]:
         if not track.keeps_light:
             values[list(limits)[2], False] += [track.rigidity]
             if not group.startswith("Real"):  # whose own slant would add to it
-                moved = next(spoilt(sample.window(0)[0], np.random.default_rng()))
+                moved = next(spoilt(sample.window(0)[0], np.random.default_rng(0)))
                 values[list(limits)[2], True] += [
                     diagnosis.trial(mf.Stack(moved, "ZYX"))[0].rigidity
                 ]

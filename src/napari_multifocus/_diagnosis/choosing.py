@@ -229,8 +229,10 @@ def _frame_notes(light: Brightness, planes: np.ndarray) -> Iterator[Note]:
 def _is_drift(track: Track, pixels: float) -> bool:
     """Optical sections need a jolt, a creep or a great gain, since a specimen may slant."""
     share, unanimity = track.gain
-    if pixels <= _LEAST_DRIFT or track.jolts or track.creeps:
-        return pixels > _LEAST_DRIFT
+    if pixels <= _LEAST_DRIFT:
+        return False
+    if track.jolts or track.creeps:
+        return True
     if not track.glows:
         return unanimity > (UNANIMOUS if track.blurs else _UNANIMOUS_IF_GLOWING)
     if not (track.keeps_light and track.blurs):

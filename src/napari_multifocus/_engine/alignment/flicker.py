@@ -83,7 +83,7 @@ class _Light:
     def __init__(self, planes: np.ndarray, places: np.ndarray) -> None:
         self.planes, self.places = planes, places
         self.blocks = block_means(planes, 8)
-        self.means = self.blocks.mean(1)
+        self.means, self.contrast = self.blocks.mean(1), self.blocks.std(1) + 1e-300
         self.glows = skew(planes) > LEAST_SKEW
         self.least = _LEAST_IF_GLOWING if self.glows or len(planes) < 4 else _LEAST
 
@@ -103,20 +103,19 @@ class _Light:
         logs, keeps_light = np.log(self.means - black), self._keeps_light
         first, second, size = (_scatter(logs, each) for each in (1, 2, order))
         least = self.least if self.glows else self.least / (1 - black / self.means.mean())
-        if not is_even and (np.median(unexplained) > _UNEXPLAINED or size <= least):
-            return None
         if is_even:  # the specimen hardly changes the light, so few planes need not look like noise
             misses = _trend(self.places, logs, max(first, second, size, least), 20) - logs
             if np.median(np.abs(misses)) < 0.67 * least:
                 return None
-        elif _ROUGH * (second if keeps_light else first) < size < 2.5 * first:
+        else:
+            rough = _ROUGH * (second if keeps_light else first)
+            if np.median(unexplained) > _UNEXPLAINED or not max(least, rough) < size < 2.5 * first:
+                return None
             misses = _trend(self.places, logs, size, 8 if keeps_light else 3) - logs
             if (self.glows or black) and max(misses.std(), size / 1.5) > _MOST_IF_GLOWING:
                 return None
             if not keeps_light and (count < 12 or misses.std() > 1.5 * size):
                 return None
-        else:
-            return None
         if (ground := self._flickering_ground(black, logs, order)) is not None:
             misses = _trend(self.places, ground, max(_scatter(ground, order), least), 20) - ground
         return Flicker(np.exp(misses).clip(1 / MOST_GAIN, MOST_GAIN), black, True)
@@ -124,16 +123,15 @@ class _Light:
     def _comes_and_goes(self) -> bool:
         """Dim sections on a high offset are evenly bright too, but their contrast is far less so,
         and rises with their brightness."""
-        contrast = self.blocks.std(1) + 1e-300
-        (own, shared), (_, other) = np.cov(self.means, contrast)
-        return _range(contrast) > 2 * _EVEN and shared > 0.7 * np.sqrt(own * other)
+        (own, shared), (_, other) = np.cov(self.means, self.contrast)
+        return _range(self.contrast) > 2 * _EVEN and shared > 0.7 * np.sqrt(own * other)
 
     def _flickering_ground(self, black: float, logs: np.ndarray, order: int) -> np.ndarray | None:
         """Its logarithms, if it flickers as the whole does and has no course of its own.
 
         Where blur keeps the light, and so the coarse pattern, it is the ground that has one.
         """
-        is_kept = not self.glows or _range(self.blocks.std(1) + 1e-300) < 2 * _EVEN
+        is_kept = not self.glows or _range(self.contrast) < 2 * _EVEN
         if is_kept or self.ground.min() <= 2 * black:
             return None
         ground, size = np.log(self.ground - black), _scatter(logs, order)

@@ -78,19 +78,21 @@ def is_bumped(links: Links) -> bool:
     for (i, j), step in links.items():
         before, after = rest((i - 1, i), (i - 1, j), step), rest((j, j + 1), (i, j + 1), step)
         if j == i + 1 and before and after:
-            doubt = (step.covariance + (before.covariance + after.covariance) / 4)[:2, :2].trace()
+            covariance = step.covariance + (before.covariance + after.covariance) / 4
             most = _FAR * max(abs(before.shift), abs(after.shift))
-            if max(2 * JOLT, most, _BUMP_CHANCE * np.sqrt(doubt)) < abs(step.shift) < _NEAR:
+            if most < abs(step.shift) and _is_a_bump(step.shift, covariance):
                 return True
     return False
 
 
 def stands_out(step: Motion | None, usual: Motion) -> bool:
     """Whether a step is plainly a bump, which the others must not outvote."""
-    if step is None:
-        return False
-    doubt = np.sqrt(step.covariance[:2, :2].trace())
-    return bool(max(2 * JOLT, _BUMP_CHANCE * doubt) < abs(step.shift - usual.shift) < _NEAR)
+    return step is not None and _is_a_bump(step.shift - usual.shift, step.covariance)
+
+
+def _is_a_bump(shift: complex, covariance: np.ndarray) -> bool:
+    doubt = np.sqrt(covariance[:2, :2].trace())
+    return bool(max(2 * JOLT, _BUMP_CHANCE * doubt) < abs(shift) < _NEAR)
 
 
 def steadiness(links: Links, kind: list[int], reach: float) -> float:

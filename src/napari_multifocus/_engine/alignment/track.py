@@ -1,6 +1,6 @@
 """From the motions between pairs of planes to one transform per plane."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
 from .agreement import Gain, agreement, gain
+from .blocks import block_edge
 from .creep import find_creep
 from .links import (
     ENOUGH_FOR_A_HABIT,
@@ -118,7 +119,8 @@ def find_candidates(
 
     reach = radius(shape)
     kinds = [_SHIFT, _SCALE, _ROTATION] if similarity else [_SHIFT]
-    poses = _fit(links, planes, reach, [index for kind in kinds for index in kind])
+    fit = cache(lambda *free: _fit(links, planes, reach, [*free]))
+    poses = fit(*(index for kind in kinds for index in kind))
     real = [
         index
         for kind in kinds
@@ -131,7 +133,7 @@ def find_candidates(
     if (
         _SCALE[0] in real
         and not is_shaken
-        and np.ptp(_fit(links, planes, reach, real)[:, _SCALE]) > _GROWTH * reach
+        and np.ptp(fit(*real)[:, _SCALE]) > _GROWTH * reach
         and not (blurs or _breathes_evenly(links, planes, reach))
     ):
         drifts = jolts or steadiness(links, _SHIFT, reach) > _STEADY_SHIFT
@@ -139,10 +141,12 @@ def find_candidates(
     step, rigidity = (0j, 0.0) if jolts else find_creep(thumbnails)
     kind = keeps_light, glows, blurs, jolts, rigidity * (abs(step) * (planes - 1) > _LEAST_CREEP)
     still = Track(np.tile(np.eye(3), (planes, 1, 1)), guessed, *kind, Gain())
-    if min(thumbnails[0].details[0][1].shape) < 16:
+    if not block_edge(thumbnails[0].details[0][1].shape):
         return still, []
     steady = np.array([as_matrix(1, step * (z - planes // 2), shape) for z in range(planes)])
-    return still, [Model(steady, 0, True)] * still.creeps + [*_models(links, real, shape, still)]
+    return still, [Model(steady, 0, True)] * still.creeps + [
+        *_models(links, fit, real, shape, still)
+    ]
 
 
 def try_out(thumbnails: Sequence[Thumbnail], candidates: Candidates, number: int) -> Any:
@@ -167,7 +171,13 @@ def best_track(candidates: Candidates, agreements: Sequence[np.ndarray]) -> Trac
     return best
 
 
-def _models(links: Links, real: list[int], shape: tuple[int, int], kind: Track) -> Iterator[Model]:
+def _models(
+    links: Links,
+    fit: Callable[..., np.ndarray],
+    real: list[int],
+    shape: tuple[int, int],
+    kind: Track,
+) -> Iterator[Model]:
     planes, reach, shifts = len(kind.guessed), radius(shape), [i for i in real if i in _SHIFT]
 
     def matrices(poses: np.ndarray) -> np.ndarray:
@@ -176,10 +186,10 @@ def _models(links: Links, real: list[int], shape: tuple[int, int], kind: Track) 
 
     is_even = real != shifts and _breathes_evenly(links, planes, reach)
     if is_even and kind.jolts and kind.keeps_light:  # no specimen feigns either, so one trial does
-        yield Model(matrices(_fit(links, planes, reach, real)), 0, True)
+        yield Model(matrices(fit(*real)), 0, True)
         return
     if shifts:
-        poses = _fit(links, planes, reach, shifts)
+        poses = fit(*shifts)
         bumps = _bumps(poses) if kind.jolts and not kind.keeps_light else None
         if bumps is not None:
             yield Model(matrices(bumps), _HARMLESS, True)
@@ -187,7 +197,7 @@ def _models(links: Links, real: list[int], shape: tuple[int, int], kind: Track) 
     if real != shifts:
         is_steady = len(links) >= ENOUGH_FOR_A_HABIT and steadiness(links, _TURN, reach) > _STEADY
         needed = SURE if kind.glows and not is_steady else 0
-        poses = _fit(links, planes, reach, real)
+        poses = fit(*real)
         growth = np.ptp(poses[:, _SCALE]) / reach
         if growth > 2 * _GROWTH and not (kind.jolts or is_even):
             needed = max(needed, growth)  # a lens that grew so much would have spoilt far more
