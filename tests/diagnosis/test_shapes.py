@@ -105,3 +105,8 @@ def test_a_round_clear_embryo_keeps_its_size():
     stack = np.asarray(mf.open_stack(DATA / "stacks" / "mouse-embryo-brightfield.tif").data)
     for y, x in [(20, 15), (15, 25), (25, 10)]:
         assert done_to(stack[:, y : y + 110, x : x + 120]) == {"unstained"}
+
+
+def test_one_plane_has_no_creep():
+    plane = spots((1, 256, 256), 1e-3, (0, 1.5, 1.5))
+    assert (mf.fuse(plane, "adaptive", align="translation").transforms == np.eye(3)).all()

@@ -22,7 +22,7 @@ def find_creep(thumbnails: Sequence[Thumbnail]) -> tuple[complex, float]:
     The camera's own pixels are left out, since its pattern stays put and tilted optics show there.
     """
     levels = [n for n, (factor, _) in enumerate(thumbnails[0].details) if factor > 1]
-    found = [_in_band(thumbnails, level) for level in levels]
+    found = [_in_band(thumbnails, level) for level in levels if len(thumbnails) > 1]
     return max(found, key=lambda each: each[1], default=(0j, 0.0))
 
 
