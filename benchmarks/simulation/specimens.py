@@ -259,6 +259,9 @@ LAYERED: dict[str, Callable[[], Scene]] = {
     "very-dim-embryo": lambda: layered(
         dome(8, 26), 44, 13, Camera(14, 8, 100), 12, shell=0.6, granules=0.8, gap=5
     ),
+    "bright-shell": lambda: layered(
+        hills(12, 70, 43) + 9, 30, 40, Camera(100, 6, 100), 43, shell=1.5, granules=0.8, gap=6
+    ),
     "three-apart": lambda: layered(
         hills(14, 70, 37) + 6, 26, 16, CONFOCAL, 37, upper_sheet=0.7, gap=3
     ),

@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import io
+from scipy import io, ndimage
 
 import napari_multifocus as mf
 from benchmarks.simulation.scenes import psnr
@@ -51,6 +51,24 @@ def test_a_steep_sheet_is_followed_to_the_border():
 
 def test_a_very_dim_sheet_is_found():
     assert on(mf.fuse(exposed(layer(HEIGHT, gain=0.045)[0]), "surface"), HEIGHT) > 0.9
+
+
+@pytest.mark.parametrize("photons", [60, 600])
+def test_the_noise_of_a_bright_glow_is_no_sheet(photons):
+    glow = photons * np.exp(-0.5 * (np.arange(24)[:, None, None] - HEIGHT + 6) ** 2)
+    stack = exposed(layer(HEIGHT, cell=35, gain=photons**0.5 / 20)[0] + glow)
+    assert on(mf.fuse(stack, "surface"), HEIGHT) > 0.95
+
+
+@pytest.mark.parametrize("optics", ["confocal", "widefield"])
+def test_texture_as_fine_as_the_pixels_is_no_noise(optics):
+    grain, away = np.random.default_rng(0).uniform(0, 3000, (160, 160)), np.arange(-5, 15)
+    if optics == "confocal":
+        planes = [grain * np.exp(-0.5 * (z / 2) ** 2) for z in away]
+    else:
+        planes = [ndimage.gaussian_filter(grain, 1.5 * abs(z)) for z in away]
+    stack = np.random.default_rng(1).normal(np.add(planes, 100), 3).astype(np.uint16)
+    assert np.abs(mf.fuse(stack, "surface").height - 5).max() < 0.3
 
 
 @no_sheet

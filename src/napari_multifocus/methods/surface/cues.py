@@ -4,7 +4,7 @@ Evidence is a cue's excess over its noise, in units of that noise. It never foll
 which would lead to a glowing shell or to yolk.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -21,13 +21,19 @@ CELL = 8
 HALO = 4 * CELL
 CLEAR = 0.055  # the share of detail that reverses in clear cells, and in nothing else
 _DIM = 5  # the evidence below which light is dim
+_FINE_GAIN, _COARSE_GAIN = 0.081, 0.021  # the two kinds of texture in white noise of variance 1
+_GLOW = 2  # the most evidence that a glow has
 _CHANCE = 6  # cells' worth of the mean detail, which noise in a small picture can reach
 _GAPS = (1, 2, 3, 5, 8, 12, 18)  # planes
 _REVERSAL_GAIN = 3  # clear cells leave few planes empty, so their noise is overrated
 
 
 def texture(tile: Tile) -> np.ndarray:
-    """Detail of about 4 and 8 pixels, both at once.
+    return next(texture_and_glow(tile))
+
+
+def texture_and_glow(tile: Tile) -> Iterator[np.ndarray]:
+    """Detail of about 4 and 8 pixels, both at once; and then the same with the noise of glows.
 
     A glow has only the finer, from its noise. Where it crosses a plane it has only the coarser.
     The finer counts for more, except in dim light, where a glow's noise has as much as a sheet.
@@ -36,11 +42,15 @@ def texture(tile: Tile) -> np.ndarray:
     numbers = tuple(range(len(guides)))
     found = scan(as_rows(guides), numbers)
     fine = bands.reduce(found.reduced[0], bands.BOX)
-    coarse = bands.reduce(bands.detail_energy(np.ascontiguousarray(found.guide.planes)), bands.BOX)
+    guide = np.ascontiguousarray(found.guide.planes)
+    coarse = bands.reduce(bands.detail_energy(guide), bands.BOX)
     both = np.sqrt(fine * coarse)
-    usual, if_dim = (e / _noise(e, tile) - 1 for e in np.sqrt([fine * both, coarse * both]))
-    dim = np.clip(2 - bands.smooth(usual.max(0)) / _DIM, 0, 1)
-    return _in_core(usual + dim * (if_dim - usual), tile)
+    shot = _shot_noise(found.checkers, bands.reduce(guide, bands.BOX))
+    fines = _above_noise(np.sqrt(fine * both), _FINE_GAIN * shot, tile)
+    coarses = _above_noise(np.sqrt(coarse * both), _COARSE_GAIN * shot, tile)
+    for usual, if_dim in zip(fines, coarses, strict=True):
+        dim = np.clip(2 - bands.smooth(usual.max(0)) / _DIM, 0, 1)
+        yield _in_core(usual + dim * (if_dim - usual), tile)
 
 
 def reversal(tile: Tile) -> np.ndarray:
@@ -116,6 +126,30 @@ def _noise(energy: np.ndarray, tile: Tile) -> np.ndarray:
     empty = np.minimum((ordered == 0).sum(0), len(energy) // 4)
     quartile = np.take_along_axis(ordered, (empty + (len(energy) - 1 - empty) // 4)[None], 0)[0]
     return bands.smooth(quartile) + np.float32(least)
+
+
+def _shot_noise(checkers: np.ndarray, light: np.ndarray) -> np.ndarray:
+    """The variance that a glow's photons add. A bright glow has more than a dim sheet has detail.
+
+    Unlike fine texture, it is not repeated in the next planes, and is small beside the added light.
+    """
+    padded = np.pad(checkers, [(1, 1), (0, 0), (0, 0)])
+    beside = padded[2:] + padded[:-2]
+    products = np.array([checkers**2, checkers * beside, beside**2])
+    own, shared, others = bands.smooth(bands.smooth(bands.smooth(products)))
+    added = bands.smooth(light - np.quantile(light, 0.25, 0, method="lower")).clip(0)
+    return np.minimum(own - 1.2 * shared**2 / (others + 1e-9), added**2 / 4).clip(1e-9)
+
+
+def _above_noise(energy: np.ndarray, shot: np.ndarray, tile: Tile) -> list[np.ndarray]:
+    """Without glows, which are little more than their own `shot` noise, and with them.
+
+    A glow keeps a little evidence even so, since a sheet may have bare parts.
+    """
+    empty = _noise(energy, tile)
+    excess, is_glow = energy / empty - 1, 1 / (1 + np.minimum(energy / (2 * shot), 100) ** 4)
+    textured = energy / (empty + is_glow * (shot - empty).clip(0)) - 1
+    return [np.maximum(textured, excess * _GLOW / (_GLOW + excess.max(0).clip(0))), excess]
 
 
 def _in_core(evidence: np.ndarray, tile: Tile) -> np.ndarray:
