@@ -134,6 +134,7 @@ def margin_rows() -> Iterator[list[object]]:
         "Unanimity on drift, in transmitted or reflected light": choosing.UNANIMOUS,
         "Rigidity of a creep, in optical sections": RIGID,
         "Roundness": choosing.MOST_ROUNDNESS,
+        "Enclosure": choosing.LEAST_ENCLOSURE,
         "Share that is overlapped": choosing.LEAST_OVERLAP,
     }
     values = defaultdict(list)
@@ -156,10 +157,13 @@ def margin_rows() -> Iterator[list[object]]:
                     diagnosis.trial(mf.Stack(moved, "ZYX"))[0].rigidity
                 ]
         if not track.keeps_light and (own := layers_of(sample.window(0))).sheet > 0.5:
-            if own.overlap > choosing.LEAST_OVERLAP:
-                values["Roundness", label != "offered"] += [own.roundness]
+            is_sheet, overlaps = label == "offered", own.overlap > choosing.LEAST_OVERLAP
+            if overlaps:
+                values["Roundness", not is_sheet] += [own.roundness]
             if own.roundness < choosing.MOST_ROUNDNESS:
-                values["Share that is overlapped", label == "offered"] += [own.overlap]
+                values["Enclosure", is_sheet] += [own.enclosure] * overlaps
+                is_net = own.enclosure > choosing.LEAST_ENCLOSURE
+                values["Share that is overlapped", is_sheet] += [own.overlap] * is_net
     for name, limit in limits.items():
         below, above = (values[name, side] or [np.nan] for side in (False, True))
         yield [name, *(f"{value:.3f}" for value in (max(below), limit, min(above)))]

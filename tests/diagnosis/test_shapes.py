@@ -46,6 +46,22 @@ def test_a_spheroid_keeps_its_size_and_place(seed):
     assert not done_to(drawn.spheroid(seed))
 
 
+def test_a_layer_of_nuclei_with_bright_rims_is_no_sheet_of_cells():
+    rng, (z, y, x) = np.random.default_rng(0), np.ogrid[:40, :200, :200]
+    light = np.zeros((40, 200, 200))
+    for row, column in 25 + 50 * np.indices((4, 4)).reshape(2, -1).T + rng.normal(0, 2, (16, 2)):
+        radius = np.sqrt((2 * (z - 20)) ** 2 + (y - row) ** 2 + (x - column) ** 2)
+        light += (radius < 21) * (1 + 2 * (radius > 18))
+    grain = np.exp(4 * ndimage.gaussian_filter(rng.normal(size=light.shape), 1.5))
+    stack = small_scenes.exposed(300 * ndimage.gaussian_filter(light * grain, 1))
+    assert not choices.chosen(mf.Stack(stack, "ZYX"))
+
+
+@pytest.mark.parametrize("name", ["fibres 31", "sheet 1"])
+def test_crossing_fibres_and_a_lone_sheet_with_bare_parts_have_no_layers(name):
+    assert not choices.chosen(mf.Stack(drawn.drawn(name).stack, "ZYX"))
+
+
 def test_an_uneven_slant_is_left_and_an_even_creep_is_undone():
     still = spots((8, 192, 192), 1e-3, (2, 1.5, 1.5))
     still = (still * np.sin(np.linspace(0.3, 2.8, 8))[:, None, None]).astype(np.uint16)

@@ -35,9 +35,9 @@ _WORTH_A_TRIAL = 0.8  # pixels
 _LEAST_DRIFT, _LEAST_IF_GLOWING = 0.9, 3.0  # pixels; live cells and slanted light cones give less
 _UNANIMOUS_IF_GLOWING, _UNANIMOUS_IN_SECTIONS = 0.75, 0.9
 _MOST_SLANT, _SURE_IF_SLIGHT = 10.0, 0.25  # pixels and a gain, which real sections reach
-LEAST_SHEET, LEAST_OVERLAP, MOST_ROUNDNESS = 0.5, 0.03, 0.38
+LEAST_SHEET, LEAST_OVERLAP, MOST_ROUNDNESS, LEAST_ENCLOSURE = 0.65, 0.015, 0.38, 0.12
 _SHEET_IF_BLURRED, _OVERLAP_IF_BLURRED = 0.9, 0.35  # then hairs and steps overlap too
-_SHEET_IF_DIM, _PLAIN_OVERLAP = 0.35, 0.25  # with so much overlap, less of a sheet need be seen
+_SHEET_IF_DIM, _PLAIN_OVERLAP = 0.25, 0.25  # with so much overlap, less of a sheet need be seen
 LAYERS = (
     "There is a sheet with other layers over or under it, and the default method shows them all. "
     "The method surface takes the one sheet alone."
@@ -125,7 +125,8 @@ class Diagnosis:
                 own = layers_of(sample.window(channel))
                 is_plain = sheet == LEAST_SHEET and own.overlap > _PLAIN_OVERLAP
                 sheet = _SHEET_IF_DIM if is_plain else sheet
-                if own.sheet > sheet and own.overlap > overlap and own.roundness < MOST_ROUNDNESS:
+                has_cells = own.roundness < MOST_ROUNDNESS and own.enclosure > LEAST_ENCLOSURE
+                if own.sheet > sheet and own.overlap > overlap and has_cells:
                     found.append((own.sheet, channel))
         return max(found)[1] if found else None
 

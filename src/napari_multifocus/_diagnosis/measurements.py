@@ -78,22 +78,25 @@ class Layers:
         The share of that which another layer lies over or under.
     roundness : float
         Of the bright things on it: near 0 for the outlines of cells, and over 0.5 for spots.
+    enclosure : float
+        How much darkness they enclose: over 0.2 for outlines, and near 0 for things that lie apart.
     """
 
     sheet: float = 0.0
     overlap: float = 0.0
     roundness: float = 1.0
+    enclosure: float = 0.0
 
 
 def layers_of(window: np.ndarray) -> Layers:
     """Counts go in as they are, so that a kernel that fusing has compiled serves here too."""
     window = window if window.dtype in (np.uint8, np.uint16) else as_grey(window)[None]
-    evidence = cues.texture(Tile(window, (0, 1, 2)[: len(window)]))
+    evidence, with_glows = cues.texture_and_glow(Tile(window, (0, 1, 2)[: len(window)]))
     sheet = find_sheet(evidence, "strongest", 1, np.zeros((0, 3)), None)
     if not (sure := sheet.confidence > 0.5).any():
         return Layers()
     count, rows, columns = window.shape[1:]
-    curves, away = evidence[sure], np.arange(count) - sheet.height[sure][:, None]
+    curves, away = with_glows[sure], np.arange(count) - sheet.height[sure][:, None]
     own = np.where(np.abs(away) <= 1.5 * max(sheet.depth, 0.8), curves, 0).max(1)
     rises = []
     for way in (1, -1):  # going outwards, how far the evidence rises again after a valley
@@ -103,7 +106,22 @@ def layers_of(window: np.ndarray) -> Layers:
     overlap = np.mean(np.max(rises, 0) > np.maximum(0.25 * own, np.minimum(0.6 * own, 3)))
     height = in_pixels(sheet.height, (slice(0, rows), slice(0, columns))).clip(0, count - 1)
     picture = as_grey(sample_sheet(window, height, 3, "mean")[0][:, None])[0]
-    return Layers(float(sure.mean()), float(overlap), _roundness(picture))
+    return Layers(float(sure.mean()), float(overlap), _roundness(picture), _enclosure(picture))
+
+
+def _enclosure(picture: np.ndarray) -> float:
+    """The depth of the pools that one bright net parts from the largest, over the contrast."""
+    from scipy import ndimage
+
+    small, depths = bands.reduce(picture), [0.0]
+    small = np.minimum(small, np.quantile(small, 0.9))
+    for level in np.quantile(small, np.linspace(0.3, 0.8, 6)):
+        nets, count = ndimage.label(small > level, np.ones((3, 3)))
+        if count:
+            pools = ndimage.label(nets != np.bincount(nets[nets > 0]).argmax())[0]
+            is_parted = pools != np.bincount(pools[pools > 0]).argmax()
+            depths.append(np.mean((level - small).clip(0) * is_parted))
+    return float(max(depths) / (np.abs(small - small.mean()).mean() + 1e-9))
 
 
 def _roundness(picture: np.ndarray) -> float:
