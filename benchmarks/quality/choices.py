@@ -146,7 +146,7 @@ def margin_rows() -> Iterator[list[object]]:
         light = sample.light[0]
         if spread_along_z(light) < MOST_SPREAD and -LEAST_SKEW < skew(light) < choosing.MOST_SKEW:
             values["Share that reverses", label == "unstained"] += [choosing.reversing([sample], 0)]
-        track, _, pixels = diagnosis.trial(sample.region)
+        track, _, pixels, _ = diagnosis.trial(sample.region)
         if not track.glows and pixels:
             values[list(limits)[1], label == "aligned"] += [track.gain.unanimity]
         if not track.keeps_light:
@@ -154,7 +154,7 @@ def margin_rows() -> Iterator[list[object]]:
             if not group.startswith("Real"):  # whose own slant would add to it
                 moved = next(spoilt(sample.window(0)[0], np.random.default_rng(0)))
                 values[list(limits)[2], True] += [
-                    diagnosis.trial(mf.Stack(moved, "ZYX"))[0].rigidity
+                    diagnosis.trial(mf.Stack(moved, "ZYX")).track.rigidity
                 ]
         if not track.keeps_light and (own := layers_of(sample.window(0))).sheet > 0.5:
             is_sheet, overlaps = label == "offered", own.overlap > choosing.LEAST_OVERLAP

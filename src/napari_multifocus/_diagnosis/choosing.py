@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +46,15 @@ _UNSEEN = "Every frame was checked for flicker as it was fused. The gains show a
 _NOT_CLEAR = ("fluorescence", "reflected", "darkfield")
 
 
+class Trial(NamedTuple):
+    """What the engine finds, by how many `pixels` a corner moves, and the middle's `path`."""
+
+    track: Track
+    light: Brightness
+    pixels: float
+    path: np.ndarray
+
+
 class Diagnosis:
     """Of one stack, as far as `settings` use it. Nothing is read until it is needed."""
 
@@ -72,24 +81,31 @@ class Diagnosis:
         if not (found := self._trials.values()):
             return None
         scales = any((track.transforms[:, :2, :2] != np.eye(2)).any() for track, *_ in found)
-        pixels = max(pixels for *_, pixels in found)
+        pixels = max(each.pixels for each in found)
         how = "shifting, scaling and turning" if scales else "shifting"
         message = f"The planes drifted by up to {pixels:.0f} px, and were aligned by {how} them."
         return "similarity" if scales else "translation", Note("drift", message)
 
     @cached_property
-    def _trials(self) -> dict[int, tuple[Track, Brightness, float]]:
+    def _trials(self) -> dict[int, Trial]:
         """For the samples that are surely the better for aligning."""
         trials = {}
         for number, sample in enumerate(self.samples):
             if may_move(sample) > _WORTH_A_TRIAL:
                 tried = (self.trial(*picture) for picture in sample.pictures())
-                if found := next((each for each in tried if _is_drift(each[0], each[2])), None):
+                if found := next(filter(_is_drift, tried), None):
                     trials[number] = found
         return trials
 
-    def trial(self, picture: Stack, step: int = 1) -> tuple[Any, Any, float]:
-        """The engine's `Track` and `Brightness`, and by how many pixels a corner moves."""
+    @cached_property
+    def still_samples(self) -> list[Sample]:
+        """Without their drift, which would hide a reversal of contrast or a sheet."""
+        return [
+            replace(sample, path=self._trials[number].path) if number in self._trials else sample
+            for number, sample in enumerate(self.samples)
+        ]
+
+    def trial(self, picture: Stack, step: int = 1) -> Trial:
         both = Settings(align="similarity", match_brightness=FLICKER)
         has_it = (self.reference or 0) < picture.sizes.get("C", 1)
         plan = AlignmentPlan(Graph(picture, None), both, self.reference if has_it else None)
@@ -97,14 +113,14 @@ class Diagnosis:
             track, light = plan.compute()
         height, width = picture.sizes["Y"], picture.sizes["X"]
         corners = np.array([[0, 0, height, height], [0, width, 0, width], [1, 1, 1, 1]])
-        moved = np.linalg.norm(np.ptp(track.transforms @ corners, axis=0), axis=0)
-        return track, light, step * float(moved.max())
+        moves = step * (track.transforms @ corners - corners)[:, :2]
+        return Trial(track, light, np.hypot(*np.ptp(moves, axis=0)).max(), moves.mean(2))
 
     def frames(self, aligned: bool) -> list[Note]:
         """What is wrong with the light of the frames that were sampled."""
         trials, notes = self._trials if aligned else {}, list[Note]()
         for number, sample in enumerate(self.samples):
-            light = trials[number][1] if number in trials else sample.brightness
+            light = trials[number].light if number in trials else sample.brightness
             planes = np.array(self.used)[sample.planes]
             if sample.planes.step == 1:  # or else the neighbours are too far apart to tell
                 notes += _frame_notes(light, planes)
@@ -114,7 +130,7 @@ class Diagnosis:
     def sheet_channel(self) -> int | None:
         """The channel that best shows a sheet of cells among other things, if any does."""
         found = []
-        for sample in self.samples[:1] if len(self.used) > 4 else ():
+        for sample in self.still_samples[:1] if len(self.used) > 4 else ():
             for channel, light in enumerate(sample.steady_light[:4]):
                 if spread_along_z(light) > MOST_SPREAD:
                     sheet, overlap = LEAST_SHEET, LEAST_OVERLAP
@@ -181,7 +197,7 @@ def _method(stacks: Sequence[Diagnosis], channel: int) -> tuple[Method, str]:
     optics = stacks[0].stack.optics
     if optics and (said := optics[channel].contrast) in _NOT_CLEAR:
         return Adaptive(), f"the file says that this is {said}{' light' * (said == 'reflected')}"
-    samples = [s for each in stacks for s in each.samples if channel < len(s.light)]
+    samples = [s for each in stacks for s in each.still_samples if channel < len(s.light)]
     if not (samples := [sample for sample in samples if len(sample.planes) > 2]):
         return Adaptive(), "it is the usual one, and there is too little to tell more from"
     # Unstained would erase fluorescence, so one sample in three that has it is enough.
@@ -227,9 +243,9 @@ def _frame_notes(light: Brightness, planes: np.ndarray) -> Iterator[Note]:
         yield Note("odd-frame", message)
 
 
-def _is_drift(track: Track, pixels: float) -> bool:
+def _is_drift(trial: Trial) -> bool:
     """Optical sections need a jolt, a creep or a great gain, since a specimen may slant."""
-    share, unanimity = track.gain
+    track, pixels, (share, unanimity) = trial.track, trial.pixels, trial.track.gain
     if pixels <= _LEAST_DRIFT:
         return False
     if track.jolts or track.creeps:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._engine.alignment.brightness import Brightness, steadied
 from .._engine.alignment.thumbnails import light_of
@@ -38,6 +39,8 @@ class Sample:
         Where the region begins, from the overview's corner.
     is_whole : bool
         Whether the overview covers the picture.
+    path : (Z, 2) or None
+        The drift that a `window` follows, in pixels.
     """
 
     planes: range
@@ -46,6 +49,7 @@ class Sample:
     step: int
     origin: tuple[int, int]
     is_whole: bool
+    path: np.ndarray | None = None
 
     @cached_property
     def light(self) -> np.ndarray:
@@ -96,8 +100,17 @@ class Sample:
     def window(self, channel: int) -> np.ndarray:
         """(S, Z, Y, X): a channel where it has most detail, in at most 64 steady planes."""
         best, *_ = self.places(channel, _WINDOW).values()
-        pixels, gains = best[channel, :3], self.brightness.gains[channel, :, None, None]
-        return (pixels if (gains == 1).all() else pixels * gains)[:, :: self._plane_step]
+        light, planes = self.brightness, np.arange(0, len(self.planes), self._plane_step)
+        if light.uneven is not None:  # the nearest sound plane stands in for a part-dark one
+            sound = np.flatnonzero(~light.uneven[channel].any((1, 2)))
+            planes = sound[np.abs(planes[:, None] - sound).argmin(1)] if len(sound) else planes
+        pixels, gains = best[channel, :3][:, planes], light.gains[channel, planes, None, None]
+        if self.path is not None:  # only what every plane shows
+            size = np.array(pixels.shape[2:])
+            starts = np.rint(self.path - self.path.min(0)).astype(int).clip(0, size // 2)[planes]
+            views = sliding_window_view(pixels, size - starts.max(0), (2, 3))
+            pixels = views[:, np.arange(len(planes)), starts[:, 0], starts[:, 1]]
+        return pixels if (gains == 1).all() else pixels * gains
 
     @property
     def _plane_step(self) -> int:
