@@ -126,3 +126,29 @@ def test_a_round_clear_embryo_keeps_its_size():
 def test_one_plane_has_no_creep():
     plane = spots((1, 256, 256), 1e-3, (0, 1.5, 1.5))
     assert (mf.fuse(plane, "adaptive", align="translation").transforms == np.eye(3)).all()
+
+
+@needs_data
+@pytest.mark.parametrize("fault", ["Jitter", "Part-dark frame"])
+def test_a_fault_does_not_hide_that_an_embryo_is_clear(fault):
+    stack = np.asarray(mf.open_stack(DATA / "stacks" / "mouse-embryo-brightfield.tif").data)
+    faulty = dict(zip(choices.FAULTS, choices.spoilt(stack, np.random.default_rng(1)), strict=True))
+    assert "unstained" in done_to(faulty[fault])
+
+
+@needs_data
+@pytest.mark.filterwarnings("ignore:Alignment found nothing")
+def test_a_bump_does_not_let_a_round_embryo_be_scaled():
+    stack = np.asarray(mf.open_stack(DATA / "stacks" / "worm-embryo-membranes.tif").data)
+    result = mf.fuse(choices.shifted(stack, np.outer(np.arange(len(stack)) > 13, [3, 2])))
+    assert result.settings["align"] == "translation"
+    assert result.transforms[13, :2, 2] == pytest.approx([3, 2], abs=0.5)
+
+
+def test_a_camera_s_wandering_pattern_in_bare_planes_is_no_jitter():
+    rng, light = np.random.default_rng(0), np.zeros((44, 128, 200))
+    specimen = 4 * (spots((16, 128, 200), 2e-3, (3, 2, 2)) - 104.0)
+    light[28:] = choices.shifted(specimen, np.outer(range(16), [0.1, 0]))
+    pattern = ndimage.gaussian_filter(rng.normal(0, 900, (128, 200)), (1, 4), mode="wrap")
+    light += [np.roll(pattern, rows, 0) for rows in rng.integers(-3, 4, 44)]
+    assert not done_to(rng.normal(3000 + light, 60).astype(np.uint16))

@@ -16,6 +16,7 @@ _JOLT_CHANCE, _BUMP_CHANCE = 3.0, 6.0  # standard errors
 _TYPICAL_CHANCE = 6.0  # mean squared score of the pairs that no still stack reaches
 _SINGLE_CHANCE = 8.0  # and the score of any one pair
 _FAINT, _FAR, _NEAR = 0.2, 4, 10  # of the strongest plane's detail; times the usual step; pixels
+_BARE = 1.25  # times the weakest plane's detail
 
 
 def parameters(motion: Motion, reach: float) -> np.ndarray:
@@ -30,17 +31,19 @@ def beyond_chance(links: Links, kind: list[int], reach: float) -> bool:
     return squares.mean(0).max() > _TYPICAL_CHANCE or squares.max() > _SINGLE_CHANCE**2
 
 
+def faint_planes(strengths: np.ndarray) -> np.ndarray:
+    """Those with little detail, or hardly more than the barest, whose detail is the camera's."""
+    least, most = strengths.min(), strengths.max()
+    return strengths < max(_FAINT * most, _BARE * least * (least < most / 3))
+
+
 def without_chance(
-    links: Links,
-    strengths: np.ndarray,
-    spots_last: bool,
-    is_lone: Callable[[int, int, Motion], bool],
+    links: Links, faint: np.ndarray, spots_last: bool, is_lone: Callable[[int, int, Motion], bool]
 ) -> Links:
-    """In bare planes one stray photon matches another perfectly, from however far away.
+    """In bare planes a stray photon or a noisy line matches another, from however far away.
 
     So does one glowing spot. Even a near one may be another, if it does not last along Z.
     """
-    faint = strengths < _FAINT * strengths.max()
     steps = [abs(m.shift) for pair, m in links.items() if not faint[[*pair]].all()]
     far = _FAR * float(np.median(steps or 0))
     same_spot = _NEAR if spots_last else np.clip(far, JOLT, _NEAR)
@@ -51,6 +54,12 @@ def without_chance(
         if not (faint[[*pair]].all() and abs(m.shift) > max(far, _NEAR))
         and not (abs(m.shift) > same_spot and is_lone(*pair, m))
     }
+
+
+def within_the_specimen(links: Links, faint: np.ndarray) -> Links:
+    """Before it and beyond it, only the camera's own pattern can have moved."""
+    first, last = faint.argmin(), len(faint) - 1 - faint[::-1].argmin()
+    return {(i, j): m for (i, j), m in links.items() if j >= first - 1 and i <= last + 1}
 
 
 def has_jolts(links: Links, reach: float) -> bool:

@@ -17,11 +17,13 @@ from .links import (
     JOLT,
     Links,
     beyond_chance,
+    faint_planes,
     has_jolts,
     is_bumped,
     parameters,
     stands_out,
     steadiness,
+    within_the_specimen,
     without_chance,
 )
 from .pairs import Motion, as_matrix, measure_motion, radius, rests_on_one_spot
@@ -36,6 +38,7 @@ _GROWTH = 0.025  # in all; less is usual for a lens, and does a round specimen l
 RIGID, _RIGID_IN_WIDEFIELD = 0.94, 0.6  # of a creep. Real tissue in sections slants nearly so
 _LEAST_CREEP = 3.0  # pixels in all; live cells and slanted light cones give less
 _MOST_BUMPS = 2  # more are jitter
+_BUMP = 4  # times the usual step
 _HARMLESS = -0.01  # as a `Gain`. A bump between two layers brings no planes together
 UNANIMOUS = 0.6  # as a `Gain` is for true motion
 SURE = 0.08  # a `Gain` that few specimens bring by their shape, except in optical sections
@@ -96,7 +99,7 @@ def find_candidates(
     spots_last = glows and any(spread_along_z(planes, 0.5) < MOST_SPREAD for planes in kept)
     planes, factor = len(thumbnails), thumbnails[0].details[0][0]
     measured = dict(zip(pairs_to_measure(planes), motions, strict=True))
-    strengths = np.array([thumbnail.strengths[0] for thumbnail in thumbnails])
+    faint = faint_planes(np.array([thumbnail.strengths[0] for thumbnail in thumbnails]))
 
     @cache
     def is_lone(i: int, j: int, motion: Motion) -> bool:
@@ -105,9 +108,9 @@ def find_candidates(
     def trusted(wild: float) -> Links:
         most = (wild * factor) ** 2
         sure = {pair: m for pair, m in measured.items() if m and m.covariance.trace() < most}
-        return without_chance(sure, strengths, spots_last, is_lone)
+        return without_chance(sure, faint, spots_last, is_lone)
 
-    links = trusted(_WILD)
+    links = within_the_specimen(trusted(_WILD), faint)
     has_a_bump = is_bumped(links)
     jolts = has_jolts(links, radius(shape)) or (glows and has_a_bump)
     wild = _WILD if keeps_light or jolts else _WILD_IN_SECTIONS
@@ -188,13 +191,14 @@ def _models(
     if is_even and kind.jolts and kind.keeps_light:  # no specimen feigns either, so one trial does
         yield Model(matrices(fit(*real)), 0, True)
         return
+    bumps = None
     if shifts:
         poses = fit(*shifts)
         bumps = _bumps(poses) if kind.jolts and not kind.keeps_light else None
         if bumps is not None:
             yield Model(matrices(bumps), _HARMLESS, True)
         yield Model(matrices(poses), 0 if bumps is None else SURE, kind.keeps_light)
-    if real != shifts:
+    if real != shifts and (bumps is None or is_even):  # a bump says nothing of the lens
         is_steady = len(links) >= ENOUGH_FOR_A_HABIT and steadiness(links, _TURN, reach) > _STEADY
         needed = SURE if kind.glows and not is_steady else 0
         poses = fit(*real)
@@ -212,7 +216,8 @@ def _breathes_evenly(links: Links, planes: int, reach: float) -> bool:
 def _bumps(poses: np.ndarray) -> np.ndarray | None:
     """The same with only the steps that stand out, if those are few."""
     steps = np.diff(poses, axis=0, prepend=poses[:1])
-    is_bump = np.linalg.norm(steps - np.median(steps, 0), axis=1) > JOLT
+    sizes = np.linalg.norm(steps - np.median(steps, 0), axis=1)
+    is_bump = sizes > max(JOLT, _BUMP * np.median(sizes))
     path = np.cumsum(steps * is_bump[:, None], 0)
     return path - path[len(path) // 2] if 0 < is_bump.sum() <= _MOST_BUMPS else None
 
