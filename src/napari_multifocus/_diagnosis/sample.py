@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._engine.alignment.brightness import Brightness, steadied
 from .._engine.alignment.thumbnails import light_of
+from .._engine.frames.padding import without_padding
 from .._engine.regions import crop, region_at
 from .._engine.source import working_dtype
 from .._engine.volumes import looped_axes
@@ -58,6 +59,12 @@ class Sample:
         return np.array(found, float)
 
     @cached_property
+    def _is_blank(self) -> np.ndarray:
+        """(C, Z): the frames that were never taken. Only they have zeros, and nothing else."""
+        lit = np.count_nonzero(self.light, (2, 3)) / self.light[0, 0].size
+        return (lit == 0) & (lit % 1 == 0).all(1, keepdims=True)
+
+    @cached_property
     def brightness(self) -> Brightness:
         """What would undo its flicker and odd frames."""
         return steadied(self.light)
@@ -65,7 +72,8 @@ class Sample:
     @cached_property
     def steady_light(self) -> np.ndarray:
         """The `light` with those undone, or they could pass for a specimen's own course along Z."""
-        return (self.light.T * self.brightness.gains.T + np.transpose(self.brightness.offsets)).T
+        light = (self.light.T * self.brightness.gains.T + np.transpose(self.brightness.offsets)).T
+        return np.where(self._is_blank[..., None, None], np.nan, light)
 
     def pictures(self) -> Iterator[tuple[Stack, int]]:
         """The region, and the overview if it shows more; each with the size of its pixels."""
@@ -101,9 +109,10 @@ class Sample:
         """(S, Z, Y, X): a channel where it has most detail, in at most 64 steady planes."""
         best, *_ = self.places(channel, _WINDOW).values()
         light, planes = self.brightness, np.arange(0, len(self.planes), self._plane_step)
-        if light.uneven is not None:  # the nearest sound plane stands in for a part-dark one
-            sound = np.flatnonzero(~light.uneven[channel].any((1, 2)))
-            planes = sound[np.abs(planes[:, None] - sound).argmin(1)] if len(sound) else planes
+        is_uneven = light.uneven is not None and light.uneven[channel].any((1, 2))
+        spoilt = self._is_blank[channel] | is_uneven
+        if len(sound := np.flatnonzero(~spoilt)):  # the nearest stands in for a spoilt one
+            planes = sound[np.abs(planes[:, None] - sound).argmin(1)]
         pixels, gains = best[channel, :3][:, planes], light.gains[channel, planes, None, None]
         if self.path is not None:  # only what every plane shows
             size = np.array(pixels.shape[2:])
@@ -172,7 +181,7 @@ def _in_order(stack: Stack) -> np.ndarray:
     if array.dtype.kind == "f" or np.ma.is_masked(array) or stack.missing_planes:
         array = np.ma.masked_invalid(array.astype(np.result_type(array, np.float32))).filled(np.nan)
         array[:, :, list(stack.missing_planes)] = np.nan
-    return np.asarray(array)
+    return without_padding(np.asarray(array))
 
 
 def as_grey(samples: np.ndarray) -> np.ndarray:

@@ -10,10 +10,12 @@ import numpy as np
 from ..._jit.rows import as_rows
 from ..._transforms import bands
 from ..._transforms.colour import grey
+from ..._transforms.filling import filled
 from ...methods.adaptive._kernels.halving import halve
 from ..frames.checks import block_means
 from ..frames.hot_pixels import without_hot_pixels
 from ..frames.outliers import GLANCE, is_outlier, supported_range
+from ..frames.padding import without_padding
 from ..source import Reader
 
 _LONGEST_SIDE, _ENOUGH_SIDE = 1024, 512
@@ -118,7 +120,8 @@ def make_thumbnail(
     for plane in small[:, None] if channels.itemsize > 2 else ():
         if is_outlier(plane, *supported_range(plane, GLANCE)).any():
             plane[is_outlier(plane, *supported_range(plane))] = np.nan
-    small = small.reshape(-1, reader.volume.size("S"), *small.shape[1:])
+    small = small.reshape(-1, reader.volume.size("S"), 1, *small.shape[1:])
+    small = without_padding(small)[:, :, 0]
     light, light_factor, peak, is_saturated = light_of(small, channels.dtype)
     if not with_details:
         return Thumbnail([], [], light, light_factor * factor, peak, is_saturated)
@@ -173,15 +176,15 @@ def _binned_plainly(pixels: np.ndarray, factor: int) -> np.ndarray:
 
 
 def _standardised(picture: np.ndarray) -> tuple[np.ndarray, float]:
-    """float32 with mean 0 and spread 1, and the spread that it had. Gaps get the mean."""
-    if not np.isfinite(mean := picture.mean()):
-        known = np.isfinite(picture)
-        picture = np.where(known, picture, picture[known].mean() if known.any() else 0)
-        mean = picture.mean()
+    """float32 with mean 0 and spread 1, and the spread that it had. Gaps are filled smoothly."""
+    known = None if np.isfinite(mean := picture.mean()) else np.isfinite(picture)
+    if known is not None:
+        picture = np.where(known, picture, mean := picture[known].mean() if known.any() else 0)
     picture = picture - mean
     spread = float(np.abs(picture).mean())
     picture /= spread or 1
-    return picture.astype(np.float32, copy=False), spread
+    unit = picture.astype(np.float32, copy=False)
+    return unit if known is None else filled(unit, known), spread
 
 
 def _details(guide: np.ndarray, factor: int) -> tuple[list[tuple[int, np.ndarray]], list[float]]:

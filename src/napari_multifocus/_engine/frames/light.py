@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._transforms import bands
+from ..._transforms.filling import filled
 
 MOST_SPREAD = 0.3  # of transmitted or reflected light
 LEAST_SKEW = 0.9  # of fluorescence
@@ -30,8 +31,8 @@ def skew(planes: np.ndarray) -> float:
     """Is the detail bright on dark? The skew of a band-pass, which is near 0 for clear cells."""
     if not (known := np.isfinite(planes)).any():
         return 0.0
-    if not known.all():  # as a rule, what is not known is saturated
-        planes = np.where(known, planes, planes[known].max())[known.any((1, 2))]
+    if not known.all():
+        planes = _with_no_gaps(planes[known.any((1, 2))])
     unit = planes - planes.mean()
     unit = np.ascontiguousarray(unit / (np.abs(unit).max() or 1), np.float32)
     wide = bands.smooth(bands.reduce(bands.reduce(unit)))
@@ -40,6 +41,16 @@ def skew(planes: np.ndarray) -> float:
     )
     squares = np.square(band)
     return float(np.mean(squares * band) / (float(squares.mean()) ** 1.5 + 1e-30))
+
+
+def _with_no_gaps(planes: np.ndarray) -> np.ndarray:
+    """What is not known is saturated, as a rule; but along the border it is padding."""
+    from scipy import ndimage
+
+    known = np.isfinite(planes)
+    planes = np.where(known, planes, planes[known].max())
+    inside = ndimage.binary_fill_holes(known, np.ones((1, 3, 3)))
+    return filled(planes / (np.abs(planes).max() or 1), inside)
 
 
 def beside_the_best(blocks: np.ndarray) -> np.ndarray:

@@ -96,6 +96,19 @@ def unpadded(source: Reader, found: Padding) -> Reader:
     return UnpaddedReader(source, found, source.shape, source.volume)
 
 
+def without_padding(planes: np.ndarray) -> np.ndarray:
+    """Small pictures (C, S, Z, Y, X), with NaN for padding, whose edge would pass for detail."""
+    (height, width), out = planes.shape[3:], planes
+    edges = [planes[..., 0, :], planes[..., -1, :], planes[..., 0], planes[..., -1]]
+    border = np.concatenate(edges, -1)[:, :3].astype(bool).max(1) == 0
+    for channel, z in np.argwhere(_has_long_runs(border)):
+        plane = np.abs(planes[channel, :3, z]).max(0)
+        if _padding([plane] * 2, [(slice(0, height), slice(0, width))], (height, width))[0]:
+            out = out.astype(np.result_type(out, np.float32)) if out is planes else out
+            out[channel, :, z, _widened(plane == 0, RIM)] = np.nan
+    return out
+
+
 def only_plane_warnings(found: Padding, names: list[str], used: range) -> list[str]:
     """`names` has an entry for each of the volume's channels and samples."""
     return [
@@ -128,9 +141,7 @@ def _find(
         return [np.abs(r.read(w)[0][colours, 0]).max(0) for r, w in zip(own, windows, strict=True)]
 
     (padded, soft), only_plane = np.zeros((2, *border.shape[:2]), bool), dict[int, int]()
-    runs = border[..., 0] + _count(border[..., 1:] > border[..., :-1])
-    likely = (runs <= _MOST_RUNS) & (_count(border) >= _SHORTEST_RUN) & find_padding
-    for channel, z in np.argwhere(likely):
+    for channel, z in np.argwhere(_has_long_runs(border) & find_padding):
         padded[channel, z], soft[channel, z] = _padding(parts(channel, z), windows, (height, width))
     for channel in np.flatnonzero(
         (border.all(-1).sum(1) >= border.shape[1] - 1) & several
@@ -146,6 +157,11 @@ def _find(
     dimmed = np.array([_is_dimmed(edge, samples) & find_padding for edge in edges])
     padded, soft, dimmed = (flags.repeat(samples, -2) for flags in (padded, soft, dimmed))
     return Padding(padded, soft, dimmed, only_plane)
+
+
+def _has_long_runs(border: np.ndarray) -> np.ndarray:
+    runs = border[..., 0] + _count(border[..., 1:] > border[..., :-1])
+    return (runs <= _MOST_RUNS) & (_count(border) >= _SHORTEST_RUN)
 
 
 def _is_dimmed(edge: np.ndarray, samples: int) -> np.ndarray:
