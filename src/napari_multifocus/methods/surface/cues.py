@@ -89,7 +89,8 @@ def clearness(planes: np.ndarray) -> np.ndarray:
 
     It reverses as far as it has opposite signs on either side of a plane, and vanishes in that
     plane. Blur, drift and the rings of a defocused spot may do the first, but not the second.
-    Noise may do both, but repeats as often as it reverses.
+    Noise may do both, but repeats as often as it reverses. What is the same in every plane, such
+    as the rim of the field or of a well, does not count.
     """
     level, found = bands.reduce(planes, bands.BOX), []
     for halvings in (3, 2, 1, 0):
@@ -102,8 +103,10 @@ def clearness(planes: np.ndarray) -> np.ndarray:
         for gap, product in zip(_GAPS, across, strict=False):
             reversing = np.maximum(reversing, (-product - energy[gap:-gap]).max(0))
             repeating = np.maximum(repeating, (product - energy[gap:-gap]).max(0))
-        by_chance = repeating.sum() + _CHANCE * energy.mean()
-        found.append([reversing.sum(), by_chance, energy.max(0).sum()])
+        peak = energy.max(0)
+        changes = np.square(1 - energy.min(0) / (peak + 1e-30))
+        by_chance = np.sum(changes * repeating) + _CHANCE * np.mean(changes * energy)
+        found.append([np.sum(changes * reversing), by_chance, np.sum(changes * peak)])
     return np.array(found, float)
 
 
