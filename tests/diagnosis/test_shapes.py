@@ -152,3 +152,45 @@ def test_a_camera_s_wandering_pattern_in_bare_planes_is_no_jitter():
     pattern = ndimage.gaussian_filter(rng.normal(0, 900, (128, 200)), (1, 4), mode="wrap")
     light += [np.roll(pattern, rows, 0) for rows in rng.integers(-3, 4, 44)]
     assert not done_to(rng.normal(3000 + light, 60).astype(np.uint16))
+
+
+def padded(stack):
+    """As another program leaves a stack that it has aligned."""
+    stack, widths = stack.copy(), np.random.default_rng(0).integers(0, 12, (len(stack), 2))
+    for plane, (rows, columns) in zip(stack, widths, strict=True):
+        plane[:rows] = plane[:, :columns] = 0
+    return stack
+
+
+@pytest.mark.filterwarnings("ignore:Alignment found nothing")
+def test_the_padding_of_an_aligned_stack_is_not_aligned_in_its_turn():
+    stack = padded(drawn.drawn("section 1").stack[:, :256, :256])
+    assert not done_to(stack)
+    assert np.abs(mf.fuse(stack, "adaptive", align="translation").transforms - np.eye(3)).max() < 1
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        padded,
+        lambda stack: stack * (np.hypot(*np.indices(stack.shape[1:]) - 80) < 77),
+        lambda stack: np.pad(stack, [(0, 4), (0, 0), (0, 0)]),
+    ],
+    ids=["padding", "black corners", "frames never taken"],
+)
+def test_zeros_that_are_no_measurement_do_not_hide_clear_cells(spoil):
+    assert done_to(spoil(small_scenes.clear_cells())) == {"unstained"}
+
+
+def test_the_dark_rim_of_the_field_does_not_hide_clear_cells():
+    field = ndimage.gaussian_filter(1.0 * (np.hypot(*np.indices((160, 160)) - 80) < 80), 1.5)
+    faint = 3000 + (small_scenes.clear_cells() - 3104.0) / 8
+    assert done_to(small_scenes.exposed(faint * field)) == {"unstained"}
+
+
+@needs_data
+def test_a_stack_does_not_follow_one_bright_thing_that_swims():
+    stack = np.asarray(mf.open_stack(DATA / "stacks" / "nucleus.tif").data)[:, 1]
+    path = 65 + np.random.default_rng(13).normal(0, 3, (len(stack), 2, 1, 1)).cumsum(0)
+    swimmer = np.exp(-np.square(np.indices(stack.shape[1:]) - path).sum(1) / 8)
+    assert not done_to((stack + np.ptp(stack) * swimmer).astype(np.uint16))

@@ -41,6 +41,7 @@ _MOST_BUMPS = 2  # more are jitter
 _BUMP = 4  # times the usual step
 _HARMLESS = -0.01  # as a `Gain`. A bump between two layers brings no planes together
 UNANIMOUS = 0.6  # as a `Gain` is for true motion
+_IF_SHAKEN = 0.8  # the same for jitter; with less, a few bright things move by themselves
 SURE = 0.08  # a `Gain` that few specimens bring by their shape, except in optical sections
 
 
@@ -52,6 +53,7 @@ class Track:
     A stack that `glows` has only bright detail on a dark ground, or does not keep its light.
     One that `blurs` goes out of focus, as optical sections do not. One that `jolts` has moved more
     abruptly than any specimen's shape would make it seem to, and one that `creeps` more evenly.
+    One that `is_shaken` jolts all along.
     """
 
     transforms: np.ndarray
@@ -60,6 +62,7 @@ class Track:
     glows: bool
     blurs: bool
     jolts: bool
+    is_shaken: bool
     rigidity: float
     gain: Gain
 
@@ -142,7 +145,8 @@ def find_candidates(
         drifts = jolts or steadiness(links, _SHIFT, reach) > _STEADY_SHIFT
         real = [index for index in real if index in _SHIFT and drifts]
     step, rigidity = (0j, 0.0) if jolts else find_creep(thumbnails)
-    kind = keeps_light, glows, blurs, jolts, rigidity * (abs(step) * (planes - 1) > _LEAST_CREEP)
+    rigidity *= abs(step) * (planes - 1) > _LEAST_CREEP
+    kind = keeps_light, glows, blurs, jolts, is_shaken, rigidity
     still = Track(np.tile(np.eye(3), (planes, 1, 1)), guessed, *kind, Gain())
     if not block_edge(thumbnails[0].details[0][1].shape):
         return still, []
@@ -165,9 +169,11 @@ def best_track(candidates: Candidates, agreements: Sequence[np.ndarray]) -> Trac
     still, models = candidates
     best, unmoved, so_far = still, agreements[0], agreements[0]
     for model, tried in zip(models, agreements[1:], strict=False):
-        share, unanimity = gain(so_far, tried)
+        (share, unanimity), in_all = gain(so_far, tried), gain(unmoved, tried)
+        if still.is_shaken and still.glows and model.needed >= 0 and in_all.unanimity < _IF_SHAKEN:
+            continue
         if share > model.needed and (model.is_plain or unanimity > UNANIMOUS):
-            best = replace(still, transforms=model.transforms, gain=gain(unmoved, tried))
+            best = replace(still, transforms=model.transforms, gain=in_all)
             so_far = tried
     if models and best is still:
         return replace(still, guessed=still.guessed & False, gain=min(gain(unmoved, tried), Gain()))
