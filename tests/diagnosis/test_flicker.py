@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import napari_multifocus as mf
 from benchmarks.simulation import drawn
@@ -90,3 +91,20 @@ def test_a_bright_frame_is_found_where_the_specimen_is_brightest(name, plane):
 def test_the_ground_gives_the_gains_in_sections_and_the_whole_in_transmitted_light(name, changes):
     clean = drawn.drawn(name).stack
     assert left_over(lit(clean, 1 + np.divide(changes, 100)), clean) < 0.2
+
+
+@pytest.mark.parametrize(("most", "fading"), [(0.3, 0.02), (0.1, 0.1)])
+def test_flicker_is_undone_in_fluorescence_though_it_is_strong_or_the_light_fades(most, fading):
+    rng = np.random.default_rng(0)
+    spots = ndimage.gaussian_filter(1.0 * (rng.random((30, 96, 96)) < 4e-3), (3, 2, 2))
+    clean = lit(3e5 * spots, np.exp(-fading * np.arange(30)))
+    draws = rng.uniform(1 - most, 1 + most, (6, 30))
+    assert np.median([left_over(lit(clean, gains), clean) for gains in draws]) < 0.7
+
+
+def test_strong_flicker_is_not_taken_for_a_few_odd_frames():
+    rng = np.random.default_rng(0)
+    clean = rng.poisson(ndimage.gaussian_filter(rng.uniform(0, 6000, (1, 64, 64)), 3), (50, 64, 64))
+    draws = rng.uniform(0.7, 1.3, (12, 50))
+    draws /= draws.mean(1, keepdims=True)
+    assert max(left_over(lit(clean, gains), clean) for gains in draws) < 0.3

@@ -20,6 +20,8 @@ _MOST_IF_GLOWING = 0.15  # more than that is more likely the specimen's layers
 _ODD, _ODD_AT_AN_END = 3, 6  # times that, and times the steps between the planes around it
 _ODD_IF_GLOWING = 0.2  # the logarithm of a ratio; a specimen's own course is no surer than that
 _UNEXPLAINED = 0.4  # the share of a change that may differ from place to place
+_MOSTLY_A_GAIN = 0.7  # the same, in light that zigzags; in still stacks it is about 0.95
+_MOST_TURNS = 7  # three layers give six
 _BARE = 0.01  # of the brightest plane's light; with less, a few stray photons make the difference
 _ALONG = 0.7  # the correlation of a change with the picture, without its brightest parts
 _EVEN = 0.25  # of the usual brightness; where blur keeps the light, it varies less, flicker and all
@@ -47,10 +49,12 @@ def find_flicker(planes: np.ndarray) -> Flicker:
     if lit.sum() < 2:
         return Flicker(gains)
     light = _Light(whole[lit], seen[lit])
-    found = light.odd_frames()
-    mended = (whole[lit] - found.black) * found.gains[:, None, None] + found.black
-    if (found.gains == 1).all() or _Light(mended, seen[lit]).general():
-        found = light.general() or found
+    found, general = light.odd_frames(), light.general()
+    if general:  # unless the odd frames alone made it seem so. Their own black is less sure
+        wanted = (light.means - found.black) * found.gains + found.black - general.black
+        scales = (wanted / (light.means - general.black))[:, None, None]
+        mended = _Light((light.planes - general.black) * scales + general.black, light.places)
+        found = general if (found.gains == 1).all() or mended.general() else found
     gains[seen[lit]] = found.gains
     return Flicker(gains, found.black * unit, found.is_general)
 
@@ -108,11 +112,14 @@ class _Light:
             if np.median(np.abs(misses)) < 0.67 * least:
                 return None
         else:
-            rough = _ROUGH * (second if keeps_light else first)
-            if np.median(unexplained) > _UNEXPLAINED or not max(least, rough) < size < 2.5 * first:
+            zigzags = size > least and _zigzags(logs, unexplained, least)
+            rough = max(least, _ROUGH * (second if keeps_light else first))
+            is_noise = np.median(unexplained) < _UNEXPLAINED and rough < size < 2.5 * first
+            if not (zigzags or is_noise):
                 return None
             misses = _trend(self.places, logs, size, 8 if keeps_light else 3) - logs
-            if (self.glows or black) and max(misses.std(), size / 1.5) > _MOST_IF_GLOWING:
+            is_great = max(misses.std(), size / 1.5) > _MOST_IF_GLOWING
+            if (self.glows or black) and is_great and not zigzags:
                 return None
             if not keeps_light and (count < 12 or misses.std() > 1.5 * size):
                 return None
@@ -238,6 +245,13 @@ class _Light:
         best = int(left.sum(1).argmin())
         best *= bool(left[best].sum() < 0.5 * left[0].sum())  # or the picture is too even to tell
         return float(blacks[best]), np.sqrt(left[best] / total)
+
+
+def _zigzags(logs: np.ndarray, unexplained: np.ndarray, least: float) -> bool:
+    """Whether the whole picture's light bends to and fro more often than layers would make it."""
+    bends = np.diff(logs, 2)[1 : 1 + len(unexplained)]
+    bends = bends[(unexplained < _MOSTLY_A_GAIN) & (np.abs(bends) > least)]
+    return bool(np.sum(bends[1:] * bends[:-1] < 0) >= max(_MOST_TURNS, len(logs) / 4))
 
 
 def _shows_beside(brightness: np.ndarray, z: int) -> bool:
