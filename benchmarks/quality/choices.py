@@ -119,7 +119,7 @@ def harm_rows() -> Iterator[list[object]]:
     """Still stacks whose shapes can pass for a fault, with seeds that set no threshold."""
     for name, stacks in {
         "Real fluorescence, cut at random": cuts(np.random.default_rng(105)),
-        "A few beads in optical sections": map(drawn.beads, range(10000, 10300)),
+        "A few beads in optical sections": map(drawn.beads, range(11000, 11300)),
         "Spheroids in optical sections": map(drawn.spheroid, range(10000, 10150)),
     }.items():
         found = [chosen(mf.Stack(stack, "ZYX")) - {"offered"} for stack in stacks]
@@ -158,11 +158,11 @@ def margin_rows() -> Iterator[list[object]]:
                 ]
         if not track.keeps_light and (own := layers_of(sample.window(0))).sheet > 0.5:
             is_sheet, overlaps = label == "offered", own.overlap > choosing.LEAST_OVERLAP
-            if overlaps:
+            is_net = own.enclosure > choosing.LEAST_ENCLOSURE
+            if overlaps and is_net:
                 values["Roundness", not is_sheet] += [own.roundness]
             if own.roundness < choosing.MOST_ROUNDNESS:
                 values["Enclosure", is_sheet] += [own.enclosure] * overlaps
-                is_net = own.enclosure > choosing.LEAST_ENCLOSURE
                 values["Share that is overlapped", is_sheet] += [own.overlap] * is_net
     for name, limit in limits.items():
         below, above = (values[name, side] or [np.nan] for side in (False, True))

@@ -37,6 +37,11 @@ def test_a_plane_with_more_or_fewer_beads_is_no_odd_frame(seed):
     assert not done_to(drawn.beads(seed))
 
 
+@pytest.mark.parametrize("seed", [10109, 10169, 10247])
+def test_beads_that_come_and_go_are_no_flicker(seed):
+    assert not done_to(drawn.beads(seed))
+
+
 def test_a_few_dim_beads_are_no_clear_cells():
     assert not done_to(drawn.beads(285))
 

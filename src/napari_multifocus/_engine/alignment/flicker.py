@@ -20,7 +20,6 @@ _MOST_IF_GLOWING = 0.15  # more than that is more likely the specimen's layers
 _ODD, _ODD_AT_AN_END = 3, 6  # times that, and times the steps between the planes around it
 _ODD_IF_GLOWING = 0.2  # the logarithm of a ratio; a specimen's own course is no surer than that
 _UNEXPLAINED = 0.4  # the share of a change that may differ from place to place
-_MOSTLY_A_GAIN = 0.7  # the same, in light that zigzags; in still stacks it is about 0.95
 _MOST_TURNS = 7  # three layers give six
 _BARE = 0.01  # of the brightest plane's light; with less, a few stray photons make the difference
 _ALONG = 0.7  # the correlation of a change with the picture, without its brightest parts
@@ -112,7 +111,7 @@ class _Light:
             if np.median(np.abs(misses)) < 0.67 * least:
                 return None
         else:
-            zigzags = size > least and _zigzags(logs, unexplained, least)
+            zigzags = size > least and _zigzags(logs, changes, beside - black, least)
             rough = max(least, _ROUGH * (second if keeps_light else first))
             is_noise = np.median(unexplained) < _UNEXPLAINED and rough < size < 2.5 * first
             if not (zigzags or is_noise):
@@ -216,9 +215,7 @@ class _Light:
             return True
         if len(around) == 3 and np.diff(around.mean(1)).prod() > 0:  # it lies on a steep slope
             return True
-        rest = beside_the_best(np.abs(change))
-        change, level = change[rest] * np.sign(change.sum()), expected[rest] - black
-        return bool(change @ level <= _ALONG * norm(change) * norm(level))
+        return not _is_all_over(change, expected - black)
 
     @cached_property
     def ground(self) -> np.ndarray:
@@ -247,10 +244,18 @@ class _Light:
         return float(blacks[best]), np.sqrt(left[best] / total)
 
 
-def _zigzags(logs: np.ndarray, unexplained: np.ndarray, least: float) -> bool:
+def _is_all_over(change: np.ndarray, level: np.ndarray) -> bool:
+    """Whether the blocks' change follows their level, also away from what changes most."""
+    rest, norm = beside_the_best(np.abs(change)), np.linalg.norm
+    change, level = change[rest] * np.sign(change.sum()), level[rest]
+    return bool(change @ level > _ALONG * norm(change) * norm(level))
+
+
+def _zigzags(logs: np.ndarray, changes: np.ndarray, levels: np.ndarray, least: float) -> bool:
     """Whether the whole picture's light bends to and fro more often than layers would make it."""
-    bends = np.diff(logs, 2)[1 : 1 + len(unexplained)]
-    bends = bends[(unexplained < _MOSTLY_A_GAIN) & (np.abs(bends) > least)]
+    bends = np.diff(logs, 2)[1 : 1 + len(changes)]
+    is_gain = np.array([*map(_is_all_over, changes, levels)])
+    bends = bends[is_gain & (np.abs(bends) > least)]
     return bool(np.sum(bends[1:] * bends[:-1] < 0) >= max(_MOST_TURNS, len(logs) / 4))
 
 
