@@ -113,6 +113,14 @@ def test_czi_tiles_are_matched_by_place_and_keep_their_heights(tmp_path):
     assert [tile.origin for tile in tiles] == [(0, -7.5, 492.5), (5, -7.5, 506.5)]
 
 
+def test_raw_airyscan_data_is_refused_as_that(tmp_path):
+    places = [(z, c, h) for z in range(3) for c, count in enumerate((32, 1)) for h in range(count)]
+    plane = np.ones((8, 8, 1), "u2")
+    blocks = [({"Z": z, "C": c, "H": h, "Y": 0, "X": 0}, plane) for z, c, h in places]
+    with pytest.raises(mf.FusionError, match="raw Airyscan"):
+        open_stack(czi(tmp_path / "a.czi", blocks))
+
+
 def test_czi_tiles_that_lie_elsewhere_in_another_plane_are_refused(tmp_path):
     with pytest.raises(mf.FusionError, match="other places"):
         open_stack(mosaic(tmp_path / "a.czi", [(0, 14), (0, 28)]))

@@ -1,7 +1,7 @@
 """Zeiss CZI, through pylibCZIrw. The tiles of a mosaic are kept apart, along the axis M."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from ..._model import FusionError
 from ..units import MICROMETRE, UNCALIBRATED
 from . import czi_metadata, czi_subblocks
 from .czi_subblocks import COMPRESSIONS, PIXEL_TYPES, ZSTD_WITH_HEADER, Subblock, decoded
@@ -29,6 +30,7 @@ from .planes import ReadPlane, plane_pixels
 from .stage import tile_heights
 
 _LOOPS = "BVHIRTCZ"
+_AIRYSCAN_ELEMENTS = 32  # which one channel has along H, where the next has their sum
 _LARGEST_CHUNK = 4096  # pixels a side, of a plane that is put together from pieces
 
 
@@ -59,6 +61,12 @@ def _image(path: Path, blocks: list[Subblock], xml: Element, scene: Element | No
         raise unsupported(path, "its channels differ in their type of pixel")
     if not types <= set(PIXEL_TYPES) or any(b.compression not in COMPRESSIONS for b in blocks):
         raise unsupported(path, "its pixels are of an unusual type or compression")
+    phases = Counter(c for c, _ in {(b.starts.get("C"), b.starts.get("H")) for b in blocks})
+    if min(phases.values()) == 1 and max(phases.values()) >= _AIRYSCAN_ELEMENTS:
+        raise FusionError(
+            f"'{path}' holds raw Airyscan data, with a picture for each element of the detector. "
+            "Run Airyscan Processing on it in ZEN, and open the result."
+        )
     axes = _LOOPS + "M" * _is_mosaic(blocks)
     largest = max(block.height * block.width for block in blocks)
     check_compression(path, largest, stamp(path)[0])
