@@ -104,7 +104,7 @@ def clearness(planes: np.ndarray) -> np.ndarray:
             reversing = np.maximum(reversing, (-product - energy[gap:-gap]).max(0))
             repeating = np.maximum(repeating, (product - energy[gap:-gap]).max(0))
         peak = energy.max(0)
-        changes = np.square(1 - energy.min(0) / (peak + 1e-30))
+        changes = np.minimum(2 - 2 * energy.min(0) / (peak + 1e-30), 1) ** 4
         by_chance = np.sum(changes * repeating) + _CHANCE * np.mean(changes * energy)
         found.append([np.sum(changes * reversing), by_chance, np.sum(changes * peak)])
     return np.array(found, float)
