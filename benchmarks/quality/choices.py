@@ -91,6 +91,12 @@ def chosen(stack: mf.Stack) -> set[str]:
     return {word for word, is_so in done.items() if is_so}
 
 
+def jolted(stack: np.ndarray) -> set[str]:
+    """What happens to it as a time point that is not in the sample."""
+    is_moved = (mf.fuse(stack, "max", align="jolts").transforms != np.eye(3)).any()
+    return {"jolted"} if is_moved else set()
+
+
 def choice_rows() -> Iterator[list[object]]:
     counts, wrong = Counter[str](), defaultdict(list)
     for group, name, stack, label in cases():
@@ -122,7 +128,7 @@ def harm_rows() -> Iterator[list[object]]:
         "A few beads in optical sections": map(drawn.beads, range(11000, 11300)),
         "Spheroids in optical sections": map(drawn.spheroid, range(10000, 10150)),
     }.items():
-        found = [chosen(mf.Stack(stack, "ZYX")) - {"offered"} for stack in stacks]
+        found = [chosen(mf.Stack(a, "ZYX")) - {"offered"} | jolted(a) for a in stacks]
         words = Counter(word for each in found for word in each)
         yield [name, len(found), sum(map(bool, found)), dict(words)]
 

@@ -34,7 +34,7 @@ ReferenceChannel = Annotated[
     ),
 ]
 Planes = Annotated[Text, text_flag("--planes", "START:STOP", "2:10 is planes 2 to 9, from 0.")]
-Align = Annotated[Text, text_flag("--align", "KIND", "auto, off, translation or similarity.")]
+Align = Annotated[Text, text_flag("--align", "KIND", "auto, off, jolts, translation, similarity.")]
 MatchBrightness = Annotated[
     Text,
     text_flag(

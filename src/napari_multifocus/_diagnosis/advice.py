@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._engine.frames import checks
-from .._engine.settings import FLICKER, Settings
+from .._engine.settings import FLICKER, JOLTS, Settings
 from .._model import as_stack
 from .._model.planes import in_words
+from .._transforms.colour import as_grey
 from .choosing import LAYERS, Diagnosis, choose_methods
 from .focus_profile import FocusProfile, focus_profile
-from .sample import Sample, as_grey
+from .sample import Sample
 
 _SPARE_SHARE, _SPARE_PLANES = 0.45, 6
 _CLEAR = (
@@ -42,7 +43,7 @@ class Advice:
 
     def is_taken(self, settings: Mapping[str, Any]) -> bool:
         """Whether a run with these settings has already chosen, in the matter of this advice."""
-        chosen = {name for name, value in settings.items() if value not in (None, False)}
+        chosen = {name for name, value in settings.items() if value not in (None, False, JOLTS)}
         if "method" in self.settings:
             return settings.get("method") == self.settings["method"]
         return bool(self.settings) and self.settings.keys() <= chosen

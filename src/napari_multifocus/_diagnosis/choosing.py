@@ -14,24 +14,26 @@ import numpy as np
 
 from .._engine.alignment.brightness import Brightness
 from .._engine.alignment.plan import AlignmentPlan
+from .._engine.alignment.steps import WORTH_A_TRIAL
 from .._engine.alignment.track import SURE, UNANIMOUS, Track
 from .._engine.checked import checked_source, select_planes
 from .._engine.frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
-from .._engine.settings import FLICKER, NOT_CHOSEN, Settings
+from .._engine.settings import FLICKER, JOLTS, NOT_CHOSEN, Settings
 from .._engine.source import Graph
+from .._engine.volumes import position_count
 from .._model import Note, Stack
 from .._model.errors import collected_warnings
-from .._model.planes import in_words
+from .._model.planes import in_words, listed
+from .._transforms.colour import as_grey
 from ..methods import Adaptive, Method, Unstained
 from ..methods.surface import cues
 from .measurements import layers_of, may_move
-from .sample import Sample, as_grey, samples_of
+from .sample import Sample, samples_of
 
 SMALLEST_SIDE = 24  # pixels; a smaller picture gets the usual method
 MOST_SKEW = 2.0  # of clear cells
 _IF_DARK = 0.2  # the share that must reverse if detail is dark on bright: dark stripes do a little
 _IF_BRIGHT = 0.4  # and if it is bright on dark: so does one dim spot with the rim of another
-_WORTH_A_TRIAL = 0.8  # pixels
 _LEAST_DRIFT, _LEAST_IF_GLOWING = 0.9, 3.0  # pixels; live cells and slanted light cones give less
 _UNANIMOUS_IF_GLOWING, _UNANIMOUS_IN_SECTIONS = 0.75, 0.9
 _MOST_SLANT, _SURE_IF_SLIGHT = 10.0, 0.25  # pixels and a gain, which real sections reach
@@ -91,7 +93,7 @@ class Diagnosis:
         """For the samples that are surely the better for aligning."""
         trials = {}
         for number, sample in enumerate(self.samples):
-            if may_move(sample) > _WORTH_A_TRIAL:
+            if may_move(sample) > WORTH_A_TRIAL:
                 tried = (self.trial(*picture) for picture in sample.pictures())
                 if found := next(filter(_is_drift, tried), None):
                     trials[number] = found
@@ -150,7 +152,8 @@ class Diagnosis:
         """With the corrections that are not chosen yet."""
         notes = list[Note]()
         if asked.align == NOT_CHOSEN:
-            asked = replace(asked, align=self.drift[0] if self.drift else None)
+            unseen = 0 < len(self.samples) < position_count(self.stack)
+            asked = replace(asked, align=self.drift[0] if self.drift else JOLTS if unseen else None)
             notes += self.drift[1:] if self.drift else ()
         if asked.match_brightness == NOT_CHOSEN:
             notes += (frames := self.frames(bool(asked.align)))
@@ -186,8 +189,8 @@ def choose_methods(stacks: Sequence[Diagnosis]) -> tuple[tuple[Method, ...], Not
         name = (first.stack.channel_names or [f"channel {c}" for c in range(count)])[channel]
         reasons[method.name, reason].append(name)
     sentences = [
-        f"The method {method} was chosen{f' for {_and(names)}' * (len(reasons) > 1)}, since {why}."
-        for (method, why), names in reasons.items()
+        f"The method {method} was chosen{f' for {listed(own)}' * (len(reasons) > 1)}, since {why}."
+        for (method, why), own in reasons.items()
     ]
     methods = tuple(method for method, _ in found)
     return methods[: None if len(set(methods)) > 1 else 1], Note("chosen", " ".join(sentences))
@@ -258,7 +261,3 @@ def _is_drift(trial: Trial) -> bool:
     if share > SURE:
         return unanimity > UNANIMOUS
     return pixels > _LEAST_IF_GLOWING and unanimity > _UNANIMOUS_IF_GLOWING
-
-
-def _and(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

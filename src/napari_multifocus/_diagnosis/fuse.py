@@ -43,9 +43,10 @@ def fuse(
     planes : slice or str, optional
         The planes to use, such as ``slice(2, 10)`` or ``"2:10"``. The maps keep the whole
         stack's numbering.
-    align : {"auto", None, "translation", "similarity"}
-        Undo shifts between the planes, or shifts, scale and rotation. The middle plane stays put.
-        The default is ``"auto"``, which aligns if the sample drifts, or None with a named method.
+    align : {"auto", None, "jolts", "translation", "similarity"}
+        Undo only abrupt shifts between the planes; or all shifts; or shifts, scale and rotation.
+        The middle plane stays put. The default is None with a named method, and else ``"auto"``,
+        which aligns if the sample drifts, and undoes jolts in the time points or tiles outside it.
     match_brightness : {"auto", False, "flicker", True}
         ``"flicker"`` undoes flicker and odd frames, and leaves a smooth rise and fall along Z.
         True makes all planes equally bright, which is wrong for fluorescence. The default is

@@ -1,33 +1,33 @@
 """What is measured on a sample, for choosing and for advice."""
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
+from .._engine.alignment.steps import jolt, quick_steps
 from .._transforms import bands
+from .._transforms.colour import as_grey
 from ..methods import Tile
 from ..methods.surface import cues
 from ..methods.surface.sampling import sample as sample_sheet
 from ..methods.surface.sheet import find_sheet, in_pixels
-from .sample import Sample, as_grey
+from .sample import Sample
 
 _PATCH = 96  # pixels a side
-_CHANCE = 14  # a correlation times a patch's side, which noise alone does not reach
 _SHARP = 0.12  # of the best pair's detail: the blurred planes at either end say little
 
 
 def may_move(sample: Sample) -> float:
-    """A quick look: by how many pixels four patches wander together, or apart, or the whole."""
+    """A quick look: by how many pixels four patches or the whole wander, or the whole jolts."""
     is_large = min(sample.region.sizes[letter] for letter in "YX") >= 1024
     patches = sample.places(slice(None), _PATCH * (1 + is_large))
-    found = [_steps(pixels[:, :3]) for pixels in patches.values()]
-    steps, weights = map(np.array, zip(*found, strict=True))
+    found = [quick_steps(pixels[:, :3]) for pixels in patches.values()]
+    steps, weights, _ = map(np.array, zip(*found, strict=True))
     places = np.array([complex(*at) for at in patches])
     outwards = np.exp(1j * np.angle(places - places.mean()))[:, None]
-    whole = _steps(sample.light[:, None])
-    paths = [(steps, weights), (steps / outwards, weights), tuple(each[None] for each in whole)]
-    return max(_wandering(*path) for path in paths)
+    whole = quick_steps(sample.light[:, None])
+    paths = [(steps, weights), (steps / outwards, weights), (whole[0][None], whole[1][None])]
+    return max(jolt(*whole) * sample.cell, *(_wandering(*path) for path in paths))
 
 
 def _wandering(steps: np.ndarray, weights: np.ndarray) -> float:
@@ -38,33 +38,6 @@ def _wandering(steps: np.ndarray, weights: np.ndarray) -> float:
     path = np.r_[0, np.cumsum(mean * inside)]
     creep = abs(mean @ total / (total.sum() + 1e-30)) * len(mean)  # few planes may show all of it
     return float(max(np.hypot(np.ptp(path.real), np.ptp(path.imag)), creep / 2))
-
-
-def _unit(samples: np.ndarray) -> np.ndarray:
-    planes = as_grey(samples)
-    band = bands.smooth(planes, 0.25) - bands.expand(
-        bands.smooth(bands.reduce(planes)), planes.shape
-    )
-    return band / (np.abs(band[:, ::4]).mean() or 1)
-
-
-def _steps(channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From each plane to the next, as y + ix, and the height of their cross-correlation there."""
-    from scipy import fft
-
-    planes = reduce(np.add, map(_unit, channels))
-    count, *shape = planes.shape
-    planes = planes * np.sqrt(np.outer(*map(np.hanning, shape)), dtype=np.float32)
-    spectra, energy = fft.rfft2(planes), np.einsum("zyx,zyx->z", planes, planes, dtype=float)
-    alike, pairs = fft.irfft2(spectra[1:] * spectra[:-1].conj(), shape), np.arange(count - 1)
-    peak = np.array(np.unravel_index(alike.reshape(count - 1, -1).argmax(1), shape))
-    top, sizes = alike[pairs, *peak], np.c_[shape]
-    steps = (peak + sizes // 2) % sizes - sizes // 2.0
-    for axis, way in enumerate(np.eye(2, dtype=int)[..., None]):
-        before, after = (alike[pairs, *((peak + k * way) % sizes)] for k in (-1, 1))
-        steps[axis] += (after - before) / 2 / np.maximum(2 * top - before - after, 1e-20)
-    by_chance = _CHANCE * np.sqrt(energy[1:] * energy[:-1] / planes[0].size)
-    return steps[0] + 1j * steps[1], top * (top > by_chance)
 
 
 @dataclass(frozen=True)

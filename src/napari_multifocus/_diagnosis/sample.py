@@ -13,10 +13,9 @@ from .._engine.alignment.thumbnails import light_of
 from .._engine.frames.padding import without_padding
 from .._engine.regions import crop, region_at
 from .._engine.source import working_dtype
-from .._engine.volumes import looped_axes
+from .._engine.volumes import looped_axes, position_count
 from .._model import Stack
 from .._model.running import run
-from .._transforms.colour import grey
 
 _MOST_VOLUMES, _MOST_CHANNELS, _MOST_PLANES, _FEWEST_PLANES = 5, 16, 64, 12
 _WINDOW, _OVERVIEW = 384, 512  # pixels a side
@@ -58,6 +57,11 @@ class Sample:
         found = [light_of(each.swapaxes(0, 1), self.region.dtype)[0] for each in self.overview]
         return np.array(found, float)
 
+    @property
+    def cell(self) -> int:
+        """The side of one of those, in pixels."""
+        return self.step * max(self.overview.shape[-1] // self.light.shape[-1], 1)
+
     @cached_property
     def _is_blank(self) -> np.ndarray:
         """(C, Z): the frames that were never taken. Only they have zeros, and nothing else."""
@@ -89,7 +93,7 @@ class Sample:
         light = self.light[channel].reshape(-1, *self.light.shape[1:])[:, :: self._plane_step]
         detail = np.nan_to_num(np.abs(np.diff(light, 2))).max(1)
         detail = (detail / (detail.mean((1, 2), keepdims=True) + 1e-300)).sum(0)
-        cell = self.step * max(self.overview.shape[-1] // light.shape[-1], 1)
+        cell = self.cell
         detail = ndimage.uniform_filter(detail, max(0.7 * side // cell, 1), mode="constant")
         sizes = [self.region.sizes[letter] for letter in "YX"]
         starts = [np.linspace(0, max(size - side, 0), 16).astype(int) for size in sizes]
@@ -130,7 +134,7 @@ def samples_of(stack: Stack, most: int = _MOST_VOLUMES) -> tuple[list[Sample], b
     """Of a few time points or tiles from first to last, and whether they hold every frame."""
     looped = looped_axes(stack.axes)
     shape = [stack.sizes[letter] for letter in looped]
-    count = math.prod(shape)
+    count = position_count(stack)
     numbers = np.unique(np.linspace(0, count - 1, min(most, count)).round().astype(int))
     samples = []
     for number in numbers:
@@ -182,17 +186,3 @@ def _in_order(stack: Stack) -> np.ndarray:
         array = np.ma.masked_invalid(array.astype(np.result_type(array, np.float32))).filled(np.nan)
         array[:, :, list(stack.missing_planes)] = np.nan
     return without_padding(np.asarray(array))
-
-
-def as_grey(samples: np.ndarray) -> np.ndarray:
-    """From (S, Z, Y, X) to finite float32. Wide types are brought to about 12 bits."""
-    planes = grey(samples)
-    if samples.dtype.kind != "f" and samples.itemsize <= 2:
-        return planes.astype(np.float32, order="C")
-    some = planes[:, ::5, ::5].astype(float)
-    if not (some := some[np.isfinite(some)]).size:
-        return np.zeros(planes.shape, np.float32)
-    low, usual, high = np.quantile(some, [0.001, 0.5, 0.999])
-    span = (high - low) or np.ptp(some) or 1
-    tame = np.where(np.isfinite(planes), planes.clip(low - 20 * span, high + 20 * span), usual)
-    return np.ascontiguousarray((tame - np.float64(low)) * (4000 / span), np.float32)

@@ -16,7 +16,13 @@ from ..methods import Adaptive, Method, make_method
 NOT_CHOSEN = "auto"
 FLICKER = "flicker"
 """The `match_brightness` that leaves a smooth rise and fall along Z as it is."""
-ALIGNMENTS = {"translation": "shift", "similarity": "shift, scale and rotation"}
+JOLTS = "jolts"
+"""The `align` that moves only the time points or tiles in which the stage was plainly jolted."""
+ALIGNMENTS = {
+    "translation": "shift",
+    "similarity": "shift, scale and rotation",
+    JOLTS: "shift wherever they were jolted",
+}
 
 
 @dataclass(frozen=True, kw_only=True)

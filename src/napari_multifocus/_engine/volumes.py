@@ -1,6 +1,7 @@
 """Splitting a stack into the volumes that are fused one by one."""
 
 import itertools
+import math
 import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -79,6 +80,10 @@ class Volume:
 def looped_axes(axes: str) -> str:
     """The axes, such as time, whose positions have nothing to do with each other."""
     return "".join(letter for letter in axes if letter not in "CSZYX")
+
+
+def position_count(stack: Stack) -> int:
+    return math.prod(stack.sizes[letter] for letter in looped_axes(stack.axes))
 
 
 def volumes(stack: Stack, reference: int | None) -> Iterator[Volume]:

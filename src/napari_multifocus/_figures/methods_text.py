@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.settings import ALIGNMENTS, RUN_ARGUMENTS
+from .._engine.settings import ALIGNMENTS, JOLTS, RUN_ARGUMENTS
 from .._model import Fusion, FusionError
 from .._model.planes import plane_range
 from .._model.units import sensible
@@ -83,6 +83,8 @@ def methods_text(result: Fusion) -> str:
     kinds = [k for k, name in _CORRECTIONS.items() if settings.get(name) or (chosen and stitched)]
     told = {_CORRECTIONS[note.kind] for note in result.notes if note.kind in kinds}
     align, matched = settings.get("align"), settings.get("match_brightness")
+    if align == JOLTS and isinstance(result.transforms, np.ndarray):
+        align = (result.transforms != np.eye(3)).any() and align
     if "align" not in told:
         by = align and f"aligned by {ALIGNMENTS.get(align, align)}"
         clauses.append(f"the planes were {by or 'not aligned'}")

@@ -7,6 +7,7 @@ from .errors import FusionError
 from .labels import naming_advice
 
 HOW_TO_NAME_AXES = "with axes= in a script, --axes in the command, or Axes in the widget"
+COUNTED = {"M": "tile", "Z": "plane", "C": "channel", "T": "time point"}
 
 _NAMES = {
     "T": ("time", "frame"),

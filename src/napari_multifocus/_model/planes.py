@@ -63,5 +63,5 @@ def listed(words: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def in_words(planes: Sequence[int]) -> str:
-    return f"plane{'s' * (len(planes) > 1)} {in_ranges(planes)}"
+def in_words(numbers: Sequence[int], of: str = "plane") -> str:
+    return f"{of}{'s' * (len(numbers) > 1)} {in_ranges(numbers)}"

@@ -1,21 +1,26 @@
 """Alignment's tasks in a graph, and the readers that apply what they find."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from dask.task_spec import List
+from dask.task_spec import List, Task
 
 from ..._model import Array, Note
+from ..._model.axes import COUNTED
+from ..._model.planes import in_words
 from ..._model.running import run
-from ..settings import FLICKER, Settings
+from ..settings import FLICKER, JOLTS, Settings
 from ..source import Graph, Reader, Readers
 from ..volumes import Volume, looped_axes, volumes
 from .brightness import Brightness, find_brightness
+from .links import JOLT
 from .pairs import measure_motion
 from .reader import AlignedReader
-from .thumbnails import make_thumbnail, reduction
+from .steps import may_jolt
+from .thumbnails import Thumbnail, make_thumbnail, reduction
 from .track import MOST_MODELS, Track, best_track, find_candidates, pairs_to_measure, try_out
 
 _HARMFUL = -0.1
@@ -30,6 +35,9 @@ class AlignmentPlan:
         self._found: dict[tuple[int, ...], tuple[Any, Any]] = {}
         for volume in volumes(graph.stack, 0) if settings.corrects else ():
             self._found[self._position(volume)] = self._measure(volume, reference)
+        if settings.align == JOLTS:
+            tracks = List(*(track for track, _ in self._found.values()))
+            graph.add_warnings(_jolts, tracks, [*self._found], self._looped)
 
     def readers(self, volume: Volume, source: Readers | None = None) -> Readers:
         """Like `source`, by default the graph's readers of this volume, but corrected."""
@@ -71,30 +79,67 @@ class AlignmentPlan:
         return tuple(volume.spans[letter].start for letter in self._looped)
 
     def _measure(self, volume: Volume, reference: int | None) -> tuple[Any, Any]:
-        graph, planes = self._graph, volume.size("Z")
-        factor = reduction(graph.shape, planes)
-        thumbnails, guide = [], (reference, bool(self._settings.align))
-        for z in range(planes):
-            plane = graph.reader(replace(volume, spans=volume.spans | {"Z": slice(z, z + 1)}))
-            thumbnails.append(graph.add("thumbnail", make_thumbnail, plane, factor, *guide))
+        graph, align, count = self._graph, self._settings.align, volume.size("Z")
+        spans = (volume.spans | {"Z": slice(z, z + 1)} for z in range(count))
+        planes = [graph.reader(replace(volume, spans=each)) for each in spans]
+        how = reduction(graph.shape, count), reference
+        in_full = align not in (None, JOLTS)
+        thumbnails = [graph.add("thumbnail", make_thumbnail, z, *how, in_full) for z in planes]
         track = gains = None
-        if self._settings.align:
-            how = (graph.shape, self._settings.align == "similarity")
-            pairs, found = pairs_to_measure(planes), dict[tuple[int, int], Any]()
-            for i, j in sorted(pairs, key=lambda pair: pair[1] - pair[0]):
-                steps = [found[z, z + 1] for z in range(i, j) if j - i > 1]
-                both = thumbnails[i], thumbnails[j]
-                found[i, j] = graph.add("motion", measure_motion, *both, *how, *steps)
-            motions = [found[pair] for pair in pairs]
-            seen = List(*thumbnails)
-            candidates = graph.add("fit", find_candidates, seen, List(*motions), *how)
-            tried = [graph.add("try", try_out, seen, candidates, n) for n in range(MOST_MODELS + 1)]
-            track = graph.add("track", best_track, candidates, List(*tried))
+        if in_full:
+            track = _track(graph.add, thumbnails, graph.shape, align == "similarity")
             graph.add_warnings(_refusal, track)
+        elif align:
+            track = graph.add("jolts", _track_if_jolted, List(*thumbnails), List(*planes), *how)
         if self._settings.match_brightness:
             only_flicker = self._settings.match_brightness == FLICKER
             gains = graph.add("gains", find_brightness, List(*thumbnails), track, only_flicker)
         return track, gains
+
+
+def _track(
+    add: Callable[..., Any], thumbnails: Sequence[Any], shape: tuple[int, int], similarity: bool
+) -> Any:
+    """By the steps that `add` puts in a graph, or takes at once."""
+    pairs, found = pairs_to_measure(len(thumbnails)), dict[tuple[int, int], Any]()
+    for i, j in sorted(pairs, key=lambda pair: pair[1] - pair[0]):
+        steps = [found[z, z + 1] for z in range(i, j) if j - i > 1]
+        both = thumbnails[i], thumbnails[j]
+        found[i, j] = add("motion", measure_motion, *both, shape, similarity, *steps)
+    seen, motions = List(*thumbnails), List(*(found[pair] for pair in pairs))
+    candidates = add("fit", find_candidates, seen, motions, shape, similarity)
+    tried = [add("try", try_out, seen, candidates, n) for n in range(MOST_MODELS + 1)]
+    return add("track", best_track, candidates, List(*tried))
+
+
+def _track_if_jolted(
+    lights: Sequence[Thumbnail], planes: Sequence[Reader], factor: int, reference: int | None
+) -> Track | None:
+    """One task, since as a rule there is nothing to measure."""
+    if not may_jolt(lights):
+        return None
+    thumbnails = [make_thumbnail(plane, factor, reference) for plane in planes]
+    track = _track(lambda _, *call: Task(None, *call)(), thumbnails, planes[0].shape, False)
+    return track if track.jolts and _extent(track) > JOLT else None
+
+
+def _extent(track: Track) -> float:
+    return float(np.hypot(*np.ptp(track.transforms[:, :2, 2], axis=0)))
+
+
+def _jolts(
+    tracks: Sequence[Track | None], places: Sequence[tuple[int, ...]], axes: str
+) -> list[Note]:
+    if not (found := {at: track for at, track in zip(places, tracks, strict=True) if track}):
+        return []
+    where = "".join(
+        f" in {in_words(sorted({at[n] for at in found}), COUNTED.get(letter, 'position'))}"
+        for n, letter in enumerate(axes)
+        if places[-1][n]
+    )
+    most = max(map(_extent, found.values()))
+    message = f"The planes{where} were jolted by up to {most:.0f} px, and were shifted back."
+    return [Note("drift", message)]
 
 
 def _boxed(*found: Any) -> np.ndarray:
@@ -127,7 +172,7 @@ def _renumbered(
     if name == "offsets":
         offsets = np.broadcast_to(light.offsets, light.gains.shape)
         return np.where(left_out, 0.0, offsets[:, nearest]).reshape(shape)
-    assert track is not None
     if name == "guessed":
-        return (track.guessed[nearest] & ~left_out).reshape(shape)
-    return track.transforms[nearest].reshape(shape)
+        return ((track.guessed[nearest] if track else False) & ~left_out).reshape(shape)
+    matrices = track.transforms[nearest] if track else np.tile(np.eye(3), (count, 1, 1))
+    return matrices.reshape(shape)

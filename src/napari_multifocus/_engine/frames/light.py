@@ -22,7 +22,7 @@ def spread_along_z(planes: np.ndarray, ground: float = 0.01) -> float:
     if len(means) > 4:  # one odd frame says nothing of the rest
         means = np.median([means[:-2], means[1:-1], means[2:]], 0)
     low, usual, high = np.quantile(means, [0.05, 0.5, 0.95])
-    is_lit = usual > 0 and skew(known) < LEAST_SKEW and (high - low) < MOST_SPREAD / 3 * usual
+    is_lit = (high - low) < MOST_SPREAD / 3 * usual and skew(known) < LEAST_SKEW
     darkest = 0 if is_lit else np.nanquantile(known[:, ::2, ::2], ground)
     return float((high - low) / max(usual - darkest, 1e-9 * (high - low), 1e-300))
 

@@ -7,7 +7,7 @@ from magicgui.widgets import LineEdit
 from psygnal import Signal
 
 from ..._model import FusionError
-from ..._model.axes import require_z
+from ..._model.axes import COUNTED, require_z
 from ..._model.units import sensible
 from ...viewer._results.fusion_layers import fusion_layers_of
 from ...viewer._stacks.candidates import Group, candidates, pointed_at
@@ -16,7 +16,6 @@ from ...viewer._stacks.viewport import is_from_top
 from .controls import Choice, Fold, Text, column, row, scrolling
 from .panel import KEPT, Panel
 
-_COUNTED = {"M": "tile", "Z": "plane", "C": "channel", "T": "time point"}
 _NO_STACK = "Open a z-stack, or try File > Open Sample > Multifocus."
 
 
@@ -167,7 +166,7 @@ def _described(source: Source) -> str:
     """Such as "45 planes 0.5 µm apart, 2 channels, 133 x 130 pixels."."""
     stack, sizes, parts = source.stack, source.stack.sizes, []
     for letter in sorted((a for a in sizes if a not in "YXS" and sizes[a] > 1), key="Z".__ne__):
-        counted = f"{_COUNTED[letter]}s" if letter in _COUNTED else f"along {letter}"
+        counted = f"{COUNTED[letter]}s" if letter in COUNTED else f"along {letter}"
         at = stack.axes.index(letter)
         step, unit = sensible((abs(stack.scale[at]), stack.units[at]))
         parts.append(

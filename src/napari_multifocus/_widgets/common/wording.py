@@ -2,7 +2,7 @@
 
 import re
 
-from ..._engine.settings import ALIGNMENTS, FLICKER, NOT_CHOSEN, Settings
+from ..._engine.settings import ALIGNMENTS, FLICKER, JOLTS, NOT_CHOSEN, Settings
 from ..._model import Fusion, Stack
 from ..._model.planes import plane_range
 
@@ -42,7 +42,7 @@ PURPOSES = {
 }
 _TITLES = {name: title for own in PURPOSES.values() for name, title in own.items()}
 _ALIGNED: dict[object, str] = {kind: f"aligned by {how}" for kind, how in ALIGNMENTS.items()}
-_ALIGNED[NOT_CHOSEN] = "aligned if need be"
+_ALIGNED |= {NOT_CHOSEN: "aligned if need be", JOLTS: "any jolts undone"}
 _MATCHED = {True: "brightness equal"} | dict.fromkeys([NOT_CHOSEN, FLICKER], "any flicker undone")
 _CONTROLS = {
     r"Type it into the Fuse widget, give --pixel-size.*?units\.": "Type it in as the Pixel size.",

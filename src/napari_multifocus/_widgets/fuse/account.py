@@ -13,7 +13,7 @@ from qtpy.QtGui import QPixmap
 from ..._diagnosis.advice import Advice, advise
 from ..._diagnosis.fuse import fuse
 from ..._engine.regions import crop, crop_result
-from ..._engine.settings import RUN_ARGUMENTS, Settings
+from ..._engine.settings import JOLTS, RUN_ARGUMENTS, Settings
 from ..._figures.figure import drawn
 from ..._interactive.preview import middle_of
 from ..._model import FusionError, Stack
@@ -90,7 +90,10 @@ class Account:
             ("align", "Do not align", "Align the planes", "similarity", None),
             ("match_brightness", "Leave the brightness", "Undo flicker", "flicker", False),
         ):
-            found[undo if now[name] else do] = {name: off if now[name] else on}
+            if now[name]:
+                found[undo] = {name: off}
+            if now[name] in (off, JOLTS):
+                found[do] = {name: on}
         return {text: partial(self._redo, self._changed(own)) for text, own in found.items()}
 
     def _offer(self, shown: FusionLayers, source: Source, pieces: list[Advice], _: object) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, Label, LineEdit, SpinBox
 from psygnal import Signal
 
-from ..._engine.settings import FLICKER, NOT_CHOSEN, RUN_ARGUMENTS, Settings
+from ..._engine.settings import FLICKER, JOLTS, NOT_CHOSEN, RUN_ARGUMENTS, Settings
 from ..._engine.volumes import reference_index
 from ..._model import Stack
 from ..._model.planes import plane_range
@@ -35,7 +35,7 @@ class Form:
         self.channel = Choice()
         self.first, self.last, self._to = SpinBox(max=0), SpinBox(max=0), Label(value="to")
         kinds = ("Shift", "translation"), ("Shift, scale and rotate", "similarity")
-        self.align = Choice([_AUTOMATIC, ("Off", False), *kinds])
+        self.align = Choice([_AUTOMATIC, ("Off", False), ("Undo jolts", JOLTS), *kinds])
         kinds = ("Undo flicker", FLICKER), ("Make all planes equal", "equal")
         self.brightness = Choice([_AUTOMATIC, ("Leave as it is", False), *kinds])
         self.box = column(

@@ -11,7 +11,7 @@ from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
 
 from ..._engine import align_lazily
-from ..._engine.settings import Settings
+from ..._engine.settings import JOLTS, Settings
 from ..._engine.volumes import looped_axes
 from ..._model import FusionError
 from ...viewer._results import layer_list
@@ -131,7 +131,8 @@ class FuseWidget(Panel):
         def work(report: Report) -> FusionLayers:
             def begin(chosen: Settings) -> None:
                 compile_first(job.source.stack, chosen, report)
-                report.stage("Aligning and fusing…" if chosen.align else "Fusing…")
+                is_still = chosen.align in (None, JOLTS)
+                report.stage("Fusing…" if is_still else "Aligning and fusing…")
 
             return job.fuse(report, begin)
 
