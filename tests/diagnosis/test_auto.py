@@ -120,9 +120,9 @@ def test_a_creep_is_no_jolt():
     assert (mf.fuse(FAULTY["creep"][0](), align="jolts").transforms == np.eye(3)).all()
 
 
-def test_a_long_movie_that_stands_still_is_not_said_to_be_aligned():
+def test_a_long_movie_that_stands_still_is_not_said_to_be_corrected():
     result = mf.fuse(np.repeat(SHEET[None], 6, 0), axes="TZYX")
-    assert "were not aligned" in mf.methods_text(result)
+    assert mf.methods_text(result).endswith("the planes were not aligned.")
     assert "drift" not in kinds(result)
 
 

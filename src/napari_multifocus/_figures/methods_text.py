@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.settings import ALIGNMENTS, JOLTS, RUN_ARGUMENTS
+from .._engine.settings import ALIGNMENTS, FLICKER, JOLTS, RUN_ARGUMENTS
 from .._model import Fusion, FusionError
 from .._model.planes import plane_range
 from .._model.units import sensible
@@ -83,13 +83,13 @@ def methods_text(result: Fusion) -> str:
     kinds = [k for k, name in _CORRECTIONS.items() if settings.get(name) or (chosen and stitched)]
     told = {_CORRECTIONS[note.kind] for note in result.notes if note.kind in kinds}
     align, matched = settings.get("align"), settings.get("match_brightness")
-    if align == JOLTS and isinstance(result.transforms, np.ndarray):
-        align = (result.transforms != np.eye(3)).any() and align
+    align = None if align == JOLTS and _is_all(result.transforms, np.eye(3)) else align
+    matched = False if matched == FLICKER and _is_all(result.gains, 1) else matched
     if "align" not in told:
         by = align and f"aligned by {ALIGNMENTS.get(align, align)}"
         clauses.append(f"the planes were {by or 'not aligned'}")
     if matched and "match_brightness" not in told:
-        aim = " to undo any flicker" * (matched == "flicker")
+        aim = " to undo any flicker" * (matched == FLICKER)
         clauses.append(f"the planes' brightness was matched{aim}")
     if (channel := settings.get("reference_channel")) is not None:
         channel = channel if isinstance(channel, str) else names[channel]
@@ -100,6 +100,11 @@ def methods_text(result: Fusion) -> str:
     if result.retouched is not None and (is_lazy or result.retouched.any()):
         clauses.append("in some regions the plane was chosen by hand")
     return " ".join([*sentences, f"{'; '.join(clauses)}.", *_messages(result, *kinds), *stitched])
+
+
+def _is_all(found: Any, value: Any) -> bool:
+    """Whether a correction changed nothing, if that is known yet."""
+    return isinstance(found, np.ndarray) and bool((found == value).all())
 
 
 def _messages(result: Fusion, *kinds: str) -> list[str]:
