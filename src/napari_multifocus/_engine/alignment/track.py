@@ -131,7 +131,7 @@ def find_candidates(
         index
         for kind in kinds
         if np.abs(poses[:, kind]).max() > _NOT_WORTH_RESAMPLING
-        and ((has_a_bump and kind == _SHIFT) or beyond_chance(links, kind, reach))
+        and (((jolts or has_a_bump) and kind == _SHIFT) or beyond_chance(links, kind, reach))
         for index in kind
     ]
     is_shaken = jolts and _bumps(poses) is None
