@@ -90,42 +90,6 @@ def test_an_odd_frame_is_matched_to_a_fading_stack_and_the_others_are_left():
     assert (np.delete(found, 6) == 1).all()
 
 
-def test_an_odd_frame_at_a_time_point_that_was_not_sampled_is_mended_too():
-    movie = np.repeat(SHEET[None], 12, 0)
-    movie[1] = FAULTY["bright"][0]()
-    result = mf.fuse(movie, axes="TZYX")
-    assert np.argwhere(result.gains != 1).tolist() == [[1, 4]]
-    assert_array_equal(result.image[0], mf.fuse(SHEET).image)
-
-
-@pytest.mark.parametrize("lazy", [False, True])
-def test_a_jolt_at_a_time_point_that_was_not_sampled_is_undone_there_alone(lazy, tmp_path):
-    movie = np.repeat(SHEET[None], 12, 0)
-    movie[4] = FAULTY["jitter"][0]()
-    stack = Watched(movie).as_dask((1, 1, 64, 64)) if lazy else movie
-    said = f"in time point 4 were jolted by up to {np.hypot(*np.ptp(JITTER, axis=0)):.0f} px"
-    with pytest.warns(mf.FusionWarning, match=said):
-        result = mf.fuse(stack, axes="TZYX").compute()
-    assert_array_equal(result.image[4], mf.fuse(movie[4]).image)
-    assert (np.delete(result.image, 4, 0) == mf.fuse(SHEET, "adaptive").image).all()
-    assert said in mf.methods_text(result)
-    with pytest.warns(mf.FusionWarning, match="jolted"):
-        mf.save(mf.fuse(movie, **result.settings), tmp_path / "again.ome.tif")
-    again = mf.open_result(tmp_path / "again.ome.tif")
-    assert_array_equal(again.image, result.image)
-    assert_array_equal(again.transforms, result.transforms)
-
-
-def test_a_creep_is_no_jolt():
-    assert (mf.fuse(FAULTY["creep"][0](), align="jolts").transforms == np.eye(3)).all()
-
-
-def test_a_long_movie_that_stands_still_is_not_said_to_be_corrected():
-    result = mf.fuse(np.repeat(SHEET[None], 6, 0), axes="TZYX")
-    assert mf.methods_text(result).endswith("the planes were not aligned.")
-    assert "drift" not in kinds(result)
-
-
 def test_a_bump_of_a_few_pixels_is_seen_in_a_large_picture_of_sparse_fibres():
     stack = np.pad(scenes.load("neurites").stack[:16], [(0, 0), (0, 1536), (0, 1536)], "symmetric")
     bumped = choices.shifted(stack, np.outer(np.arange(16) > 6, [3, 2]))

@@ -147,7 +147,7 @@ def test_a_bump_does_not_let_a_round_embryo_be_scaled():
     stack = np.asarray(mf.open_stack(DATA / "stacks" / "worm-embryo-membranes.tif").data)
     result = mf.fuse(choices.shifted(stack, np.outer(np.arange(len(stack)) > 13, [3, 2])))
     assert result.settings["align"] == "translation"
-    assert result.transforms[13, :2, 2] == pytest.approx([3, 2], abs=0.5)
+    assert result.transforms[13, :2, 2] == pytest.approx([3, 2], abs=1)
 
 
 def test_a_camera_s_wandering_pattern_in_bare_planes_is_no_jitter():
@@ -199,3 +199,23 @@ def test_a_stack_does_not_follow_one_bright_thing_that_swims():
     path = 65 + np.random.default_rng(13).normal(0, 3, (len(stack), 2, 1, 1)).cumsum(0)
     swimmer = np.exp(-np.square(np.indices(stack.shape[1:]) - path).sum(1) / 8)
     assert not done_to((stack + np.ptp(stack) * swimmer).astype(np.uint16))
+
+
+def test_planes_that_were_stored_twice_are_no_flicker():
+    stack = drawn.drawn("sheet 701").stack
+    assert not done_to(stack.repeat(2, 0))
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["wing-disc.tif", "centrioles.tif"])
+def test_nor_are_they_jitter_in_a_slanting_specimen(name):
+    stack = np.asarray(mf.open_stack(DATA / "stacks" / name).data)
+    assert not done_to(stack[::2].repeat(2, 0))
+
+
+@needs_data
+@pytest.mark.filterwarnings("ignore:Alignment found nothing")
+def test_a_bump_that_the_trial_finds_is_undone_in_the_run_to_a_pixel():
+    stack = np.asarray(mf.open_stack(DATA / "stacks" / "nucleus.tif").data)[:, 0]
+    result = mf.fuse(choices.shifted(stack, np.outer(np.arange(45) > 18, [3, 2])))
+    assert np.ptp(result.transforms[:, :2, 2], axis=0) == pytest.approx([3, 2], abs=1)

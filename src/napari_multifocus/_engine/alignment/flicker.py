@@ -4,7 +4,7 @@ A lamp or a shutter multiplies the whole picture, and does so abruptly. A specim
 changes smoothly along Z, or else differently from place to place.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from math import comb
@@ -20,6 +20,7 @@ _MOST_IF_GLOWING = 0.15  # more than that is more likely the specimen's layers
 _ODD, _ODD_AT_AN_END = 3, 6  # times that, and times the steps between the planes around it
 _ODD_IF_GLOWING = 0.2  # the logarithm of a ratio; a specimen's own course is no surer than that
 _UNEXPLAINED = 0.4  # the share of a change that may differ from place to place
+_FEWEST_EXPOSURES = 4  # that differ, to judge by them alone
 _MOST_TURNS = 7  # three layers give six
 _BARE = 0.01  # of the brightest plane's light; with less, a few stray photons make the difference
 _ALONG = 0.7  # the correlation of a change with the picture, without its brightest parts
@@ -38,6 +39,10 @@ class Flicker:
 
 def find_flicker(planes: np.ndarray) -> Flicker:
     """From one channel's small planes (Z, Y, X), with NaN where they are clipped or missing."""
+    is_new = np.r_[True, [not _is_copy(*pair) for pair in pairwise(planes)]]
+    if _FEWEST_EXPOSURES <= is_new.sum() < len(planes):  # copies would turn a slope into steps
+        found = find_flicker(planes[is_new])
+        return replace(found, gains=found.gains[is_new.cumsum() - 1])
     gains, seen = np.ones(len(planes)), np.flatnonzero(np.isfinite(planes).mean((1, 2)) > 0.02)
     if len(seen) < 2 or (whole := _filled(planes[seen])) is None:
         return Flicker(gains)
@@ -56,6 +61,10 @@ def find_flicker(planes: np.ndarray) -> Flicker:
         found = general if (found.gains == 1).all() or mended.general() else found
     gains[seen[lit]] = found.gains
     return Flicker(gains, found.black * unit, found.is_general)
+
+
+def _is_copy(one: np.ndarray, other: np.ndarray) -> bool:
+    return np.array_equal(one, other, equal_nan=True) and bool(np.nansum(one))
 
 
 def _filled(planes: np.ndarray) -> np.ndarray | None:

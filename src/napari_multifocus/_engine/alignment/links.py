@@ -16,6 +16,7 @@ _JOLT_CHANCE, _BUMP_CHANCE = 3.0, 6.0  # standard errors
 _TYPICAL_CHANCE = 6.0  # mean squared score of the pairs that no still stack reaches
 _SINGLE_CHANCE = 8.0  # and the score of any one pair
 _FAINT, _FAR, _NEAR = 0.2, 4, 10  # of the strongest plane's detail; times the usual step; pixels
+_EXACT = 1e-4  # pixels; only a plane that was stored twice moves so little
 _BARE = 1.25  # times the weakest plane's detail
 
 
@@ -73,7 +74,8 @@ def has_jolts(links: Links, reach: float) -> bool:
             bend, miss = abs(one.shift - other.shift), abs(one.shift + other.shift - across.shift)
             doubt = np.sqrt((one.covariance + other.covariance)[:2, :2].trace())
             growth = abs(one.turn - other.turn) * reach
-            count += bend > max(JOLT, _JOLT_CHANCE * doubt, 3 * miss, growth)
+            is_copy = min(abs(one.shift), abs(other.shift)) < _EXACT
+            count += bend > max(JOLT, _JOLT_CHANCE * doubt, 3 * miss, growth) and not is_copy
     return bool(count > 1)
 
 
