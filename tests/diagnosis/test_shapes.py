@@ -7,7 +7,7 @@ from scipy import ndimage
 import napari_multifocus as mf
 import small_scenes
 from benchmarks.quality import choices
-from benchmarks.simulation import drawn
+from benchmarks.simulation import drawn, scenes
 from support import DATA, needs_data
 
 
@@ -219,3 +219,8 @@ def test_a_bump_that_the_trial_finds_is_undone_in_the_run_to_a_pixel():
     stack = np.asarray(mf.open_stack(DATA / "stacks" / "nucleus.tif").data)[:, 0]
     result = mf.fuse(choices.shifted(stack, np.outer(np.arange(45) > 18, [3, 2])))
     assert np.ptp(result.transforms[:, :2, 2], axis=0) == pytest.approx([3, 2], abs=1)
+
+
+def test_a_mask_of_black_and_white_is_no_clear_cells():
+    stack = scenes.load("confocal").stack
+    assert "unstained" not in done_to(255 * (stack > np.quantile(stack, 0.9)).astype(np.uint8))

@@ -207,7 +207,8 @@ def _method(stacks: Sequence[Diagnosis], channel: int) -> tuple[Method, str]:
     lights = [sample.steady_light[channel] for sample in samples]
     if np.mean([spread_along_z(light) > MOST_SPREAD for light in lights]) > 0.3:
         return Adaptive(), "brightness rises and falls along Z, as in fluorescence"
-    skews = np.array([skew(light) for light in lights])
+    is_mask = [_is_black_and_white(sample.light[channel]) for sample in samples]
+    skews = np.where(is_mask, np.inf, [skew(light) for light in lights])
     if np.mean(skews > MOST_SKEW) > 0.3:
         return Adaptive(), "the detail is bright on dark, as in fluorescence"
     usual = np.median(skews)
@@ -215,6 +216,10 @@ def _method(stacks: Sequence[Diagnosis], channel: int) -> tuple[Method, str]:
     if reversing(samples, channel) > needed:
         return Unstained(), "contrast reverses through the focus, as it does in clear cells"
     return Adaptive(), "contrast is greatest in focus"
+
+
+def _is_black_and_white(light: np.ndarray) -> bool:
+    return bool(np.isnan(light).any() and not np.nansum(np.abs(light)))
 
 
 def reversing(samples: Sequence[Sample], channel: int) -> float:
