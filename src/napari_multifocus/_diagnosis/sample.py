@@ -93,12 +93,11 @@ class Sample:
         light = self.light[channel].reshape(-1, *self.light.shape[1:])[:, :: self._plane_step]
         detail = np.nan_to_num(np.abs(np.diff(light, 2))).max(1)
         detail = (detail / (detail.mean((1, 2), keepdims=True) + 1e-300)).sum(0)
-        cell = self.cell
-        detail = ndimage.uniform_filter(detail, max(0.7 * side // cell, 1), mode="constant")
+        detail = ndimage.uniform_filter(detail, max(0.7 * side // self.cell, 1), mode="constant")
         sizes = [self.region.sizes[letter] for letter in "YX"]
         starts = [np.linspace(0, max(size - side, 0), 16).astype(int) for size in sizes]
         middles = (
-            ((at + first + min(side, size) // 2) // cell).clip(0, most - 1)
+            ((at + first + min(side, size) // 2) // self.cell).clip(0, most - 1)
             for at, first, size, most in zip(starts, self.origin, sizes, detail.shape, strict=True)
         )
         scores, found = detail[np.ix_(*middles)], dict[object, tuple[int, int]]()
