@@ -55,11 +55,19 @@ class Scene:
     height: np.ndarray
 
 
+def pupil(optics: Optics, planes_away: float, rho2: np.ndarray) -> np.ndarray:
+    """The wave that passes at each squared distance from the middle, where 1 is the rim."""
+    passed, inside = np.zeros(rho2.shape, complex), rho2 <= 1
+    rho2 = rho2[inside]
+    waves = optics.defocus * planes_away * rho2 + optics.spherical * (rho2**2 - rho2)
+    passed[inside] = np.exp(2j * np.pi * waves)
+    return passed
+
+
 def spread(optics: Optics, planes_away: float) -> np.ndarray:
     f = fft.fftfreq(FULL)
     rho2 = (f[:, None] ** 2 + f[None, :] ** 2) / (optics.cutoff / 2) ** 2
-    waves = optics.defocus * planes_away * rho2 + optics.spherical * (rho2**2 - rho2)
-    psf = np.abs(fft.ifft2((rho2 <= 1) * np.exp(2j * np.pi * waves))) ** 2
+    psf = np.abs(fft.ifft2(pupil(optics, planes_away, rho2))) ** 2
     return (
         psf * ndimage.gaussian_filter(psf, 0.5 / optics.cutoff, mode="wrap")
         if optics.confocal
@@ -68,9 +76,14 @@ def spread(optics: Optics, planes_away: float) -> np.ndarray:
 
 
 @cache
+def light_in_focus(optics: Optics) -> float:
+    return spread(optics, 0.0).sum()
+
+
+@cache
 def transfer(optics: Optics, planes_away: float) -> np.ndarray:
     psf = spread(optics, planes_away)
-    total = (spread(optics, 0.0) if optics.confocal else psf).sum()
+    total = light_in_focus(optics) if optics.confocal else psf.sum()
     return fft.rfft2(psf / total).real.astype(np.float32)
 
 

@@ -19,6 +19,7 @@ from benchmarks.simulation.microscope import (
     Scene,
     hills,
     image_surface,
+    pupil,
     record,
     texture,
     transfer,
@@ -109,14 +110,13 @@ def transmitted(
     f = fft.fftfreq(FULL) / (optics.cutoff / 2)
     turn = np.arange(19)
     lamps = condenser * np.sqrt((turn + 0.5) / len(turn)) * np.exp(2.39996j * turn)
+    distances = [(f[:, None] + lamp.imag) ** 2 + (f[None, :] + lamp.real) ** 2 for lamp in lamps]
 
     def seen(away: float) -> np.ndarray:
         total = np.zeros((FULL, FULL))
-        for lamp in lamps:
-            rho2 = (f[:, None] + lamp.imag) ** 2 + (f[None, :] + lamp.real) ** 2
-            waves = optics.defocus * away * rho2 + optics.spherical * (rho2**2 - rho2)
-            pupil = ((rho2 <= 1) * np.exp(2j * np.pi * waves)).astype(np.complex64)
-            total += np.abs(fft.ifft2(spectrum * pupil)) ** 2
+        for rho2 in distances:
+            passed = pupil(optics, away, rho2).astype(np.complex64)
+            total += np.abs(fft.ifft2(spectrum * passed)) ** 2
         return total / len(lamps)
 
     return seen
