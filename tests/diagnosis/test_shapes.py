@@ -147,7 +147,7 @@ def test_a_bump_does_not_let_a_round_embryo_be_scaled():
     stack = np.asarray(mf.open_stack(DATA / "stacks" / "worm-embryo-membranes.tif").data)
     result = mf.fuse(choices.shifted(stack, np.outer(np.arange(len(stack)) > 13, [3, 2])))
     assert result.settings["align"] == "translation"
-    assert result.transforms[13, :2, 2] == pytest.approx([3, 2], abs=1)
+    assert result.transforms[13, :2, 2] == pytest.approx([3, 2], abs=0.5)
 
 
 def test_a_camera_s_wandering_pattern_in_bare_planes_is_no_jitter():
