@@ -46,7 +46,7 @@ def test_a_few_dim_beads_are_no_clear_cells():
     assert not done_to(drawn.beads(285))
 
 
-@pytest.mark.parametrize("seed", [3, 19, 28, 59, 79, 90, 97, 127, 176, 179])
+@pytest.mark.parametrize("seed", [3, 19, 28, 59, 79, 90, 97, 127, 176, 179, 20078, 20105, 20172])
 def test_a_spheroid_keeps_its_size_and_place(seed):
     assert not done_to(drawn.spheroid(seed))
 
@@ -79,7 +79,7 @@ def test_an_uneven_slant_is_left_and_an_even_creep_is_undone():
 
 
 @pytest.mark.filterwarnings("ignore:Alignment found nothing")
-@pytest.mark.parametrize("name", ["fibres 1", "fibres 405", "nuclei 4", "spots 5"])
+@pytest.mark.parametrize("name", ["fibres 1", "fibres 405", "fibres 701", "nuclei 4", "spots 5"])
 def test_a_creep_is_followed_through_thin_sections_and_noise(name):
     stack = drawn.drawn(name).stack
     path = np.outer(np.linspace(0, 6, len(stack)), [0.6, 0.8])
@@ -106,6 +106,29 @@ def test_a_bump_between_planes_that_are_little_alike_is_undone(name, last):
     result = mf.fuse(choices.shifted(stack, bump))
     assert result.settings["align"] == "translation"
     assert np.abs(result.transforms[:, :2, 2] - (bump[len(bump) // 2] - bump)).max() < 1
+
+
+@pytest.mark.filterwarnings("ignore:Alignment found nothing")
+@pytest.mark.parametrize(("name", "last"), [("nuclei 604", 8), ("nuclei 605", 5)])
+def test_a_bump_between_two_layers_is_undone_though_no_planes_gain_by_it(name, last):
+    stack = drawn.drawn(name).stack
+    bump = np.outer(np.arange(len(stack)) > last, [3, 2])
+    result = mf.fuse(choices.shifted(stack, bump))
+    assert result.settings["align"] == "translation"
+    assert np.abs(result.transforms[:, :2, 2] - (bump[len(bump) // 2] - bump)).max() < 1
+
+
+@pytest.mark.filterwarnings("ignore:Alignment found nothing")
+def test_jitter_is_seen_in_sections_so_thin_that_only_neighbours_are_alike():
+    stack = drawn.drawn("fibres 601").stack
+    assert done_to([*choices.spoilt(stack, np.random.default_rng(29))][1]) == {"aligned"}
+
+
+@needs_data
+def test_only_the_bump_of_a_round_clear_embryo_is_undone():
+    stack = np.asarray(mf.open_stack(DATA / "stacks" / "mouse-embryo-brightfield.tif").data)
+    result = mf.fuse(choices.shifted(stack, np.outer(np.arange(51) > 20, [3, 2])))
+    assert np.ptp(result.transforms[:, :2, 2], axis=0) == pytest.approx([3, 2], abs=0.3)
 
 
 @needs_data

@@ -260,7 +260,7 @@ def _is_drift(trial: Trial) -> bool:
         return True
     if not track.glows:
         return unanimity > (UNANIMOUS if track.blurs else _UNANIMOUS_IF_GLOWING)
-    if not (track.keeps_light and track.blurs):
+    if not track.is_widefield:
         needed = SURE if track.keeps_light or pixels > _MOST_SLANT else _SURE_IF_SLIGHT
         return share > needed and unanimity > _UNANIMOUS_IN_SECTIONS
     if share > SURE:

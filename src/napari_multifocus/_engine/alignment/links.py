@@ -66,44 +66,56 @@ def within_the_specimen(links: Links, faint: np.ndarray) -> Links:
 def has_jolts(links: Links, reach: float) -> bool:
     """Twice a step is plainly unlike the one before, and the link across both bears them out.
 
+    Thin sections have no such link. There it must be plainer, and counts half.
     Sections through something round change their pace too, but still more so in how they grow.
     """
-    count = 0
-    for (i, j), across in links.items():
-        if j - i == 2 and (one := links.get((i, i + 1))) and (other := links.get((i + 1, j))):
-            bend, miss = abs(one.shift - other.shift), abs(one.shift + other.shift - across.shift)
-            doubt = np.sqrt((one.covariance + other.covariance)[:2, :2].trace())
+    count = 0.0
+    for (i, j), one in links.items():
+        if j == i + 1 and (other := links.get((j, j + 1))):
+            bend, doubt = abs(one.shift - other.shift), _doubt(one.covariance + other.covariance)
             growth = abs(one.turn - other.turn) * reach
-            is_copy = min(abs(one.shift), abs(other.shift)) < _EXACT
-            count += bend > max(JOLT, _JOLT_CHANCE * doubt, 3 * miss, growth) and not is_copy
-    return bool(count > 1)
+            least, most = sorted([abs(one.shift), abs(other.shift)])
+            if least < _EXACT or bend <= max(JOLT, _JOLT_CHANCE * doubt, growth):
+                continue
+            across = links.get((i, j + 1))
+            if across and bend > 3 * abs(one.shift + other.shift - across.shift):
+                count += 1
+            elif bend > _BUMP_CHANCE * doubt and most < _NEAR:
+                count += 0.5
+    return count > 1
 
 
-def is_bumped(links: Links) -> bool:
-    """One sure step between two rests. Thin sections have no link across it to bear it out."""
-
-    def rest(beside: tuple[int, int], across: tuple[int, int], step: Motion) -> Motion | None:
-        both = links.get(across)
-        return links.get(beside) or (both and replace(both, shift=both.shift - step.shift))
-
+def bumped_pairs(links: Links) -> set[tuple[int, int]]:
+    """Each sure step between two rests. It must be surer if no link across it bears it out."""
+    found = set()
     for (i, j), step in links.items():
-        before, after = rest((i - 1, i), (i - 1, j), step), rest((j, j + 1), (i, j + 1), step)
-        if j == i + 1 and before and after:
+        across = [links.get((i - 1, j)), links.get((i, j + 1))]
+        left = [both and replace(both, shift=both.shift - step.shift) for both in across]
+        before, after = links.get((i - 1, i)) or left[0], links.get((j, j + 1)) or left[1]
+        if j == i + 1 and before and after and _is_a_rest(before, step) and _is_a_rest(after, step):
             covariance = step.covariance + (before.covariance + after.covariance) / 4
-            most = _FAR * max(abs(before.shift), abs(after.shift))
-            if most < abs(step.shift) and _is_a_bump(step.shift, covariance):
-                return True
-    return False
+            is_borne_out = any(rest and _is_a_rest(rest, step) for rest in left)
+            if _is_a_bump(step.shift, covariance, _JOLT_CHANCE if is_borne_out else _BUMP_CHANCE):
+                found.add((i, j))
+    return found
 
 
 def stands_out(step: Motion | None, usual: Motion) -> bool:
     """Whether a step is plainly a bump, which the others must not outvote."""
-    return step is not None and _is_a_bump(step.shift - usual.shift, step.covariance)
+    return step is not None and _is_a_bump(step.shift - usual.shift, step.covariance, _BUMP_CHANCE)
 
 
-def _is_a_bump(shift: complex, covariance: np.ndarray) -> bool:
-    doubt = np.sqrt(covariance[:2, :2].trace())
-    return bool(max(2 * JOLT, _BUMP_CHANCE * doubt) < abs(shift) < _NEAR)
+def _is_a_rest(motion: Motion, beside: Motion) -> bool:
+    return _FAR * abs(motion.shift) < abs(beside.shift)
+
+
+def _is_a_bump(shift: complex, covariance: np.ndarray, chance: float) -> bool:
+    return max(2 * JOLT, chance * _doubt(covariance)) < abs(shift) < _NEAR
+
+
+def _doubt(covariance: np.ndarray) -> float:
+    """Of a shift, in pixels."""
+    return float(np.sqrt(covariance[:2, :2].trace()))
 
 
 def steadiness(links: Links, kind: list[int], reach: float) -> float:

@@ -17,9 +17,9 @@ from .links import (
     JOLT,
     Links,
     beyond_chance,
+    bumped_pairs,
     faint_planes,
     has_jolts,
-    is_bumped,
     parameters,
     stands_out,
     steadiness,
@@ -33,10 +33,12 @@ _SHIFT, _SCALE, _ROTATION, _TURN = [0, 1], [2], [3], [2, 3]
 _NOT_WORTH_RESAMPLING = 0.3  # pixels
 _WILD = 2.5  # uncertainty, in pixels of the finest thumbnail, past which a motion is no measurement
 _WILD_IN_SECTIONS = 0.5  # there, coarse detail moves with the specimen's shape
-_STEADY_SHIFT, _STEADY, _ONLY_A_LENS = 0.8, 0.9, 0.975  # as `steadiness`
+_STEADY_SHIFT, _STEADY, _ONLY_A_MACHINE = 0.8, 0.9, 0.975  # as `steadiness`
 _GROWTH = 0.025  # in all; less is usual for a lens, and does a round specimen little harm
 RIGID, _RIGID_IN_WIDEFIELD = 0.94, 0.6  # of a creep. Real tissue in sections slants nearly so
+_RIGID_AT_ONE_PACE = 0.85  # but it changes its pace from one layer to the next
 _LEAST_CREEP = 3.0  # pixels in all; live cells and slanted light cones give less
+_ENOUGH_FOR_A_PACE = 8  # links
 _MOST_BUMPS = 2  # more are jitter
 _BUMP = 4  # times the usual step
 _HARMLESS = -0.01  # as a `Gain`. A bump between two layers brings no planes together
@@ -53,7 +55,7 @@ class Track:
     A stack that `glows` has only bright detail on a dark ground, or does not keep its light.
     One that `blurs` goes out of focus, as optical sections do not. One that `jolts` has moved more
     abruptly than any specimen's shape would make it seem to, and one that `creeps` more evenly.
-    One that `is_shaken` jolts all along.
+    One that `is_shaken` jolts all along. One that `keeps_pace` moves alike at every depth.
     """
 
     transforms: np.ndarray
@@ -63,12 +65,18 @@ class Track:
     blurs: bool
     jolts: bool
     is_shaken: bool
+    keeps_pace: bool
     rigidity: float
     gain: Gain
 
     @property
+    def is_widefield(self) -> bool:
+        return self.keeps_light and self.blurs
+
+    @property
     def creeps(self) -> bool:
-        return self.rigidity > (_RIGID_IN_WIDEFIELD if self.keeps_light and self.blurs else RIGID)
+        in_sections = _RIGID_AT_ONE_PACE if self.keeps_pace else RIGID
+        return self.rigidity > (_RIGID_IN_WIDEFIELD if self.is_widefield else in_sections)
 
 
 class Model(NamedTuple):
@@ -114,7 +122,7 @@ def find_candidates(
         return without_chance(sure, faint, spots_last, is_lone)
 
     links = within_the_specimen(trusted(_WILD), faint)
-    has_a_bump = is_bumped(links)
+    has_a_bump = bool(bumped_pairs(links))
     jolts = has_jolts(links, radius(shape)) or (glows and has_a_bump)
     wild = _WILD if keeps_light or jolts else _WILD_IN_SECTIONS
     for i, j in pairwise(sorted({z for pair in trusted(wild) for z in pair})):
@@ -139,14 +147,18 @@ def find_candidates(
     if (
         _SCALE[0] in real
         and not is_shaken
-        and np.ptp(fit(*real)[:, _SCALE]) > _GROWTH * reach
+        and np.ptp(fit(*real)[:, _SCALE]) > (0 if glows else _GROWTH * reach)
         and not (blurs or _breathes_evenly(links, planes, reach))
     ):
         drifts = jolts or steadiness(links, _SHIFT, reach) > _STEADY_SHIFT
         real = [index for index in real if index in _SHIFT and drifts]
     step, rigidity = (0j, 0.0) if jolts else find_creep(thumbnails)
     rigidity *= abs(step) * (planes - 1) > _LEAST_CREEP
-    kind = keeps_light, glows, blurs, jolts, is_shaken, rigidity
+    sure = trusted(_WILD_IN_SECTIONS)
+    keeps_pace = (
+        len(sure) >= _ENOUGH_FOR_A_PACE and steadiness(sure, _SHIFT, reach) > _ONLY_A_MACHINE
+    )
+    kind = keeps_light, glows, blurs, jolts, is_shaken, keeps_pace, rigidity
     still = Track(np.tile(np.eye(3), (planes, 1, 1)), guessed, *kind, Gain())
     if not block_edge(thumbnails[0].details[0][1].shape):
         return still, []
@@ -200,11 +212,13 @@ def _models(
     bumps = None
     if shifts:
         poses = fit(*shifts)
-        bumps = _bumps(poses) if kind.jolts and not kind.keeps_light else None
-        if bumps is not None:
+        if kind.jolts and (bumps := _bumps(poses)) is not None:
             yield Model(matrices(bumps), _HARMLESS, True)
-        yield Model(matrices(poses), 0 if bumps is None else SURE, kind.keeps_light)
-    if real != shifts and (bumps is None or is_even):  # a bump says nothing of the lens
+            yield Model(matrices(poses), 0 if kind.is_widefield else SURE, False)
+        else:
+            yield Model(matrices(poses), 0, kind.keeps_light)
+    # A bump says nothing of the lens.
+    if real != shifts and (bumps is None or is_even or kind.is_widefield):
         is_steady = len(links) >= ENOUGH_FOR_A_HABIT and steadiness(links, _TURN, reach) > _STEADY
         needed = SURE if kind.glows and not is_steady else 0
         poses = fit(*real)
@@ -216,7 +230,7 @@ def _models(
 
 def _breathes_evenly(links: Links, planes: int, reach: float) -> bool:
     """As a lens does. Planes through a round specimen grow and shift too, but unevenly."""
-    return 2 * len(links) >= planes and steadiness(links, _TURN, reach) > _ONLY_A_LENS
+    return 2 * len(links) >= planes and steadiness(links, _TURN, reach) > _ONLY_A_MACHINE
 
 
 def _bumps(poses: np.ndarray) -> np.ndarray | None:
@@ -260,8 +274,9 @@ def _fit(links: Links, planes: int, reach: float, free: list[int]) -> np.ndarray
         return poses
     usual = _usual_step(links, reach)
     loose = replace(usual, covariance=usual.covariance + np.diag([1e4, 1e4, 0, 0]))
+    bumped = bumped_pairs(links)
     terms = [*links.items()] + [
-        (pair, loose if stands_out(links.get(pair), usual) else usual)
+        (pair, loose if pair in bumped or stands_out(links.get(pair), usual) else usual)
         for pair in pairwise(range(planes))
     ]
     unknowns = [4 * z + index for z in range(planes) if z != planes // 2 for index in free]
