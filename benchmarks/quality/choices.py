@@ -43,6 +43,7 @@ DRAWN = {
     for seed in range(5)
 }
 FAULTS = ["Creep", "Jitter", "Bright frame", "Part-dark frame", "Flicker", "Bump"]
+FAULTS += ["Soft shade", "Settling"]
 
 
 def binned(a: np.ndarray) -> np.ndarray:
@@ -186,7 +187,7 @@ def shifted(stack: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 
 
 def spoilt(stack: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Creeping by 6 px, jitter, a bright frame, a part-dark frame, flicker and one bump."""
+    """With each of the `FAULTS` in turn."""
     count, odd = len(stack), rng.integers(1, len(stack) - 1)
     yield shifted(stack, np.outer(np.linspace(0, 6, count), [0.6, 0.8]))
     yield shifted(stack, rng.uniform(-2, 2, (count, 2)).cumsum(0))
@@ -197,6 +198,10 @@ def spoilt(stack: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
     gains = rng.uniform(0.92, 1.08, count)
     yield as_counts((stack.T * gains / gains.mean()).T, stack.dtype)
     yield shifted(stack, np.outer(np.arange(count) > 0.4 * count, [3, 2]))
+    dark, rows = stack.copy(), np.linspace(-32, 48, stack.shape[1])
+    dark[odd] = as_counts((stack[odd].T * (0.3 + 0.7 / (1 + np.exp(-rows)))).T, stack.dtype)
+    yield dark
+    yield shifted(stack, np.outer(14 * np.exp(-np.linspace(0, 2.5, count)), [0.8, 0.6]))
 
 
 def mend_rows() -> Iterator[list[object]]:

@@ -244,8 +244,8 @@ def _frame_notes(light: Brightness, planes: np.ndarray) -> Iterator[Note]:
             f"The light in {in_words(odd)} was unlike that on either side, and was matched to it."
         )
         yield Note("odd-frame", message)
-    if light.uneven is not None:
-        spoilt = in_words(planes[light.uneven.any((0, 2, 3))].tolist())
+    if light.spoilt.any():
+        spoilt = in_words(planes[light.spoilt.any(0)].tolist())
         how = "brightened to match" if light.shades else "taken from"
         message = f"Part of {spoilt} was dark or burnt out, and was {how} the nearest planes."
         yield Note("odd-frame", message)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._engine.alignment.brightness import Brightness, steadied
+from .._engine.alignment.shading import in_pixels
 from .._engine.alignment.thumbnails import light_of
 from .._engine.frames.padding import without_padding
 from .._engine.regions import crop, region_at
@@ -110,19 +111,36 @@ class Sample:
 
     def window(self, channel: int) -> np.ndarray:
         """(S, Z, Y, X): a channel where it has most detail, in at most 64 steady planes."""
-        best, *_ = self.places(channel, _WINDOW).values()
-        light, planes = self.brightness, np.arange(0, len(self.planes), self._plane_step)
-        is_uneven = light.uneven is not None and light.uneven[channel].any((1, 2))
-        spoilt = self._is_blank[channel] | is_uneven
-        if len(sound := np.flatnonzero(~spoilt)):  # the nearest stands in for a spoilt one
-            planes = sound[np.abs(planes[:, None] - sound).argmin(1)]
-        pixels, gains = best[channel, :3][:, planes], light.gains[channel, planes, None, None]
+        corner, best = next(iter(self.places(channel, _WINDOW).items()))
+        planes = np.arange(0, len(self.planes), self._plane_step)
+        pixels = self._mended(best[channel, :3], channel, np.add(self.origin, corner))[:, planes]
         if self.path is not None:  # only what every plane shows
             size = np.array(pixels.shape[2:])
             starts = np.rint(self.path - self.path.min(0)).astype(int).clip(0, size // 2)[planes]
             views = sliding_window_view(pixels, size - starts.max(0), (2, 3))
             pixels = views[:, np.arange(len(planes)), starts[:, 0], starts[:, 1]]
-        return pixels if (gains == 1).all() else pixels * gains
+        return pixels
+
+    def _mended(self, pixels: np.ndarray, channel: int, corner: np.ndarray) -> np.ndarray:
+        """With their light corrected. The nearest sound plane stands in for what cannot be."""
+        light, is_blank = self.brightness, self._is_blank[channel]
+        gains, spoilt = light.gains[channel, :, None, None], is_blank | light.spoilt[channel]
+        if spoilt.all() or ((gains == 1).all() and not spoilt.any()):
+            return pixels
+        (y, x), (height, width) = corner, pixels.shape[2:]
+        window, sound = (slice(y, y + height), slice(x, x + width)), np.flatnonzero(~spoilt)
+        offsets = np.broadcast_to(light.offsets, light.gains.shape)[channel, :, None, None]
+        pixels = pixels * gains.astype(np.float32) + offsets.astype(np.float32)
+        for shade in (each for each in light.shades if each.channel == channel):
+            pixels[:, shade.plane] = shade.mended(pixels, window, self.cell)
+        for z in np.flatnonzero(spoilt):
+            lost = light.uneven is not None and in_pixels(
+                light.uneven[channel, z], window, self.cell
+            )
+            np.copyto(
+                pixels[:, z], pixels[:, sound[np.abs(sound - z).argmin()]], where=lost | is_blank[z]
+            )
+        return pixels
 
     @property
     def _plane_step(self) -> int:

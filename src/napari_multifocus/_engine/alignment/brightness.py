@@ -4,31 +4,19 @@ Blur moves light about but keeps its sum, so neighbouring planes are compared by
 the part of the specimen that both show unsaturated, and that is evenly lit.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
-from ..frames.checks import block_means
-from ..frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
 from .flicker import MOST_GAIN, find_flicker
+from .shading import Shade, brightened
+from .shutter import spoilt_parts
 from .thumbnails import Thumbnail, reduced
 from .track import Track
 
 _UNEVEN, _LEAST_SHARE = 0.2, 0.03  # the logarithm of a ratio, and the share of a plane that has it
-_SHUTTERED, _SHUTTERED_SHARE = 0.75, 0.06  # the same, where brightness may be signal
-
-
-@dataclass(frozen=True, eq=False)
-class Shade:
-    """The `cells` (Y, X) of a plane that are evenly dimmed, and the further gain that they need."""
-
-    channel: int
-    plane: int
-    cells: np.ndarray
-    gain: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +45,14 @@ class Brightness:
     is_general: bool = False
     shades: tuple[Shade, ...] = ()
 
+    @property
+    def spoilt(self) -> np.ndarray:
+        """(C, Z): the frames that are uneven or shaded."""
+        found = np.full(self.gains.shape, self.uneven is not None and self.uneven.any((2, 3)))
+        for shade in self.shades:
+            found[shade.channel, shade.plane] = True
+        return found
+
 
 def find_brightness(
     thumbnails: Sequence[Thumbnail], track: Track | None, only_flicker: bool
@@ -84,70 +80,20 @@ def steadied(light: np.ndarray, margin: int = 0) -> Brightness:
 
     Gains are judged inside the `margin`, which some planes do not cover.
     """
-    uneven = np.array([_spoilt_parts(planes) for planes in light])
+    uneven = np.array([spoilt_parts(planes) for planes in light])
     inside = (..., *[slice(margin, -margin or None)] * 2)
     found = [find_flicker(planes) for planes in np.where(uneven, np.nan, light)[inside]]
     gains = np.array([each.gains for each in found])
-    shades = tuple(_shades(light, gains, uneven))
-    for shade in shades:
-        uneven[shade.channel, shade.plane] &= ~shade.cells
+    offsets = np.array([each.black * (1 - each.gains) for each in found])
+    steady = (light.T * gains.T + offsets.T).T
+    shades = [brightened(*each, c) for c, each in enumerate(zip(steady, uneven, strict=True))]
     return Brightness(
         gains,
         uneven if uneven.any() else None,
-        offsets=np.array([each.black * (1 - each.gains) for each in found]),
+        offsets=offsets,
         is_general=any(each.is_general for each in found),
-        shades=shades,
+        shades=tuple(shade for each in shades for shade in each),
     )
-
-
-def _shades(light: np.ndarray, gains: np.ndarray, spoilt: np.ndarray) -> Iterator[Shade]:
-    """The insides of spoilt parts that one gain mends. Their plane may be the only sharp one."""
-    from scipy import ndimage
-
-    count = light.shape[1]
-    for channel, z in np.argwhere(spoilt.any((2, 3)) & ~spoilt.all((2, 3))):
-        if spread_along_z(light[channel]) > MOST_SPREAD:  # neighbours do not tell its brightness
-            continue
-        around = [z, z - 1 if z else 1, z + 1 if z < count - 1 else z - 1]
-        own, *others = light[channel, around] * gains[channel, around, None, None]
-        cells = ndimage.binary_erosion(spoilt[channel, z], np.ones((3, 3)), 5, border_value=1)
-        known = cells & np.isfinite(own + (usual := sum(others) / 2))
-        seen, wanted = (ndimage.gaussian_filter(np.where(known, a, 0), 4) for a in (own, usual))
-        if known.any() and min(seen[known].min(), wanted[known].min()) > 0:
-            low, gain, high = np.quantile(wanted[known] / seen[known], [0.03, 0.5, 0.97])
-            if gain < MOST_GAIN and np.log(high / low) < _UNEVEN:
-                yield Shade(channel, z, cells, float(gain))
-
-
-def _spoilt_parts(planes: np.ndarray) -> np.ndarray:
-    """Where a few planes are shaded from one side, as behind a shutter, or wholly burnt out."""
-    from scipy import ndimage
-
-    count, known = len(planes), np.isfinite(planes)
-    spoilt, shares = np.zeros(planes.shape, bool), known.mean((1, 2))
-    if count < 4 or not known.any():
-        return spoilt
-    spoilt[(shares <= 0.02) & (np.median(shares) > 0.5)] = True
-    before, after = np.r_[2, : count - 1], np.r_[1:count, count - 3]
-    blocks = block_means(np.where(known, planes, planes[known].max()), 8)
-    is_dark = blocks < _SHUTTERED * np.minimum(blocks[before], blocks[after])
-    glows = cache(lambda: spread_along_z(planes) > MOST_SPREAD or skew(planes) > LEAST_SKEW)
-    for z in np.flatnonzero(is_dark.any(1) & ~is_dark.all(1)):
-        three = planes[[before[z], z, after[z]]]
-        smooth = ndimage.gaussian_filter(np.nan_to_num(three), (0, 1.5, 1.5))
-        part = (smooth[1] < _SHUTTERED * smooth[::2].min(0)) & np.isfinite(three).all(0)
-        part = ndimage.binary_opening(part, iterations=2, border_value=1) & part
-        if part.mean() > _SHUTTERED_SHARE and part.sum() > part[1:-1, 1:-1].sum():
-            one, own, other = (np.median(plane[part]) for plane in three)
-            is_abrupt = min(one, other) - own > 2 * abs(one - other)
-            if z in (0, count - 1):  # where the specimen may simply end
-                is_abrupt &= own < _SHUTTERED**2 * min(one, other) and not glows()
-            if glows():
-                # Between layers, and beside what comes into focus, the ground is left.
-                is_abrupt &= np.quantile(three[1][part], 0.1) < np.nanquantile(three[::2], 0.001)
-            if is_abrupt and part.mean() < 1 - _SHUTTERED_SHARE:
-                spoilt[z] = ndimage.binary_dilation(part, np.ones((3, 3)), iterations=3)
-    return spoilt & (spoilt.any((1, 2)).sum() <= max(count // 5, 1))
 
 
 def uneven_parts(planes: np.ndarray) -> np.ndarray:

@@ -10,7 +10,8 @@ from ..frames.hot_pixels import without_hot_pixels
 from ..source import Reader
 from ..tiles import to_dtype
 from ..volumes import Volume, Window
-from .brightness import Brightness, Shade
+from .brightness import Brightness
+from .shading import in_pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,8 @@ class AlignedReader:
                 plane = plane + (offsets / gains)[:, z, None, None]
             warp(plane, *place, out[z], gains=gains[:, z])
             mark_outside(covered(matrix, window, self.shape), missing[z])
-        self._brighten(shades, out, window)
+        if self.light:
+            self._brighten(self.light, out, window)
         everywhere = np.broadcast_to(missing, shape).swapaxes(0, 1)
         if uneven is not None:
             lacking = everywhere | uneven
@@ -77,24 +79,18 @@ class AlignedReader:
     def _uneven(self, window: Window) -> np.ndarray | None:
         if self.light is None or self.light.uneven is None:
             return None
-        cells = self._in_pixels(self.light.uneven[self.volume.spans.get("C", slice(None))], window)
+        cells = self.light.uneven[self.volume.spans.get("C", slice(None))]
+        cells = in_pixels(cells, window, self.light.factor)
         return cells.repeat(self.volume.size("S"), 0) if cells.any() else None
 
-    def _brighten(self, shades: tuple[Shade, ...], planes: np.ndarray, window: Window) -> None:
+    def _brighten(self, light: Brightness, planes: np.ndarray, window: Window) -> None:
         """In place, in (Z, channels, Y, X)."""
         samples, first = self.volume.size("S"), self.volume.spans.get("C", slice(0, 1)).start
-        for shade in shades:
+        for shade in light.shades:
             if 0 <= (at := shade.channel - first) < self.volume.size("C"):
-                colours = planes[shade.plane, at * samples :][: min(samples, 3)]
-                inside = self._in_pixels(shade.cells, window)
-                colours[:, inside] = to_dtype(colours[:, inside] * shade.gain, planes.dtype)
-
-    def _in_pixels(self, cells: np.ndarray, window: Window) -> np.ndarray:
-        assert self.light is not None
-        for axis, span in enumerate(window, -2):
-            places = np.arange(span.start, span.stop) // self.light.factor
-            cells = cells.take(places, axis, mode="clip")
-        return cells
+                colours = planes[:, at * samples :][:, : min(samples, 3)]
+                mended = shade.mended(colours.swapaxes(0, 1), window, light.factor)
+                colours[shade.plane] = to_dtype(mended, planes.dtype)
 
     def _levels(self) -> np.ndarray:
         """This volume's gains and offsets, (channels, Z). RGB shares them, and alpha has none."""
