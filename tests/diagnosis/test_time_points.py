@@ -21,6 +21,15 @@ def test_an_odd_frame_at_a_time_point_that_was_not_sampled_is_mended_too():
     assert_array_equal(result.image[0], mf.fuse(SHEET).image)
 
 
+@pytest.mark.parametrize("rows", [np.s_[:], np.s_[:40]], ids=["whole", "part"])
+def test_and_it_is_named_in_what_is_saved_with_no_warning(rows, tmp_path):
+    movie = np.repeat(SHEET[None], 12, 0)
+    movie[[1, 7], 4, rows] //= 2
+    lazy = mf.fuse(Watched(movie).as_dask((1, 1, 64, 64)), axes="TZYX")
+    stored = mf.open_result(mf.save(lazy, tmp_path / "movie.ome.tif"))
+    assert "evened out in time points 1 and 7." in mf.methods_text(stored)
+
+
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_jolt_at_a_time_point_that_was_not_sampled_is_undone_there_alone(lazy, tmp_path):
     movie = np.repeat(SHEET[None], 12, 0)

@@ -44,7 +44,7 @@ LAYERS = (
     "There is a sheet with other layers over or under it, and the default method shows them all. "
     "The method surface takes the one sheet alone."
 )
-_UNSEEN = "Every frame was checked for flicker as it was fused. The gains show any that had some."
+_UNSEEN = "Every frame was checked for flicker as it was fused."
 _NOT_CLEAR = ("fluorescence", "reflected", "darkfield")
 
 

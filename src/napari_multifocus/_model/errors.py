@@ -32,6 +32,10 @@ class Note:
     message: str
 
 
+class Remark(Note):
+    """What was mended during a run. It is recorded as a warning would be, but is none."""
+
+
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 _recorded: ContextVar[tuple[list[Note], ...]] = ContextVar("recorded", default=())
 
@@ -41,6 +45,8 @@ def warn(said: str | Note) -> None:
     kind, message = ("warning", said) if isinstance(said, str) else (said.kind, said.message)
     for notes in _recorded.get():
         notes.append(Note(kind, without_folders(message)))
+    if isinstance(said, Remark):
+        return
     if (collected := _collected.get()) is None:
         warnings.warn(message, FusionWarning, stacklevel=4)
     elif message not in collected:

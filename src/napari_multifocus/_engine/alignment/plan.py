@@ -3,15 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from itertools import compress
+from typing import Any, TypeAlias
 
 import numpy as np
 from dask.task_spec import List, Task
 
 from ..._model import Array, Note
 from ..._model.axes import COUNTED
+from ..._model.errors import Remark
 from ..._model.planes import in_words
-from ..._model.running import run
+from ..._model.running import FOR_WARNINGS, run
 from ..settings import FLICKER, JOLTS, Settings
 from ..source import Graph, Reader, Readers
 from ..volumes import Volume, looped_axes, volumes
@@ -24,6 +26,8 @@ from .thumbnails import Thumbnail, make_thumbnail, reduction
 from .track import MOST_MODELS, Track, best_track, find_candidates, pairs_to_measure, try_out
 
 _HARMFUL = -0.1
+Places: TypeAlias = Sequence[tuple[int, ...]]
+"""The indices of each time point or tile."""
 
 
 class AlignmentPlan:
@@ -38,6 +42,11 @@ class AlignmentPlan:
         if settings.align == JOLTS:
             tracks = List(*(track for track, _ in self._found.values()))
             graph.add_warnings(_jolts, tracks, [*self._found], self._looped)
+        if settings.match_brightness == FLICKER and len(self._found) > 1:
+            lights = [
+                graph.add(FOR_WARNINGS, _is_mended, light) for _, light in self._found.values()
+            ]
+            graph.add_warnings(_mended, List(*lights), [*self._found], self._looped)
 
     def readers(self, volume: Volume, source: Readers | None = None) -> Readers:
         """Like `source`, by default the graph's readers of this volume, but corrected."""
@@ -127,19 +136,30 @@ def _extent(track: Track) -> float:
     return float(np.hypot(*np.ptp(track.transforms[:, :2, 2], axis=0)))
 
 
-def _jolts(
-    tracks: Sequence[Track | None], places: Sequence[tuple[int, ...]], axes: str
-) -> list[Note]:
-    if not (found := {at: track for at, track in zip(places, tracks, strict=True) if track}):
+def _jolts(tracks: Sequence[Track | None], places: Places, axes: str) -> list[Note]:
+    if not (extents := [_extent(track) for track in tracks if track]):
         return []
-    where = "".join(
-        f" in {in_words(sorted({at[n] for at in found}), COUNTED.get(letter, 'position'))}"
-        for n, letter in enumerate(axes)
-        if places[-1][n]
-    )
-    most = max(map(_extent, found.values()))
+    where, most = _where(tracks, places, axes), max(extents)
     message = f"The planes{where} were jolted by up to {most:.0f} px, and were shifted back."
     return [Note("drift", message)]
+
+
+def _is_mended(light: Brightness) -> bool:
+    return bool((light.gains != 1).any() or light.spoilt.any())
+
+
+def _mended(is_mended: Sequence[bool], places: Places, axes: str) -> list[Note]:
+    message = f"Flicker or odd frames were evened out{_where(is_mended, places, axes)}."
+    return [Remark("odd-frame", message)] * any(is_mended)
+
+
+def _where(found: Sequence[object], places: Places, axes: str) -> str:
+    chosen = list(compress(places, found))
+    return "".join(
+        f" in {in_words(sorted({at[n] for at in chosen}), COUNTED.get(letter, 'position'))}"
+        for n, letter in enumerate(axes)
+        if places[-1][n] and chosen
+    )
 
 
 def _boxed(*found: Any) -> np.ndarray:
