@@ -96,6 +96,19 @@ def test_a_bump_of_a_few_pixels_is_seen_in_a_large_picture_of_sparse_fibres():
     assert choices.chosen(mf.Stack(bumped, "ZYX")) == {"aligned"}
 
 
+@pytest.mark.filterwarnings("ignore:The planes look like unrelated")
+def test_a_stack_from_a_tilted_light_sheet_is_not_cut_down_to_its_middle():
+    spots = np.random.default_rng(0).random((40, 96, 256)) < 1e-3
+    long = small_scenes.exposed(1e5 * ndimage.gaussian_filter(1.0 * spots, (2, 1.5, 1.5)))
+    stack = np.array([plane[:, 4 * z : 4 * z + 96] for z, plane in enumerate(long)])
+    with pytest.warns(mf.FusionWarning, match=r"slide by 15\d px.* about [34]\d% .* deskew"):
+        result = mf.fuse(stack)
+    assert kinds(result).count("unaligned") == 1
+    assert result.transforms is None
+    assert "deskew" in mf.advise(stack)[0].message
+    assert choices.chosen(mf.Stack(stack[:9], "ZYX")) == {"aligned"}
+
+
 @no_sheet
 def test_each_channel_gets_its_own_method_for_all_time_points():
     beads = small_scenes.scene("beads")[0]

@@ -73,6 +73,8 @@ def advise(stack: Any, *, axes: str | None = None) -> list[Advice]:
     diagnosis = Diagnosis(as_stack(stack, axes), Settings())
     if not diagnosis.samples:
         return []
+    if diagnosis.slide:
+        return [Advice("drift", diagnosis.slide.message)]
     sample = diagnosis.samples[0]
     greys = [as_grey(channel[:3]) for channel in sample.overview]
     windows = (as_grey(sample.window(channel))[None] for channel in range(len(greys)))

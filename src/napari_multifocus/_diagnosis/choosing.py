@@ -27,7 +27,7 @@ from .._model.planes import in_words, listed
 from .._transforms.colour import as_grey
 from ..methods import Adaptive, Method, Unstained
 from ..methods.surface import cues
-from .measurements import layers_of, may_move
+from .measurements import cut_off, layers_of, may_move
 from .sample import Sample, samples_of
 
 SMALLEST_SIDE = 24  # pixels; a smaller picture gets the usual method
@@ -37,6 +37,7 @@ _IF_BRIGHT = 0.4  # and if it is bright on dark: so does one dim spot with the r
 _LEAST_DRIFT, _LEAST_IF_GLOWING = 0.9, 3.0  # pixels; live cells and slanted light cones give less
 _UNANIMOUS_IF_GLOWING, _UNANIMOUS_IN_SECTIONS = 0.75, 0.9
 _MOST_SLANT, _SURE_IF_SLIGHT = 10.0, 0.25  # pixels and a gain, which real sections reach
+_MOST_CUT_OFF = 0.2  # of the detail, which aligning may move out of the picture
 LEAST_SHEET, LEAST_OVERLAP, MOST_ROUNDNESS, LEAST_ENCLOSURE = 0.65, 0.015, 0.38, 0.12
 _SHEET_IF_BLURRED, _OVERLAP_IF_BLURRED = 0.9, 0.35  # then hairs and steps overlap too
 _SHEET_IF_DIM, _PLAIN_OVERLAP = 0.25, 0.25  # with so much overlap, less of a sheet need be seen
@@ -80,13 +81,29 @@ class Diagnosis:
     @cached_property
     def drift(self) -> tuple[str, Note] | None:
         """The least `align` that mends it, and what to say."""
-        if not (found := self._trials.values()):
+        if not (found := self._trials.values()) or self.slide:
             return None
         scales = any((track.transforms[:, :2, :2] != np.eye(2)).any() for track, *_ in found)
         pixels = max(each.pixels for each in found)
         how = "shifting, scaling and turning" if scales else "shifting"
         message = f"The planes drifted by up to {pixels:.0f} px, and were aligned by {how} them."
         return "similarity" if scales else "translation", Note("drift", message)
+
+    @cached_property
+    def slide(self) -> Note | None:
+        """What to say if aligning would cut off much of the specimen, and so is not chosen."""
+        steady = [
+            (self.samples[n], each) for n, each in self._trials.items() if not each.track.jolts
+        ]
+        lost, pixels = max(
+            ((cut_off(s, each.path), each.pixels) for s, each in steady), default=(0, 0)
+        )
+        message = (
+            f"The planes slide by {pixels:.0f} px, and were left so, since aligning would cut off "
+            f"about {lost:.0%} of the specimen. If they are from a tilted light sheet, deskew them "
+            "first. Or set align to translation, for the part that the middle plane shows."
+        )
+        return Note("unaligned", message) if lost > _MOST_CUT_OFF else None
 
     @cached_property
     def _trials(self) -> dict[int, Trial]:
@@ -154,7 +171,7 @@ class Diagnosis:
         if asked.align == NOT_CHOSEN:
             unseen = 0 < len(self.samples) < position_count(self.stack)
             asked = replace(asked, align=self.drift[0] if self.drift else JOLTS if unseen else None)
-            notes += self.drift[1:] if self.drift else ()
+            notes += self.drift[1:] if self.drift else filter(None, [self.slide])
         if asked.match_brightness == NOT_CHOSEN:
             notes += (frames := self.frames(bool(asked.align)))
             if not (frames or self._sampled[1]):

@@ -7,6 +7,7 @@ from typing import Any
 from .._engine import fuse_lazily
 from .._engine.settings import Settings
 from .._model import Fusion, as_stack
+from .._model.errors import warn_of_all
 from ..methods import Method
 from .choosing import choose
 
@@ -80,5 +81,6 @@ def fuse(
     corrections = {"align": align, "match_brightness": match_brightness}
     options |= {"method": method} | {k: v for k, v in corrections.items() if v is not ...}
     settings, notes = choose(source, Settings.of(options))
+    warn_of_all(note for note in notes if note.kind == "unaligned")
     result = fuse_lazily(source, settings).with_notes(*notes)
     return result if source.is_lazy else result.compute(local=True)

@@ -40,6 +40,18 @@ def _wandering(steps: np.ndarray, weights: np.ndarray) -> float:
     return float(max(np.hypot(np.ptp(path.real), np.ptp(path.imag)), creep / 2))
 
 
+def cut_off(sample: Sample, path: np.ndarray) -> float:
+    """The share of the detail that lies outside the picture, once this drift (Z, 2) is undone."""
+    detail = np.square(np.nan_to_num(np.diff(sample.light / np.nanmax(np.abs(sample.light))))).sum(
+        0
+    )
+    rows, columns = (
+        np.abs(np.arange(size) + 0.5 - way[:, None] / sample.cell - size / 2) < size / 2
+        for size, way in zip(detail.shape[1:], path.T, strict=True)
+    )
+    return float(1 - np.einsum("zyx,zy,zx->", detail, rows, columns) / (detail.sum() + 1e-300))
+
+
 @dataclass(frozen=True)
 class Layers:
     """

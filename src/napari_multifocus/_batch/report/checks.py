@@ -28,7 +28,7 @@ _CLIPPED, _FEWEST_CLIPPED = 0.005, 20  # of the specimen's area, and in pixels
 def check_frames(diagnosis: Diagnosis, asked: Settings) -> list[Note]:
     """The drift and odd frames that stay in the result, since their corrections are off."""
     notes = []
-    if asked.align is None and diagnosis.drift:
+    if asked.align is None and (diagnosis.drift or diagnosis.slide):
         message = "The planes drifted, and were not aligned. That can double the edges."
         notes.append(Note("drift", message))
     for note in diagnosis.frames(aligned=True) if asked.match_brightness is False else ():
