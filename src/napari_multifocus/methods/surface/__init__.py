@@ -163,7 +163,14 @@ class Unstained(Surface):
             "The contrast does not reverse along Z, as it would in clear cells. So unstained takes "
             "the wrong planes, and erases fluorescence. If that is what this is, use adaptive."
         )
-        return [Note("not-clear", message)] * (cues.clear_share(found) < cues.CLEAR / 2)
+        busiest = max(found, key=lambda each: each[:, -1].sum())  # empty parts add only noise
+        if max(cues.clear_share(found), cues.clear_share([busiest])) < cues.CLEAR / 2:
+            return [Note("not-clear", message)]
+        message = (
+            "The focus of the clear cells was not found, so one plane was guessed for them all. "
+            "Acquire planes further to both sides of it, or give points on it in through."
+        )
+        return [Note("guessed-sheet", message)] * (sheet.strength == 0 and not self.through)
 
     def planes_used(self, sheet: Sheet) -> float:
         """Few, since the contrast on either side of the focus would cancel."""

@@ -5,6 +5,7 @@ which would lead to a glowing shell or to yolk.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -25,6 +26,9 @@ _FINE_GAIN, _COARSE_GAIN = 0.081, 0.021  # the two kinds of texture in white noi
 _GLOW = 2  # the most evidence that a glow has
 _CHANCE = 6  # cells' worth of the mean detail, which noise in a small picture can reach
 _GAPS = (1, 2, 3, 5, 8, 12, 18)  # planes
+_CLOSE, _SOONER_IN_SECTIONS, _SOONER_IF_BLURRED = 0.05, 1.4, 2.5  # as `_pace`, and ratios of it
+_WIDE_GAPS, _FEWEST_CLOSE_PLANES = (4, 8, 16), 16
+_ALIKE = 0.3  # the correlation of planes that are a gap apart, from which that gap counts
 _REVERSAL_GAIN = 3  # clear cells leave few planes empty, so their noise is overrated
 
 
@@ -73,10 +77,30 @@ def reversal_and_energy(tile: Tile) -> list[tuple[np.ndarray, np.ndarray]]:
         both = np.array([np.zeros_like(band), np.square(band)])
         for gap in (1, 2):
             both[0, gap:-gap] -= band[: -2 * gap] * band[2 * gap :]
-        for _ in range(halvings):
-            both = bands.reduce(both, bands.BOX)
-        found.append((both[0], both[1]))
+        both = _in_cells(both, halvings)
+        found.append((both[0] + _slow_reversal(band, both[1], halvings), both[1]))
     return found
+
+
+def _slow_reversal(band: np.ndarray, energy: np.ndarray, halvings: int) -> np.ndarray:
+    """The same across wider gaps, in the cells whose planes are so close that they hardly differ.
+
+    There, the next planes on either side of the focus have next to no contrast.
+    """
+    cue = np.zeros_like(energy)
+    if len(band) < _FEWEST_CLOSE_PLANES:
+        return cue
+
+    @cache
+    def products(lag: int) -> np.ndarray:
+        return _in_cells(band[:-lag] * band[lag:], halvings)
+
+    nearest = bands.smooth(products(1).mean(0)).clip(0) + 1e-30
+    for gap in (gap for gap in _WIDE_GAPS if 3 * gap < len(band)):
+        alike = bands.smooth(products(gap).mean(0)).clip(0, nearest) / nearest
+        weight = np.clip(5 * (alike - _ALIKE), 0, 1)
+        cue[gap:-gap] += weight * np.maximum(-products(2 * gap) - energy[gap:-gap], 0)
+    return cue
 
 
 def guide_of(tile: Tile) -> np.ndarray:
@@ -92,13 +116,13 @@ def clearness(planes: np.ndarray) -> np.ndarray:
     Noise may do both, but repeats as often as it reverses. What is the same in every plane, such
     as the rim of the field or of a well, does not count.
     """
-    level, found = bands.reduce(planes, bands.BOX), []
+    level, found, paces = bands.reduce(planes, bands.BOX), [], []
     for halvings in (3, 2, 1, 0):
         lower = bands.reduce(level)
         band, level = bands.smooth(level, 0.25) - bands.expand(lower, level.shape), lower
         pairs = [(band, band)]
         pairs += [(band[: -2 * gap], band[2 * gap :]) for gap in _GAPS if 2 * gap < len(band)]
-        energy, *across = (_pooled(one * other, halvings) for one, other in pairs)
+        energy, *across = (bands.smooth(_in_cells(one * other, halvings)) for one, other in pairs)
         reversing, repeating = np.zeros((2, *energy.shape[1:]))
         for gap, product in zip(_GAPS, across, strict=False):
             reversing = np.maximum(reversing, (-product - energy[gap:-gap]).max(0))
@@ -107,7 +131,29 @@ def clearness(planes: np.ndarray) -> np.ndarray:
         changes = np.minimum(2 - 2 * energy.min(0) / (peak + 1e-30), 1) ** 4
         by_chance = np.sum(changes * repeating) + _CHANCE * np.mean(changes * energy)
         found.append([np.sum(changes * reversing), by_chance, np.sum(changes * peak)])
-    return np.array(found, float)
+        paces.append(_pace(band))
+    return np.array(found, float) * [1, _doubt(np.array(paces)), 1]
+
+
+def _pace(band: np.ndarray) -> tuple[float, float]:
+    """How much of a band changes to the next plane, and how much more to the next but one."""
+    if len(band) < 3:
+        return 1, 0
+    one, two = (float(np.square(band[lag:] - band[:-lag]).mean()) for lag in (1, 2))
+    whole = 2 * float(band.var(0).mean()) + 1e-30
+    return one / whole, (two - one) / whole
+
+
+def _doubt(paces: np.ndarray) -> float:
+    """A factor on chance. Where the planes are close, they show whether the lens blurs.
+
+    If so, fine detail changes far sooner than coarse, and what repeats is a thick specimen's other
+    layers. If not, they are optical sections, whose texture may well change its sign.
+    """
+    sooner = np.max(paces[:2, 1] / paces[2:, 1].clip(1e-9))
+    if paces[2, 0] < _CLOSE and sooner > _SOONER_IF_BLURRED:
+        return 0.65
+    return 2.5 if paces[2, 0] < 4 * _CLOSE and sooner < _SOONER_IN_SECTIONS else 1
 
 
 def clear_share(found: Sequence[np.ndarray]) -> float:
@@ -116,10 +162,10 @@ def clear_share(found: Sequence[np.ndarray]) -> float:
     return float(np.max((reversing > 2 * by_chance) * reversing / (whole + 1e-300)))
 
 
-def _pooled(values: np.ndarray, halvings: int) -> np.ndarray:
+def _in_cells(values: np.ndarray, halvings: int) -> np.ndarray:
     for _ in range(halvings):
         values = bands.reduce(values, bands.BOX)
-    return bands.smooth(values)
+    return values
 
 
 def _noise(energy: np.ndarray, tile: Tile) -> np.ndarray:
