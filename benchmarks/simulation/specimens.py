@@ -111,12 +111,14 @@ def transmitted(
     turn = np.arange(19)
     lamps = condenser * np.sqrt((turn + 0.5) / len(turn)) * np.exp(2.39996j * turn)
     distances = [(f[:, None] + lamp.imag) ** 2 + (f[None, :] + lamp.real) ** 2 for lamp in lamps]
+    passed = [(np.flatnonzero(rho2 <= 1), rho2[rho2 <= 1]) for rho2 in distances]
 
     def seen(away: float) -> np.ndarray:
         total = np.zeros((FULL, FULL))
-        for rho2 in distances:
-            passed = pupil(optics, away, rho2).astype(np.complex64)
-            total += np.abs(fft.ifft2(spectrum * passed)) ** 2
+        for inside, rho2 in passed:
+            wave = np.zeros_like(spectrum)
+            wave.flat[inside] = spectrum.flat[inside] * pupil(optics, away, rho2).astype(wave.dtype)
+            total += np.abs(fft.ifft2(wave, overwrite_x=True)) ** 2
         return total / len(lamps)
 
     return seen
@@ -179,13 +181,13 @@ def unstained(
     organelles = ndimage.gaussian_filter(rng.normal(size=(FULL, FULL)), 1.5)
     thickness = cells * (0.8 + 0.8 * organelles)
     seen = transmitted(np.exp((1j - absorption) * thickness), optics, condenser)
-    height = hills(planes - 4, 90, seed) + 2
-    series = np.stack([seen(away) for away in np.arange(-planes, planes + 0.1, 0.5)])
+    height, reach = hills(planes - 4, 90, seed) + 2, planes - 2
+    series = np.stack([seen(away) for away in np.arange(-reach, reach + 0.1, 0.5)])
     y, x = np.indices((FULL, FULL))
-    places = ([2 * (z - height + planes), y, x] for z in range(planes))
+    places = ([2 * (z - height + reach), y, x] for z in range(planes))
     stack = np.stack([ndimage.map_coordinates(series, place, order=1) for place in places])
     known = np.where(cells > 0.5, height, np.nan)
-    return record(0.5 * stack[:, None], 0.5 * series[None, 2 * planes], known, camera, seed)
+    return record(0.5 * stack[:, None], 0.5 * series[None, 2 * reach], known, camera, seed)
 
 
 def folds(planes: int, period: float) -> np.ndarray:

@@ -151,9 +151,10 @@ def test_tiles_are_fused_row_by_row(monkeypatch):
     ],
 )
 def test_tiles_are_as_large_as_memory_and_the_cores_allow(side, threads, lazy, planes, count):
-    pixels = np.broadcast_to(np.uint16(0), (planes, side, side))
+    shape = planes, side, side
+    pixels = da.zeros(shape, dtype="u2") if lazy else np.broadcast_to(np.uint16(0), shape)
     with dask.config.set(num_workers=threads):
-        result = fuse_lazily(da.from_array(pixels, name=False) if lazy else pixels, Settings())
+        result = fuse_lazily(pixels, Settings())
     assert result.image.npartitions == count
 
 
