@@ -12,6 +12,7 @@ import napari_multifocus as mf
 import small_scenes
 from benchmarks.quality import choices
 from benchmarks.simulation.scenes import psnr
+from napari_multifocus._engine.alignment.shutter import spoilt_parts
 from napari_multifocus._model.errors import collected_warnings
 from support import DATA, needs_data
 
@@ -106,6 +107,11 @@ def test_real_stacks_keep_their_method_and_most_of_their_picture(name, plane, sh
         left = mf.fuse(stack, wanted.settings["method"])
     assert result.settings["method"] == wanted.settings["method"]
     assert rms(result.image, wanted.image) < rms(left.image, wanted.image) / 2
+
+
+def test_a_few_stray_photons_make_no_shade():
+    photons = np.random.default_rng(0).poisson(0.5, (60, 12, 64, 64))
+    assert not any(spoilt_parts(1.0 * planes).any() for planes in photons)
 
 
 @needs_data

@@ -89,7 +89,9 @@ def _dark_side(three: np.ndarray, glows: Callable[[], bool]) -> np.ndarray:
     if not (LEAST_SHARE < part.mean() < 1 - LEAST_SHARE and part.sum() > part[1:-1, 1:-1].sum()):
         return part & False
     one, own, other = (np.median(plane[part]) for plane in three)
+    grain = np.abs(np.diff(three[1]))[part[:, 1:] & part[:, :-1]].mean()
     is_abrupt = min(one, other) - own > 2 * abs(one - other)
+    is_abrupt &= (smooth[::2].min(0) - smooth[1])[part].mean() > grain  # or it is a few photons
     if glows():  # between layers, and beside what comes into focus, the ground is left
         is_abrupt &= np.quantile(three[1][part], 0.1) < np.nanquantile(three[::2], 0.001)
     if_saturated = np.isnan(three[::2]).any(0) & (three[1] < _SHUTTERED * np.nanmax(three))
@@ -101,10 +103,13 @@ def _dark_rows(three: np.ndarray, is_turned: bool) -> Band | None:
     three = three[:, :, (three[1] > 0).any(0) & np.isfinite(three).all(0).any(0)]
     if min(three.shape[1:]) < 3 * STRETCHES:
         return None
-    stretches = in_stretches(three)
-    ratios = np.ma.masked_where(~(stretches[::2].min(0) > 0), log_ratios(stretches, 0))
-    steps = np.ma.filled(np.ma.median(ratios[1:] - ratios[:-1], 1), 0)
-    edges, rises = [], np.zeros(len(ratios))
+    one, own, other = np.nansum(stretches := in_stretches(three), 2)
+    is_darker = own < _SHUTTERED_IN_A_BAND * np.minimum(one, other)
+    fewest = max(LEAST_SHARE * len(own), _FEWEST_ROWS)
+    if is_darker.sum() <= fewest:
+        return None
+    ratios = np.where(stretches[::2].min(0) > 0, log_ratios(stretches, 0), np.nan)
+    steps, edges, rises = _medians(np.diff(ratios, axis=0)), [], np.zeros(len(ratios))
     for sign in (1, -1):  # the light's greatest fall and its greatest rise, as far as each goes
         at = (sign * steps).argmax()
         weak = np.r_[-1, np.flatnonzero(sign * steps <= 0.1 * abs(steps[at])), len(steps)]
@@ -113,19 +118,27 @@ def _dark_rows(three: np.ndarray, is_turned: bool) -> Band | None:
             if _is_a_shutter(sign * ratios, edge):
                 rises[1:][edge] = sign * steps[edge] / steps[edge].sum()
                 edges.append(edge)
-    profile, light = (rises.cumsum() - rises.cumsum().min()).round(6), np.nansum(stretches, 2)
-    one, own, other = light[:, profile > 0.5]
-    is_wide = min(len(own), len(profile) - len(own)) > max(LEAST_SHARE * len(profile), _FEWEST_ROWS)
-    is_darker = is_wide and np.median(own - _SHUTTERED_IN_A_BAND * np.minimum(one, other)) < 0
-    return Band(edges, profile, is_turned) if is_darker else None
+    profile = (rises.cumsum() - rises.cumsum().min()).round(6)
+    inside = is_darker[profile > 0.5]
+    is_band = fewest < len(inside) < len(profile) - fewest and inside.mean() > 0.5
+    return Band(edges, profile, is_turned) if is_band else None
 
 
-def _is_a_shutter(ratios: np.ma.MaskedArray, edge: slice) -> bool:
+def _is_a_shutter(ratios: np.ndarray, edge: slice) -> bool:
     """Whether they rise across these rows in nearly every stretch, and far more than elsewhere."""
     width = edge.stop - edge.start
     rises = ratios[width:] - ratios[:-width]
-    own = np.sort(rises[edge.start].compressed())
+    known = np.isfinite(rises)
+    own = np.sort(rises[edge.start, known[edge.start]])
     if len(own) < STRETCHES / 2 or width > _WIDEST_EDGE * len(ratios):
         return False
-    usual = np.quantile(np.abs(np.ma.median(rises, 1).compressed()), 0.6)
+    whole, single = np.abs(_medians(rises)[known.any(1)]), np.abs(rises[known])
+    usual = max(np.quantile(whole, 0.6), 0.45 * np.quantile(single, 0.6))  # the same for noise
     return bool(own[1] > -np.log(_SHUTTERED_IN_A_BAND) and np.median(own) > _CHANCE * usual)
+
+
+def _medians(rows: np.ndarray) -> np.ndarray:
+    """Of what is known in each, or 0. `np.nanmedian` warns of that, and is several times slower."""
+    counts = np.isfinite(rows).sum(1, keepdims=True)
+    middle = np.take_along_axis(np.sort(rows), np.c_[(counts - 1) // 2, counts // 2], 1)
+    return np.nan_to_num(middle.mean(1))
