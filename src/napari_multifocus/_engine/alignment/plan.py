@@ -149,8 +149,9 @@ def _is_mended(light: Brightness) -> bool:
 
 
 def _mended(is_mended: Sequence[bool], places: Places, axes: str) -> list[Note]:
+    """What all of them have, the sample has shown."""
     message = f"Flicker or odd frames were evened out{_where(is_mended, places, axes)}."
-    return [Remark("odd-frame", message)] * any(is_mended)
+    return [Remark("odd-frame", message)] * (any(is_mended) and not all(is_mended))
 
 
 def _where(found: Sequence[object], places: Places, axes: str) -> str:
