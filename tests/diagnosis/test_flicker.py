@@ -5,7 +5,9 @@ import pytest
 from scipy import ndimage
 
 import napari_multifocus as mf
+from benchmarks.quality.alignment import as_counts
 from benchmarks.simulation import drawn
+from support import DATA, needs_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_multifocus.FusionWarning")
 
@@ -108,3 +110,57 @@ def test_strong_flicker_is_not_taken_for_a_few_odd_frames():
     draws = rng.uniform(0.7, 1.3, (12, 50))
     draws /= draws.mean(1, keepdims=True)
     assert max(left_over(lit(clean, gains), clean) for gains in draws) < 0.3
+
+
+def with_one_frame(clean, plane, gain):
+    stack = clean.copy()
+    stack[plane] = as_counts(gain * clean[plane].astype(float), clean.dtype)
+    return stack
+
+
+def cells_in_sections():
+    """Eight bits, with two layers of bright things that saturate where they are sharp."""
+    rng, z = np.random.default_rng(0), np.arange(20)[:, None, None]
+    things = ndimage.gaussian_filter(rng.normal(size=(20, 128, 128)), (1.5, 3, 3))
+    course = np.exp(-np.square((z - 7) / 3)) + np.exp(-np.square((z - 14) / 2.5))
+    return as_counts(rng.poisson(3 + 160 * course * (things / things.std()).clip(0) ** 1.5), "u1")
+
+
+@pytest.mark.parametrize("gain", [0.5, 2])
+def test_an_odd_frame_is_matched_wherever_it_lies_among_saturated_sections(gain):
+    clean = cells_in_sections()
+    assert not mf.fuse(clean).settings["match_brightness"]
+    for plane in range(4, 17):
+        gains = mf.fuse(with_one_frame(clean, plane, gain)).gains
+        assert gains[plane] * gain == pytest.approx(1, abs=0.15)
+        assert (np.delete(gains, plane) == 1).all()
+
+
+@pytest.mark.parametrize(("planes", "odd"), [(np.s_[:], 0), (np.s_[:], -1), (np.s_[4:8], 1)])
+def test_a_dark_frame_in_widefield_fluorescence_is_matched_at_an_end_or_among_few(planes, odd):
+    clean = drawn.drawn("fibres 800").stack[planes]
+    assert left_over(with_one_frame(clean, odd, 0.6), clean) < 0.2
+
+
+def test_a_burnt_out_frame_is_left_out_of_three():
+    clean = np.full((3, 96, 96), 200, "u1")
+    clean[0, 20:30, 20:30], clean[1, 60:70, 60:70] = 90, 90
+    assert mf.fuse(with_one_frame(clean, 0, 1.4)).image.max() < 215
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "plane", "gain"),
+    [
+        ("nuclei-layers.tif", 18, 2),
+        ("microtubules.czi", 7, 2),
+        ("mitosis.tif", 3, 0.5),  # which is dark all over, and not in part
+        ("smear.tif", 0, 1.4),  # which drifts too
+    ],
+)
+def test_an_odd_frame_in_a_real_stack_is_mended(name, plane, gain):
+    clean = np.asarray(mf.open_stack(DATA / "stacks" / name).data)[:, :400, :400]
+    wanted, result = mf.fuse(clean), mf.fuse(stack := with_one_frame(clean, plane, gain))
+    left = mf.fuse(stack, **wanted.settings).image
+    after, before = (np.std(image - 1.0 * wanted.image) for image in (result.image, left))
+    assert after < 0.65 * before

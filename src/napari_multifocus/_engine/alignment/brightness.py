@@ -10,9 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from .flicker import MOST_GAIN, find_flicker
+from .exposures import MOST_GAIN
+from .flicker import find_flicker
 from .shading import Shade, brightened
-from .shutter import spoilt_parts
+from .shutter import dark_band, spoilt_parts, with_neighbours
 from .thumbnails import Thumbnail, reduced
 from .track import Track
 
@@ -80,11 +81,11 @@ def steadied(light: np.ndarray, margin: int = 0) -> Brightness:
 
     Gains are judged inside the `margin`, which some planes do not cover.
     """
-    uneven = np.array([spoilt_parts(planes) for planes in light])
+    uneven = np.array([_spoilt_beyond_a_gain(planes) for planes in light])
     inside = (..., *[slice(margin, -margin or None)] * 2)
     found = [find_flicker(planes) for planes in np.where(uneven, np.nan, light)[inside]]
     gains = np.array([each.gains for each in found])
-    offsets = np.array([each.black * (1 - each.gains) for each in found])
+    offsets = np.array([each.offsets for each in found])
     steady = (light.T * gains.T + offsets.T).T
     shades = [brightened(*each, c) for c, each in enumerate(zip(steady, uneven, strict=True))]
     return Brightness(
@@ -94,6 +95,16 @@ def steadied(light: np.ndarray, margin: int = 0) -> Brightness:
         is_general=any(each.is_general for each in found),
         shades=tuple(shade for each in shades for shade in each),
     )
+
+
+def _spoilt_beyond_a_gain(planes: np.ndarray) -> np.ndarray:
+    """In a frame that is dim all over, something that lights up can pass for the unshaded part."""
+    spoilt = spoilt_parts(planes)
+    if spoilt.any() and ((found := find_flicker(planes)).gains != 1).any():
+        is_left = spoilt_parts((planes.T * found.gains + found.offsets).T).any((1, 2))
+        for z in np.flatnonzero(spoilt.any((1, 2)) & ~is_left).tolist():
+            spoilt[z] &= bool(dark_band(planes[with_neighbours(z, len(planes))]))
+    return spoilt
 
 
 def uneven_parts(planes: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._transforms.filling import filled
 from ..volumes import Window
-from .flicker import MOST_GAIN
+from .exposures import MOST_GAIN
 from .shutter import (
     LEAST_SHARE,
     STRETCHES,

@@ -34,9 +34,9 @@ def spoilt_parts(planes: np.ndarray) -> np.ndarray:
     """Where a few small planes (Z, Y, X) are shaded, or wholly burnt out."""
     count, known = len(planes), np.isfinite(planes)
     spoilt, shares = np.zeros(planes.shape, bool), known.mean((1, 2))
+    spoilt[(shares <= 0.02) & (np.median(shares) > 0.5)] = count > 2
     if count < 4 or not known.any():
         return spoilt
-    spoilt[(shares <= 0.02) & (np.median(shares) > 0.5)] = True
     blocks = block_means(np.where(known, planes, planes[known].max()), 8)
     beside = blocks[[with_neighbours(z, count)[::2] for z in range(count)]].min(1)
     is_dark = blocks < _SHUTTERED_IN_A_BAND * beside

@@ -32,7 +32,8 @@ def skew(planes: np.ndarray) -> float:
     if not (known := np.isfinite(planes)).any():
         return 0.0
     if not known.all():
-        planes = _with_no_gaps(planes[known.any((1, 2))])
+        shares = known.mean((1, 2))  # a frame that is overexposed shows little of the specimen
+        planes = _with_no_gaps(planes[shares > 0.75 * np.median(shares[shares > 0])])
     unit = planes - planes.mean()
     unit = np.ascontiguousarray(unit / (np.abs(unit).max() or 1), np.float32)
     wide = bands.smooth(bands.reduce(bands.reduce(unit)))
