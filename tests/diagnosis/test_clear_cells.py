@@ -85,3 +85,11 @@ def test_empty_parts_of_a_large_picture_do_not_make_it_warn_of_its_own_choice(em
 )
 def test_a_thick_embryo_is_seen_to_be_clear_however_it_was_recorded(embryo, change):
     assert mf.fuse(change(1.0 * embryo)).settings["method"] == "unstained"
+
+
+@needs_data
+@pytest.mark.parametrize("plane", [0, 4])
+def test_a_burnt_out_end_plane_does_not_draw_the_focus_towards_it(plane):
+    stack = np.array(mf.open_stack(DATA / "stacks" / "hela-brightfield.tif").data[:, :500, :500])
+    stack[plane] = 255
+    assert np.mean(mf.fuse(stack).decision == 2) > 0.95

@@ -60,6 +60,9 @@ def texture_and_glow(tile: Tile) -> Iterator[np.ndarray]:
 def reversal(tile: Tile) -> np.ndarray:
     """Detail that has opposite signs on either side of a plane, as a clear cell's has in focus."""
     cue, energy = np.sum(reversal_and_energy(tile), 0)
+    if tile.missing is not None:  # beyond the last plane that was measured are only its copies
+        seen = ~tile.missing[tile.guides[0], :, ::CELL, ::CELL]
+        cue *= (seen.cumsum(0) > seen) & (seen.cumsum(0) < seen.sum(0))
     return _in_core(cue / _noise(energy, tile) * _REVERSAL_GAIN, tile)
 
 
