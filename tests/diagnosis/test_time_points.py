@@ -27,7 +27,7 @@ def test_and_it_is_named_in_what_is_saved_with_no_warning(rows, tmp_path):
     movie[[1, 7], 4, rows] //= 2
     lazy = mf.fuse(Watched(movie).as_dask((1, 1, 64, 64)), axes="TZYX")
     stored = mf.open_result(mf.save(lazy, tmp_path / "movie.ome.tif"))
-    assert "evened out in time points 1 and 7." in mf.methods_text(stored)
+    assert "plane 4 was evened out in time points 1 and 7." in mf.methods_text(stored)
 
 
 @pytest.mark.parametrize("lazy", [False, True])

@@ -33,7 +33,10 @@ Places: TypeAlias = Sequence[tuple[int, ...]]
 class AlignmentPlan:
     """Adds the tasks that measure each looped position of a graph's stack, for all its channels."""
 
-    def __init__(self, graph: Graph, settings: Settings, reference: int | None) -> None:
+    def __init__(
+        self, graph: Graph, settings: Settings, reference: int | None, used: range | None = None
+    ) -> None:
+        """`used` numbers its planes, if they were selected from more."""
         self._graph, self._settings = graph, settings
         self._looped = looped_axes(graph.stack.axes)
         self._found: dict[tuple[int, ...], tuple[Any, Any]] = {}
@@ -43,10 +46,9 @@ class AlignmentPlan:
             tracks = List(*(track for track, _ in self._found.values()))
             graph.add_warnings(_jolts, tracks, [*self._found], self._looped)
         if settings.match_brightness == FLICKER and len(self._found) > 1:
-            lights = [
-                graph.add(FOR_WARNINGS, _is_mended, light) for _, light in self._found.values()
-            ]
-            graph.add_warnings(_mended, List(*lights), [*self._found], self._looped)
+            used = used or range(graph.stack.sizes["Z"])
+            odd = [graph.add(FOR_WARNINGS, _odd, light, used) for _, light in self._found.values()]
+            graph.add_warnings(_mended, List(*odd), [*self._found], self._looped)
 
     def readers(self, volume: Volume, source: Readers | None = None) -> Readers:
         """Like `source`, by default the graph's readers of this volume, but corrected."""
@@ -144,14 +146,15 @@ def _jolts(tracks: Sequence[Track | None], places: Places, axes: str) -> list[No
     return [Note("drift", message)]
 
 
-def _is_mended(light: Brightness) -> bool:
-    return bool((light.gains != 1).any() or light.spoilt.any())
+def _odd(light: Brightness, used: range) -> list[int]:
+    return list(compress(used, ((light.gains != 1) | light.spoilt).any(0)))
 
 
-def _mended(is_mended: Sequence[bool], places: Places, axes: str) -> list[Note]:
-    """What all of them have, the sample has shown."""
-    message = f"Flicker or odd frames were evened out{_where(is_mended, places, axes)}."
-    return [Remark("odd-frame", message)] * (any(is_mended) and not all(is_mended))
+def _mended(odd: Sequence[list[int]], places: Places, axes: str) -> list[Note]:
+    if all(odd) or not any(odd):  # what all of them have, the sample has shown
+        return []
+    planes, where = in_words(sorted({z for each in odd for z in each})), _where(odd, places, axes)
+    return [Remark("odd-frame", f"The light in {planes} was evened out{where}.")]
 
 
 def _where(found: Sequence[object], places: Places, axes: str) -> str:
