@@ -1,6 +1,6 @@
 """What `auto` chooses, against labels; the margins of its thresholds; and how well it mends.
 
-python -m benchmarks.quality.choices [choices] [harm] [margins] [mends]
+python -m benchmarks.quality.choices [choices] [harm] [margins] [mends] [frames]
 
 The real stacks' labels are model-labelled, by looking at the pictures.
 """
@@ -134,6 +134,20 @@ def harm_rows() -> Iterator[list[object]]:
         yield [name, len(found), sum(map(bool, found)), dict(words)]
 
 
+def frame_rows() -> Iterator[list[object]]:
+    """One odd frame in each real cut, the likelier in a plane the brighter that is."""
+    rng, found = np.random.default_rng(106), defaultdict(list)
+    for clean in cuts(rng):
+        light = clean.mean((1, 2)) - clean.min()
+        stack, odd = clean.copy(), rng.choice(len(clean), p=light / light.sum())
+        stack[odd] = as_counts(clean[odd] * (gain := rng.choice([0.5, 1.4, 2])), clean.dtype)
+        left = np.log(gain * mf.fuse(stack, "max", match_brightness="flicker").gains[odd])
+        for planes in ("Any", "16 or more")[: 1 + (len(clean) >= 16)]:
+            found[planes, gain].append(abs(left / np.log(gain)) < 1 / 3)
+    for key, is_mended in sorted(found.items()):
+        yield [*key, len(is_mended), sum(is_mended)]
+
+
 def margin_rows() -> Iterator[list[object]]:
     """Each measure on both sides of its threshold, among the stacks that get as far as it."""
     limits = {
@@ -231,6 +245,7 @@ def main() -> None:
         "harm": (["Stacks", "Tried", "Changed", "How"], harm_rows),
         "margins": (["Measure", "Most below", "Threshold", "Least above"], margin_rows),
         "mends": (["Fault", "Worst loss", "Within 1.5 dB", "With auto", "Which not"], mend_rows),
+        "frames": (["Planes", "Gain", "Tried", "Two thirds undone"], frame_rows),
     }
     for header, rows in map(tables.__getitem__, sys.argv[1:] or tables):
         print_table(header, rows())
