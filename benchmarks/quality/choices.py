@@ -128,6 +128,7 @@ def harm_rows() -> Iterator[list[object]]:
         "Real fluorescence, cut at random": cuts(np.random.default_rng(105)),
         "A few beads in optical sections": map(drawn.beads, range(11000, 11300)),
         "Spheroids in optical sections": map(drawn.spheroid, range(10000, 10150)),
+        "A flat sheet in coarse sections": map(drawn.thin_sheet, range(10000, 10300)),
     }.items():
         found = [chosen(mf.Stack(a, "ZYX")) - {"offered"} | jolted(a) for a in stacks]
         words = Counter(word for each in found for word in each)

@@ -123,3 +123,19 @@ def spheroid(seed: int) -> np.ndarray:
     light = ndimage.gaussian_filter(body, (0.6, 1.2, 1.2))
     photons = 10 ** rng.uniform(1.5, 3) * light / light.max() + 2
     return (rng.poisson(photons) + 100).astype(np.uint16)
+
+
+def thin_sheet(seed: int) -> np.ndarray:
+    """A flat one in coarse optical sections, so that one plane can outshine the rest all over."""
+    rng = np.random.default_rng(seed)
+    count, width = rng.integers(3, 14), _between(rng, 0.15, 1.5)
+    texture = ndimage.gaussian_filter(rng.normal(size=(128, 128)), rng.choice([0.5, 1, 2, 4]))
+    picture = np.exp(rng.uniform(0.2, 1) * texture / texture.std())
+    away = np.arange(count) - rng.integers(count) - rng.choice([0.1, 0.3]) * rng.normal()
+    blur, tilt = rng.choice([0, 0.3, 1]), rng.choice([0, 0.1, 0.3]) * np.linspace(-1, 1, 128)
+    squares = np.square((away[:, None, None] + tilt) / width)
+    profile = (1 / (1 + squares), np.exp(-squares / 2))[rng.integers(2)]
+    planes = np.array([ndimage.gaussian_filter(picture, blur * abs(z)) for z in away])
+    light = planes / picture.mean() * profile + rng.choice([0, 0.02, 0.1, 0.5])
+    counts = rng.poisson(_between(rng, 20, 2000) * light) + rng.normal(100, 1, light.shape)
+    return np.rint(counts).clip(0, 65535).astype(np.uint16)

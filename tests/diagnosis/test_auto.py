@@ -109,6 +109,13 @@ def test_a_stack_from_a_tilted_light_sheet_is_not_cut_down_to_its_middle():
     assert choices.chosen(mf.Stack(stack[:9], "ZYX")) == {"aligned"}
 
 
+def test_a_stack_that_slides_as_under_a_stereo_microscope_is_aligned():
+    wide = small_scenes.scene("bright")[0]
+    width = wide.shape[2] - 9 * len(wide)
+    stack = np.array([plane[:, 9 * z : 9 * z + width] for z, plane in enumerate(wide)])
+    assert choices.chosen(mf.Stack(stack, "ZYX")) == {"aligned"}
+
+
 @no_sheet
 def test_each_channel_gets_its_own_method_for_all_time_points():
     beads = small_scenes.scene("beads")[0]

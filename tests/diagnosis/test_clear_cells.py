@@ -93,3 +93,10 @@ def test_a_burnt_out_end_plane_does_not_draw_the_focus_towards_it(plane):
     stack = np.array(mf.open_stack(DATA / "stacks" / "hela-brightfield.tif").data[:, :500, :500])
     stack[plane] = 255
     assert np.mean(mf.fuse(stack).decision == 2) > 0.95
+
+
+@needs_data
+def test_a_mostly_burnt_frame_does_not_hide_a_thick_specimen(embryo):
+    stack = embryo.copy()
+    stack[12] = np.minimum(5.0 * stack[12], 65535)
+    assert mf.fuse(stack).settings["method"] == "unstained"

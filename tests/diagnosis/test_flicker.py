@@ -5,6 +5,8 @@ import pytest
 from scipy import ndimage
 
 import napari_multifocus as mf
+import small_scenes
+from benchmarks.quality import choices
 from benchmarks.quality.alignment import as_counts
 from benchmarks.simulation import drawn
 from support import DATA, needs_data
@@ -140,6 +142,34 @@ def test_an_odd_frame_is_matched_wherever_it_lies_among_saturated_sections(gain)
 def test_a_dark_frame_in_widefield_fluorescence_is_matched_at_an_end_or_among_few(planes, odd):
     clean = drawn.drawn("fibres 800").stack[planes]
     assert left_over(with_one_frame(clean, odd, 0.6), clean) < 0.2
+
+
+def test_a_thin_sheet_that_fills_one_section_is_not_dimmed():
+    for seed in range(120):
+        stack = drawn.thin_sheet(seed)
+        assert mf.fuse(stack, "max", match_brightness="flicker").gains.min() == 1, seed
+
+
+def test_a_frame_many_times_too_bright_is_matched():
+    clean = cells_in_sections().astype("u2")
+    assert left_over(with_one_frame(clean, 10, 6), clean) < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:Alignment found nothing")
+@pytest.mark.parametrize("level", [0, 100, 1500])
+@pytest.mark.parametrize("kind", ["clear cells", "drifting"])
+def test_a_dropped_frame_leaves_no_dark_patch(kind, level):
+    if kind == "drifting":
+        clean = small_scenes.scene("bright")[0] + 2000
+        clean, plane = choices.shifted(clean, np.outer(np.arange(len(clean)), [1.5, 1])), 0
+    else:
+        clean = small_scenes.clear_cells()
+        plane = np.bincount(mf.fuse(clean).decision.ravel()).argmax()
+    stack = clean.copy()
+    stack[plane] = np.random.default_rng(0).poisson(level, clean.shape[1:])
+    result = mf.fuse(stack)
+    assert result.image.min() > 0.9 * clean.min()
+    assert any(f"stand in for plane {plane}," in note.message for note in result.notes)
 
 
 def test_a_burnt_out_frame_is_left_out_of_three():

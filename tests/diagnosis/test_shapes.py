@@ -198,16 +198,16 @@ def test_the_padding_of_an_aligned_stack_is_not_aligned_in_its_turn():
 
 
 @pytest.mark.parametrize(
-    "spoil",
+    ("spoil", "also"),
     [
-        padded,
-        lambda stack: stack * (np.hypot(*np.indices(stack.shape[1:]) - 80) < 77),
-        lambda stack: np.pad(stack, [(0, 4), (0, 0), (0, 0)]),
+        (padded, []),
+        (lambda stack: stack * (np.hypot(*np.indices(stack.shape[1:]) - 80) < 77), []),
+        (lambda stack: np.pad(stack, [(0, 4), (0, 0), (0, 0)]), ["matched"]),
     ],
     ids=["padding", "black corners", "frames never taken"],
 )
-def test_zeros_that_are_no_measurement_do_not_hide_clear_cells(spoil):
-    assert done_to(spoil(small_scenes.clear_cells())) == {"unstained"}
+def test_zeros_that_are_no_measurement_do_not_hide_clear_cells(spoil, also):
+    assert done_to(spoil(small_scenes.clear_cells())) == {"unstained", *also}
 
 
 def test_the_dark_rim_of_the_field_does_not_hide_clear_cells():

@@ -93,7 +93,9 @@ class Diagnosis:
     def slide(self) -> Note | None:
         """What to say if aligning would cut off much of the specimen, and so is not chosen."""
         steady = [
-            (self.samples[n], each) for n, each in self._trials.items() if not each.track.jolts
+            (self.samples[n], each)
+            for n, each in self._trials.items()
+            if each.track.glows and not each.track.jolts
         ]
         lost, pixels = max(
             ((cut_off(s, each.path), each.pixels) for s, each in steady), default=(0, 0)
@@ -261,10 +263,17 @@ def _frame_notes(light: Brightness, planes: np.ndarray) -> Iterator[Note]:
             f"The light in {in_words(odd)} was unlike that on either side, and was matched to it."
         )
         yield Note("odd-frame", message)
-    if light.spoilt.any():
-        spoilt = in_words(planes[light.spoilt.any(0)].tolist())
+    lost = np.full(light.gains.shape, light.uneven is not None and light.uneven.all((2, 3)))
+    if whole := planes[lost.any(0)].tolist():
+        message = (
+            f"The nearest planes stand in for {in_words(whole)}, which came out dark or burnt."
+        )
+        yield Note("odd-frame", message)
+    if partly := planes[(light.spoilt & ~lost).any(0)].tolist():
         how = "brightened to match" if light.shades else "taken from"
-        message = f"Part of {spoilt} was dark or burnt out, and was {how} the nearest planes."
+        message = (
+            f"Part of {in_words(partly)} was dark or burnt out, and was {how} the nearest planes."
+        )
         yield Note("odd-frame", message)
 
 

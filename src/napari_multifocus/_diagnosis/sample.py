@@ -124,7 +124,9 @@ class Sample:
     def _mended(self, pixels: np.ndarray, channel: int, corner: np.ndarray) -> np.ndarray:
         """With their light corrected. The nearest sound plane stands in for what cannot be."""
         light, is_blank = self.brightness, self._is_blank[channel]
-        gains, spoilt = light.gains[channel, :, None, None], is_blank | light.spoilt[channel]
+        gains = light.gains[channel, :, None, None]
+        is_burnt = np.isnan(self.light[channel]) & (gains < 0.9)  # dimmed, it would be flat
+        spoilt = is_blank | light.spoilt[channel] | is_burnt.any((1, 2))
         if spoilt.all() or ((gains == 1).all() and not spoilt.any()):
             return pixels
         (y, x), (height, width) = corner, pixels.shape[2:]
@@ -133,13 +135,14 @@ class Sample:
         pixels = pixels * gains.astype(np.float32) + offsets.astype(np.float32)
         for shade in (each for each in light.shades if each.channel == channel):
             pixels[:, shade.plane] = shade.mended(pixels, window, self.cell)
+        lost = (
+            is_burnt
+            | is_blank[:, None, None]
+            | (light.uneven is not None and light.uneven[channel])
+        )
         for z in np.flatnonzero(spoilt):
-            lost = light.uneven is not None and in_pixels(
-                light.uneven[channel, z], window, self.cell
-            )
-            np.copyto(
-                pixels[:, z], pixels[:, sound[np.abs(sound - z).argmin()]], where=lost | is_blank[z]
-            )
+            nearest = pixels[:, sound[np.abs(sound - z).argmin()]]
+            np.copyto(pixels[:, z], nearest, where=in_pixels(lost[z], window, self.cell))
         return pixels
 
     @property

@@ -100,9 +100,10 @@ def steadied(light: np.ndarray, margin: int = 0) -> Brightness:
 def _spoilt_beyond_a_gain(planes: np.ndarray) -> np.ndarray:
     """In a frame that is dim all over, something that lights up can pass for the unshaded part."""
     spoilt = spoilt_parts(planes)
-    if spoilt.any() and ((found := find_flicker(planes)).gains != 1).any():
+    in_part = spoilt.any((1, 2)) & ~spoilt.all((1, 2))
+    if in_part.any() and ((found := find_flicker(planes)).gains != 1).any():
         is_left = spoilt_parts((planes.T * found.gains + found.offsets).T).any((1, 2))
-        for z in np.flatnonzero(spoilt.any((1, 2)) & ~is_left).tolist():
+        for z in np.flatnonzero(in_part & ~is_left).tolist():
             spoilt[z] &= bool(dark_band(planes[with_neighbours(z, len(planes))]))
     return spoilt
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..frames.light import beside_the_best
 from .exposures import EVEN, MOST_GAIN, Exposures, Flicker, relative_range, without_gaps
-from .odd_frames import odd_frames
+from .odd_frames import may_be_a_sheet, odd_frames
 
 _MOST_IF_GLOWING = 0.15  # of flicker; more than that is more likely the specimen's layers
 _UNEXPLAINED = 0.4  # the share of a change that may differ from place to place
@@ -39,7 +39,7 @@ def find_flicker(planes: np.ndarray) -> Flicker:
     if lit.sum() < 2:
         return Flicker(gains)
     light = Exposures(whole[lit], seen[lit])
-    found, general = odd_frames(light, np.isfinite(planes[seen[lit]])), _general(light)
+    found, general = odd_frames(light), _general(light)
     found = general if general and not _is_feigned(general, found, light) else found
     gains[seen[lit]] = found.gains
     return Flicker(gains, found.black * unit, found.is_general)
@@ -96,7 +96,12 @@ def _general(light: Exposures) -> Flicker | None:
             return None
     if (ground := _flickering_ground(light, black, logs, order)) is not None:
         misses = _trend(light.places, ground, max(_scatter(ground, order), least), 20) - ground
-    return Flicker(np.exp(misses).clip(1 / MOST_GAIN, MOST_GAIN), black, True)
+    gains, brightest = np.exp(misses).clip(1 / MOST_GAIN, MOST_GAIN), int(misses.argmin())
+    stands_out = -misses[brightest] > _STANDS_OUT * _scatter(misses, 1)
+    is_a_peak = count < 7 and 0 < brightest < count - 1  # too few to show that it is noise
+    if (stands_out or is_a_peak) and may_be_a_sheet(light, brightest, 1 / gains[brightest]):
+        return None
+    return Flicker(gains, black, True)
 
 
 def _comes_and_goes(light: Exposures) -> bool:

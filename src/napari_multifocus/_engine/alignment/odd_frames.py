@@ -9,34 +9,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .exposures import MOST_GAIN, Exposures, Flicker
+from .exposures import BARE, MOST_GAIN, Exposures, Flicker
 
 _ODD, _ODD_AT_AN_END = 3, 6  # times the flicker that is worth undoing
 _SLIGHT = 0.2  # the logarithm of a ratio; the course of fluorescence is no surer than that
-_BARE = 0.01  # of the brightest plane's light; with less, a few stray photons make the difference
 _DIM = 0.02  # of a plane's mean; darker places have mostly noise
 # The share of the roughness along Z that may be left. Still stacks come down to 0.55 by chance.
 _LEFT, _LEFT_IF_UNSURE, _LEFT_IF_DOUBTFUL = 0.48, 0.35, 0.12
-_STEPS_LEFT = 0.9  # a plane on a slope, however it bends, lies between its neighbours already
-_SHARPER, _SHARPER_IF_ALL_RISES = 1.5, 3  # times the neighbours' finest detail, after the gain
+_STEPS_LEFT = 0.9  # the same for the steps to its neighbours, which on a slope stay as they are
+_BRIGHTEST = 16  # times its neighbours
+_SHOWS, _BESIDE, _BEYOND = 0.4, 0.75, 0.5  # of the dimmed frame's detail; a sheet's tail shows 0.35
 
 
 class _Trial(NamedTuple):
-    """A plane's `ratio` to the blocks that are `expected`, and the share of roughness `left`."""
+    """The share of roughness that a gain has `left`, and the blocks that are `expected`."""
 
-    ratio: float
     left: float
     expected: np.ndarray
 
 
-def odd_frames(light: Exposures, known: np.ndarray) -> Flicker:
-    """Each is brought into line with its neighbours. Cells that are not `known` were filled in."""
+def odd_frames(light: Exposures) -> Flicker:
+    """Each is brought into line with its neighbours."""
     count, gains = len(light.means), np.ones(len(light.means))
-    trials = {
-        z: trial
-        for z in range(count * (count > 2))
-        if (trial := _tried(light, z)) and not _is_a_sheet(light, known, z, trial.ratio)
-    }
+    trials = {z: trial for z in range(count * (count > 2)) if (trial := _tried(light, z))}
     odd = [
         z
         for z, own in trials.items()
@@ -59,14 +54,18 @@ def _tried(light: Exposures, z: int) -> _Trial | None:
     least = max((_ODD_AT_AN_END if is_end else _ODD) * light.least, _SLIGHT * light.glows)
     if abs(means[z] - weights @ means[near]) < least / 3 * (means[z] - light.highest_black):
         return None  # whatever the black is; this spares most planes the rest
+    if count < 4 and light.is_fluorescence:
+        return None
     beside = light.blocks[[i for i in near if abs(i - z) == 1]].mean(0)
     black = light.black(light.blocks[[z]] - beside, beside[None])[0]
     jump = np.log(means[z] - black) - weights @ np.log(means[near] - black)
-    if not (least < abs(jump) < np.log(MOST_GAIN) and beside.mean() > _BARE * means.max()):
+    first, usual, ratio = max(z - 3, 0), beside - black, np.exp(jump)
+    # Beside a far brighter plane, a bare one's ratio means nothing.
+    is_lit = beside.mean() > BARE * means.max() and (means[z] - black) / ratio > usual.mean() / 4
+    if not (is_lit and abs(jump) > least and 1 / MOST_GAIN < ratio < _BRIGHTEST):
         return None
-    first, usual = max(z - 3, 0), beside - black
     blocks = light.blocks[first : z + 4] - black
-    blocks[z - first] /= np.exp(jump)
+    blocks[z - first] /= ratio
     steps, left = _roughness_left(blocks, z - first, jump, usual)
     is_slight = abs(jump) < _SLIGHT
     # Past the specimen a stack ends dark, and a thin sheet can fill a short stack's one plane.
@@ -76,7 +75,9 @@ def _tried(light: Exposures, z: int) -> _Trial | None:
         most = _LEFT_IF_UNSURE if is_slight or len(blocks) < 6 else _LEFT
     if left > most or steps > (_STEPS_LEFT if count > 4 else _LEFT):
         return None
-    return _Trial(np.exp(jump), left, black + usual * blocks[z - first].mean() / usual.mean())
+    if ratio > 1 and may_be_a_sheet(light, z, ratio):
+        return None
+    return _Trial(left, black + usual * blocks[z - first].mean() / usual.mean())
 
 
 @cache
@@ -98,12 +99,21 @@ def _roughness_left(mended: np.ndarray, z: int, jump: float, usual: np.ndarray) 
     return shares
 
 
-def _is_a_sheet(light: Exposures, known: np.ndarray, z: int, ratio: float) -> bool:
-    """A confocal section through one is sharper than its neighbours as well as brighter, and
-    leaves the ground as dark as it was."""
-    near = [z, abs(z - 1), min(z + 1, 2 * len(light.means) - 3 - z)]
-    ground, *grounds = light.ground[near]
-    planes = np.where(known[near].all(0), light.planes[near], np.nan)
-    own, *others = np.sqrt(np.nansum(np.square(np.diff(planes, 2)), (1, 2)))
-    most = _SHARPER_IF_ALL_RISES if ground > max(grounds) * ratio**0.7 > 0 else _SHARPER
-    return bool(ratio > 1 and own > most * ratio * max(others))
+def may_be_a_sheet(light: Exposures, z: int, ratio: float) -> bool:
+    """A thin one fills a single optical section, and fades within two planes to either side.
+
+    A frame that was only too bright shows, once dimmed, what the planes two away show too, or at
+    least has no more contrast than they have.
+    """
+    from scipy import ndimage
+
+    count = len(light.means)
+    near = np.arange(max(z - 2, 0), min(z + 3, count))
+    fine, coarse = (ndimage.gaussian_filter(light.planes[near], s, axes=(1, 2)) for s in (3, 12))
+    detail, away = (fine - coarse).reshape(len(near), -1), abs(near - z)
+    own = detail[z - near[0]] / ratio
+    far = detail[away == away.max()].mean(0)
+    if abs(far @ own) > _SHOWS * (own @ own):
+        return False
+    beside, beyond = (detail[away == each].std(1).mean() for each in (1, away.max()))
+    return bool(ratio > MOST_GAIN or min(beside / _BESIDE, beyond / _BEYOND) < own.std())

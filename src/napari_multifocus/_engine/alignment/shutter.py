@@ -1,4 +1,4 @@
-"""Finding the frames that are dark in part, as behind a late shutter or with a flash out of step.
+"""Finding the frames that are dark in part or whole, as behind a late shutter.
 
 Throughout, `three` is the small plane (Y, X) in question between its two neighbours.
 """
@@ -11,10 +11,13 @@ import numpy as np
 
 from ..frames.checks import block_means
 from ..frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
+from .exposures import BARE, MOST_GAIN
 
 _SHUTTERED, _SHUTTERED_IN_A_BAND = 0.75, 0.85  # of the light in both neighbours
 LEAST_SHARE, _FEWEST_ROWS = 0.06, 5  # of a plane
 STRETCHES = 8  # of a band's edge, all but one of which must show it
+_ALIKE = 0.5  # how much the planes beside a dropped frame may differ, as a share of what it lacks
+_STEADY, _STEADY_IF_GLOWING = 0.5, 0.15  # the range of brightness where blur keeps the light
 _WIDEST_EDGE = 0.2  # of the picture
 _CHANCE = 12  # times the usual step between rows; real optical sections reach 7
 
@@ -31,7 +34,48 @@ class Band(NamedTuple):
 
 
 def spoilt_parts(planes: np.ndarray) -> np.ndarray:
-    """Where a few small planes (Z, Y, X) are shaded, or wholly burnt out."""
+    """Where a few small planes (Z, Y, X) are shaded, or wholly dark or burnt out."""
+    spoilt, lit = np.ones(planes.shape, bool), ~_dropped(planes)
+    spoilt[lit] = _shaded(planes[lit])
+    return spoilt
+
+
+def _dropped(planes: np.ndarray) -> np.ndarray:
+    """The frames for which the shutter stayed shut. No gain mends them.
+
+    In optical sections the specimen itself may end or have gaps, so there it must go on beyond.
+    """
+    known, dark = np.isfinite(planes), np.zeros(len(planes), bool)
+    seen = known.any((1, 2))
+    if seen.sum() < 3:
+        return dark
+    planes = planes[seen] / (np.abs(planes[known]).max() or 1)  # so that no square overflows
+    means = np.nanmean(planes, (1, 2))
+    blocks = block_means(np.where(known[seen], planes, means[:, None, None]), 8)
+    contrast = blocks.std(1)
+
+    def is_dark(usual: Callable[[np.ndarray], np.ndarray], if_bare: bool = True) -> np.ndarray:
+        is_bare = (means < _SHUTTERED * usual(means)) & (MOST_GAIN * contrast < usual(contrast))
+        is_lit = usual(means) > BARE * np.abs(means).max()
+        return ((is_bare & if_bare) | (MOST_GAIN * means < usual(means))) & is_lit
+
+    near = np.array([with_neighbours(z, len(planes))[::2] for z in range(len(planes))])
+    one, other = blocks[near.T]
+    goes_on = np.abs(one - other).sum(1) < _ALIKE * (np.minimum(one, other) - blocks).sum(1)
+    goes_on[[0, -1]] = False
+    dark[seen] = is_dark(lambda each: each[near].min(1)) & goes_on
+    if (lit := ~is_dark(np.median)).sum() > 2 and not lit.all():
+        most = _STEADY_IF_GLOWING if (glows := _glows(planes[lit])) else _STEADY
+        if np.ptp(means[lit]) < most * np.median(means[lit]):
+            dark[seen] |= is_dark(np.median, not glows)
+    return dark
+
+
+def _glows(planes: np.ndarray) -> bool:
+    return spread_along_z(planes) > MOST_SPREAD or skew(planes) > LEAST_SKEW
+
+
+def _shaded(planes: np.ndarray) -> np.ndarray:
     count, known = len(planes), np.isfinite(planes)
     spoilt, shares = np.zeros(planes.shape, bool), known.mean((1, 2))
     spoilt[(shares <= 0.02) & (np.median(shares) > 0.5)] = count > 2
@@ -40,7 +84,7 @@ def spoilt_parts(planes: np.ndarray) -> np.ndarray:
     blocks = block_means(np.where(known, planes, planes[known].max()), 8)
     beside = blocks[[with_neighbours(z, count)[::2] for z in range(count)]].min(1)
     is_dark = blocks < _SHUTTERED_IN_A_BAND * beside
-    glows = cache(lambda: spread_along_z(planes) > MOST_SPREAD or skew(planes) > LEAST_SKEW)
+    glows = cache(lambda: _glows(planes))
     for z in np.flatnonzero(is_dark.any(1) & ~is_dark.all(1)).tolist():
         three, is_end = planes[with_neighbours(z, count)], z in (0, count - 1)
         # The specimen may simply end there, and in optical sections even along a straight line.
