@@ -79,7 +79,7 @@ def test_a_slanting_sheet_that_leaves_the_first_plane_is_no_shutter():
     assert not mf.fuse(stack).settings["match_brightness"]
 
 
-@pytest.mark.parametrize(("name", "plane"), [("fibres 103", 4), ("sheet 1", 6)])
+@pytest.mark.parametrize(("name", "plane"), [("fibres 103", 4), ("sheet 1", 6), ("nuclei 602", 12)])
 def test_a_bright_frame_is_found_where_the_specimen_is_brightest(name, plane):
     clean = drawn.drawn(name).stack
     assert left_over(lit(clean, np.where(np.arange(len(clean)) == plane, 1.6, 1)), clean) < 0.2
@@ -170,6 +170,14 @@ def test_a_dropped_frame_leaves_no_dark_patch(kind, level):
     result = mf.fuse(stack)
     assert result.image.min() > 0.9 * clean.min()
     assert any(f"stand in for plane {plane}," in note.message for note in result.notes)
+
+
+def test_planes_in_which_a_thick_specimen_fades_out_are_no_dropped_frames():
+    picture = ndimage.gaussian_filter(np.random.default_rng(0).normal(1, 0.5, (96, 96)), 2)
+    levels = np.array([30, 60, 130, 590, 640, 620, 580])[:, None, None]
+    assert not mf.fuse(np.random.default_rng(0).poisson(levels * picture)).settings[
+        "match_brightness"
+    ]
 
 
 def test_a_burnt_out_frame_is_left_out_of_three():

@@ -17,6 +17,7 @@ _DIM = 0.02  # of a plane's mean; darker places have mostly noise
 # The share of the roughness along Z that may be left. Still stacks come down to 0.55 by chance.
 _LEFT, _LEFT_IF_UNSURE, _LEFT_IF_DOUBTFUL = 0.48, 0.35, 0.12
 _STEPS_LEFT = 0.9  # the same for the steps to its neighbours, which on a slope stay as they are
+_NO_TAIL = 0.03  # with so little left, no sheet's light can be what shows in the next planes
 _BRIGHTEST = 16  # times its neighbours
 _SHOWS, _BESIDE, _BEYOND = 0.4, 0.75, 0.5  # of the dimmed frame's detail; a sheet's tail shows 0.35
 
@@ -75,7 +76,8 @@ def _tried(light: Exposures, z: int) -> _Trial | None:
         most = _LEFT_IF_UNSURE if is_slight or len(blocks) < 6 else _LEFT
     if left > most or steps > (_STEPS_LEFT if count > 4 else _LEFT):
         return None
-    if ratio > 1 and may_be_a_sheet(light, z, ratio):
+    reach = 1 if left < _NO_TAIL and len(blocks) == 7 else 2
+    if ratio > 1 and may_be_a_sheet(light, z, ratio, reach):
         return None
     return _Trial(left, black + usual * blocks[z - first].mean() / usual.mean())
 
@@ -99,16 +101,16 @@ def _roughness_left(mended: np.ndarray, z: int, jump: float, usual: np.ndarray) 
     return shares
 
 
-def may_be_a_sheet(light: Exposures, z: int, ratio: float) -> bool:
+def may_be_a_sheet(light: Exposures, z: int, ratio: float, reach: int = 2) -> bool:
     """A thin one fills a single optical section, and fades within two planes to either side.
 
-    A frame that was only too bright shows, once dimmed, what the planes two away show too, or at
-    least has no more contrast than they have.
+    A frame that was only too bright shows, once dimmed, what the planes `reach` away show too,
+    or at least has no more contrast than they have.
     """
     from scipy import ndimage
 
     count = len(light.means)
-    near = np.arange(max(z - 2, 0), min(z + 3, count))
+    near = np.arange(max(z - reach, 0), min(z + reach + 1, count))
     fine, coarse = (ndimage.gaussian_filter(light.planes[near], s, axes=(1, 2)) for s in (3, 12))
     detail, away = (fine - coarse).reshape(len(near), -1), abs(near - z)
     own = detail[z - near[0]] / ratio
