@@ -123,7 +123,7 @@ def cuts(rng: np.random.Generator, count: int = 30) -> Iterator[np.ndarray]:
 
 
 def harm_rows() -> Iterator[list[object]]:
-    """Still stacks whose shapes can pass for a fault, with seeds that set no threshold."""
+    """Still stacks whose shapes can pass for a fault."""
     for name, stacks in {
         "Real fluorescence, cut at random": cuts(np.random.default_rng(105)),
         "A few beads in optical sections": map(drawn.beads, range(11000, 11300)),
@@ -220,7 +220,7 @@ def spoilt(stack: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
 
 
 def mend_rows() -> Iterator[list[object]]:
-    """The loss in dB against the clean stack. The drawn scenes' seeds set no threshold."""
+    """The loss in dB against the clean stack."""
     names = [*scenes.SHARED, "oversampled", "jpeg", "confocal", "spots", "very-dim", "unstained"]
     names += [f"{k} {seed}" for k in drawn.KINDS if k != "layers" for seed in range(600, 608)]
     losses = []
