@@ -1,5 +1,7 @@
 """Floors under the default method's quality, and proof that they need each of its steps."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -38,7 +40,9 @@ def holds(name, fuse):
     return all(np.multiply(found, [1, 1, -1, 1]) >= np.multiply(floors, [1, 1, -1, 1]))
 
 
-@pytest.mark.parametrize("fuse", [mf.fuse, plain.fuse], ids=["kernels", "reference"])
+@pytest.mark.parametrize(
+    "fuse", [partial(mf.fuse, method="adaptive"), plain.fuse], ids=["kernels", "reference"]
+)
 @pytest.mark.parametrize("name", NAMES)
 def test_the_floors_hold(name, fuse):
     assert holds(name, fuse), scores(name, fuse)

@@ -233,7 +233,7 @@ def test_grain(low_case):
 )
 def test_end_to_end(name, rows, columns, options):
     stack = STACKS[name]()[:, :rows, :columns]
-    found, expected = mf.fuse(stack, tile=32, **options), plain.fuse(stack, **options)
+    found, expected = mf.fuse(stack, "adaptive", tile=32, **options), plain.fuse(stack, **options)
     assert (found.image.dtype, found.image.shape) == (expected.image.dtype, expected.image.shape)
     assert (found.image == expected.image).all() or psnr(expected.image, found.image) > 70
     for each in ("decision", "height", "confidence"):
