@@ -263,13 +263,12 @@ def _frame_notes(light: Brightness, planes: np.ndarray) -> Iterator[Note]:
             f"The light in {in_words(odd)} was unlike that on either side, and was matched to it."
         )
         yield Note("odd-frame", message)
-    lost = np.full(light.gains.shape, light.uneven is not None and light.uneven.all((2, 3)))
-    if whole := planes[lost.any(0)].tolist():
+    if whole := planes[light.lost.any(0)].tolist():
         message = (
             f"The nearest planes stand in for {in_words(whole)}, which came out dark or burnt."
         )
         yield Note("odd-frame", message)
-    if partly := planes[(light.spoilt & ~lost).any(0)].tolist():
+    if partly := planes[(light.spoilt & ~light.lost).any(0)].tolist():
         how = "brightened to match" if light.shades else "taken from"
         message = (
             f"Part of {in_words(partly)} was dark or burnt out, and was {how} the nearest planes."

@@ -54,6 +54,11 @@ class Brightness:
             found[shade.channel, shade.plane] = True
         return found
 
+    @property
+    def lost(self) -> np.ndarray:
+        """(C, Z): those of them of which nothing is left."""
+        return np.full(self.gains.shape, self.uneven is not None and self.uneven.all((2, 3)))
+
 
 def find_brightness(
     thumbnails: Sequence[Thumbnail], track: Track | None, only_flicker: bool

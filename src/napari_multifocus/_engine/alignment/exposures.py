@@ -9,7 +9,7 @@ import numpy as np
 from ..frames.checks import block_means
 from ..frames.light import LEAST_SKEW, MOST_SPREAD, skew, spread_along_z
 
-MOST_GAIN = 4.0  # a plane that differs from the rest by more is a dropped frame
+MOST_GAIN = 4.0  # a plane that would need more is a dropped frame
 BARE = 0.01  # of the brightest plane's light; with less, a few stray photons make the difference
 EVEN = 0.25  # of the usual brightness; where blur keeps the light, it varies less, flicker and all
 _LEAST, _LEAST_IF_GLOWING = 0.006, 0.03  # the flicker worth undoing, as a standard deviation

@@ -32,7 +32,9 @@ class _Trial(NamedTuple):
 def odd_frames(light: Exposures) -> Flicker:
     """Each is brought into line with its neighbours."""
     count, gains = len(light.means), np.ones(len(light.means))
-    trials = {z: trial for z in range(count * (count > 2)) if (trial := _tried(light, z))}
+    if count < 3 or (count == 3 and light.is_fluorescence):
+        return Flicker(gains)
+    trials = {z: trial for z in range(count) if (trial := _tried(light, z))}
     odd = [
         z
         for z, own in trials.items()
@@ -55,8 +57,6 @@ def _tried(light: Exposures, z: int) -> _Trial | None:
     least = max((_ODD_AT_AN_END if is_end else _ODD) * light.least, _SLIGHT * light.glows)
     if abs(means[z] - weights @ means[near]) < least / 3 * (means[z] - light.highest_black):
         return None  # whatever the black is; this spares most planes the rest
-    if count < 4 and light.is_fluorescence:
-        return None
     beside = light.blocks[[i for i in near if abs(i - z) == 1]].mean(0)
     black = light.black(light.blocks[[z]] - beside, beside[None])[0]
     jump = np.log(means[z] - black) - weights @ np.log(means[near] - black)

@@ -17,7 +17,7 @@ _SHUTTERED, _SHUTTERED_IN_A_BAND = 0.75, 0.85  # of the light in both neighbours
 LEAST_SHARE, _FEWEST_ROWS = 0.06, 5  # of a plane
 STRETCHES = 8  # of a band's edge, all but one of which must show it
 _ALIKE = 0.5  # how much the planes beside a dropped frame may differ, as a share of what it lacks
-_STEADY, _STEADY_IF_GLOWING = EVEN, 0.15  # the range of brightness where blur keeps the light
+_EVEN_IF_GLOWING = 0.15  # as `EVEN`; a thick specimen in optical sections varies hardly more
 _WIDEST_EDGE = 0.2  # of the picture
 _CHANCE = 12  # times the usual step between rows; real optical sections reach 7
 
@@ -65,7 +65,7 @@ def _dropped(planes: np.ndarray) -> np.ndarray:
     goes_on[[0, -1]] = False
     dark[seen] = is_dark(lambda each: each[near].min(1)) & goes_on
     if (lit := ~is_dark(np.median)).sum() > 2 and not lit.all():
-        most = _STEADY_IF_GLOWING if (glows := _glows(planes[lit])) else _STEADY
+        most = _EVEN_IF_GLOWING if (glows := _glows(planes[lit])) else EVEN
         if max(np.ptp(means[lit]), 5 * np.ptp(means[~lit])) < most * np.median(means[lit]):
             dark[seen] |= is_dark(np.median, not glows)
     return dark

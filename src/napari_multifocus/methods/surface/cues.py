@@ -62,7 +62,8 @@ def reversal(tile: Tile) -> np.ndarray:
     cue, energy = np.sum(reversal_and_energy(tile), 0)
     if tile.missing is not None:  # beyond the last plane that was measured are only its copies
         seen = ~tile.missing[tile.guides[0], :, ::CELL, ::CELL]
-        cue *= (seen.cumsum(0) > seen) & (seen.cumsum(0) < seen.sum(0))
+        so_far = seen.cumsum(0)
+        cue *= (so_far > seen) & (so_far < so_far[-1])
     return _in_core(cue / _noise(energy, tile) * _REVERSAL_GAIN, tile)
 
 
